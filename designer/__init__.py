@@ -1,0 +1,1 @@
+"""loadsmith's public API."""

@@ -1,0 +1,1 @@
+"""Figures, shared by the app and the report."""

@@ -1,0 +1,23 @@
+"""What a running job tells whoever watches it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from designer.scenario.spec import Verdict
+from instrument.readings import Reading
+
+
+@dataclass(frozen=True)
+class Event:
+    stage: str  # "calibrate", "search", "measure", "prototype", "explore" or "write"
+    message: str = ""
+    reading: Reading | None = None  # the measurement just taken
+    verdicts: tuple[Verdict, ...] = ()  # of that measurement
+    count: int = 0  # measurements so far
+
+
+Progress = Callable[[Event], None]
+
+
+def silent(event: Event) -> None:
+    """The watcher of a job that nobody watches."""

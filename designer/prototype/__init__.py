@@ -1,0 +1,1 @@
+"""Device and networks together: check, trim, export."""

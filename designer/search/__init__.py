@@ -1,0 +1,1 @@
+"""Chooses the next setting. It sees only readings."""

@@ -1,0 +1,1 @@
+"""The bench: real or simulated. It knows nothing of specs. Private to loadsmith."""

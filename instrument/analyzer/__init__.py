@@ -1,0 +1,1 @@
+"""From instrument readings to calibrated figures and S-parameters."""

@@ -1,0 +1,1 @@
+"""Device cards and their simulation. It sees no bench."""

@@ -1,0 +1,1 @@
+"""Tables of options that users may set, declared once for parser, forms and docs."""

@@ -1,0 +1,1 @@
+"""Pure RF formulas on arrays, and Touchstone files."""

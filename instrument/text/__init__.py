@@ -1,0 +1,1 @@
+"""Users' files and typed values, turned into clean text and numbers."""

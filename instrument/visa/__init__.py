@@ -1,0 +1,1 @@
+"""A bench made of real instruments."""
