@@ -1,0 +1,1 @@
+"""Load-pull, source-pull, sweeps and trade-off fronts."""
