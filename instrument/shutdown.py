@@ -1,0 +1,73 @@
+"""Powering a bench down from any state, and reading back that it worked."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from instrument.bench import Bench, Meter, Side
+from instrument.errors import ShutdownUnconfirmed
+from instrument.limits import BiasPlan
+
+_ATTEMPTS = 3
+_DISCHARGED_V = 0.5
+_DISCHARGE_WAIT_S = 0.3
+
+
+def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
+    """RF off, device cut off, output supply off, and only then the input supply.
+
+    Every step is tried whatever became of the others, except that the input stays up, holding the
+    device off, while the output may be live. An interrupt is held back until the end.
+    """
+    interrupts: list[BaseException] = []
+
+    def attempt(step: Callable[[], bool | None]) -> bool:
+        for _ in range(_ATTEMPTS):
+            try:
+                if step() is not False:
+                    return True
+            except (KeyboardInterrupt, SystemExit) as interrupt:
+                interrupts.append(interrupt)
+            except Exception:  # whatever it was, the next step matters more
+                continue
+        return False
+
+    doubts = []
+    for side in Side:
+        if not attempt(partial(_source_off, bench, side)):
+            doubts.append(f"the {side.name.lower()} source may still be on")
+    if Meter.SUPPLIES in bench.info.meters:
+        if plan is not None:
+            attempt(partial(bench.set_supply, Side.INPUT, plan.off_voltage))
+        attempt(partial(bench.set_supply, Side.OUTPUT, 0.0))
+        if not attempt(partial(_supply_off, bench, Side.OUTPUT)):
+            doubts.append("the output supply may still be on, so the input supply was left on")
+        elif not attempt(partial(_supply_off, bench, Side.INPUT)):
+            doubts.append("the input supply may still be on")
+    if Meter.BRIDGES in bench.info.meters:
+        for side in Side:
+            attempt(partial(bench.set_reference, side, None))  # a reference never reaches the device
+    if doubts:
+        raise ShutdownUnconfirmed(
+            f"THE BENCH MAY STILL BE POWERED: {'; '.join(doubts)}. "
+            "Switch it off by hand: RF first, then the output supply, and the input supply last."
+        )
+    if interrupts:
+        raise interrupts[0]
+
+
+def _source_off(bench: Bench, side: Side) -> bool:
+    bench.set_source(side, None)
+    return not bench.source_is_on(side)
+
+
+def _supply_off(bench: Bench, side: Side) -> bool:
+    bench.switch_supply(side, False)
+    for _ in range(4):
+        reading = bench.read_supply(side)
+        if reading.on:
+            return False
+        if side is Side.INPUT or abs(reading.volts) < _DISCHARGED_V:
+            return True
+        time.sleep(_DISCHARGE_WAIT_S)
+    return False
