@@ -1,0 +1,175 @@
+"""A whole load-pull bench in software, with the errors that real instruments have."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from random import Random
+from typing import Any
+
+from instrument.bench import (
+    BenchInfo,
+    Connection,
+    Controls,
+    Meter,
+    Side,
+    Signal,
+    SupplyReading,
+    Tone,
+    TunerInfo,
+)
+from instrument.errors import BenchFault
+from instrument.limits import Range
+from instrument.options.simulation import SimulationOptions
+from instrument.simulated.fixtures import fixture_half
+from instrument.simulated.generators import REFERENCE_DBM, SOURCE_DBM, Generators
+from instrument.simulated.hardware import Tuning, identity, tuner_frequencies
+from instrument.simulated.meters import Meters
+from instrument.simulated.mount import mount
+from instrument.simulated.receivers import FULL_SCALE_W, Bridge, WaveReceivers
+from instrument.simulated.state import State
+from instrument.simulated.truth import Truth
+from instrument.simulated.tuner import CONTROL_V, STUBS
+
+_DRIFT_STEP = 50  # readings; drift in finer steps would only cost solves
+
+
+class SimulatedBench:
+    """A `Bench`. It starts with the device connected, at the first frequency, with everything off.
+
+    Its hardware depends on the band and the options alone. The seed drives noise, drift and
+    the tuners' repeatability.
+    """
+
+    def __init__(
+        self,
+        device: Any,
+        frequencies_hz: Sequence[float],
+        options: SimulationOptions | None = None,
+        seed: int = 0,
+        input_feed_ohm: float = 0.0,
+    ) -> None:
+        self.frequencies_hz = band = tuple(map(float, frequencies_hz))
+        self.options = options = options or SimulationOptions()
+        self._chance, unit = Random(f"seed {seed}"), Random(f"serial {options.serial}")
+        self._readings = 0
+        self._tuner_frequencies = tuner_frequencies(band)
+        self._generators = Generators(band[0], options, unit, self._chance)
+        halves = [fixture_half(side, options, band) for side in Side]
+        tunings = [Tuning(side, self._design_hz(band[0]), (CONTROL_V.max,) * STUBS) for side in Side]
+        device_mount = mount(device, input_feed_ohm)
+        self._state = State(device_mount, halves, tunings, self._generators, options.wrong_standard)
+        self._meters = Meters(self._state, options, self._chance)
+        self._bridges = [Bridge(side, options, unit) for side in Side if options.receivers == "bridges"]
+        self._receivers = [WaveReceivers(side, options, unit) for side in Side if not self._bridges]
+        self.truth = Truth(self._state)
+        self.info = BenchInfo(
+            identity=identity(band, options),
+            simulated=True,
+            meters=frozenset(Meter) - {Meter.WAVE_RECEIVERS if self._bridges else Meter.BRIDGES},
+            tuners=(TunerInfo((CONTROL_V,) * STUBS),) * 2,
+            frequency_hz=Range(min(1e5, min(band) / 100), max(110e9, 10 * max(band))),
+            source_dbm=SOURCE_DBM,
+            reference_dbm=REFERENCE_DBM,
+            detector_full_scale_w=FULL_SCALE_W,
+            phase_sign=(-1, -1),
+        )
+
+    def connect(self, connection: Connection) -> None:
+        self._state.connect(connection)
+
+    def set_frequency(self, hertz: float) -> None:
+        if hertz not in self.info.frequency_hz:
+            raise BenchFault(f"The generators cannot tune to {hertz:g} Hz.")
+        if hertz == self._generators.hertz:
+            return
+        self._generators.tune(float(hertz))
+        design_hz = self._design_hz(hertz)
+        for tuning in list(self._state.tunings):
+            if tuning.design_hz != design_hz:
+                self._state.tune(replace(tuning, design_hz=design_hz))
+        self._state.changed()
+
+    def set_current_limit(self, side: Side, amps: float) -> None:
+        if not 0 < amps < math.inf:
+            raise BenchFault(f"A supply cannot limit at {amps:g} A.")
+        self._state.supplies[side].limit_a = float(amps)
+        self._state.changed()
+
+    def set_supply(self, side: Side, volts: float) -> None:
+        if not math.isfinite(volts):
+            raise BenchFault(f"A supply cannot give {volts:g} V.")
+        self._state.supplies[side].volts = float(volts)
+        self._state.changed()
+
+    def switch_supply(self, side: Side, on: bool) -> None:
+        self._state.supplies[side].on = on
+        self._state.changed()
+
+    def set_source(self, side: Side, signal: Signal | None) -> None:
+        if signal != self._generators.sources[side]:
+            self._generators.set_source(side, signal)
+            self._state.changed()
+
+    def set_reference(self, side: Side, signal: Signal | None) -> None:
+        self._generators.set_reference(side, signal)
+
+    def set_tuner(self, side: Side, controls: Controls) -> None:
+        controls, tuning = tuple(map(float, controls)), self._state.tunings[side]
+        if controls == tuning.controls:
+            return
+        if len(controls) != STUBS or not all(volts in CONTROL_V for volts in controls):
+            raise BenchFault(f"A tuner takes {STUBS} voltages from 0 to {CONTROL_V.max:g} V, not {controls}.")
+        spread = self.options.errors * self.options.tuner_repeatability / math.sqrt(2)
+        slip = complex(self._chance.gauss(0, spread), self._chance.gauss(0, spread))
+        self._state.tune(Tuning(side, tuning.design_hz, controls, slip))
+
+    def source_is_on(self, side: Side) -> bool:
+        return self._generators.sources[side] is not None
+
+    def read_supply(self, side: Side) -> SupplyReading:
+        self._tick()
+        return self._meters.supply(side)
+
+    def read_detector(self, side: Side, demodulated: bool = False) -> float:
+        if not self._bridges:
+            raise BenchFault("This bench has wave receivers, and no bridges.")
+        self._tick()
+        reference = self._generators.reference(side)
+        return self._bridges[side].read(self._state.scene(), reference, demodulated, self._chance)
+
+    def read_waves(self, side: Side, offset_hz: float = 0.0) -> tuple[complex, complex]:
+        if not self._receivers:
+            raise BenchFault("This bench has bridges, and no wave receivers.")
+        self._tick()
+        return self._receivers[side].read(
+            self._state.scene(), self._generators.hertz + offset_hz, self._chance
+        )
+
+    def read_power(self) -> float:
+        self._tick()
+        return self._meters.power()
+
+    def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
+        self._tick()
+        return self._meters.spectrum(start_hz, stop_hz)
+
+    def read_noise_figure(self) -> float:
+        self._tick()
+        return self._meters.noise_figure()
+
+    def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
+        self._tick()
+        return self._meters.phase_noise(carrier_hz, offset_hz)
+
+    def close(self) -> None:
+        """There is nothing to release, and like real instruments these stay as they were left."""
+
+    def _design_hz(self, hertz: float) -> float:
+        return min(self._tuner_frequencies, key=lambda design_hz: abs(math.log(hertz / design_hz)))
+
+    def _tick(self) -> None:
+        self._readings += 1
+        if self.options.errors and self._readings % _DRIFT_STEP == 0:
+            self._generators.drift_to(self._readings)
+            if self._generators.sources[Side.OUTPUT] is not None:
+                self._state.changed()

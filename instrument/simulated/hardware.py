@@ -1,0 +1,96 @@
+"""The bench's passive parts, and what the device sees of them."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from instrument.bench import Controls, Side
+from instrument.options.simulation import SimulationOptions
+from instrument.simulated.fixtures import Half
+from instrument.simulated.tuner import TUNERS
+from instrument.simulated.twoports import TwoPort
+
+# Raise it whenever the hardware changes, so that calibrations saved earlier are refused.
+_REVISION = 1
+# One pair of tuners reaches all round the chart over this ratio of frequencies.
+_TUNER_BAND = 1.22
+_KEYS_WITHOUT_ERRORS = ("receivers", "input_range", "output_range", "fixture")
+
+
+def tuner_frequencies(band_hz: Sequence[float]) -> tuple[float, ...]:
+    """What each pair of tuners is built for. A wide band gets several pairs, switched by frequency."""
+    lowest, span = min(band_hz), max(band_hz) / min(band_hz)
+    pairs = max(1, math.ceil(math.log(span) / math.log(_TUNER_BAND)))
+    return tuple(lowest * span ** ((n + 0.5) / pairs) for n in range(pairs))
+
+
+def identity(band_hz: Sequence[float], options: SimulationOptions) -> str:
+    """A name that differs wherever a calibration would."""
+    facts: list[object] = [_REVISION, min(band_hz), max(band_hz), options.errors]
+    for key in (field.name for field in fields(options)):
+        value = getattr(options, key)
+        if isinstance(value, Path):
+            facts.append((key, value.read_bytes()))
+        elif (
+            value is not None and key != "wrong_standard" and (options.errors or key in _KEYS_WITHOUT_ERRORS)
+        ):
+            facts.append(float(value) if isinstance(value, int) else value)
+    return f"simulated bench {hashlib.sha256(repr(facts).encode()).hexdigest()[:12]}"
+
+
+class Arm(NamedTuple):
+    """One side at one frequency, from the tuner's outer port to the device's plane."""
+
+    tuner: TwoPort
+    fixture: TwoPort
+    reflection: Any  # seen from the device
+    transmission: Any  # from a source's wave to the wave that it injects at the device
+
+    def coaxial_waves(self, source: complex, leaving_device: complex) -> tuple[complex, complex]:
+        """The waves toward the device and away from it, where the bridge sits."""
+        tuner, fixture = self.tuner, self.fixture
+        injected = tuner.s21 * source
+        away = (fixture.s11 * injected + fixture.s12 * leaving_device) / (1 - fixture.s11 * tuner.s22)
+        return injected + tuner.s22 * away, away
+
+
+def arm(tuner: TwoPort, fixture: TwoPort) -> Arm:
+    whole = tuner.then(fixture)
+    return Arm(tuner, fixture, whole.s22, whole.s21)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Where one side's tuner stands."""
+
+    side: Side
+    design_hz: float
+    controls: Controls
+    slip: complex = 0j
+
+    def two_port(self, hertz: Any) -> TwoPort:
+        return TUNERS[self.side].two_port(self.controls, hertz / self.design_hz, self.slip)
+
+
+class Surroundings:
+    """Both sides in one state of the tuners."""
+
+    def __init__(self, tunings: Sequence[Tuning], halves: Sequence[Half]) -> None:
+        self._sides = list(zip(tunings, halves, strict=True))
+        self._arms: dict[float, list[Arm]] = {}
+
+    def arms(self, hertz: float) -> list[Arm]:
+        if hertz not in self._arms:
+            self._arms[hertz] = self._build(hertz)
+        return self._arms[hertz]
+
+    def terminations(self, frequencies_hz: Any) -> tuple[Any, Any]:
+        """The source and load reflections at the device's planes."""
+        source, load = self._build(frequencies_hz)
+        return source.reflection, load.reflection
+
+    def _build(self, hertz: Any) -> list[Arm]:
+        return [arm(tuning.two_port(hertz), half(hertz)) for tuning, half in self._sides]

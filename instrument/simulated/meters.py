@@ -1,0 +1,83 @@
+"""The power meter, spectrum analyser, noise figure meter and the supplies' own meters."""
+
+import math
+from random import Random
+
+from instrument.bench import Side, Standard, SupplyReading, Tone
+from instrument.errors import MeasurementError, SolveError
+from instrument.options.simulation import SimulationOptions
+from instrument.rf.noise import chain_noise_factor
+from instrument.simulated.state import State
+
+_POWER_FLOOR_W = 1e-10
+_SPECTRUM_FLOOR_W = 1e-13
+_COUNTER_NOISE = 1e-9  # of the frequency
+_CARRIER_CAPTURE = 1e-3  # how near its frequency a phase-noise reading finds the carrier
+_SUPPLY_FLOOR_V, _SUPPLY_FLOOR_A = 10e-6, 20e-9
+_VOLTMETER_SHARE = 0.05  # a supply reads its voltage this much more finely than its current
+
+
+class Meters:
+    def __init__(self, state: State, options: SimulationOptions, chance: Random) -> None:
+        self._state, self._options, self._chance = state, options, chance
+
+    def supply(self, side: Side) -> SupplyReading:
+        supply = self._state.supplies[side]
+        volts, amps = 0.0, 0.0
+        if supply.on:
+            terminals, scene = self._state.solved()
+            volts, amps = terminals[side], scene.amps[side]
+        share = self._options.supply_noise / 100
+        return SupplyReading(
+            volts + self._noise(math.hypot(_VOLTMETER_SHARE * share * volts, _SUPPLY_FLOOR_V)),
+            amps + self._noise(math.hypot(share * amps, _SUPPLY_FLOOR_A)),
+            supply.on,
+            limited=volts != supply.output_v or abs(amps) > supply.limit_a,
+        )
+
+    def power(self) -> float:
+        lines = self._state.scene().lines.values()
+        if self._state.connection.standard is Standard.SENSOR:
+            watts = sum(abs(line.steady[0]) ** 2 + abs(line.odd[0]) ** 2 / 2 for line in lines)
+        else:
+            watts = sum(line.output_w for line in lines)
+        return watts * 10 ** (self._noise(self._options.power_meter_noise) / 10) + self._noise(_POWER_FLOOR_W)
+
+    def spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
+        lines = self._state.solved()[1].lines.values()
+        tones = [(line.output_w, line.hertz) for line in lines if start_hz <= line.hertz <= stop_hz]
+        watts, hertz = max(tones, default=(0.0, 0.0))
+        if watts < _SPECTRUM_FLOOR_W:
+            return None
+        level_dbm = 10 * math.log10(watts) + 30 + self._noise(self._options.spectrum_noise)
+        return Tone(hertz * (1 + self._noise(_COUNTER_NOISE)), level_dbm)
+
+    def noise_chain(self, hertz: float) -> tuple[float, float]:
+        """The true noise factor and gain between the tuners' outer ports."""
+        state = self._state
+        if state.solved()[1].oscillation_hz is not None:
+            raise SolveError("The device oscillates, so it has no noise figure.")
+        volts = state.quiescent_volts()
+        near, far = (arm.tuner.then(arm.fixture) for arm in state.around.arms(hertz))
+        s, after = state.mount.small_signal(hertz, volts), far.flipped()
+        factor = chain_noise_factor(
+            near.matrix(), s.matrix(), state.mount.noise(hertz, volts), after.matrix()
+        )
+        return float(factor), abs(near.then(s).then(after).s21) ** 2
+
+    def noise_figure(self) -> float:
+        factor, _ = self.noise_chain(self._state.generators.hertz)
+        return 10 * math.log10(factor) + self._noise(self._options.noise_meter_noise)
+
+    def phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
+        volts, scene = self._state.solved()
+        found_hz = scene.oscillation_hz
+        if found_hz is None or abs(found_hz - carrier_hz) > _CARRIER_CAPTURE * carrier_hz:
+            raise MeasurementError(
+                f"Nothing oscillates at {carrier_hz:g} Hz, so there is no phase noise to read."
+            )
+        level = self._state.mount.phase_noise(self._state.around, volts, offset_hz)
+        return level + self._noise(self._options.spectrum_noise)
+
+    def _noise(self, size: float) -> float:
+        return self._chance.gauss(0, size) if self._options.errors else 0.0

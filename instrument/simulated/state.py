@@ -1,0 +1,90 @@
+"""How the bench stands, and the waves that follow from it: solved when first asked for."""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
+from instrument.bench import Connection, Side, Standard
+from instrument.errors import SolveError
+from instrument.simulated.fixtures import Half
+from instrument.simulated.generators import Generators
+from instrument.simulated.hardware import Surroundings, Tuning
+from instrument.simulated.linear import LinearMount
+from instrument.simulated.mount import Mount
+from instrument.simulated.scene import Scene
+from instrument.simulated.standards import standard
+from instrument.simulated.supplies import Supply, Volts, fold_back
+from instrument.simulated.twoports import THRU, TwoPort
+
+_NO_FIXTURE: tuple[Half, Half] = (lambda hertz: THRU,) * 2
+
+
+class State:
+    """Whoever changes a source or a supply calls `changed`."""
+
+    def __init__(
+        self, device: Mount, halves: Sequence[Half], tunings: list[Tuning], generators: Generators, wrong: str
+    ) -> None:
+        self.device, self.halves, self.tunings, self.generators = device, halves, tunings, generators
+        self.supplies = (Supply(), Supply())
+        self._wrong_standard = wrong
+        self.connect(Connection(Standard.DEVICE))
+
+    def connect(self, connection: Connection) -> None:
+        def s_at(hertz: float) -> TwoPort:
+            halves = self.halves[0](hertz), self.halves[1](hertz)
+            return standard(connection, hertz, halves, self._wrong_standard)
+
+        self.connection = connection
+        self.mount = (
+            self.device if connection.standard is Standard.DEVICE else LinearMount(lru_cache(8)(s_at))
+        )
+        self._rebuild()
+
+    def tune(self, tuning: Tuning) -> None:
+        self.tunings[tuning.side] = tuning
+        self._rebuild()
+
+    def changed(self) -> None:
+        self._solved: tuple[Volts, Scene] | SolveError | None = None
+
+    def scene(self) -> Scene:
+        """Good for every meter."""
+        scene = self.solved()[1]
+        if scene.unsolved:
+            raise SolveError(scene.unsolved)
+        return scene
+
+    def quiescent_volts(self) -> Volts:
+        """The supplies' terminal voltages as they would be with no RF."""
+        volts = self.supplies[Side.INPUT].output_v, self.supplies[Side.OUTPUT].output_v
+        return fold_back(self.supplies, volts, self.mount.quiescent_amps)
+
+    def solved(self) -> tuple[Volts, Scene]:
+        """The supplies' terminal voltages, and the waves."""
+        if self._solved is None:
+            try:
+                self._solved = self._solve()
+            except SolveError as error:
+                self._solved = error
+        if isinstance(self._solved, SolveError):
+            raise SolveError(*self._solved.args)
+        return self._solved
+
+    def _solve(self) -> tuple[Volts, Scene]:
+        hertz, stimuli = self.generators.hertz, self.generators.stimuli()
+        volts = self.quiescent_volts()
+        scene = self.mount.scene(hertz, self.around, volts, stimuli)
+        if all(abs(amps) <= supply.limit_a for amps, supply in zip(scene.amps, self.supplies, strict=True)):
+            return volts, scene
+        first = volts
+
+        @cache
+        def scene_at(trial: Volts) -> Scene:
+            return scene if trial == first else self.mount.scene(hertz, self.around, trial, stimuli)
+
+        volts = fold_back(self.supplies, volts, lambda trial: scene_at(trial).amps)
+        return volts, scene_at(volts)
+
+    def _rebuild(self) -> None:
+        self.around = Surroundings(self.tunings, self.halves if self.mount is self.device else _NO_FIXTURE)
+        self.changed()

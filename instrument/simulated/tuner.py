@@ -1,0 +1,57 @@
+"""A three-stub tuner as a circuit: varactor stubs on a lossy line, then the bridge's main arm.
+
+outer port - stub - line - stub - line - stub - line - bias tee and bridge - coaxial plane
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from instrument.bench import Controls
+from instrument.limits import Range
+from instrument.simulated.twoports import TwoPort, line, matched, shunt
+
+CONTROL_V = Range(0.0, 10.0)
+STUBS = 3
+_LINE_LOSS = 0.003  # nepers a radian
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """Values hold at the frequency that the tuner is built for, and are normalised to 50 Ω."""
+
+    susceptances: tuple[float, float, float]  # each stub's at 0 V, outermost first
+    tuning_ratio: float  # of a stub's capacitance over the control range
+    varactor_resistance: float
+    lines_deg: tuple[float, float, float]  # after each stub
+    arm_loss_db: float
+    # The bias tee and bridge absorb what lies above this multiple of the frequency.
+    arm_bandwidth: float
+
+    def two_port(self, controls: Controls, ratio: Any, slip: complex = 0j) -> TwoPort:
+        """S at `ratio` times the design frequency, port 1 outward. `slip` is a move's small error."""
+        s = 1j * ratio
+        slope = (math.sqrt(self.tuning_ratio) - 1) / CONTROL_V.max
+        network = None
+        for volts, largest, degrees in zip(controls, self.susceptances, self.lines_deg, strict=True):
+            capacitor = s * (largest / (1 + slope * volts) ** 2)  # a hyperabrupt junction
+            stub = shunt(capacitor / (1 + self.varactor_resistance * capacitor))
+            network = stub if network is None else network.then(stub)
+            network = network.then(line(math.radians(degrees), _LINE_LOSS, s))
+        assert network is not None
+        corner = s / self.arm_bandwidth
+        arm = 10 ** (-self.arm_loss_db / 20) / (1 + corner * (math.sqrt(2) + corner))
+        network = network.then(matched(arm))
+        return network.then(_mismatch(slip * 2 * ratio / (1 + ratio * ratio))) if slip else network
+
+
+def _mismatch(gamma: Any) -> TwoPort:
+    """A lossless discontinuity."""
+    transmission = (1 - abs(gamma) ** 2) ** 0.5
+    return TwoPort(-gamma.conjugate(), transmission, transmission, gamma)
+
+
+TUNERS = (
+    Tuner((8.6, 8.2, 8.4), 28.0, 0.002, (73.0, 58.0, 14.0), 0.14, 3.2),
+    Tuner((8.3, 8.8, 8.6), 30.0, 0.0022, (71.0, 61.0, 23.0), 0.12, 3.0),
+)
