@@ -1,0 +1,1 @@
+"""Reads vendors' SPICE libraries into flat parts, and writes parts back for ngspice."""

@@ -1,0 +1,89 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from instrument.errors import InputError
+from instrument.text.names import suggest
+
+MAX_FILE_BYTES = 64 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = (
+    (rb"\x80[\x02-\x05]|c(copy_?reg|skrf|numpy|os|posix|builtins|__builtin__)\S*\n\w+\n", "a Python pickle"),
+    (rb"PK\x03\x04", "a zip archive or a workbook"),
+    (rb"\xd0\xcf\x11\xe0", "an Office document"),
+    (rb"\x1f\x8b", "a gzip archive"),
+    (rb"%PDF-", "a PDF"),
+    (rb"\{\\rtf", "a rich-text document"),
+    (rb"(?i)\s*<(!doctype html|html)", "a web page"),
+)
+_LINE_ENDS = re.compile("\r*\n|[\r\u2028\u2029\x85]")
+_SAME_AS_PLAIN = str.maketrans(
+    {"\u2212": "-", "\xa0": " ", "\u2009": " ", "\u202f": " ", "\x0c": " ", "\ufeff": None, "\u200b": None}
+)
+
+
+def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
+    """The file's text, with plain line ends, blanks and minus signs, however it was saved."""
+    return decode(_read_bytes(Path(path), limit), path)
+
+
+def decode(data: bytes, file: str | Path | None = None) -> str:
+    for signature, what in _NOT_TEXT:
+        if re.match(signature, data):
+            raise InputError(f"this is {what}, not plain text, so it was not opened.", file)
+    try:
+        text = _characters(data).rstrip("\x00\x1a")
+    except UnicodeDecodeError:
+        raise InputError("its UTF-16 or UTF-32 text is damaged or cut short.", file) from None
+    if "\x00" in text:
+        raise InputError("this is a binary file, not plain text.", file)
+    # A DOS end-of-file mark stays inside files that were joined together.
+    return _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", text)).translate(_SAME_AS_PLAIN).replace("\x1a", "")
+
+
+def _read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError("this is a folder, not a file.", path)
+        if not path.exists():
+            beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise InputError(f"there is no such file.{suggest(path.name, beside)}", path)
+        if not path.is_file():
+            raise InputError("this is a device or a pipe, not a file.", path)
+        with path.open("rb") as stream:
+            data = stream.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"it cannot be read: {getattr(error, 'strerror', None) or error}.", path) from None
+    if len(data) > limit:
+        raise InputError(f"it is larger than the limit of {limit / 2**20:g} MB.", path)
+    return data
+
+
+def _characters(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1251" if _looks_cyrillic(data) else "cp1252", errors="replace")
+
+
+def _looks_cyrillic(data: bytes) -> bool:
+    """Cyrillic letters stand beside each other or as units; accented ones stand among plain letters."""
+    together = len(re.findall(rb"[\xc0-\xff]{2}|\d ?[\xc0\xc2](?![A-Za-z])", data))
+    among_plain = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", data))
+    return together > among_plain
