@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from designer.scenario.spec import Verdict
 from instrument.readings import Reading
@@ -9,11 +10,12 @@ from instrument.readings import Reading
 
 @dataclass(frozen=True)
 class Event:
-    stage: str  # "calibrate", "search", "measure", "prototype", "explore" or "write"
+    stage: str  # "start", "calibrate", "search", "measure", "prototype", "explore" or "write"
     message: str = ""
     reading: Reading | None = None  # the measurement just taken
     verdicts: tuple[Verdict, ...] = ()  # of that measurement
     count: int = 0  # measurements so far
+    folder: Path | None = None  # the run's, at "start"
 
 
 Progress = Callable[[Event], None]

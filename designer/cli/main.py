@@ -1,0 +1,72 @@
+"""The `loadsmith` command. Each command imports its work only when run, so that help comes at once."""
+
+import argparse
+import importlib.util
+import io
+import re
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from designer.cli import common
+from instrument.errors import BenchFault, InputError, LoadsmithError, Refused, ShutdownUnconfirmed, Stopped
+
+_COMMANDS = ("design", "simulate", "measure", "match", "explore", "compare", "examples", "bench", "ui")
+_STATUSES = (
+    (InputError, common.BAD_INPUT),
+    (Refused, common.BAD_INPUT),
+    (Stopped, common.INTERRUPTED),
+    (BenchFault, common.BENCH_FAULT),
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an old code page has no Γ
+    args = _parser().parse_args(_with_negative_values(sys.argv[1:] if argv is None else argv))
+    try:
+        return args.run(args)
+    except KeyboardInterrupt:
+        print("loadsmith: interrupted.", file=sys.stderr)
+        return common.INTERRUPTED
+    except ShutdownUnconfirmed as error:
+        print(f"\n{'!' * 78}\n{error}\n{'!' * 78}\a", file=sys.stderr)
+        return common.BENCH_FAULT
+    except LoadsmithError as error:
+        print(f"loadsmith: {error}", file=sys.stderr)
+        return next((status for kind, status in _STATUSES if isinstance(error, kind)), common.BENCH_FAULT)
+    except BrokenPipeError:
+        return common.INTERRUPTED
+    except OSError as error:
+        print(f"loadsmith: {error.filename or 'system error'}: {error.strerror or error}", file=sys.stderr)
+        return common.BAD_INPUT
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="loadsmith",
+        description="From a transistor and a spec to matching networks. Try: loadsmith design driver",
+        epilog="Exit status: 0 done and met; 1 spec not met; 2 bad input; 3 bench fault; 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"loadsmith {version('loadsmith')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        if importlib.util.find_spec(f"designer.cli.{name}"):
+            importlib.import_module(f"designer.cli.{name}").add(commands)
+    return parser
+
+
+def _with_negative_values(argv: Sequence[str]) -> list[str]:
+    """argparse would take the value in `--load -0.25+0.43j` for a flag."""
+    joined: list[str] = []
+    for word in argv:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[\d.j]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,80 @@
+"""The result's tables and Touchstone files."""
+
+import cmath
+import csv
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from instrument.rf.touchstone import write_touchstone
+
+from designer.runs.result import Result
+from instrument.readings import Reading
+from instrument.text.safe import cell
+
+_SIDES = ("source", "load")
+
+
+def write_targets(result: Result, folder: Path) -> None:
+    points = [point for point in result.points if point["s"] is not None]
+    if not points:
+        return
+    _write_csv(folder / "targets.csv", [_target_row(point, result.z0_ohm) for point in points])
+    hertz = np.array([point["frequency_hz"] for point in points])
+    comments = _operating_point(result, points)
+    for side in _SIDES:
+        gammas = np.array([[[complex(*point[f"{side}_reflection"])]] for point in points])
+        heading = f"The {side} reflection that the device must see, looking out of its own plane"
+        write_touchstone(folder / f"{side}.s1p", hertz, gammas, result.z0_ohm, [heading, *comments])
+    s = np.array([point["s"] for point in points]) @ np.array([1, 1j])
+    heading = "Adequate S-parameters: valid at this bias and drive, and near these loads"
+    write_touchstone(folder / "adequate.s2p", hertz, s, result.z0_ohm, [heading, *comments])
+
+
+def write_measurements(readings: Sequence[Reading], folder: Path) -> None:
+    """The journal's search measurements as a spreadsheet, in 50 Ω."""
+    if readings:
+        _write_csv(folder / "measurements.csv", [_reading_row(*pair) for pair in enumerate(readings, 1)])
+
+
+def _target_row(point: dict[str, Any], z0: float) -> dict[str, Any]:
+    row = {"frequency_hz": point["frequency_hz"]}
+    for side in _SIDES:
+        row[f"{side}_re"], row[f"{side}_im"] = point[f"{side}_reflection"]
+    row["z0_ohm"] = z0
+    for side in _SIDES:
+        magnitude, angle = cmath.polar(complex(*point[f"{side}_reflection"]))
+        row[f"{side}_magnitude"], row[f"{side}_angle_deg"] = magnitude, math.degrees(angle)
+        row[f"{side}_resistance_ohm"], row[f"{side}_reactance_ohm"] = point[f"{side}_impedance_ohm"]
+        row[f"{side}_uncertainty"] = point["uncertainty"][f"{side}_reflection"]
+    for side in _SIDES:
+        if slope := point.get(f"{side}_slope_per_hz"):
+            row[f"{side}_slope_re_per_hz"], row[f"{side}_slope_im_per_hz"] = slope
+    return row
+
+
+def _reading_row(number: int, reading: Reading) -> dict[str, Any]:
+    row: dict[str, Any] = {"measurement": number, "frequency_hz": reading.setting.frequency_hz}
+    if reading.bias is not None:
+        row |= vars(reading.bias)
+    for side, gamma in zip(_SIDES, (reading.source, reading.load), strict=True):
+        row[f"{side}_re"], row[f"{side}_im"] = gamma.real, gamma.imag
+    return row | reading.figures | {"rejected": cell(reading.detail or reading.rejected or "")}
+
+
+def _operating_point(result: Result, points: list[dict[str, Any]]) -> list[str]:
+    origin = "simulated bench" if result.simulated else "real bench"
+    lines = [f"loadsmith: {result.name}", f"Spec {result.status.replace('_', ' ')} on a {origin}"]
+    if result.bias["output_voltage_v"] is not None:
+        lines.append(" ".join(f"{key}={value:.6g}" for key, value in result.bias.items()))
+    keys = ("frequency_hz", "drive_dbm", "gain_db", "output_power_dbm")
+    return lines + [" ".join(f"{k}={point[k]:.6g}" for k in keys if point[k] is not None) for point in points]
+
+
+def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+        writer.writeheader()
+        writer.writerows(rows)

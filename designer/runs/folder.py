@@ -1,0 +1,165 @@
+"""Run folders: making one, going on with one, and opening them again."""
+
+import itertools
+import platform
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from designer.runs.inputs import copy_inputs, fingerprint
+from designer.runs.journal import Journal, read_entries
+from designer.runs.result import Result
+from designer.runs.storage import FORMAT, read_json, write_json
+from designer.scenario.load import load_scenario
+from designer.scenario.model import Scenario
+from instrument.errors import InputError
+from instrument.readings import Reading
+
+RUNS = Path("runs")  # where runs go unless the user says otherwise
+_MANIFEST, _RESULT, _JOURNAL = "run.json", "result.json", "journal.jsonl"
+_WRITTEN = re.compile(
+    r"(run|result|calibration)\.json|journal\.jsonl|(targets|measurements|parts)\.csv|inputs|report\.html"
+    r"|(source|load)\.s1p|(adequate|(in|out)put-network)\.s2p|(prototype|networks)\.cir|schematic\.svg|layout\.dxf",
+    re.IGNORECASE,
+)
+_LIBRARIES = ("loadsmith", "numpy", "scipy", "optuna", "scikit-rf")
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    seed: int
+    sampler: str
+    started: str
+
+    @property
+    def calibration(self) -> Path:
+        return self.folder / "calibration.json"
+
+    def journal(self) -> Journal:
+        return Journal(self.folder / _JOURNAL)
+
+    def store(self, result: Result) -> None:
+        write_json(self.folder / _RESULT, result)
+
+
+def start_run(
+    scenario: Scenario,
+    out: Path | None,
+    bench: Path | None,
+    seed: int,
+    sampler: str,
+    start_from: str | Path | None,
+) -> Run:
+    now = datetime.now().astimezone()
+    try:
+        folder = _claim(out) if out else new_folder(scenario.name)
+        copy_inputs(scenario, bench, folder / "inputs")
+    except OSError as error:
+        raise InputError(f"A run cannot be written there: {error.strerror}.", out or RUNS) from None
+    run = Run(folder, seed, sampler, now.isoformat(timespec="milliseconds"))
+    manifest = {
+        "format": FORMAT,
+        "started": run.started,
+        "seed": seed,
+        "sampler": sampler,
+        "bench_file": bench and bench.resolve(),
+        "start_from": start_from and Path(start_from).resolve(),
+        "fingerprint": fingerprint(scenario),
+        "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+    }
+    write_json(folder / _MANIFEST, manifest)
+    return run
+
+
+def resume_run(
+    scenario: Scenario, out: Path | None, bench: Path | None, seed: int | None, sampler: str | None
+) -> Run:
+    """The run in `out`, or else the newest unfinished run of this scenario."""
+    mark = fingerprint(scenario)
+    folder = out or _newest_unfinished(mark)
+    manifest = read_manifest(folder)
+    if manifest["fingerprint"] != mark:
+        copy = folder / "inputs" / "scenario.toml"
+        raise InputError(f"It ran another scenario or device. Its own is {copy}.", folder)
+    if bool(manifest["bench_file"]) != bool(bench):
+        raise InputError(f"It ran on {manifest['bench_file'] or 'the simulated bench'}.", folder)
+    for name, given in (("seed", seed), ("sampler", sampler)):
+        if given not in (None, manifest[name]):
+            raise InputError(f"It ran with {name} {manifest[name]}, not {given}.", folder)
+    return Run(folder, manifest["seed"], manifest["sampler"], manifest["started"])
+
+
+def new_folder(name: str, root: Path = RUNS) -> Path:
+    """An empty folder that nobody else has, named by the time and `name`."""
+    slug = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] or "run"
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{slug}"
+    root.mkdir(parents=True, exist_ok=True)
+    for count in itertools.count(1):
+        folder = root / (stem if count == 1 else f"{stem}-{count}")
+        try:
+            folder.mkdir()
+            break
+        except FileExistsError:
+            continue
+    return folder
+
+
+def read_manifest(folder: Path) -> dict:
+    """How the run was started: `started`, `seed`, `sampler`, `bench_file` and `versions`."""
+    if not (folder / _MANIFEST).is_file():
+        raise InputError(f"It is not a run folder: it has no {_MANIFEST}.", folder)
+    manifest = read_json(folder / _MANIFEST)
+    for key in ("started", "seed", "sampler", "bench_file", "fingerprint"):
+        if key not in manifest:
+            raise InputError("It is missing.", folder / _MANIFEST, key)
+    return manifest
+
+
+def open_run(folder: str | Path) -> Result:
+    """The result stored in a run folder."""
+    folder = Path(folder)
+    read_manifest(folder)
+    return Result(read_json(folder / _RESULT), folder)
+
+
+def list_runs(root: Path = RUNS) -> list[Path]:
+    """The run folders in `root`, newest first."""
+    manifests = sorted(root.glob(f"*/{_MANIFEST}"), key=lambda path: path.stat().st_mtime_ns, reverse=True)
+    return [path.parent for path in manifests]
+
+
+def run_readings(folder: Path) -> list[Reading]:
+    """The search's measurements, in the order taken."""
+    read_manifest(folder)
+    return [entry.reading for entry in read_entries(folder / _JOURNAL) if entry.stage == "search"]
+
+
+def run_scenario(folder: Path) -> Scenario:
+    """The scenario as it was run, on the run's own copies of its files."""
+    return load_scenario(folder / "inputs" / "scenario.toml")
+
+
+def _claim(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    taken = sorted(path.name for path in folder.iterdir() if _WRITTEN.fullmatch(path.name))
+    if taken:
+        cause = f"It already holds {taken[-1]}, and a run never overwrites another."
+        raise InputError(f"{cause} Name a new folder, or add --resume to go on with that run.", folder)
+    (folder / "inputs").mkdir()  # of two runs that start together, one fails here
+    return folder
+
+
+def _newest_unfinished(mark: str) -> Path:
+    for folder in list_runs():
+        try:
+            if read_manifest(folder)["fingerprint"] == mark and open_run(folder).status in (
+                "stopped",
+                "failed",
+            ):
+                return folder
+        except InputError:
+            continue  # another run's damage is no reason not to go on with this one
+    raise InputError("It holds no unfinished run of this scenario. Name the run's folder with --out.", RUNS)

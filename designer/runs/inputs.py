@@ -1,0 +1,59 @@
+"""A run's own copy of its inputs, from which it can be run again anywhere."""
+
+import copy
+import dataclasses
+import hashlib
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from designer.runs.plain import plain
+from designer.scenario.load import dump
+from designer.scenario.model import Scenario
+from instrument.circuit.spice.library import included_files
+
+# What a resumed run may change, since no stored measurement depends on it.
+_FREE = ("name", "path", "document", "matching")
+
+
+def copy_inputs(scenario: Scenario, bench: Path | None, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    document: dict[str, Any] = copy.deepcopy(dict(scenario.document))
+    for (table, key), path in _named_files(scenario).items():
+        files = _with_includes(path) if table == "device" else [path]
+        root = Path(os.path.commonpath([file.parent for file in files]))
+        home = Path(table if key == "file" else f"{table}-{key}")
+        for file in files:
+            (folder / home / file.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, folder / home / file.relative_to(root))
+        document.setdefault(table, {})[key] = (home / path.relative_to(root)).as_posix()
+    (folder / "scenario.toml").write_text(dump(document), encoding="utf-8")
+    if bench is not None:
+        shutil.copyfile(bench, folder / "bench.toml")
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Equal for scenarios whose measurements can stand for each other, wherever their files lie."""
+    content = plain(dataclasses.replace(scenario, document={}))
+    for (table, key), path in _named_files(scenario).items():
+        files = _with_includes(path) if table == "device" else [path]
+        content[table][key] = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
+    del content["search"]["budget"], content["device"]["confined"]
+    kept = {key: value for key, value in content.items() if key not in _FREE}
+    kept["supply"] = scenario.matching.supply  # it sets the bench's feed
+    return hashlib.sha256(json.dumps(kept, sort_keys=True).encode()).hexdigest()
+
+
+def _named_files(scenario: Scenario) -> dict[tuple[str, str], Path]:
+    return {
+        (table, key): value.resolve()
+        for table in ("device", "matching", "measurement", "simulation")
+        for key, value in vars(getattr(scenario, table)).items()
+        if isinstance(value, Path) and value.is_file()
+    }
+
+
+def _with_includes(path: Path) -> list[Path]:
+    return [path, *included_files(path)]

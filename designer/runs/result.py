@@ -1,0 +1,47 @@
+"""The result object, as every job returns it."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from designer.runs.plain import plain
+from designer.runs.storage import FORMAT
+
+
+class Result(Mapping[str, Any]):
+    """The content of `result.json`, read as `result["points"]` or `result.points`.
+
+    It holds JSON's types alone: a complex number is `[re, im]`, and a figure that does not apply
+    is None. `folder` is the run folder, where the job has one.
+    """
+
+    def __init__(self, data: Mapping[str, Any], folder: Path | None = None) -> None:
+        self._data: dict[str, Any] = plain({"format": FORMAT, **data})
+        self.folder = folder
+
+    def __getitem__(self, key: str) -> Any:
+        return self._data[key]
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_") or key not in self._data:
+            raise AttributeError(f"This result has no {key!r}.")
+        return self._data[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._data)
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __repr__(self) -> str:
+        return f"Result(name={self.get('name')!r}, status={self.get('status')!r}, folder={self.folder!r})"
+
+    @property
+    def met(self) -> bool:
+        """Whether the bench met the spec, and so did the prototype if one was made."""
+        prototype = self.get("prototype")
+        return self.get("status") == "met" and (prototype is None or prototype["status"] == "met")
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._data)
