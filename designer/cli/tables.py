@@ -49,7 +49,10 @@ def bias_text(bias: Mapping[str, Any] | None) -> str:
     if not bias or bias["output_voltage_v"] is None:
         return ""
     current = format_quantity(float(f"{bias['quiescent_current_a']:.3g}"), "A")
-    return f"Bias: {bias['output_voltage_v']:.2f} V and {current} at the output, {bias['input_voltage_v']:.3f} V at the input"
+    text = f"Bias: {bias['output_voltage_v']:.2f} V and {current} at the output"
+    if bias.get("supply_v") is not None:
+        return f"Bias: {current} from one {bias['supply_v']:g} V supply"
+    return f"{text}, {bias['input_voltage_v']:.3f} V at the input"
 
 
 def figures_text(point: Mapping[str, Any]) -> str:

@@ -38,7 +38,7 @@ def plain(value: Any) -> Any:
 
 
 def restore(kind: Any, data: Any) -> Any:
-    """The inverse of `plain` for a value annotated as `kind`. Fields that the data lacks keep their defaults."""
+    """The inverse of `plain` for a value annotated as `kind`. A missing field keeps its default."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind == Complexes:
         return np.array(data, dtype=float) @ np.array([1, 1j])
