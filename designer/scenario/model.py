@@ -50,6 +50,7 @@ class Scenario:
     measurement: MeasurementOptions = field(default_factory=MeasurementOptions)
     simulation: SimulationOptions = field(default_factory=SimulationOptions)
     path: Path | None = None
+    overridden: tuple[str, ...] = field(default=(), compare=False)  # dotted keys that `--set` gave
     # The file's tables with overrides applied: what a run folder keeps, and the app edits.
     document: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 

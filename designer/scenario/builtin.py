@@ -1,0 +1,51 @@
+"""The scenarios that come with loadsmith."""
+
+from pathlib import Path
+
+from instrument.errors import InputError
+from instrument.text.names import listed, quoted, suggest
+from instrument.text.toml import read_toml
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def folder() -> Path:
+    """A checkout keeps them beside the package; a wheel, inside it."""
+    in_checkout = (_PACKAGE.parent / "pyproject.toml").is_file() and (_PACKAGE.parent / "scenarios").is_dir()
+    return _PACKAGE.parent / "scenarios" if in_checkout else _PACKAGE / "builtin"
+
+
+def names() -> list[str]:
+    return sorted(file.stem for file in folder().glob("*.toml"))
+
+
+def path(name: str) -> Path:
+    if name.lower() not in names():
+        hint = suggest(name, names()) or f" They are {listed(names())}."
+        raise InputError(f"there is no built-in scenario {quoted(name)}.{hint}")
+    return folder() / f"{name.lower()}.toml"
+
+
+def describe(name: str) -> str:
+    return str(read_toml(path(name))["name"])
+
+
+def copy_out(name: str, destination: str | Path = ".") -> Path:
+    """Copies the scenario and its card to a folder, or to a new .toml file. It overwrites nothing."""
+    source, target = path(name), Path(destination)
+    target = target if target.suffix.lower() == ".toml" else target / source.name
+    card = read_toml(source)["device"]["file"]
+    card_bytes, card_target = (source.parent / card).read_bytes(), target.parent / card
+    try:
+        if target.exists():
+            raise InputError("it exists already, and was left as it is.", target)
+        if card_target.exists() and card_target.read_bytes() != card_bytes:
+            raise InputError(
+                "a different card of this name exists already. Choose another folder.", card_target
+            )
+        card_target.parent.mkdir(parents=True, exist_ok=True)
+        card_target.write_bytes(card_bytes)
+        target.write_bytes(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"it cannot be written: {error.strerror}.", target) from None
+    return target

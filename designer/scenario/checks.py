@@ -1,0 +1,54 @@
+"""What a job needs of a scenario beyond its being well formed. All of it is checked before power is on."""
+
+from designer.scenario.load import blame
+from designer.scenario.model import Scenario
+from instrument.rf.touchstone import is_touchstone
+from instrument.text.quantities import format_quantity
+
+
+def is_linear(scenario: Scenario) -> bool:
+    """Whether the device is measured data at one bias, which takes no bias keys."""
+    return scenario.device.file is not None and is_touchstone(scenario.device.file)
+
+
+def check_bias(scenario: Scenario) -> None:
+    """That `[search]` gives a bias, and that some of it lies within `[limits]`."""
+    search, limits = scenario.search, scenario.limits
+    volts, current = search.output_voltage_v, search.quiescent_current_a
+    if is_linear(scenario) and volts is None:
+        return
+    if volts is None:
+        raise blame(
+            scenario, "search.output_voltage", 'it is missing. Give a value such as "3 V", or a range.'
+        )
+    if current is None and search.input_voltage_v is None:
+        raise blame(scenario, "search.quiescent_current", "it is missing. Give it, or input_voltage instead.")
+    least_v, least_a = min(abs(volts.min), abs(volts.max)), current.min if current else 0.0
+    for key, least, what, name, unit in (
+        ("quiescent_current", least_a, "it", "output_current", "A"),
+        ("quiescent_current", least_a * least_v, "the DC power", "dissipation", "W"),
+        ("output_voltage", least_v, "it", "peak_output_voltage", "V"),
+    ):
+        if (limit := getattr(limits, name)) is not None and least > limit:
+            cause = f"{what} is at least {format_quantity(least, unit)}, above limits.{name}"
+            raise blame(scenario, f"search.{key}", f"{cause} ({format_quantity(limit, unit)}).")
+    asked, allowed = search.input_voltage_v, limits.input_voltage
+    if asked and allowed and (asked.min > allowed.max or asked.max < allowed.min):
+        raise blame(scenario, "search.input_voltage", "it lies wholly outside limits.input_voltage.")
+
+
+def check_for_design(scenario: Scenario) -> None:
+    search = scenario.search
+    if not scenario.spec and not (search.maximise or search.minimise):
+        raise blame(
+            scenario, "spec", 'there is nothing to meet. Add a line such as gain = { min = "15 dB" }.'
+        )
+    if scenario.kind == "oscillator":
+        window = scenario.line("frequency")
+        if window is None or window.min == window.max:
+            raise blame(scenario, "spec.frequency", "an oscillator needs a window: { min = ..., max = ... }.")
+    elif search.drive_dbm is None:
+        raise blame(scenario, "search.drive", 'it is missing. Give a value such as "-20 dBm", or a range.')
+    if scenario.line("gain_flatness") and len(scenario.frequencies_hz) < 2:
+        raise blame(scenario, "spec.gain_flatness", "it needs a band, and spec.frequency is one frequency.")
+    check_bias(scenario)

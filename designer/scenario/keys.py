@@ -1,0 +1,160 @@
+"""Every key of a scenario, declared once for the reader, the app's forms and the manual."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from designer.scenario.matching import MatchingOptions
+from designer.scenario.spec import FIGURES
+from instrument.errors import InputError
+from instrument.limits import DeviceType
+from instrument.options.field import Option
+from instrument.options.measurement import MeasurementOptions
+from instrument.options.simulation import SimulationOptions
+from instrument.options.table import declared
+
+FORMAT = 1
+MAX_POINTS = 201
+KINDS = ("amplifier", "oscillator")
+ROLES = ("output", "input", "common", "open")
+OPTION_TABLES = {
+    "matching": MatchingOptions,
+    "measurement": MeasurementOptions,
+    "simulation": SimulationOptions,
+}
+
+# range: one value, or { min, max }. limit: a table of min, max or both.
+Shape = Literal["text", "choice", "file", "flag", "count", "quantity", "range", "limit", "frequency", "pins"]
+
+
+@dataclass(frozen=True)
+class Key:
+    path: str
+    label: str
+    shape: Shape
+    option: Option
+    default: Any = None
+    kinds: tuple[str, ...] = KINDS  # the kinds of scenario that it applies to
+
+
+def key_of(error: InputError) -> str | None:
+    """The dotted key that an error in a scenario is about."""
+    return error.place.split(" (line ")[0] if error.place and not error.place.startswith("line ") else None
+
+
+def _key(path: str, shape: Shape, help: str, default: Any = None, label: str = "", **rules: Any) -> Key:
+    kinds = rules.pop("kinds", KINDS)
+    label = label or path.rpartition(".")[2].replace("_", " ").capitalize()
+    return Key(path, label, shape, Option(help, **rules), default, kinds)
+
+
+def _line(name: str, help: str, low: float, high: float, kinds: tuple[str, ...] = ("amplifier",)) -> Key:
+    figure = FIGURES[name]
+    return Key(f"spec.{name}", figure.label, "limit", Option(help, figure.unit, low, high), kinds=kinds)
+
+
+def _amount(path: str, shape: Shape, help: str, unit: str, low: float, high: float, **more: Any) -> Key:
+    return _key(path, shape, help, unit=unit, minimum=low, maximum=high, **more)
+
+
+def _options(cls: Any, place: str) -> Iterator[Key]:
+    shapes: dict[type, Shape] = {bool: "flag", int: "count", float: "quantity", Path: "file"}
+    for name, kind, default, option in declared(cls):
+        if dataclasses.is_dataclass(kind):
+            yield from _options(kind, f"{place}.{name}")
+        else:
+            shape: Shape = shapes.get(kind, "choice" if option.choices else "text")
+            default = None if default is dataclasses.MISSING else default
+            yield Key(f"{place}.{name}", name.replace("_", " ").capitalize(), shape, option, default)
+
+
+_GOALS = tuple(name for name in FIGURES if name != "frequency")
+_DECLARED = (
+    _key("format", "count", "The version of the file's format", FORMAT, minimum=1),
+    _key("name", "text", "A title for reports. The default is the file's name"),
+    _key("kind", "choice", "What to design", "amplifier", choices=KINDS),
+    _amount(
+        "spec.frequency", "frequency", "One frequency, a band, or an oscillator's window", "Hz", 1e5, 1e12
+    ),
+    _line("gain", "Transducer gain", -100, 100),
+    _line("output_power", "Power into the load at the fundamental", -150, 80, KINDS),
+    _line("noise_figure", "Small-signal, at the working bias and source, 290 K", 0, 100),
+    _line("efficiency", "Power-added; for an oscillator, output over DC power", 0, 100, KINDS),
+    _line("dc_efficiency", "Output over DC power", 0, 100, KINDS),
+    _line("compression", "How far the gain is below its small-signal value", -30, 60),
+    _line("harmonics", "The strongest harmonic against the fundamental, so negative", -200, 0, KINDS),
+    _line("gain_flatness", "Highest less lowest gain across the band", 0, 100),
+    _line("input_return_loss", "Positive: 10 dB is a reflection of 0.32", 0, 100),
+    _line("output_return_loss", "Positive, like the input's", 0, 100),
+    _key(
+        "spec.stability",
+        "choice",
+        "Ask for stability with any passive source and load",
+        choices=("unconditional",),
+        kinds=("amplifier",),
+    ),
+    _line("phase_noise", "Single-sideband, at the `offset` given beside it", -250, 0, ("oscillator",)),
+    _key("device.file", "file", "A SPICE or Touchstone file. Optional on a real bench"),
+    _key("device.part", "text", "The subcircuit or model, where the file holds several"),
+    _key(
+        "device.pins",
+        "pins",
+        "Each pin's role in order. Default: output, input, the rest common",
+        choices=ROLES,
+    ),
+    _key(
+        "device.type",
+        "choice",
+        "Sets the bias order, where no card tells",
+        choices=tuple(map(str, DeviceType)),
+    ),
+    _amount(
+        "device.pinch_off",
+        "quantity",
+        "A gate-source voltage that holds a FET safely off, where no card tells",
+        "V",
+        -100,
+        100,
+        label="Pinch-off",
+    ),
+    _amount(
+        "device.input_feed", "quantity", "DC resistance of the input's bias feed", "ohm", 0, 1e8, default=0.0
+    ),
+    _amount("device.common_lead", "quantity", "From the common pin to ground", "H", 0, 1e-5, default=0.0),
+    _amount("device.temperature", "quantity", "Of the whole device", "C", -200, 300, default=27.0),
+    _amount("search.output_voltage", "range", "The output supply, signed, against ground", "V", -500, 500),
+    _amount("search.quiescent_current", "range", "The output's DC current with RF off", "A", 0, 100),
+    _amount(
+        "search.input_voltage", "range", "The input supply, instead of a quiescent current", "V", -500, 500
+    ),
+    _amount(
+        "search.drive", "range", "Available power at the device's plane", "dBm", -150, 70, kinds=KINDS[:1]
+    ),
+    _key(
+        "search.budget", "count", "Measurements at most, for each frequency", 300, minimum=1, maximum=100_000
+    ),
+    _key("search.maximise", "choice", "A figure to go on raising once the spec is met", choices=_GOALS),
+    _key("search.minimise", "choice", "A figure to go on lowering once the spec is met", choices=_GOALS),
+    _amount("limits.output_current", "quantity", "DC, as a magnitude", "A", 1e-9, 100),
+    _amount("limits.input_current", "quantity", "DC, as a magnitude", "A", 1e-9, 100),
+    _amount("limits.dissipation", "quantity", "DC power + RF in − RF out", "W", 1e-9, 1e4),
+    _amount("limits.input_voltage", "limit", "What the input supply may be set to", "V", -500, 500),
+    _amount(
+        "limits.peak_output_voltage",
+        "quantity",
+        "DC plus RF, as a magnitude. Most cards have no breakdown, so set it",
+        "V",
+        1e-3,
+        2000,
+    ),
+    *(key for place, cls in OPTION_TABLES.items() for key in _options(cls, place)),
+)
+KEYS = {key.path: key for key in _DECLARED}
+
+
+def names_in(table: str) -> list[str]:
+    """The keys and sub-tables directly inside a table; "" is the top level."""
+    prefix = f"{table}." if table else ""
+    return list(dict.fromkeys(p.removeprefix(prefix).split(".")[0] for p in KEYS if p.startswith(prefix)))

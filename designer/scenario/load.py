@@ -1,0 +1,143 @@
+"""From a scenario file, or its tables, to a checked Scenario."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from designer.scenario import builtin
+from designer.scenario.keys import FORMAT, KEYS, OPTION_TABLES, key_of
+from designer.scenario.model import Scenario
+from designer.scenario.overrides import SOURCE, apply_overrides, proper_path, tidied
+from designer.scenario.tables import (
+    read_device,
+    read_key,
+    read_limits,
+    read_search,
+    read_spec,
+    refuse,
+    table_of,
+)
+from instrument.errors import InputError
+from instrument.options.table import read_options, read_value
+from instrument.text.files import read_text
+from instrument.text.names import listed, suggest
+from instrument.text.safe import one_line
+from instrument.text.toml import MAX_TOML_BYTES, dump_toml, line_of, read_toml
+
+
+def load_scenario(source: str | Path, overrides: Mapping[str, object] | None = None) -> Scenario:
+    """Read a scenario file, or a built-in scenario by name.
+
+    `overrides` maps dotted keys to values, as `--set` does: `{"search.drive": "-5 dBm"}`.
+    """
+    path = _find(source)
+    return from_document(read_toml(path), path.parent, path, overrides=overrides)
+
+
+def from_document(
+    document: Mapping[str, Any],
+    folder: str | Path,
+    file: str | Path | None = None,
+    confined: bool = False,
+    overrides: Mapping[str, object] | None = None,
+) -> Scenario:
+    """Files are found from `folder`. A `confined` scenario is an upload, and names none outside it."""
+    path = Path(file) if file else None
+    overridden = tuple(map(proper_path, overrides or ()))
+    try:
+        tables = tidied(document)
+        apply_overrides(tables, overrides or {})
+        scenario = _read(tables, Path(os.path.abspath(folder)), path, confined)
+    except InputError as error:
+        raise error if error.file else _placed(error, path, overridden) from None
+    return replace(scenario, overridden=overridden)
+
+
+def dump(document: Mapping[str, Any]) -> str:
+    return dump_toml(document)
+
+
+def portable(scenario: Scenario) -> dict[str, Any]:
+    """Its tables with every file's whole path, so that they can be loaded from any folder."""
+    document = tidied(scenario.document)
+    for table, name, path in _files(document):
+        table[name] = getattr(getattr(scenario, path.partition(".")[0]), name).as_posix()
+    return dict(document)
+
+
+def blame(scenario: Scenario, key: str, cause: str) -> InputError:
+    """An error about one key, which names the file and line or the override that it came from."""
+    return _placed(refuse(key, cause), scenario.path, scenario.overridden)
+
+
+def _placed(error: InputError, file: Path | None, overridden: tuple[str, ...]) -> InputError:
+    key = key_of(error) or ""
+    if any(f"{key}.".startswith(f"{path}.") or path.startswith(f"{key}.") for path in overridden):
+        return InputError(error.cause, SOURCE, key)
+    line = line_of(read_text(file, MAX_TOML_BYTES), key) if file and os.path.isfile(file) else None
+    return InputError(error.cause, file, f"{key} (line {line})" if line else error.place)
+
+
+def _find(source: str | Path) -> Path:
+    path, name = Path(source), str(source)
+    if os.path.isfile(path) or path.suffix or len(path.parts) > 1:
+        return path
+    if name.lower() in builtin.names():
+        return builtin.path(name)
+    here = [file.name for file in Path().glob("*.toml")]
+    hint = suggest(name, [*here, *builtin.names()]) or f" The built-in ones are {listed(builtin.names())}."
+    raise InputError(f"it is neither a file nor a built-in scenario.{hint}", one_line(name) or '""')
+
+
+def _read(document: dict[str, Any], folder: Path, file: Path | None, confined: bool) -> Scenario:
+    if (version := read_key("format", document)) > FORMAT:
+        raise refuse(
+            "format", f"it is {version}, and this loadsmith reads up to {FORMAT}. Upgrade loadsmith."
+        )
+    top = table_of(document, "")
+    kind = read_key("kind", top)
+    frequencies, spec = read_spec(top.get("spec", {}), kind)
+    options: dict[str, Any] = {
+        name: read_options(cls, table_of(top.get(name, {}), name), None, name, folder)
+        for name, cls in OPTION_TABLES.items()
+    }
+    scenario = Scenario(
+        name=one_line(read_key("name", top) or (file.stem if file else "Untitled")),
+        kind=kind,
+        frequencies_hz=frequencies,
+        spec=spec,
+        device=read_device(top.get("device", {}), folder, confined),
+        search=read_search(top.get("search", {}), kind),
+        limits=read_limits(top.get("limits", {})),
+        path=file,
+        document=document,
+        **options,
+    )
+    for table, name, key in _files(document):
+        _check_file(
+            read_value(table[name], Path, KEYS[key].option, folder), key, folder if confined else None
+        )
+    return scenario
+
+
+def _files(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
+    """Each key that names a file: its table, its name and its dotted path."""
+    for key in KEYS.values():
+        place, _, name = key.path.partition(".")
+        if key.shape == "file" and name in document.get(place, {}):
+            yield document[place], name, key.path
+
+
+def _check_file(path: Path, key: str, fence: Path | None) -> None:
+    if fence and not (
+        Path(os.path.abspath(path)).is_relative_to(fence)
+        and Path(os.path.realpath(path)).is_relative_to(fence.resolve())
+    ):
+        raise refuse(key, "an uploaded scenario may name only files uploaded with it.")
+    if not os.path.exists(path):
+        beside = (
+            os.listdir(path.parent) if os.path.isdir(path.parent) and os.access(path.parent, os.R_OK) else []
+        )
+        raise refuse(key, f"there is no file {one_line(os.path.normpath(path))}.{suggest(path.name, beside)}")

@@ -1,0 +1,220 @@
+"""Reads each table of a scenario. Errors carry the dotted key; the loader adds the file and line."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from designer.scenario.keys import KEYS, MAX_POINTS, names_in
+from designer.scenario.model import DeviceTable, SearchTable
+from designer.scenario.spec import SpecLine
+from instrument.errors import InputError
+from instrument.limits import DeviceType, Limits, Range
+from instrument.options.field import Option
+from instrument.options.table import at_key, dotted, known_keys, read_value
+from instrument.text.names import nearest, quoted
+from instrument.text.quantities import format_quantity
+from instrument.text.toml import folded
+
+DEFAULT_POINTS = 5
+_TYPES = {"count": int, "quantity": float, "file": Path}
+_POINTS = Option("Points in a band", minimum=2, maximum=MAX_POINTS)
+_OFFSET = Option("From the carrier", "Hz", 1.0, 1e9)
+_SIGN_HINTS = {
+    "spec.harmonics": 'Harmonics are below the carrier, as in { max = "-30 dBc" }.',
+    "spec.input_return_loss": 'Return loss is positive, as in { min = "10 dB" }.',
+    "spec.output_return_loss": 'Return loss is positive, as in { min = "10 dB" }.',
+    "search.quiescent_current": "Currents are magnitudes, for a PNP too.",
+    "limits.output_current": "Currents are magnitudes, for a PNP too.",
+}
+
+
+def refuse(place: str, cause: str) -> InputError:
+    return InputError(cause, None, place)
+
+
+def table_of(raw: object, place: str) -> dict[str, Any]:
+    """Like `known_keys`, but it also tells of a key that belongs in another table."""
+    known = names_in(place)
+    for key in map(folded, raw if isinstance(raw, Mapping) else ()):
+        homes = [path.rpartition(".")[0] for path in KEYS if path.rpartition(".")[2] == key]
+        if (
+            key not in known
+            and homes
+            and not (homes[0] in ("measurement", "simulation") and nearest(key, known))
+        ):
+            home = f"under [{homes[0]}]" if homes[0] else "at the top, above the first table"
+            raise refuse(dotted(place, key), f"{quoted(key)} belongs {home}.")
+    return known_keys(raw, known, None, place or None)
+
+
+def read_key(path: str, table: Mapping[str, Any], folder: Path = Path()) -> Any:
+    """A single value or a range, or else the key's default."""
+    key, raw = KEYS[path], table.get(path.rpartition(".")[2])
+    if raw is None:
+        return key.default
+    if key.shape == "range":
+        return _range(path, raw)
+    if key.shape == "quantity":
+        return _amount(path, raw)
+    with at_key(None, path):
+        return read_value(raw, _TYPES.get(key.shape, str), key.option, folder)
+
+
+def _amount(path: str, raw: object, end: str | None = None) -> float:
+    rules = KEYS[path].option
+    try:
+        value = float(read_value(raw, float, rules))
+    except InputError as error:
+        hint = f" {_SIGN_HINTS[path]}" if path in _SIGN_HINTS and "out of range" in error.cause else ""
+        raise refuse(f"{path}.{end}" if end else path, error.cause + hint) from None
+    if rules.unit == "%" and 0 < value <= 1 and not any(sign in str(raw) for sign in ("%", "percent")):
+        raise refuse(f"{path}.{end}", f'{value:g} could be {value:g} % or {100 * value:g} %. Write the "%".')
+    return value
+
+
+def _ends(path: str, raw: object, also: tuple[str, ...] = ()) -> tuple[float | None, float | None]:
+    if not isinstance(raw, Mapping):
+        example = quoted(raw) if isinstance(raw, str | int | float) else '"..."'
+        raise refuse(path, f"say which kind of limit it is: {{ min = {example} }}, max, or both.")
+    table = known_keys(raw, ("min", "max", *also), None, path)
+    low, high = (_amount(path, table[end], end) if end in table else None for end in ("min", "max"))
+    if low is None and high is None:
+        raise refuse(path, "it needs min, max or both.")
+    if low is not None and high is not None and low > high:
+        hint = " Among negative values, the one further from zero is the min." if low <= 0 else ""
+        raise refuse(path, f"min ({table['min']}) is above max ({table['max']}).{hint}")
+    return low, high
+
+
+def _range(path: str, raw: object) -> Range:
+    if isinstance(raw, list | tuple):
+        raise refuse(path, "write a range as { min = ..., max = ... }.")
+    low, high = _ends(path, raw) if isinstance(raw, Mapping) else (_amount(path, raw),) * 2
+    if low is None or high is None:
+        raise refuse(path, f"a range needs both ends, and {'min' if low is None else 'max'} is missing.")
+    return Range(low, high)
+
+
+def _require_kind(table: Mapping[str, Any], place: str, kind: str) -> None:
+    for name in table:
+        if kind not in KEYS[f"{place}.{name}"].kinds:
+            raise refuse(f"{place}.{name}", f"it does not apply to an {kind}. Remove it, or change `kind`.")
+
+
+def read_spec(raw: object, kind: str) -> tuple[tuple[float, ...], tuple[SpecLine, ...]]:
+    table = table_of(raw, "spec")
+    _require_kind(table, "spec", kind)
+    if "frequency" not in table:
+        raise refuse("spec.frequency", 'it is missing. Write frequency = "1.8 GHz" or the like under [spec].')
+    frequency = table.pop("frequency")
+    lines = [_line(name, table) for name in table]
+    if kind == "oscillator" and isinstance(frequency, Mapping):
+        window = _range("spec.frequency", frequency)
+        return (window.middle,), (SpecLine("frequency", window.min, window.max), *lines)
+    return _frequencies(frequency), tuple(lines)
+
+
+def _line(name: str, table: Mapping[str, Any]) -> SpecLine:
+    path, raw = f"spec.{name}", table[name]
+    if name == "stability":
+        read_key(path, table)
+        return SpecLine(name, min=1.0)
+    if name != "phase_noise":
+        return SpecLine(name, *_ends(path, raw))
+    line = SpecLine(name, *_ends(path, raw, also=("offset",)))
+    offset = known_keys(raw, ("min", "max", "offset")).get("offset")
+    if offset is None:
+        raise refuse(path, 'it needs the distance from the carrier, such as offset = "1 MHz".')
+    with at_key(None, f"{path}.offset"):
+        return replace(line, offset_hz=read_value(offset, float, _OFFSET))
+
+
+def _frequencies(raw: object) -> tuple[float, ...]:
+    path = "spec.frequency"
+    if isinstance(raw, list | tuple):
+        if not 1 <= len(raw) <= MAX_POINTS:
+            raise refuse(path, f"a list holds from 1 to {MAX_POINTS} frequencies.")
+        return tuple(sorted({_amount(path, one) for one in raw}))
+    if not isinstance(raw, Mapping):
+        return (_amount(path, raw),)
+    if {"min", "max"} & set(map(folded, raw)):
+        raise refuse(path, "an amplifier's band is { from, to, points }; { min, max } is for an oscillator.")
+    band = known_keys(raw, ("from", "to", "points"), None, path)
+    if not {"from", "to"} <= band.keys():
+        raise refuse(path, "a band needs both `from` and `to`.")
+    low, high = (_amount(path, band[end], end) for end in ("from", "to"))
+    if low >= high:
+        ends = [format_quantity(end, "Hz", 9) for end in (low, high)]
+        raise refuse(path, f"from ({ends[0]}) must be below to ({ends[1]}).")
+    with at_key(None, f"{path}.points"):
+        points = read_value(band.get("points", DEFAULT_POINTS), int, _POINTS)
+    return tuple(sorted({round(low + (high - low) * n / (points - 1), 3) for n in range(points)}))
+
+
+def read_device(raw: object, folder: Path, confined: bool) -> DeviceTable:
+    table = table_of(raw, "device")
+    values = {
+        name: read_key(f"device.{name}", table, folder) for name in names_in("device") if name != "pins"
+    }
+    return DeviceTable(
+        file=values["file"],
+        part=values["part"] or None,
+        pins=_pins(table["pins"]) if "pins" in table else None,
+        type=DeviceType(values["type"]) if values["type"] else None,
+        pinch_off_v=values["pinch_off"],
+        input_feed_ohm=values["input_feed"],
+        common_lead_h=values["common_lead"],
+        temperature_c=values["temperature"],
+        confined=confined,
+    )
+
+
+def _pins(raw: object) -> tuple[str, ...]:
+    path = "device.pins"
+    words = raw.replace(",", " ").replace(";", " ").split() if isinstance(raw, str) else raw
+    if not isinstance(words, list | tuple):
+        raise refuse(path, 'it should be a list of roles, such as ["output", "input", "common"].')
+    with at_key(None, path):
+        roles = tuple(read_value(word, str, KEYS[path].option) for word in words)
+    for role in ("output", "input", "common"):
+        if role not in roles:
+            raise refuse(path, f'no pin has the role "{role}".')
+    return roles
+
+
+def read_search(raw: object, kind: str) -> SearchTable:
+    table = table_of(raw, "search")
+    _require_kind(table, "search", kind)
+    for one, other in (("quiescent_current", "input_voltage"), ("maximise", "minimise")):
+        if one in table and other in table:
+            raise refuse(f"search.{other}", f"give {one} or {other}, not both.")
+    values = {name: read_key(f"search.{name}", table) for name in names_in("search")}
+    for goal in ("maximise", "minimise"):
+        if values[goal] and kind not in KEYS[f"spec.{values[goal]}"].kinds:
+            raise refuse(f"search.{goal}", f"{values[goal]} does not apply to an {kind}.")
+    if values["quiescent_current"] and values["quiescent_current"].min == 0:
+        raise refuse("search.quiescent_current", "it must be above zero. For class C, give input_voltage.")
+    return SearchTable(
+        output_voltage_v=values["output_voltage"],
+        quiescent_current_a=values["quiescent_current"],
+        input_voltage_v=values["input_voltage"],
+        drive_dbm=values["drive"],
+        budget=values["budget"],
+        maximise=values["maximise"],
+        minimise=values["minimise"],
+    )
+
+
+def read_limits(raw: object) -> Limits:
+    table = table_of(raw, "limits")
+    window = table.pop("input_voltage", None)
+    values = {name: read_key(f"limits.{name}", table) for name in table}
+    if window is not None:
+        rules = KEYS["limits.input_voltage"].option
+        low, high = _ends("limits.input_voltage", window)
+        assert rules.minimum is not None and rules.maximum is not None
+        values["input_voltage"] = Range(
+            rules.minimum if low is None else low, rules.maximum if high is None else high
+        )
+    return Limits(**values)
