@@ -55,7 +55,7 @@ class SimulatedBench:
         self._tuner_frequencies = tuner_frequencies(band)
         self._generators = Generators(band[0], options, unit, self._chance)
         halves = [fixture_half(side, options, band) for side in Side]
-        tunings = [Tuning(side, self._design_hz(band[0]), (CONTROL_V.max,) * STUBS) for side in Side]
+        tunings = [Tuning(side, self._design_hz(band[0]), (CONTROL_V.min,) * STUBS) for side in Side]
         device_mount = mount(device, input_feed_ohm)
         self._state = State(device_mount, halves, tunings, self._generators, options.wrong_standard)
         self._meters = Meters(self._state, options, self._chance)
@@ -73,6 +73,14 @@ class SimulatedBench:
             detector_full_scale_w=FULL_SCALE_W,
             phase_sign=(-1, -1),
         )
+
+    @property
+    def connection(self) -> Connection:
+        return self._state.connection
+
+    @property
+    def frequency_hz(self) -> float:
+        return self._generators.hertz
 
     def connect(self, connection: Connection) -> None:
         self._state.connect(connection)
@@ -127,7 +135,6 @@ class SimulatedBench:
         return self._generators.sources[side] is not None
 
     def read_supply(self, side: Side) -> SupplyReading:
-        self._tick()
         return self._meters.supply(side)
 
     def read_detector(self, side: Side, demodulated: bool = False) -> float:
@@ -146,19 +153,15 @@ class SimulatedBench:
         )
 
     def read_power(self) -> float:
-        self._tick()
         return self._meters.power()
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
-        self._tick()
         return self._meters.spectrum(start_hz, stop_hz)
 
     def read_noise_figure(self) -> float:
-        self._tick()
         return self._meters.noise_figure()
 
     def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
-        self._tick()
         return self._meters.phase_noise(carrier_hz, offset_hz)
 
     def close(self) -> None:
@@ -168,6 +171,7 @@ class SimulatedBench:
         return min(self._tuner_frequencies, key=lambda design_hz: abs(math.log(hertz / design_hz)))
 
     def _tick(self) -> None:
+        """Time passes with each reading of a detector or a receiver."""
         self._readings += 1
         if self.options.errors and self._readings % _DRIFT_STEP == 0:
             self._generators.drift_to(self._readings)

@@ -87,6 +87,6 @@ class Generators:
             raise BenchFault(
                 f"A {name} cannot give {signal.level_dbm:g} dBm, only {levels.min:g} to {levels.max:g} dBm."
             )
-        if not (math.isfinite(signal.phase_deg) and abs(signal.offset_hz) < self.hertz):
+        if not (math.isfinite(signal.phase_deg) and 0 < self.hertz + signal.offset_hz < math.inf):
             raise BenchFault(f"A {name} cannot take {signal.phase_deg:g}° at {signal.offset_hz:g} Hz offset.")
         return channel.wave(signal, self.hertz, self._chance)

@@ -7,6 +7,9 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from instrument.arrays import Complexes, Reals
 from instrument.bench import Controls, Side
 from instrument.options.simulation import SimulationOptions
 from instrument.simulated.fixtures import Half
@@ -17,6 +20,7 @@ from instrument.simulated.twoports import TwoPort
 _REVISION = 1
 # One pair of tuners reaches all round the chart over this ratio of frequencies.
 _TUNER_BAND = 1.22
+_SWEEPS_KEPT = 32
 _KEYS_WITHOUT_ERRORS = ("receivers", "input_range", "output_range", "fixture")
 
 
@@ -81,16 +85,40 @@ class Surroundings:
     def __init__(self, tunings: Sequence[Tuning], halves: Sequence[Half]) -> None:
         self._sides = list(zip(tunings, halves, strict=True))
         self._arms: dict[float, list[Arm]] = {}
+        self._sweeps: dict[bytes, list[Arm]] = {}
 
     def arms(self, hertz: float) -> list[Arm]:
         if hertz not in self._arms:
             self._arms[hertz] = self._build(hertz)
         return self._arms[hertz]
 
-    def terminations(self, frequencies_hz: Any) -> tuple[Any, Any]:
+    def prepare(self, frequencies_hz: Reals) -> None:
+        """Work out the arms at these frequencies together, which is quicker than one by one."""
+        if frequencies_hz[-1] not in self._arms:
+            near, far = (_split(swept, len(frequencies_hz)) for swept in self._sweep(frequencies_hz))
+            self._arms.update(
+                zip(frequencies_hz.tolist(), map(list, zip(near, far, strict=True)), strict=True)
+            )
+
+    def terminations(self, frequencies_hz: Reals) -> tuple[Complexes, Complexes]:
         """The source and load reflections at the device's planes."""
-        source, load = self._build(frequencies_hz)
+        source, load = self._sweep(frequencies_hz)
         return source.reflection, load.reflection
+
+    def _sweep(self, frequencies_hz: Reals) -> list[Arm]:
+        key = frequencies_hz.tobytes()
+        if key not in self._sweeps:
+            if len(self._sweeps) >= _SWEEPS_KEPT:
+                del self._sweeps[next(iter(self._sweeps))]
+            self._sweeps[key] = self._build(frequencies_hz)
+        return self._sweeps[key]
 
     def _build(self, hertz: Any) -> list[Arm]:
         return [arm(tuning.two_port(hertz), half(hertz)) for tuning, half in self._sides]
+
+
+def _split(swept: Arm, points: int) -> list[Arm]:
+    table = np.empty((10, points), dtype=complex)
+    for row, entry in zip(table, (*swept.tuner, *swept.fixture, *swept[2:]), strict=True):
+        row[:] = entry
+    return [Arm(TwoPort(*row[:4]), TwoPort(*row[4:8]), *row[8:]) for row in table.T.tolist()]

@@ -12,6 +12,7 @@ from instrument.simulated.supplies import Volts
 from instrument.simulated.twoports import TwoPort
 
 _TRACE_OF_NOISE = 1e-12  # gives a lossless network a best source
+_NOMINAL_WAVE = 1e-3**0.5  # 0 dBm
 
 
 def transfer(s: TwoPort, source: complex, load: complex) -> TwoPort:
@@ -29,8 +30,18 @@ def transfer(s: TwoPort, source: complex, load: complex) -> TwoPort:
     )
 
 
+def unsolved_oscillation(scene: Scene, hertz: float) -> Scene:
+    """An oscillation that is known to start and no more: a tone of nominal size, for the spectrum alone."""
+    scene.add("steady", hertz, (_NOMINAL_WAVE, _NOMINAL_WAVE))
+    scene.oscillation_hz = hertz
+    scene.unsolved = (
+        f"The device starts to oscillate at {hertz / 1e9:.4g} GHz, and no steady state was found."
+    )
+    return scene
+
+
 class LinearMount:
-    """A two-port that takes no bias, makes no noise figure known and never oscillates."""
+    """A two-port that is S and nothing more: it takes no bias and never oscillates."""
 
     def __init__(self, s_at: Callable[[float], TwoPort]) -> None:
         self._s_at = s_at

@@ -52,21 +52,12 @@ class Meters:
         level_dbm = 10 * math.log10(watts) + 30 + self._noise(self._options.spectrum_noise)
         return Tone(hertz * (1 + self._noise(_COUNTER_NOISE)), level_dbm)
 
-    def noise_chain(self, hertz: float) -> tuple[float, float]:
-        """The true noise factor and gain between the tuners' outer ports."""
-        state = self._state
+    def noise_figure(self) -> float:
+        state, hertz = self._state, self._state.generators.hertz
         if state.solved()[1].oscillation_hz is not None:
             raise SolveError("The device oscillates, so it has no noise figure.")
-        volts = state.quiescent_volts()
-        near, far = (arm.tuner.then(arm.fixture) for arm in state.around.arms(hertz))
-        s, after = state.mount.small_signal(hertz, volts), far.flipped()
-        factor = chain_noise_factor(
-            near.matrix(), s.matrix(), state.mount.noise(hertz, volts), after.matrix()
-        )
-        return float(factor), abs(near.then(s).then(after).s21) ** 2
-
-    def noise_figure(self) -> float:
-        factor, _ = self.noise_chain(self._state.generators.hertz)
+        before, s, after = (network.matrix() for network in state.chain())
+        factor = chain_noise_factor(before, s, state.mount.noise(hertz, state.quiescent_volts()), after)
         return 10 * math.log10(factor) + self._noise(self._options.noise_meter_noise)
 
     def phase_noise(self, carrier_hz: float, offset_hz: float) -> float:

@@ -35,6 +35,14 @@ class Mount(Protocol):
 
 def mount(device: Any, input_feed_ohm: float) -> Mount:
     """`device` is a Stage, a MeasuredStage, an S matrix, a function from hertz to one, or None."""
+    if hasattr(device, "bias_for_current"):
+        from instrument.simulated.transistor import TransistorMount
+
+        return TransistorMount(device, input_feed_ohm)
+    if hasattr(device, "unstable_modes"):
+        from instrument.simulated.measured import MeasuredMount
+
+        return MeasuredMount(device)
     matrix = np.eye(2) if device is None else device  # an empty fixture is open at both ends
     s_at: Callable[[float], Any] = matrix if callable(matrix) else lambda hertz: matrix
     return LinearMount(lru_cache(maxsize=64)(lambda hertz: from_matrix(s_at(hertz))))

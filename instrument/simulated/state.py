@@ -59,6 +59,12 @@ class State:
         volts = self.supplies[Side.INPUT].output_v, self.supplies[Side.OUTPUT].output_v
         return fold_back(self.supplies, volts, self.mount.quiescent_amps)
 
+    def chain(self) -> tuple[TwoPort, TwoPort, TwoPort]:
+        """From outer port to outer port at small signal: input side, what is connected, output side."""
+        hertz = self.generators.hertz
+        near, far = (arm.tuner.then(arm.fixture) for arm in self.around.arms(hertz))
+        return near, self.mount.small_signal(hertz, self.quiescent_volts()), far.flipped()
+
     def solved(self) -> tuple[Volts, Scene]:
         """The supplies' terminal voltages, and the waves."""
         if self._solved is None:

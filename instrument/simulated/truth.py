@@ -15,7 +15,7 @@ from instrument.simulated.scene import Line, Scene
 from instrument.simulated.state import State
 from instrument.simulated.tuner import CONTROL_V, STUBS
 
-_STARTS = tuple(itertools.product((1.0, 3.0, 7.0), repeat=STUBS))
+_STARTS = tuple(itertools.product((3.0, 7.0, 9.0), repeat=STUBS))
 
 
 class Truth:
@@ -61,6 +61,11 @@ class Truth:
         near, far = state.around.arms(self._hertz)
         s = state.mount.small_signal(self._hertz, state.quiescent_volts())
         return near.fixture.then(s).then(far.fixture.flipped()).matrix()
+
+    def chain_gain(self) -> float:
+        """The small-signal power gain between the tuners' outer ports."""
+        before, s, after = self._state.chain()
+        return abs(before.then(s).then(after).s21) ** 2
 
     def oscillation_hz(self) -> float | None:
         return self._state.solved()[1].oscillation_hz

@@ -20,7 +20,7 @@ _LINE_LOSS = 0.003  # nepers a radian
 class Tuner:
     """Values hold at the frequency that the tuner is built for, and are normalised to 50 Ω."""
 
-    susceptances: tuple[float, float, float]  # each stub's at 0 V, outermost first
+    susceptances: tuple[float, float, float]  # each stub's at full voltage, outermost first
     tuning_ratio: float  # of a stub's capacitance over the control range
     varactor_resistance: float
     lines_deg: tuple[float, float, float]  # after each stub
@@ -34,7 +34,8 @@ class Tuner:
         slope = (math.sqrt(self.tuning_ratio) - 1) / CONTROL_V.max
         network = None
         for volts, largest, degrees in zip(controls, self.susceptances, self.lines_deg, strict=True):
-            capacitor = s * (largest / (1 + slope * volts) ** 2)  # a hyperabrupt junction
+            # A hyperabrupt junction, biased from the top of the range so that 0 V is nearly a plain line.
+            capacitor = s * (largest / (1 + slope * (CONTROL_V.max - volts)) ** 2)
             stub = shunt(capacitor / (1 + self.varactor_resistance * capacitor))
             network = stub if network is None else network.then(stub)
             network = network.then(line(math.radians(degrees), _LINE_LOSS, s))
