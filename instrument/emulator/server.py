@@ -1,0 +1,178 @@
+"""Serves the simulated bench as instruments on loopback sockets, and writes its bench file."""
+
+import json
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from instrument.bench import Side
+from instrument.emulator.faults import Fault, garble
+from instrument.emulator.lab import Lab, SupplyMoment
+from instrument.emulator.lineup import Mix, Rack
+from instrument.emulator.links import HOST, Link, Links
+from instrument.errors import InputError
+from instrument.simulated.bench import SimulatedBench
+
+_TIMEOUT_S = 20.0  # the slowest solve takes a small part of this
+_LATENESS = 1.5  # times the timeout
+
+
+class Emulator:
+    def __init__(self, bench: SimulatedBench, mix: Mix, signs: tuple[int, int], timeout_s: float) -> None:
+        self.bench, self.timeout_s = bench, timeout_s
+        self.lab = Lab(bench, signs)
+        self.rack = Rack(self.lab, mix)
+        self.heard: Counter[str] = Counter()  # messages, by instrument
+        self.committed: list[tuple[int, str, Fault]] = []  # message number, instrument, fault
+        self._lock = threading.RLock()
+        self._due: list[tuple[int, str | None, Callable[[str], None]]] = []
+        self._spoiling: dict[str, tuple[Fault, float, Random]] = {}
+        self._links = Links(self.rack.instruments, self._deliver)
+        self.addresses = {name: f"TCPIP::{HOST}::{port}::SOCKET" for name, port in self._links.ports.items()}
+
+    @property
+    def messages(self) -> int:
+        """How many it has received, from all clients. Faults are timed by this count."""
+        return self.lab.messages
+
+    @property
+    def supply_log(self) -> list[SupplyMoment]:
+        """Every state that the bias supplies have been in."""
+        return self.lab.supply_log
+
+    def at(self, after: int, action: Callable[[], None]) -> None:
+        """Call `action` in the emulator's thread once `after` more messages have been served."""
+        with self._lock:
+            self._due.append((self.messages + after, None, lambda name: action()))
+
+    def inject(
+        self,
+        fault: Fault,
+        after: int = 0,
+        instrument: str | None = None,
+        times: float = 1,
+        seed: int = 0,
+        side: Side = Side.OUTPUT,
+    ) -> None:
+        """Commit `fault` once `after` more messages have been served.
+
+        A fault of the link hits `instrument`, or else whichever is spoken to next. It lasts for
+        `times` messages, readings or moves, which may be infinite. `side` is the supply that trips.
+        """
+
+        def begin(name: str) -> None:
+            self.committed.append((self.messages, name, fault))
+            if fault == Fault.OVERLOAD:
+                self.lab.overloads = times
+            elif fault == Fault.STUCK_TUNER:
+                self.lab.stuck_moves = times
+            elif fault == Fault.TRIPPED_SUPPLY:
+                if self.lab.bias[side].on:
+                    self.lab.bias[side].trip()
+            else:
+                self._spoiling[name] = fault, times, Random(seed)
+
+        if instrument is not None and instrument not in self.addresses:
+            raise InputError(
+                f"The emulator has no instrument {instrument!r}, only {', '.join(self.addresses)}."
+            )
+        with self._lock:
+            self._due.append((self.messages + after, instrument, begin))
+
+    def mend(self) -> None:
+        """End every fault, and forget those still to come."""
+        with self._lock:
+            self._due.clear()
+            self._spoiling.clear()
+            self.lab.overloads = self.lab.stuck_moves = 0
+
+    def bench_file(self, calibration: str | None) -> str:
+        top: dict[str, Any] = {"format": 1, "name": "Emulated bench", "simulated": True}
+        top |= {"timeout": f"{self.timeout_s} s", "settle": "0 s"}
+        if calibration:
+            top["calibration"] = calibration
+        profiles = self.rack.profiles
+        instruments = {
+            name: {"address": at, "profile": profiles[name]} for name, at in self.addresses.items()
+        }
+        lines = ["# Simulated instruments. These addresses hold while the emulator runs.", *_pairs(top)]
+        for name, table in ({"instruments": instruments} | self.rack.tables).items():
+            lines += ["", f"[{name}]", *_pairs(table)]
+        return "\n".join(lines) + "\n"
+
+    def close(self) -> None:
+        self._links.close()
+
+    def _deliver(self, link: Link, message: str) -> None:
+        with self._lock:
+            for entry in [e for e in self._due if e[0] <= self.messages and e[1] in (None, link.name)]:
+                self._due.remove(entry)
+                entry[2](link.name)
+            self.lab.messages += 1
+            self.heard[link.name] += 1
+            if link.name in self._spoiling:
+                self._spoil(link, message)
+            else:
+                link.unsent += self.rack.instruments[link.name].answer(message)
+
+    def _spoil(self, link: Link, message: str) -> None:
+        fault, times, chance = self._spoiling.pop(link.name)
+        lost = fault in (Fault.TIMEOUT, Fault.DROPPED_LINK) and chance.random() < 0.5
+        reply = "" if lost else self.rack.instruments[link.name].answer(message)
+        if fault == Fault.DROPPED_LINK:
+            link.dropped = True
+        elif not (reply or lost):
+            times += 1  # there was no reply to spoil, so the next one is
+        elif fault == Fault.GARBAGE:
+            link.unsent += garble(reply, chance)
+        elif fault == Fault.LATE_REPLY:
+            link.unsent += reply
+            link.held_until = time.monotonic() + _LATENESS * self.timeout_s
+        if times > 1:
+            self._spoiling[link.name] = fault, times - 1, chance
+
+
+@contextmanager
+def serve(
+    bench: SimulatedBench,
+    bench_file_path: str | Path,
+    mix: Mix | None = None,
+    signs: tuple[int, int] = (1, 1),
+    timeout_s: float | None = None,
+    calibration: str | None = None,
+) -> Iterator[Emulator]:
+    """The file appears whole, and only once every instrument is listening.
+
+    `signs` says how the two bias channels are wired: -1 is in reverse, for a negative voltage.
+    `calibration` is the file's key of that name.
+    """
+    path = Path(bench_file_path)
+    emulator = Emulator(bench, mix or Mix(), signs, timeout_s or _TIMEOUT_S)
+    try:
+        draft = path.with_name(path.name + ".part")
+        try:
+            draft.write_text(emulator.bench_file(calibration), encoding="utf-8")
+            draft.replace(path)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise InputError(f"The bench file cannot be written: {error.strerror}.", path) from None
+        yield emulator
+    finally:
+        emulator.close()
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    return [f"{key} = {_toml(value)}" for key, value in table.items()]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list):
+        return "[\n" + "".join(f"    {_toml(item)},\n" for item in value) + "]"
+    return json.dumps(value, ensure_ascii=False)
