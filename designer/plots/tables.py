@@ -1,0 +1,142 @@
+"""A result's tables."""
+
+from collections.abc import Mapping, Sequence
+
+from designer.plots.markup import Html, judged, table, tag, tiles
+from designer.plots.text import (
+    COLUMNS,
+    Row,
+    column_text,
+    figure_text,
+    hertz_text,
+    label_and_unit,
+    limits_text,
+    ohms_text,
+    polar_text,
+    span_text,
+    words,
+)
+from designer.scenario.spec import FIGURES
+
+_BIAS_KEYS = ("supply_v", "output_voltage_v", "quiescent_current_a", "input_voltage_v")
+_CORNER_KEYS = ("quiescent_current_a", "dissipation_w", "gain_db", "output_power_dbm", "noise_figure_db")
+
+
+def spec_table(columns: Mapping[str, Sequence[Row]]) -> Html:
+    """Each line's limits, then its values in each column of spec rows."""
+    lines = {row["name"]: row for column in columns.values() for row in column}
+    rows = []
+    for name, line in lines.items():
+        label = FIGURES[name].label + (
+            f" at {hertz_text(line['offset_hz'])}" if line.get("offset_hz") else ""
+        )
+        cells = [_outcome([row for row in column if row["name"] == name]) for column in columns.values()]
+        rows.append([label, limits_text(line), *cells])
+    return table(["", "Spec", *columns], rows)
+
+
+def bias_tiles(bias: Row | None, points: Sequence[Row]) -> Html:
+    known = [key for key in _BIAS_KEYS if bias and bias.get(key) is not None]
+    readouts = [(label_and_unit(key)[0], column_text(key, (bias or {})[key])) for key in known]
+    if drives := [point["drive_dbm"] for point in points if point.get("drive_dbm") is not None]:
+        readouts.append(("Drive", span_text(drives, "dBm")))
+    return tiles(readouts)
+
+
+def targets_table(points: Sequence[Row]) -> Html:
+    rows = []
+    for point in points:
+        for side in ("source", "load"):
+            radius = (point.get("uncertainty") or {}).get(f"{side}_reflection")
+            rows.append(
+                [
+                    hertz_text(point["frequency_hz"]) if side == "source" else "",
+                    side.capitalize(),
+                    polar_text(point[f"{side}_reflection"], radius),
+                    ohms_text(point[f"{side}_impedance_ohm"]),
+                ]
+            )
+    return table(["Frequency", "", "Reflection Γ", "Impedance"], rows)
+
+
+def s_table(points: Sequence[Row], heading: str = "Adequate") -> Html:
+    both = any(point.get("small_signal_s") for point in points)
+    rows = []
+    for point in (point for point in points if point.get("s")):
+        radii = (point.get("uncertainty") or {}).get("s") or [[None, None], [None, None]]
+        small = point.get("small_signal_s")
+        for i, j in ((0, 0), (1, 0), (0, 1), (1, 1)):
+            where = hertz_text(point["frequency_hz"]) if i == j == 0 else ""
+            row = [where, f"S{i + 1}{j + 1}", polar_text(point["s"][i][j], radii[i][j])]
+            rows.append([*row, polar_text(small[i][j]) if small else "-"] if both else row)
+    return table(["Frequency", "", heading, *(["Small-signal"] if both else [])], rows)
+
+
+def figures_table(points: Sequence[Row]) -> Html:
+    """Every figure that the points hold: a row for each, or for a long band a row for each frequency."""
+    keys = [key for key in COLUMNS if any(point.get(key) is not None for point in points)]
+    grid = [[COLUMNS[key][0], *(column_text(key, point.get(key)) for point in points)] for key in keys]
+    grid[0][1:] = [hertz_text(point["frequency_hz"]) for point in points]
+    head, *rows = grid if len(points) <= 5 else [list(row) for row in zip(*grid, strict=True)]
+    return table(head, rows)
+
+
+def candidates_table(candidates: Sequence[Row]) -> Html:
+    rows = []
+    for one in candidates:
+        verdict = "met" if one["met"] else "not met" if one.get("stable") is not False else "oscillates"
+        margin = figure_text(one.get("margin_db"), "dB")
+        rows.append(
+            [
+                tag("b", f"{one['rank']} (chosen)") if one.get("chosen") else str(one["rank"]),
+                judged(verdict, one["met"]),
+                one["input"],
+                one["output"],
+                str(one["part_count"]),
+                margin + (f" ({words(one['limiting']).lower()})" if one.get("limiting") else ""),
+                figure_text(one.get("yield_pct"), "%"),
+            ]
+        )
+    return table(["Rank", "Spec", "Input network", "Output network", "Parts", "Margin", "Yield"], rows)
+
+
+def parts_table(parts: Sequence[Row]) -> Html:
+    rows = [
+        [
+            tag("b", part["name"]),
+            part["text"],
+            f"{part['network']}, {part['connection']}",
+            part.get("role") or "",
+            f"{part['q']:.0f}" if part.get("q") else "",
+            hertz_text(part["self_resonance_hz"], 2) if part.get("self_resonance_hz") else "",
+            f"± {part['tolerance_pct']:g} %" if part.get("tolerance_pct") else "",
+        ]
+        for part in parts
+    ]
+    return table(["Part", "Value", "Place", "Role", "Q", "Self-resonance", "Tolerance"], rows)
+
+
+def limits_table(limits: Sequence[Row]) -> Html:
+    rows = [[words(row["name"]), limits_text(row), _outcome([row])] for row in limits]
+    return table(["", "Limit", "Prototype"], rows)
+
+
+def corners_table(corners: Sequence[Row]) -> Html:
+    keys = [key for key in _CORNER_KEYS if any(corner.get(key) is not None for corner in corners)]
+    rows = []
+    for corner in corners:
+        faults = [f"breaks the {words(name).lower()} limit" for name in corner.get("broken_limits") or ()]
+        faults += ["oscillates"] if corner.get("stable") is False else []
+        faults += [f"fails {words(name).lower()}" for name in corner.get("failed") or ()]
+        good = bool(corner.get("met")) and not faults
+        verdict = judged("; ".join(faults) or ("met" if good else "not met"), good)
+        rows.append([corner["name"], *(column_text(key, corner.get(key)) for key in keys), verdict])
+    return table(["Corner", *(COLUMNS[key][0] for key in keys), ""], rows)
+
+
+def _outcome(rows: Sequence[Row]) -> str:
+    if not rows:
+        return "-"
+    values = [row["value"] for row in rows]
+    text = span_text(values, rows[0]["unit"]) if any(v is not None for v in values) else "no reading"
+    return judged(text, all(row["met"] for row in rows))
