@@ -1,0 +1,257 @@
+"""A Bench made of real instruments."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from instrument.bench import (
+    BenchInfo,
+    Connection,
+    Controls,
+    Meter,
+    Operator,
+    Side,
+    Signal,
+    Standard,
+    SupplyReading,
+    Tone,
+)
+from instrument.errors import BenchFault
+from instrument.visa.connections import Connections
+from instrument.visa.generator import Generator, demodulate
+from instrument.visa.info import bench_info
+from instrument.visa.link import Link
+from instrument.visa.lock import BenchLock
+from instrument.visa.meters import Detector, PowerMeter, Receivers
+from instrument.visa.noise import NoiseMeter, YFactor
+from instrument.visa.spectrum import Analyser, Spectrum
+from instrument.visa.supply import Supply, confirm_live
+from instrument.visa.tuner import MotorTuner, VoltageTuner
+from instrument.visa.wiring import BenchFile, MotorTunerWiring
+
+T = TypeVar("T")
+
+
+def open_bench(bench_file: BenchFile, operator: Operator) -> "VisaBench":
+    """Take the bench's lock, identify every instrument and set it up, with RF off.
+
+    Nothing is reset, and bias is left as it is found: only the guard knows the order to take it down in.
+    """
+    lock = BenchLock(bench_file.instruments.values())
+    links = {name: Link(instrument) for name, instrument in bench_file.instruments.items()}
+    try:
+        for link in links.values():
+            link.open()
+        bench = VisaBench(bench_file, links, lock, operator)
+        bench.prepare()
+        return bench
+    except BaseException:
+        for link in links.values():
+            link.close()
+        lock.release()
+        raise
+
+
+class VisaBench:
+    """A reading is returned only if the bench is still in the state that was set when it has been taken."""
+
+    def __init__(self, file: BenchFile, links: dict[str, Link], lock: BenchLock, operator: Operator) -> None:
+        self._links, self._lock = links, lock
+        self._info = bench_info(file, {name: link.identity for name, link in links.items()})
+        self._frequency_hz: float | None = None
+        self._sources = [Generator(links[side.source.instrument], side.source) for side in file.sides]
+        bridges = [side.bridge for side in file.sides if side.bridge]
+        self._references = [Generator(links[one.reference.instrument], one.reference) for one in bridges]
+        self._generators = self._sources + self._references
+        self._detectors = [Detector(links[one.detector.instrument], one.detector) for one in bridges]
+        self._supplies: list[Supply] = []
+        self._tuners: list[VoltageTuner | MotorTuner] = []
+        for side, wiring in zip(Side, file.sides, strict=True):
+            name = f"the {side.name.lower()}"
+            if wiring.supply:
+                self._supplies.append(Supply(links[wiring.supply.instrument], wiring.supply, f"{name} bias"))
+            if isinstance(wiring.tuner, MotorTunerWiring):
+                self._tuners.append(MotorTuner(links[wiring.tuner.instrument], wiring.tuner, f"{name} tuner"))
+            else:
+                self._tuners.append(VoltageTuner(links, wiring.tuner, f"{name} tuner"))
+        controls = [
+            one for tuner in self._tuners if isinstance(tuner, VoltageTuner) for one in tuner.supplies
+        ]
+        self._watched = self._supplies + controls
+        self._receivers = Receivers(links[waves.instrument], waves) if (waves := file.receivers) else None
+        self._power = PowerMeter(links[power.instrument], power) if (power := file.power) else None
+        users = [one.instrument for one in (file.spectrum, file.noise) if one]
+        self._analysers = {n: Analyser(links[n]) for n in users if links[n].instrument.profile.spectrum}
+        self._spectrum = Spectrum(self._analysers[sa.instrument], sa) if (sa := file.spectrum) else None
+        self._noise: NoiseMeter | YFactor | None = None
+        if (noise := file.noise) and noise.receiver_noise_figure is None:
+            self._noise = NoiseMeter(links[noise.instrument], noise)
+        elif noise:
+            drive = noise.source
+            supply = Supply(links[drive.instrument], drive, "the noise source") if drive else None
+            self._noise = YFactor(self._analysers[noise.instrument], noise, supply)
+        switch = file.switch
+        self._connections = Connections(operator, links[switch.instrument] if switch else None, switch)
+        self._fresh = True  # the power meter is still to be zeroed, and the tuners homed
+        self._controls: dict[Side, Controls | None] = {}  # None while a move is unconfirmed
+
+    @property
+    def info(self) -> BenchInfo:
+        return self._info
+
+    def prepare(self) -> None:
+        meters = (*self._detectors, self._receivers, self._power, *self._analysers.values(), self._noise)
+        for part in (*self._generators, *meters):
+            if part:
+                part.prepare()
+        for link in self._links.values():
+            link.prepare(link.instrument.setup)
+        self._connections.route(noise=False)
+
+    def connect(self, connection: Connection) -> None:
+        if connection == self._connections.present:
+            return
+        if any(one.is_on() for one in self._sources) or any(one.read().on for one in self._supplies):
+            raise BenchFault("RF and bias must be off before anything is connected.")
+        self._changing()
+        for reference in self._references:
+            reference.depart(None)
+        if self._fresh:
+            self._zero_and_home()
+        self._connections.make(connection)
+
+    def set_frequency(self, hertz: float) -> None:
+        reach = self._info.frequency_hz
+        if hertz not in reach:
+            raise BenchFault(f"This bench works from {reach.min:g} to {reach.max:g} Hz, not at {hertz:g} Hz.")
+        self._changing()
+        self._frequency_hz = None
+        for generator in self._generators:
+            generator.tune(hertz)
+        self._frequency_hz = hertz
+
+    def set_current_limit(self, side: Side, amps: float) -> None:
+        self._supply(side).set_current_limit(amps)
+
+    def set_supply(self, side: Side, volts: float) -> None:
+        self._changing()
+        self._supply(side).set_voltage(volts)
+
+    def switch_supply(self, side: Side, on: bool) -> None:
+        self._changing()
+        self._supply(side).switch(on)
+
+    def set_source(self, side: Side, signal: Signal | None) -> None:
+        self._changing()
+        self._sources[side].set(signal, always=signal is None)
+
+    def set_reference(self, side: Side, signal: Signal | None) -> None:
+        if signal is not None or self._references:
+            _have(self._references, Meter.BRIDGES)[side].set(signal)
+
+    def set_tuner(self, side: Side, controls: Controls) -> None:
+        allowed = self._info.tuners[side].controls
+        if len(controls) != len(allowed) or any(
+            v not in one for v, one in zip(controls, allowed, strict=True)
+        ):
+            raise BenchFault(f"The {side.name.lower()} tuner cannot be set to {controls}.")
+        self._changing()
+        self._controls[side] = None
+        self._tuners[side].move(controls)
+        self._controls[side] = controls
+
+    def source_is_on(self, side: Side) -> bool:
+        return self._sources[side].is_on()
+
+    def read_supply(self, side: Side) -> SupplyReading:
+        for source in self._sources:
+            if source.signal:  # never on the way down, which must not hang on a dead generator
+                source.restore()
+        return self._supply(side).read()
+
+    def read_detector(self, side: Side, demodulated: bool = False) -> float:
+        read = _have(self._detectors, Meter.BRIDGES)[side].read
+        return self._vetted(lambda _: demodulate(self._generators, read) if demodulated else read())
+
+    def read_waves(self, side: Side, offset_hz: float = 0.0) -> tuple[complex, complex]:
+        receivers = _have(self._receivers, Meter.WAVE_RECEIVERS)
+        return self._vetted(lambda hertz: receivers.read(side, hertz + offset_hz))
+
+    def read_power(self) -> float:
+        meter, present = _have(self._power, Meter.POWER), self._connections.present
+        in_place = present is None or present.standard is not Standard.SENSOR
+        return self._vetted(lambda hertz: meter.read(hertz, through_path=in_place))
+
+    def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
+        spectrum = _have(self._spectrum, Meter.SPECTRUM)
+        return self._vetted(lambda _: spectrum.strongest(start_hz, stop_hz))
+
+    def read_noise_figure(self) -> float:
+        meter = _have(self._noise, Meter.NOISE)
+
+        def read(hertz: float) -> float:
+            for generator in self._generators:
+                generator.depart(None)
+            self._connections.route(noise=True)
+            figure_db = meter.read(hertz)
+            self._restore()
+            return figure_db
+
+        return self._vetted(read)
+
+    def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
+        spectrum = _have(self._spectrum, Meter.SPECTRUM)
+        return self._vetted(lambda _: spectrum.phase_noise(carrier_hz, offset_hz))
+
+    def close(self) -> None:
+        """Tuners stay where they are: a move could upset a device whose shutdown has failed."""
+        try:
+            if isinstance(self._noise, YFactor):
+                with suppress(BenchFault):  # a noise source harms nothing
+                    self._noise.cool()
+        finally:
+            for link in self._links.values():
+                link.close()
+            self._lock.release()
+
+    def _vetted(self, read: Callable[[float], T]) -> T:
+        if self._frequency_hz is None or None in self._controls.values():
+            raise BenchFault("The bench's frequency or a tuner is not set, so no reading can be trusted.")
+        self._restore()
+        reading = read(self._frequency_hz)
+        confirm_live(self._watched)
+        for link in self._links.values():
+            if link.lost:
+                raise BenchFault(link.lost)
+        return reading
+
+    def _restore(self) -> None:
+        """Undo what a reading changed for its own ends, even one that broke off."""
+        if isinstance(self._noise, YFactor):
+            self._noise.cool()
+        self._connections.route(noise=False)
+        for generator in self._generators:
+            generator.restore()
+
+    def _zero_and_home(self) -> None:
+        if self._power:
+            self._power.zero()
+        for side, tuner in zip(Side, self._tuners, strict=True):
+            if isinstance(tuner, MotorTuner):
+                tuner.home()
+                if controls := self._controls.get(side):
+                    self.set_tuner(side, controls)
+        self._fresh = False
+
+    def _changing(self) -> None:
+        if self._receivers:
+            self._receivers.forget()
+
+    def _supply(self, side: Side) -> Supply:
+        return _have(self._supplies, Meter.SUPPLIES)[side]
+
+
+def _have(part: T | None, meter: Meter) -> T:
+    if not part:
+        raise BenchFault(f"This bench has no {meter}.")
+    return part

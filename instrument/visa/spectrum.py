@@ -1,0 +1,87 @@
+"""The spectrum analyser: tones, noise density and phase noise."""
+
+import statistics
+
+from instrument.bench import Tone
+from instrument.errors import MeasurementError
+from instrument.visa.link import Change, Link
+from instrument.visa.script import BadReply, fill, finite, one_each
+from instrument.visa.wiring import SpectrumWiring
+
+_NARROWEST_SPAN_HZ = 100.0
+_FEWEST_POINTS = 11
+_NOISE_SPAN_HZ = 4e6
+
+
+class Analyser:
+    """Levels are at the analyser's own connector."""
+
+    def __init__(self, link: Link) -> None:
+        assert link.instrument.profile.spectrum is not None
+        self.link, self.profile = link, link.instrument.profile.spectrum
+
+    def prepare(self) -> None:
+        self.link.prepare(self.profile.setup)
+
+    def strongest(self, start_hz: float, stop_hz: float) -> Tone | None:
+        """A peak search finds something even in noise, so a tone must stand clear of the trace's median."""
+        span_hz = max(stop_hz - start_hz, _NARROWEST_SPAN_HZ)
+        centre_hz = (start_hz + stop_hz) / 2
+        self._look_at(centre_hz, span_hz)
+        levels = self.link.ask(self.profile.trace, self._levels)
+        if max(levels) < statistics.median(levels) + self.profile.tone_margin_db:
+            return None
+
+        def counted(replies: list[str]) -> float:
+            hertz = one_each(replies)[0]
+            if abs(hertz - centre_hz) > 0.55 * span_hz:
+                raise BadReply(f"it counted {hertz:g} Hz, outside its span")
+            return hertz
+
+        return Tone(self.link.ask(self.profile.count, counted), max(levels))
+
+    def density(self, hertz: float) -> float:
+        """dBm/Hz, in the span that is set."""
+        return self.link.ask(fill(self.profile.density, value=float(hertz)), one_each)[0]
+
+    def noise_density(self, hertz: float) -> float:
+        self._look_at(hertz, _NOISE_SPAN_HZ)
+        return self.density(hertz)
+
+    def _look_at(self, centre_hz: float, span_hz: float) -> None:
+        # Each may move the other, so neither is ever taken as held.
+        changes = [Change.of(self.profile.centre, centre_hz), Change.of(self.profile.span, span_hz)]
+        self.link.apply(changes, always=True)
+
+    def _levels(self, replies: list[str]) -> list[float]:
+        values = finite(replies[0])
+        levels = values[1::2] if self.profile.trace_has_frequencies else values
+        if len(levels) < _FEWEST_POINTS or max(levels) > 100:
+            raise BadReply("it sent no trace of levels in dBm")
+        return levels
+
+
+class Spectrum:
+    """The analyser as the bench has it: behind a path, and within a range."""
+
+    def __init__(self, analyser: Analyser, wiring: SpectrumWiring) -> None:
+        self._analyser, self._wiring = analyser, wiring
+
+    def strongest(self, start_hz: float, stop_hz: float) -> Tone | None:
+        reach = self._wiring.frequency_hz
+        if start_hz > reach.max or stop_hz < reach.min:
+            raise MeasurementError(
+                f"{self._analyser.link} sweeps {reach.min:g} to {reach.max:g} Hz, and cannot look at "
+                f"{start_hz:g} to {stop_hz:g} Hz."
+            )
+        tone = self._analyser.strongest(max(start_hz, reach.min), min(stop_hz, reach.max))
+        return tone and Tone(tone.frequency_hz, tone.level_dbm + self._wiring.loss.at(tone.frequency_hz))
+
+    def phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
+        # The noise marker averages over a twentieth of the span, which keeps well clear of the carrier.
+        carrier = self._analyser.strongest(carrier_hz - 1.5 * offset_hz, carrier_hz + 1.5 * offset_hz)
+        if carrier is None or abs(carrier.frequency_hz - carrier_hz) > 0.4 * offset_hz:
+            raise MeasurementError(
+                f"There is no steady carrier at {carrier_hz:.9g} Hz to read phase noise on."
+            )
+        return self._analyser.density(carrier.frequency_hz + offset_hz) - carrier.level_dbm
