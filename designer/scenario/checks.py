@@ -2,8 +2,11 @@
 
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
-from instrument.rf.touchstone import is_touchstone
+from instrument.errors import InputError
+from instrument.rf.touchstone import is_touchstone, read_touchstone
 from instrument.text.quantities import format_quantity
+
+_NEED_A_CARD = ("output_power", "efficiency", "dc_efficiency", "compression", "harmonics")
 
 
 def is_linear(scenario: Scenario) -> bool:
@@ -37,8 +40,10 @@ def check_bias(scenario: Scenario) -> None:
         raise blame(scenario, "search.input_voltage", "it lies wholly outside limits.input_voltage.")
 
 
-def check_for_design(scenario: Scenario) -> None:
+def check_for_design(scenario: Scenario, real_bench: bool = False) -> None:
     search = scenario.search
+    if is_linear(scenario) and not real_bench:
+        _check_data_holds_spec(scenario)
     if not scenario.spec and not (search.maximise or search.minimise):
         raise blame(
             scenario, "spec", 'there is nothing to meet. Add a line such as gain = { min = "15 dB" }.'
@@ -52,3 +57,25 @@ def check_for_design(scenario: Scenario) -> None:
     if scenario.line("gain_flatness") and len(scenario.frequencies_hz) < 2:
         raise blame(scenario, "spec.gain_flatness", "it needs a band, and spec.frequency is one frequency.")
     check_bias(scenario)
+
+
+def _check_data_holds_spec(scenario: Scenario) -> None:
+    assert scenario.device.file is not None
+    file, search = scenario.device.file, scenario.search
+    lack = f"needs large-signal behaviour, and {file.name} is linear. Use a SPICE card or a real bench."
+    if scenario.kind == "oscillator":
+        raise blame(scenario, "kind", f"an oscillator {lack}")
+    asked = {line.name: f"spec.{line.name}" for line in scenario.spec}
+    goals = {search.maximise: "search.maximise", search.minimise: "search.minimise"}
+    for name, key in (goals | asked).items():
+        if name in _NEED_A_CARD:
+            raise blame(scenario, key, f"{name} {lack}")
+        if name == "noise_figure":
+            data = read_touchstone(file, ports=2)
+            try:
+                if data.covers(scenario.frequencies_hz).all():  # else the frequency is what is wrong
+                    data.noise_at(scenario.frequencies_hz)
+            except InputError as error:
+                raise blame(
+                    scenario, key, " ".join((f"{file.name}: {error.cause}", *data.warnings))
+                ) from None

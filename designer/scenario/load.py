@@ -36,6 +36,10 @@ def load_scenario(source: str | Path, overrides: Mapping[str, object] | None = N
     return from_document(read_toml(path), path.parent, path, overrides=overrides)
 
 
+def as_scenario(scenario: Scenario | str | Path) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
 def from_document(
     document: Mapping[str, Any],
     folder: str | Path,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from instrument.circuit.netlist import Model
 from instrument.circuit.spice.blocks import declared_name
 from instrument.circuit.spice.formulas import looks_numeric
-from instrument.circuit.spice.known import ALIASES, MODELLED, NOTES, refusal
+from instrument.circuit.spice.known import ALIASES, MODELLED, NOT_NEGATIVE, NOTES, POSITIVE, refusal
 from instrument.circuit.spice.scope import Scope, blamed_on
 from instrument.circuit.spice.statements import Statement
 from instrument.errors import InputError
@@ -55,6 +55,8 @@ def _with_hint(key: str, kind: str) -> str:
 
 def _parameter(key: str, word: str, scope: Scope, statement: Statement) -> float:
     value = scope.value(word, statement)
+    if (value <= 0 and key in POSITIVE) or (value < 0 and key in NOT_NEGATIVE):
+        raise InputError(f"it is {value:g}, and must be above zero.")
     # A trailing "a" is amperes, except on a saturation current far too large for that.
     atto = key in _SATURATION_CURRENTS and re.fullmatch(r"(?i)[\d.,]+aa?", word) and value >= 1e-3
     return value * 1e-18 if atto else value
@@ -97,7 +99,7 @@ def _written(name: str, scope: Scope, warn: Callable[[str], None], depth: int) -
         key = words.pop().lower()
         if looks_numeric(key) or not key.isidentifier():
             raise InputError(f"{quoted(key)} stands where a parameter's name should.")
-        key = ALIASES.get(kind, {}).get(key, key)
+        key = ALIASES[kind].get(key, key)
         if not words or not (key in NOTES or looks_numeric(words[-1]) or _is_value(words[-1], owner)):
             raise InputError(f"{key.upper()} has no value, or a blank parts a number from its unit.")
         if key in own and own[key].lower() != words[-1].lower():

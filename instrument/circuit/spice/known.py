@@ -1,89 +1,15 @@
 """The models that cards may name: those we simulate, and those we refuse."""
 
-_BIPOLAR = frozenset(
-    [
-        "is",
-        "bf",
-        "nf",
-        "vaf",
-        "ikf",
-        "ise",
-        "ne",
-        "br",
-        "nr",
-        "var",
-        "ikr",
-        "isc",
-        "nc",
-        "rb",
-        "irb",
-        "rbm",
-        "re",
-        "rc",
-        "cje",
-        "vje",
-        "mje",
-        "cjc",
-        "vjc",
-        "mjc",
-        "xcjc",
-        "cjs",
-        "vjs",
-        "mjs",
-        "fc",
-        "tf",
-        "xtf",
-        "vtf",
-        "itf",
-        "ptf",
-        "tr",
-        "eg",
-        "xtb",
-        "xti",
-        "kf",
-        "af",
-        "tnom",
-    ]
-)
-_STATZ = frozenset(
-    ["vto", "beta", "b", "alpha", "lambda", "rd", "rs", "cgs", "cgd", "pb", "is", "fc", "kf", "af", "tnom"]
-)
-MODELLED = {
-    "npn": _BIPOLAR,
-    "pnp": _BIPOLAR,
-    "d": frozenset(
-        ["is", "n", "rs", "cjo", "vj", "m", "tnom", "bv", "ibv", "tt", "fc", "eg", "xti", "kf", "af"]
-    ),
-    "nmf": _STATZ,
-    "pmf": _STATZ,
-    "r": frozenset(("r", "tc1", "tc2", "tnom")),
-}
-TRANSISTORS = ("npn", "pnp", "nmf", "pmf", "angelov")
+from instrument.circuit.devices import catalog
 
-_TEMPERATURE = {"tref": "tnom", "t_measured": "tnom"}
-_BIPOLAR_ALIASES = _TEMPERATURE | {
-    "va": "vaf",
-    "vb": "var",
-    "ik": "ikf",
-    "pe": "vje",
-    "me": "mje",
-    "pc": "vjc",
-    "mc": "mjc",
-    "ccs": "cjs",
-    "csub": "cjs",
-    "ps": "vjs",
-    "ms": "mjs",
-    "pt": "xti",
-    "nk": "nkf",
-}
-ALIASES = {
-    "npn": _BIPOLAR_ALIASES,
-    "pnp": _BIPOLAR_ALIASES,
-    "d": _TEMPERATURE | {"cj0": "cjo", "cj": "cjo", "pb": "vj", "mj": "m", "js": "is"},
-    "nmf": {"vt0": "vto"},
-    "pmf": {"vt0": "vto"},
-    "r": _TEMPERATURE,
-}
+MODELLED = {**catalog.PARAMETERS, "r": frozenset(("r", "tc1", "tc2", "tnom"))}
+ALIASES = {kind: {"t_measured": "tnom", **catalog.ALIASES.get(kind, {})} for kind in MODELLED}
+TRANSISTORS = ("npn", "pnp", "nmf", "pmf", "angelov")
+# Values that the equations cannot take.
+POSITIVE = frozenset(("bf", "br", "nf", "nr", "ne", "nc", "n", "vje", "vjc", "vj", "pb", "alpha"))
+NOT_NEGATIVE = frozenset(
+    ("is", "ise", "isc", "ikf", "ikr", "vaf", "var", "rb", "rbm", "re", "rc", "rs", "rd", "rg", "tf", "beta")
+) | {"cje", "cjc", "cjs", "cjo", "cgs", "cgd", "kf"}
 # LTspice's catalogue entries.
 NOTES = frozenset(("mfg", "type", "vceo", "icrating", "iave", "ipk", "vpk", "diss"))
 

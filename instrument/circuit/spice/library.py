@@ -8,8 +8,10 @@ from instrument.circuit.spice.blocks import Block, declared_name, sort_into_bloc
 from instrument.circuit.spice.cards import card_kind
 from instrument.circuit.spice.flatten import call_words, flatten_subcircuit, wrap_model
 from instrument.circuit.spice.known import is_transistor
-from instrument.circuit.spice.statements import read_statements
+from instrument.circuit.spice.review import review
+from instrument.circuit.spice.statements import Includer
 from instrument.errors import InputError
+from instrument.rf.touchstone import is_touchstone
 from instrument.text.names import listed, quoted, suggest
 
 
@@ -22,12 +24,17 @@ def list_parts(path: str | Path, confined: bool = False) -> list[str]:
     return Library(path, confined).names()
 
 
+def included_files(path: str | Path) -> list[Path]:
+    """The other files that a SPICE file reads. A Touchstone file has none."""
+    return [] if is_touchstone(Path(path)) else Includer(Path(path), confined=False).files[1:]
+
+
 class Library:
     """A file that is indexed once, to read any number of parts from."""
 
     def __init__(self, path: str | Path, confined: bool = False) -> None:
         self.path = Path(path)
-        self._top = sort_into_blocks(read_statements(self.path, confined))
+        self._top = sort_into_blocks(Includer(self.path, confined).statements)
         self._faults = [statement.fault for statement in self._top.body if statement.fault]
         for statement in self._top.body:
             if statement.keyword.split("(")[0] == ".if":
@@ -47,7 +54,7 @@ class Library:
             cause = error.cause + "".join(f" Note that {fault}." for fault in self._faults[:3])
             raise InputError(cause, error.file or self.path, error.place) from None
         notes = tuple(f"In {self.path.name}, {fault}." for fault in self._faults)
-        return replace(part, warnings=part.warnings + notes)
+        return replace(part, warnings=part.warnings + notes + review(part))
 
     def _read(self, name: str) -> Part:
         if name.lower() in self._top.subcircuits:

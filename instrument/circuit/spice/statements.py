@@ -42,10 +42,6 @@ class Statement:
         return InputError(cause, self.file, f"line {self.line}")
 
 
-def read_statements(path: Path, confined: bool) -> list[Statement]:
-    return list(_Includer(path.parent.resolve() if confined else None).expand(path, None, ()))
-
-
 def _logical_lines(text: str, file: Path) -> list[Statement]:
     commas = bool(re.search(r"\d,\d", text) and _CLEAR_DECIMAL_COMMA.search(text))
     groups: list[tuple[int, list[str]]] = []
@@ -85,16 +81,22 @@ def _split_sections(statements: list[Statement]) -> dict[str | None, list[Statem
     return sections
 
 
-class _Includer:
-    def __init__(self, fence: Path | None) -> None:
-        self._fence = fence
+class Includer:
+    """A file's statements with those that it includes. A `confined` one stays inside its own folder."""
+
+    def __init__(self, path: Path, confined: bool) -> None:
+        self._fence = path.parent.resolve() if confined else None
         self._includes = 0
         self._characters = 0
+        self.files: list[Path] = []
+        self.statements = list(self._expand(path, None, ()))
 
-    def expand(
+    def _expand(
         self, path: Path, section: str | None, chain: tuple[tuple[Path, str | None], ...]
     ) -> Iterator[Statement]:
         text = read_text(path)
+        if path.resolve() not in self.files:
+            self.files.append(path.resolve())
         self._characters += len(text)
         if self._characters > MAX_FILE_BYTES:
             raise InputError(f"the files included add up to more than {MAX_FILE_BYTES >> 20} MB.", path)
@@ -133,7 +135,7 @@ class _Includer:
             raise at.error(f"includes are nested deeper than the limit of {MAX_INCLUDE_DEPTH}.")
         if self._includes > MAX_INCLUDES:
             raise at.error(f"there are more includes than the limit of {MAX_INCLUDES}.")
-        yield from self.expand(path, section, chain)
+        yield from self._expand(path, section, chain)
 
     def _locate(self, name: str, at: Statement) -> Path | None:
         """Cards written on Windows have backslashes, and any letter case."""
