@@ -1,0 +1,1 @@
+"""Semiconductor models, each as linear elements around a few algebraic functions."""

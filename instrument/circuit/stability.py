@@ -1,0 +1,143 @@
+"""Small-signal stability: the poles of the whole circuit in the right half-plane.
+
+Their number is that of the stage between 50 Ω ports, which its eigenvalues give, less the turns that
+the determinant (16) makes about zero. Margins and modes come from the return difference 1 + T: the
+circuit's determinant over that of the same circuit with the transistor's gain switched off.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from instrument.arrays import Complexes, Reals
+from instrument.circuit.network import Network
+from instrument.circuit.nyquist import Sampler, Trace
+from instrument.circuit.poles import PoleModel
+from instrument.circuit.terminations import Terminations
+from instrument.rf.twoport import loop_determinant
+
+_GRID_HZ = np.geomspace(1e5, 1e12, 7 * 48 + 1)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A pole in the right half-plane."""
+
+    frequency_hz: float
+    growth_per_s: float
+    loop_gain: float  # the factor by which the transistor's gain would have to fall to stop it
+    onset_hz: float  # the frequency that it would have by then
+
+
+class Stability:
+    def __init__(
+        self,
+        trace: Trace,
+        open_poles: int,
+        gainless: Callable[[Trace], Complexes],
+        band_hz: tuple[float, float],
+    ) -> None:
+        self._trace, self._gainless = trace, gainless
+        self.band_hz = band_hz
+        self.growing_poles = open_poles - trace.half_turns()  # a mode that oscillates counts twice
+
+    @property
+    def stable(self) -> bool:
+        return self.growing_poles == 0
+
+    @property
+    def frequencies_hz(self) -> Reals:
+        """The samples, which crowd around every resonance that matters."""
+        return self._trace.frequencies_hz
+
+    @cached_property
+    def _return_difference(self) -> Complexes:
+        return self._trace.delta / self._gainless(self._trace)
+
+    @cached_property
+    def _nearest(self) -> tuple[float, float]:
+        curve = self._return_difference
+        start, chord = curve[:-1], np.diff(curve)
+        along = np.clip(-(start * chord.conj()).real / (np.abs(chord) ** 2 + 1e-300), 0, 1)
+        distances = np.abs(start + along * chord)
+        i = int(distances.argmin())
+        return float(distances[i]), float(np.interp(along[i], (0, 1), self.frequencies_hz[i : i + 2]))
+
+    @property
+    def margin(self) -> float:
+        """The least |1 + T|: 1 without feedback, 0 on the edge, and negated where unstable."""
+        return self._nearest[0] if self.stable else -self._nearest[0]
+
+    @property
+    def critical_hz(self) -> float:
+        return self._nearest[1]
+
+    @cached_property
+    def onsets(self) -> list[tuple[float, float]]:
+        """The frequency and loop gain of each unstable mode where its loop's phase closes."""
+        if self.stable:
+            return []
+        curve, hertz = self._return_difference, self.frequencies_hz
+        found = []
+        for i in np.flatnonzero((curve.imag[:-1] < 0) & (curve.imag[1:] >= 0)):
+            along = curve.imag[i] / (curve.imag[i] - curve.imag[i + 1])
+            if (crossing := curve.real[i] + along * (curve.real[i + 1] - curve.real[i])) < 0:
+                found.append((float(hertz[i] + along * (hertz[i + 1] - hertz[i])), float(1 - crossing)))
+        found.sort(key=lambda onset: -onset[1])
+        found = found[: abs(self.growing_poles) // 2]
+        if self.growing_poles % 2:
+            found.append((0.0, float(1 + abs(curve[0]))))
+        return found or [(self.critical_hz, 1 - self.margin)]
+
+    @cached_property
+    def modes(self) -> tuple[Mode, ...]:
+        """The fastest first."""
+        modes = []
+        for onset_hz, loop_gain in self.onsets:
+            pole = 2 * np.pi * self._pole_near(onset_hz)
+            modes.append(Mode(abs(pole.imag) / (2 * np.pi), pole.real, loop_gain, onset_hz))
+        return tuple(sorted(modes, key=lambda mode: -mode.growth_per_s))
+
+    def _pole_near(self, onset_hz: float) -> complex:
+        """The zero of 1 + T, in hertz, by continuing a rational fit off the frequency axis."""
+        from scipy.interpolate import AAA
+
+        curve, hertz = self._return_difference, self.frequencies_hz
+        i = int(np.clip(np.searchsorted(hertz, onset_hz), 1, len(hertz) - 1))
+        window = slice(max(i - 20, 0), i + 20) if onset_hz else slice(0, None, max(len(hertz) // 100, 1))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a fit that stops short of its tolerance still places the zero
+            fit = AAA(1j * hertz[window] / hertz[i], curve[window], rtol=1e-6, max_terms=14, clean_up=False)
+        zeros, poles = fit.roots() * hertz[i], fit.poles() * hertz[i]
+        real = [z for z in zeros if z.real > 0 and np.abs(poles - z).min(initial=np.inf) > 0.02 * z.real]
+        if real:
+            return complex(min(real, key=lambda zero: abs(zero - 1j * onset_hz)))
+        tangent = 1j * (hertz[i] - curve[i] * (hertz[i] - hertz[i - 1]) / (curve[i] - curve[i - 1]))
+        return complex(abs(tangent.real), onset_hz)
+
+
+class StabilityTest:
+    """Tests one linearised stage with any terminations."""
+
+    def __init__(self, network: Network, slopes: Reals) -> None:
+        self._network, self._slopes = network, slopes
+        model = self._model = PoleModel(network, slopes)
+        shows = model.strengths > 1e-3 * np.maximum(np.abs(model.poles.real), 1e-7 * np.abs(model.poles))
+        self._sampler = Sampler(model.s, _GRID_HZ, model.poles[shows])
+        self._open_poles = len(model.growing)
+
+    @cached_property
+    def _passive(self) -> PoleModel:
+        return PoleModel(self._network, self._slopes * ~self._network.nonlinear.gain[:, None])
+
+    def _gainless(self, trace: Trace) -> Complexes:
+        hertz = trace.frequencies_hz
+        delta = loop_determinant(self._passive.s(hertz), trace.gamma[:, 0], trace.gamma[:, 1])
+        return delta * self._passive.determinant_over(self._model, hertz)
+
+    def __call__(self, terminations: Terminations) -> Stability:
+        band_hz = float(_GRID_HZ[0]), float(_GRID_HZ[-1])
+        return Stability(self._sampler.trace(terminations), self._open_poles, self._gainless, band_hz)
