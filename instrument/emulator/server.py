@@ -94,6 +94,7 @@ class Emulator:
     def bench_file(self, calibration: str | None) -> str:
         top: dict[str, Any] = {"format": 1, "name": "Emulated bench", "simulated": True}
         top |= {"timeout": f"{self.timeout_s} s", "settle": "0 s"}
+        top["calibrate_at"] = [f"{hertz} Hz" for hertz in self.bench.frequencies_hz]
         if calibration:
             top["calibration"] = calibration
         profiles = self.rack.profiles

@@ -9,7 +9,16 @@ import numpy as np
 
 from instrument.bench import Side
 from instrument.options.simulation import SimulationOptions
-from instrument.simulated.twoports import THRU, TwoPort, from_matrix, line, series, shunt
+from instrument.simulated.twoports import (
+    THRU,
+    TwoPort,
+    exp,
+    from_matrix,
+    line_propagation,
+    matched,
+    series,
+    shunt,
+)
 
 # A half's S at one frequency or at an array of them.
 Half = Callable[[Any], TwoPort]
@@ -35,7 +44,8 @@ def _built_in_half(kind: str, side: Side, middle_hz: float, hertz: Any) -> TwoPo
     step = shunt(s * _STEP_SUSCEPTANCE[side])
     if kind == "shunt":
         return step
-    return series(s * _LAUNCH_REACTANCE[side]).then(step).then(line(_LINE_RADIANS[side], _LINE_LOSS, s))
+    line = matched(exp(-_LINE_RADIANS[side] * line_propagation(_LINE_LOSS, s)))
+    return series(s * _LAUNCH_REACTANCE[side]).then(step).then(line)
 
 
 def _measured_half(path: Path, band_hz: Sequence[float]) -> Half:

@@ -6,11 +6,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from instrument.circuit.measured import MeasuredStage
+from instrument.circuit.stage import Stage
 from instrument.rf.noise import NoiseParameters
 from instrument.simulated.hardware import Surroundings
 from instrument.simulated.linear import LinearMount
+from instrument.simulated.measured import MeasuredMount
 from instrument.simulated.scene import Scene, Stimulus
 from instrument.simulated.supplies import Volts
+from instrument.simulated.transistor import TransistorMount
 from instrument.simulated.twoports import TwoPort, from_matrix
 
 
@@ -35,13 +39,9 @@ class Mount(Protocol):
 
 def mount(device: Any, input_feed_ohm: float) -> Mount:
     """`device` is a Stage, a MeasuredStage, an S matrix, a function from hertz to one, or None."""
-    if hasattr(device, "bias_for_current"):
-        from instrument.simulated.transistor import TransistorMount
-
+    if isinstance(device, Stage):
         return TransistorMount(device, input_feed_ohm)
-    if hasattr(device, "unstable_modes"):
-        from instrument.simulated.measured import MeasuredMount
-
+    if isinstance(device, MeasuredStage):
         return MeasuredMount(device)
     matrix = np.eye(2) if device is None else device  # an empty fixture is open at both ends
     s_at: Callable[[float], Any] = matrix if callable(matrix) else lambda hertz: matrix

@@ -6,7 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from instrument.arrays import Complexes
-from instrument.circuit.stage import OperatingPoint, Oscillation, Stage, SteadyState
+from instrument.circuit.bias import OperatingPoint
+from instrument.circuit.oscillator import Oscillation
+from instrument.circuit.stage import Stage
+from instrument.circuit.state import SteadyState
 from instrument.errors import SolveError
 from instrument.rf.noise import NoiseParameters
 from instrument.simulated.hardware import Surroundings
@@ -28,6 +31,7 @@ class _Circuit:
         self.around, self.volts = around, volts
         self._mount, self._stage, self._bias = mount, mount.stage, mount.bias(volts)
         self.drive = lru_cache(maxsize=32)(self._drive)
+        self.sidebands = lru_cache(maxsize=8)(SteadyState.sidebands)
 
     @cached_property
     def starts(self) -> bool:
@@ -50,16 +54,19 @@ class _Circuit:
         stability = self._stage.stability(self._bias, self.around.terminations)
         return next((mode.frequency_hz for mode in stability.modes), None) or stability.critical_hz
 
-    def _drive(self, hertz: float, g1: complex, g2: complex, order: int | None = None) -> SteadyState:
-        terminations, warm = self.around.terminations, self._mount.last_drive
-        state = self._stage.drive(self._bias, hertz, terminations, g1, g2, warm=warm, harmonics=order)
-        self._mount.last_drive = state
+    def _drive(
+        self, hertz: float, g1: complex, g2: complex, beside: SteadyState | None = None
+    ) -> SteadyState:
+        warm, order = (beside, beside.order) if beside else (self._mount.last_drive, None)
+        state = self._stage.drive(self._bias, hertz, self.around.terminations, g1, g2, warm, order)
+        if beside is None and (g1 or g2):
+            self._mount.last_drive = state
         return state
 
     def driven(self, hertz: float, g: Pair, beside: SteadyState | None = None) -> SteadyState:
         """A state near `beside` keeps its harmonics, so that their difference is the probe's alone."""
         if beside is not None:
-            state = self.drive(hertz, *g, beside.order)
+            state = self.drive(hertz, *g, beside)
             if np.abs(state.b[1] - beside.b[1]).max() <= _WEAK * np.abs(beside.b[1]).max():
                 return state
         return self.drive(hertz, *g)
@@ -97,9 +104,9 @@ class TransistorMount:
         if circuit.oscillation is not None:
             scene.oscillation_hz = circuit.oscillation.frequency_hz
             _add_carrier(scene, circuit.oscillation, NOTHING)
-            _add_probes(scene, circuit.oscillation, stimuli)
+            _add_probes(scene, circuit, circuit.oscillation, stimuli)
         elif stimuli:
-            _add_probes(scene, _add_drive(scene, circuit, stimuli[0]), stimuli[1:])
+            _add_probes(scene, circuit, _add_drive(scene, circuit, stimuli[0]), stimuli[1:])
         return scene
 
     def transfer(
@@ -162,7 +169,7 @@ def _padded(waves: Complexes, rows: int) -> Complexes:
     return waves if len(waves) == rows else np.pad(waves, ((0, rows - len(waves)), (0, 0)))
 
 
-def _add_probes(scene: Scene, carrier: SteadyState, probes: Sequence[Stimulus]) -> None:
+def _add_probes(scene: Scene, circuit: _Circuit, carrier: SteadyState, probes: Sequence[Stimulus]) -> None:
     """Signals off the carrier's frequency, each with its image on the other side."""
     free_running = scene.oscillation_hz is not None
     for probe in probes:
@@ -170,7 +177,7 @@ def _add_probes(scene: Scene, carrier: SteadyState, probes: Sequence[Stimulus]) 
         if abs(offset_hz) > _WIDEST_OFFSET * carrier.frequency_hz or abs(offset_hz) < 1:
             scene.unsolved = f"A signal {offset_hz:g} Hz from the device's carrier cannot be simulated."
             return
-        sidebands = carrier.sidebands(offset_hz)
+        sidebands = circuit.sidebands(carrier, offset_hz)
         for part, sources in (("steady", probe.steady), ("odd", probe.modulated)):
             if not any(sources):
                 continue

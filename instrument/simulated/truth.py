@@ -107,7 +107,7 @@ class Truth:
         if dc_w := volts[0] * scene.amps[0] + volts[1] * scene.amps[1]:
             figures["efficiency_pct"] = 100 * (output_w - available_w) / dc_w
             figures["dc_efficiency_pct"] = 100 * output_w / dc_w
-            figures["dissipation_w"] = dc_w + available_w - output_w
+            figures["dissipation_w"] = dc_w + input_w * bool(available_w) - output_w
         return {name: float(value) for name, value in figures.items()}
 
     def phase_noise(self, offset_hz: float) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 from instrument.bench import Controls
 from instrument.limits import Range
-from instrument.simulated.twoports import TwoPort, line, matched, shunt
+from instrument.simulated.twoports import TwoPort, exp, line_propagation
 
 CONTROL_V = Range(0.0, 10.0)
 STUBS = 3
@@ -31,19 +31,22 @@ class Tuner:
     def two_port(self, controls: Controls, ratio: Any, slip: complex = 0j) -> TwoPort:
         """S at `ratio` times the design frequency, port 1 outward. `slip` is a move's small error."""
         s = 1j * ratio
+        reactance, propagation = 1 / s, line_propagation(_LINE_LOSS, s)
         slope = (math.sqrt(self.tuning_ratio) - 1) / CONTROL_V.max
-        network = None
+        outer, through, inner = 0j, 1 + 0j, 0j  # S11, S21 and S22 so far
         for volts, largest, degrees in zip(controls, self.susceptances, self.lines_deg, strict=True):
             # A hyperabrupt junction, biased from the top of the range so that 0 V is nearly a plain line.
-            capacitor = s * (largest / (1 + slope * (CONTROL_V.max - volts)) ** 2)
-            stub = shunt(capacitor / (1 + self.varactor_resistance * capacitor))
-            network = stub if network is None else network.then(stub)
-            network = network.then(line(math.radians(degrees), _LINE_LOSS, s))
-        assert network is not None
+            elastance = (1 + slope * (CONTROL_V.max - volts)) ** 2 / largest
+            admittance = 0.5 / (self.varactor_resistance + elastance * reactance)  # half the stub's
+            drawn = admittance * (1 + inner)
+            bounce, delay = 1 / (1 + drawn), exp(-math.radians(degrees) * propagation)
+            outer = outer - through * through * admittance * bounce
+            through, inner = through * bounce * delay, (inner - drawn) * bounce * delay * delay
         corner = s / self.arm_bandwidth
         arm = 10 ** (-self.arm_loss_db / 20) / (1 + corner * (math.sqrt(2) + corner))
-        network = network.then(matched(arm))
-        return network.then(_mismatch(slip * 2 * ratio / (1 + ratio * ratio))) if slip else network
+        through = through * arm
+        network = TwoPort(outer, through, through, inner * arm * arm)
+        return network.then(_mismatch(2 * slip / (ratio + 1 / ratio))) if slip else network
 
 
 def _mismatch(gamma: Any) -> TwoPort:

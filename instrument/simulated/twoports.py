@@ -64,10 +64,13 @@ def series(impedance: Any) -> TwoPort:
     return TwoPort(1 - transmission, transmission, transmission, 1 - transmission)
 
 
-def line(radians: float, loss: float, s: Any) -> TwoPort:
-    """A 50 Ω line, `radians` long where the normalised complex frequency `s` is j.
+def exp(power: Any) -> Any:
+    return cmath.exp(power) if isinstance(power, complex) else np.exp(power)
 
-    It loses `loss` nepers a radian there, by a skin effect that keeps it causal.
+
+def line_propagation(loss: float, s: Any) -> Any:
+    """For a line one radian long where the normalised complex frequency `s` is j.
+
+    It loses `loss` nepers there, by a skin effect that keeps it causal.
     """
-    exp = cmath.exp if isinstance(s, complex) else np.exp
-    return matched(exp(-radians * (s + loss * (2 * s) ** 0.5)))
+    return s + loss * (2 * s) ** 0.5
