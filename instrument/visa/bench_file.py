@@ -12,7 +12,17 @@ from instrument.visa.table import Table
 from instrument.visa.wire import LIBRARIES, canonical
 from instrument.visa.wiring import EVERY_FREQUENCY, BenchFile, Instrument, SideWiring
 
-_SETTINGS = ("format", "name", "simulated", "calibration", "frequency", "library", "timeout", "settle")
+_SETTINGS = (
+    "format",
+    "name",
+    "simulated",
+    "calibration",
+    "calibrate_at",
+    "frequency",
+    "library",
+    "timeout",
+    "settle",
+)
 _SECTIONS = ("instruments", "input", "output", "receivers", "power", "spectrum", "noise", "switch")
 
 
@@ -33,7 +43,8 @@ def read_bench_file(path: str | Path) -> BenchFile:
         path=path,
         name=top.text("name", path.stem),
         simulated=top.flag("simulated", False),
-        calibration=top.path("calibration") if "calibration" in top else None,
+        calibration=top.path("calibration") if "calibration" in top else path.with_suffix(".cal.json"),
+        calibrate_at_hz=top.quantities("calibrate_at", "Hz"),
         frequency_hz=frequency_hz,
         instruments={name: one for name, one in instruments.items() if name in roles.used},
         sides=sides,

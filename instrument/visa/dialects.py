@@ -12,6 +12,7 @@ from instrument.visa.profile import LinkProfile
 from instrument.visa.script import NUMBER, WAIT_QUERY, BadReply, Script, is_query, numbers
 
 _QUEUE_ENTRY = re.compile(rf"\s*({NUMBER})\s*[,\t]\s*(\"|[A-Za-z]).*")
+_BETWEEN_REPLIES = re.compile(r';(?=(?:[^"]*"[^"]*")*[^"]*$)')  # a semicolon outside quotes
 _MOST_CHUNKS = 200
 
 
@@ -52,8 +53,7 @@ def _joined(wire: Wire, profile: LinkProfile, script: Script) -> list[str]:
     wire.send(";".join(c if c[0] in "*:" else f":{c}" for c in commands) + profile.terminator)
     if not queries and not profile.error:
         return []
-    line = wire.receive().strip()
-    replies = line.split(";", len(queries) + len(profile.error) - 1)
+    replies = _BETWEEN_REPLIES.split(wire.receive().strip())
     if profile.error:
         _raise_queued(replies.pop())
     if len(replies) != len(queries):

@@ -119,7 +119,12 @@ class Table:
             raise self.error(f"this must lie between {within.min:g} and {within.max:g} {unit}.", key)
         return value
 
-    def parse(self, value: str | float, unit: str, key: str) -> float:
+    def quantities(self, key: str, unit: str) -> tuple[float, ...]:
+        """One quantity or a list of them; none where the key is absent."""
+        value = self._get(key, (str, int, float, list), "a list of quantities", [])
+        return tuple(self.parse(item, unit, key) for item in (value if isinstance(value, list) else [value]))
+
+    def parse(self, value: object, unit: str, key: str) -> float:
         try:
             return parse_quantity(value, unit)
         except InputError as error:

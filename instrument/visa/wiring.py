@@ -152,7 +152,8 @@ class BenchFile:
     path: Path
     name: str
     simulated: bool
-    calibration: Path | None
+    calibration: Path  # where it is kept, once it has been made
+    calibrate_at_hz: tuple[float, ...]
     frequency_hz: Range
     instruments: dict[str, Instrument] = field(repr=False)
     sides: tuple[SideWiring, SideWiring]

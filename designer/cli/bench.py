@@ -1,0 +1,115 @@
+"""`loadsmith bench`: check a real bench, calibrate it, or emulate one."""
+
+import argparse
+import sys
+import time
+
+from designer.cli import common
+from instrument.errors import InputError
+
+
+def add(commands: common.Commands) -> None:
+    parser = commands.add_parser("bench", help="check, calibrate or emulate a bench of real instruments")
+    jobs = parser.add_subparsers(title="jobs", metavar="JOB", required=True)
+
+    check = jobs.add_parser("check", help="identify and self-test the instruments")
+    check.add_argument("file", metavar="FILE", help="a bench file")
+    common.add_json(check)
+    check.set_defaults(run=_check)
+
+    calibrate = jobs.add_parser("calibrate", help="guided calibration, saved for later runs")
+    calibrate.add_argument("file", metavar="FILE", help="a bench file")
+    calibrate.add_argument(
+        "--frequency",
+        action="append",
+        default=[],
+        metavar="F",
+        help='such as "1.8 GHz"; may be repeated (default: the bench file\'s calibrate_at)',
+    )
+    calibrate.add_argument("--scenario", help="calibrate at its frequencies, with its [measurement] options")
+    calibrate.add_argument("--out", metavar="FILE", help="where to save it (default: the bench file's own)")
+    common.add_overrides(calibrate)
+    common.add_json(calibrate)
+    calibrate.set_defaults(run=_calibrate)
+
+    emulate = jobs.add_parser("emulate", help="serve the simulated bench as instruments on loopback")
+    common.add_scenario(emulate)
+    emulate.add_argument("--write", metavar="FILE", required=True, help="the bench file to write")
+    emulate.add_argument(
+        "--lineup", default="keysight", metavar="NAME", help="keysight (the default), rohde-schwarz or pna"
+    )
+    emulate.add_argument("--seed", type=int, default=0, metavar="N", help="seeds the errors (default: 0)")
+    emulate.set_defaults(run=_emulate)
+
+
+def _check(args: argparse.Namespace) -> int:
+    from designer.cli.tables import blocks, sentences, table
+    from designer.lab import check_bench
+
+    result = check_bench(args.file)
+    rows = [["Instrument", "Identity", "Self-test"]]
+    rows += [[one["name"], one["identity"] or "NOT FOUND", one["self_test"]] for one in result["instruments"]]
+    facts = [f"It has: {', '.join(result['meters']) or 'no meters'}."]
+    if saved := result["calibration"]:
+        facts.append(f"It is calibrated at {_frequencies(saved['frequencies_hz'])}, in {saved['file']}.")
+    elif result["status"] == "passed":
+        facts.append("It has no usable calibration yet: make one with `loadsmith bench calibrate`.")
+    title = f"{result['name']}{' (simulated)' if result['simulated'] else ''}: check {result['status']}"
+    text = blocks(
+        sentences([title]),
+        table(rows),
+        sentences(facts),
+        sentences(result["problems"], "Problem: "),
+        sentences(result["warnings"], "Warning: "),
+    )
+    common.emit(args, result, text)
+    return common.DONE if result["status"] == "passed" else common.BENCH_FAULT
+
+
+def _calibrate(args: argparse.Namespace) -> int:
+    from designer.cli.live import LiveProgress
+    from designer.cli.tables import blocks, sentences, table
+    from designer.lab import calibrate_bench
+
+    if args.set and not args.scenario:
+        raise InputError("it overrides a scenario's keys, so it needs --scenario.", place="--set")
+    with LiveProgress() as live:
+        result = calibrate_bench(
+            args.file,
+            scenario=common.scenario_from(args) if args.scenario else None,
+            frequencies=args.frequency,
+            out=args.out,
+            progress=live,
+            operator=common.ask_operator,
+        )
+    rows = [["Check", "Residual"], *([name, f"{value:.2g}"] for name, value in result["residuals"].items())]
+    title = f"Calibrated{' (simulated)' if result['simulated'] else ''} at "
+    title += f"{_frequencies(result['frequencies_hz'])} in {result['readings']} readings."
+    saved = f"Saved in {result['file']}"
+    common.emit(args, result, blocks(title, table(rows), sentences(result["warnings"], "Warning: "), saved))
+    return common.DONE
+
+
+def _emulate(args: argparse.Namespace) -> int:
+    from designer.interrupts import ending_as_interrupt
+    from designer.lab import emulate_bench
+
+    scenario = common.scenario_from(args)
+    with (
+        ending_as_interrupt(),
+        emulate_bench(scenario, args.write, lineup=args.lineup, seed=args.seed) as path,
+    ):
+        text = (
+            f"Simulated instruments are listening on loopback. Use them with --bench {path}; end with Ctrl-C."
+        )
+        common.emit(args, {"format": 1, "bench": str(path)}, text)
+        sys.stdout.flush()
+        while True:
+            time.sleep(1)  # on Windows, Ctrl-C does not end a wait on a lock
+
+
+def _frequencies(frequencies_hz: list[float]) -> str:
+    from instrument.text.names import listed
+    from instrument.text.quantities import format_quantity
+
+    return listed([format_quantity(hertz, "Hz", 7) for hertz in frequencies_hz])
