@@ -25,6 +25,11 @@ class SimulationOptions:
     receivers: str = option("bridges", "What reads the waves", choices=("bridges", "waves"))
     input_range: float = _range(20.0, "The wave that takes the input side's detector to full scale")
     output_range: float = _range(30.0, "The wave that takes the output side's detector to full scale")
+    diplexer: str = option(
+        "wide",
+        "How far above the band the tuners reflect: narrow keeps an oscillator off its other modes",
+        choices=("wide", "narrow"),
+    )
     fixture: str = option(
         "shunt",
         "The built-in fixture: a shunt step, a launch with series reactance and line, or none",

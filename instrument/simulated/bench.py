@@ -28,8 +28,9 @@ from instrument.simulated.mount import mount
 from instrument.simulated.receivers import FULL_SCALE_W, Bridge, WaveReceivers
 from instrument.simulated.state import State
 from instrument.simulated.truth import Truth
-from instrument.simulated.tuner import CONTROL_V, STUBS
+from instrument.simulated.tuner import CONTROL_V, STUBS, tuners
 
+_PARKED = (CONTROL_V.min,) * STUBS
 _DRIFT_STEP = 50  # readings; drift in finer steps would only cost solves
 
 
@@ -55,7 +56,7 @@ class SimulatedBench:
         self._tuner_frequencies = tuner_frequencies(band)
         self._generators = Generators(band[0], options, unit, self._chance)
         halves = [fixture_half(side, options, band) for side in Side]
-        tunings = [Tuning(side, self._design_hz(band[0]), (CONTROL_V.min,) * STUBS) for side in Side]
+        tunings = [Tuning(tuner, self._design_hz(band[0]), _PARKED) for tuner in tuners(options.diplexer)]
         device_mount = mount(device, input_feed_ohm)
         self._state = State(device_mount, halves, tunings, self._generators, options.wrong_standard)
         self._meters = Meters(self._state, options, self._chance)
@@ -92,9 +93,9 @@ class SimulatedBench:
             return
         self._generators.tune(float(hertz))
         design_hz = self._design_hz(hertz)
-        for tuning in list(self._state.tunings):
+        for side, tuning in zip(Side, self._state.tunings, strict=True):
             if tuning.design_hz != design_hz:
-                self._state.tune(replace(tuning, design_hz=design_hz))
+                self._state.tune(side, replace(tuning, design_hz=design_hz))
         self._state.changed()
 
     def set_current_limit(self, side: Side, amps: float) -> None:
@@ -129,7 +130,7 @@ class SimulatedBench:
             raise BenchFault(f"A tuner takes {STUBS} voltages from 0 to {CONTROL_V.max:g} V, not {controls}.")
         spread = self.options.errors * self.options.tuner_repeatability / math.sqrt(2)
         slip = complex(self._chance.gauss(0, spread), self._chance.gauss(0, spread))
-        self._state.tune(Tuning(side, tuning.design_hz, controls, slip))
+        self._state.tune(side, Tuning(tuning.tuner, tuning.design_hz, controls, slip))
 
     def source_is_on(self, side: Side) -> bool:
         return self._generators.sources[side] is not None

@@ -23,8 +23,9 @@ from instrument.simulated.twoports import (
 # A half's S at one frequency or at an array of them.
 Half = Callable[[Any], TwoPort]
 
-# For each side, normalised to 50 Ω at the middle of the band.
-_STEP_SUSCEPTANCE = (0.1, 0.2)
+# For each side, normalised to 50 Ω at the middle of the band. No diplexer hides a fixture from the
+# device, so heavier steps would start devices that are barely stable in 50 Ω.
+_STEP_SUSCEPTANCE = (0.04, 0.15)
 _LAUNCH_REACTANCE = (0.22, 0.13)
 _LINE_RADIANS = (0.55, 0.8)
 _LINE_LOSS = 0.008

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instrument.arrays import Complexes, Reals
-from instrument.bench import Controls, Side
+from instrument.bench import Controls
 from instrument.options.simulation import SimulationOptions
 from instrument.simulated.fixtures import Half
-from instrument.simulated.tuner import TUNERS
+from instrument.simulated.tuner import Tuner
 from instrument.simulated.twoports import TwoPort
 
 # Raise it whenever the hardware changes, so that calibrations saved earlier are refused.
@@ -21,7 +21,7 @@ _REVISION = 1
 # One pair of tuners reaches all round the chart over this ratio of frequencies.
 _TUNER_BAND = 1.22
 _SWEEPS_KEPT = 32
-_KEYS_WITHOUT_ERRORS = ("receivers", "input_range", "output_range", "fixture")
+_KEYS_WITHOUT_ERRORS = ("receivers", "input_range", "output_range", "diplexer", "fixture")
 
 
 def tuner_frequencies(band_hz: Sequence[float]) -> tuple[float, ...]:
@@ -70,13 +70,13 @@ def arm(tuner: TwoPort, fixture: TwoPort) -> Arm:
 class Tuning:
     """Where one side's tuner stands."""
 
-    side: Side
+    tuner: Tuner
     design_hz: float
     controls: Controls
     slip: complex = 0j
 
     def two_port(self, hertz: Any) -> TwoPort:
-        return TUNERS[self.side].two_port(self.controls, hertz / self.design_hz, self.slip)
+        return self.tuner.two_port(self.controls, hertz / self.design_hz, self.slip)
 
 
 class Surroundings:

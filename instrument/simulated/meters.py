@@ -10,7 +10,7 @@ from instrument.rf.noise import chain_noise_factor
 from instrument.simulated.state import State
 
 _POWER_FLOOR_W = 1e-10
-_SPECTRUM_FLOOR_W = 1e-13
+_SPECTRUM_FLOOR_W = 1e-15
 _COUNTER_NOISE = 1e-9  # of the frequency
 _CARRIER_CAPTURE = 1e-3  # how near its frequency a phase-noise reading finds the carrier
 _SUPPLY_FLOOR_V, _SUPPLY_FLOOR_A = 10e-6, 20e-9

@@ -40,8 +40,8 @@ class State:
         )
         self._rebuild()
 
-    def tune(self, tuning: Tuning) -> None:
-        self.tunings[tuning.side] = tuning
+    def tune(self, side: Side, tuning: Tuning) -> None:
+        self.tunings[side] = tuning
         self._rebuild()
 
     def changed(self) -> None:

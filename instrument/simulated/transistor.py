@@ -35,7 +35,7 @@ class _Circuit:
 
     @cached_property
     def starts(self) -> bool:
-        powered = abs(self._bias.supply_v @ self._bias.current_a) > _UNPOWERED_W
+        powered = abs(float(self._bias.supply_v @ self._bias.current_a)) > _UNPOWERED_W
         return powered and not self._stage.stability(self._bias, self.around.terminations).stable
 
     @cached_property

@@ -1,7 +1,8 @@
 """What is really so on the simulated bench. For tests and benchmarks: no search or analyzer may look."""
 
 import itertools
-import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from instrument.arrays import Complexes
 from instrument.bench import Controls, Side
 from instrument.errors import LoadsmithError
 from instrument.rf.noise import noise_factor
+from instrument.rf.twoport import cascade
 from instrument.rf.units import db, dbm
-from instrument.simulated.hardware import Tuning
 from instrument.simulated.scene import Line, Scene
 from instrument.simulated.state import State
 from instrument.simulated.tuner import CONTROL_V, STUBS
+from instrument.simulated.twoports import TwoPort
 
-_STARTS = tuple(itertools.product((3.0, 7.0, 9.0), repeat=STUBS))
+_GRID = np.array(list(itertools.product(np.linspace(0.3, 9.9, 15), repeat=STUBS))).T
+_TRIALS, _NEWTON_STEPS, _NUDGE_V = 30, 14, 1e-6
+_NUDGES = _NUDGE_V * np.eye(STUBS, STUBS + 1, 1)  # none, then each control in turn
 
 
 class Truth:
@@ -36,24 +40,29 @@ class Truth:
 
     def reflection(self, side: Side, hertz: float | None = None) -> complex:
         """What the device sees looking out."""
-        return self._reflection(self._state.tunings[side], hertz or self._hertz)
+        return complex(cascade(self.tuner(side, hertz), self.fixture(side, hertz))[1, 1])
 
     def controls_for(self, side: Side, gamma: complex) -> Controls:
-        """Controls that show the device `gamma`, or the nearest to it, but for the move's own error."""
-        from scipy.optimize import least_squares
+        """Low-loss controls for `gamma` at the device, or for the nearest. A move adds its own error."""
+        tuning, half = self._state.tunings[side], self._state.halves[side](self._hertz)
 
-        def miss(controls: Controls) -> tuple[float, float]:
-            tuning = Tuning(side, self._state.tunings[side].design_hz, tuple(map(float, controls)))
-            error = self._reflection(tuning, self._hertz) - gamma
-            return error.real, error.imag
+        def side_at(controls: Any) -> TwoPort:
+            return replace(tuning, controls=controls, slip=0j).two_port(self._hertz).then(half)
 
-        fits = []
-        for start in sorted(_STARTS, key=lambda controls: math.hypot(*miss(controls)))[:8]:
-            bounds = CONTROL_V.min, CONTROL_V.max
-            fits.append(least_squares(miss, start, bounds=bounds, method="dogbox", gtol=1e-14, max_nfev=40))
-            if fits[-1].cost < 1e-20:
-                break
-        return tuple(min(fits, key=lambda fit: fit.cost).x.tolist())
+        trials = _GRID[:, np.argsort(np.abs(side_at(_GRID).s22 - gamma))[:_TRIALS]]
+        for _ in range(_NEWTON_STEPS):
+            reached = side_at(trials[:, None] + _NUDGES[:, :, None]).s22
+            slopes, miss = (reached[1:] - reached[0]) / _NUDGE_V, gamma - reached[0]
+            downhill = (slopes.conj() * miss).real
+            slopes[np.where(downhill > 0, trials >= CONTROL_V.max, trials <= CONTROL_V.min)] = 0
+            inverse = np.linalg.pinv(np.stack([slopes.real.T, slopes.imag.T], axis=1), rcond=1e-3)
+            step = inverse[..., 0].T * miss.real + inverse[..., 1].T * miss.imag
+            trials = np.clip(
+                trials + step / np.maximum(np.abs(step).max(axis=0), 1), CONTROL_V.min, CONTROL_V.max
+            )
+        found = side_at(trials)
+        best = np.argmin(np.abs(found.s22 - gamma) - 1e-11 * np.abs(found.s21))  # loss settles a tie
+        return tuple(trials[:, best].tolist())
 
     def standard_s(self) -> Complexes:
         """Small-signal S between the coaxial planes, of whatever is connected."""
@@ -116,9 +125,6 @@ class Truth:
     @property
     def _hertz(self) -> float:
         return self._state.generators.hertz
-
-    def _reflection(self, tuning: Tuning, hertz: float) -> complex:
-        return complex(tuning.two_port(hertz).then(self._state.halves[tuning.side](hertz)).s22)
 
     def _noise_figure(self, source: complex) -> dict[str, float]:
         try:

@@ -1,6 +1,6 @@
 """A three-stub tuner as a circuit: varactor stubs on a lossy line, then the bridge's main arm.
 
-outer port - stub - line - stub - line - stub - line - bias tee and bridge - coaxial plane
+outer port - stub - line - stub - line - stub - line - diplexer, bridge - coaxial plane
 """
 
 import math
@@ -9,6 +9,7 @@ from typing import Any
 
 from instrument.bench import Controls
 from instrument.limits import Range
+from instrument.simulated.diplexer import DIPLEXERS, Diplexer
 from instrument.simulated.twoports import TwoPort, exp, line_propagation
 
 CONTROL_V = Range(0.0, 10.0)
@@ -25,8 +26,7 @@ class Tuner:
     varactor_resistance: float
     lines_deg: tuple[float, float, float]  # after each stub
     arm_loss_db: float
-    # The bias tee and bridge absorb what lies above this multiple of the frequency.
-    arm_bandwidth: float
+    diplexer: Diplexer
 
     def two_port(self, controls: Controls, ratio: Any, slip: complex = 0j) -> TwoPort:
         """S at `ratio` times the design frequency, port 1 outward. `slip` is a move's small error."""
@@ -42,8 +42,7 @@ class Tuner:
             bounce, delay = 1 / (1 + drawn), exp(-math.radians(degrees) * propagation)
             outer = outer - through * through * admittance * bounce
             through, inner = through * bounce * delay, (inner - drawn) * bounce * delay * delay
-        corner = s / self.arm_bandwidth
-        arm = 10 ** (-self.arm_loss_db / 20) / (1 + corner * (math.sqrt(2) + corner))
+        arm = 10 ** (-self.arm_loss_db / 20) * self.diplexer.transmission(ratio)
         through = through * arm
         network = TwoPort(outer, through, through, inner * arm * arm)
         return network.then(_mismatch(2 * slip / (ratio + 1 / ratio))) if slip else network
@@ -55,7 +54,9 @@ def _mismatch(gamma: Any) -> TwoPort:
     return TwoPort(-gamma.conjugate(), transmission, transmission, gamma)
 
 
-TUNERS = (
-    Tuner((8.6, 8.2, 8.4), 28.0, 0.002, (73.0, 58.0, 14.0), 0.14, 3.2),
-    Tuner((8.3, 8.8, 8.6), 30.0, 0.0022, (71.0, 61.0, 23.0), 0.12, 3.0),
-)
+def tuners(diplexer: str) -> tuple[Tuner, Tuner]:
+    """The input's and the output's."""
+    return (
+        Tuner((8.6, 8.2, 8.4), 28.0, 0.002, (73.0, 58.0, 14.0), 0.19, DIPLEXERS[diplexer]),
+        Tuner((8.4, 8.8, 8.6), 30.0, 0.0022, (73.0, 60.0, 23.0), 0.17, DIPLEXERS[diplexer]),
+    )

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import skrf
+from scipy.signal import butter, freqs
 from skrf.media import Coaxial, DefinedGammaZ0
 
 from instrument.bench import Connection, Side, Signal, Standard
@@ -12,9 +13,10 @@ from instrument.errors import BenchFault, InputError
 from instrument.options.simulation import SimulationOptions
 from instrument.rf.units import LIGHT_SPEED
 from instrument.simulated.bench import SimulatedBench
-from instrument.simulated.tuner import TUNERS
+from instrument.simulated.tuner import tuners
 
 F0 = 2e9
+TUNERS, NARROW = tuners("wide"), tuners("narrow")
 EXACT = SimulationOptions(errors=False)
 DEVICE = np.array([[0.3 + 0.4j, 0.02 + 0.05j], [3 - 2j, -0.2 + 0.1j]])
 
@@ -24,7 +26,7 @@ def network(s, hertz=F0):
     return skrf.Network(frequency=skrf.Frequency.from_f(hertz, unit="Hz"), s=np.reshape(s, (-1, 2, 2)), z0=50)
 
 
-@pytest.mark.parametrize("tuner", TUNERS)
+@pytest.mark.parametrize("tuner", TUNERS + NARROW)
 def test_a_tuner_is_the_circuit_that_scikit_rf_builds(tuner):
     controls, ratio = (0.7, 6.0, 2.5), np.array([0.2, 1.0, 2.0, 3.0, 7.0])
     frequency = skrf.Frequency.from_f(F0 * ratio, unit="Hz")
@@ -36,16 +38,18 @@ def test_a_tuner_is_the_circuit_that_scikit_rf_builds(tuner):
             medium.resistor(50 * tuner.varactor_resistance) ** medium.capacitor(farads) ** medium.short()
         )
         chain = chain ** medium.shunt(varactor) ** medium.line(np.radians(degrees), "m")
-    x = ratio / tuner.arm_bandwidth
-    arm = 10 ** (-tuner.arm_loss_db / 20) / (1 - x**2 + 1j * 2**0.5 * x)
+    order, corner = tuner.diplexer.order, tuner.diplexer.corner
+    low, high = (freqs(*butter(order, corner, kind, analog=True), ratio)[1] for kind in ("low", "high"))
+    arm = 10 ** (-tuner.arm_loss_db / 20) * (low + 0.05 * high / 1j**order)
     chain = chain ** network([[[0, t], [t, 0]] for t in arm], F0 * ratio)
 
     assert tuner.two_port(controls, ratio).matrix() == pytest.approx(chain.s, abs=1e-8)
     assert tuner.two_port(controls, 2.0).matrix() == pytest.approx(chain.s[2], abs=1e-8)
 
 
-@pytest.mark.parametrize("tuner", TUNERS)
-@pytest.mark.parametrize("ratio", [0.905, 1.0, 1.105])
+@pytest.mark.parametrize(
+    ("tuner", "ratio"), [*itertools.product(TUNERS, [0.905, 1.0, 1.105]), *itertools.product(NARROW, [1.0])]
+)
 def test_a_tuner_reaches_all_round_the_chart_and_its_centre(tuner, ratio):
     grid = np.array(list(itertools.product(np.linspace(0, 10, 41), repeat=3))).T
     gamma = tuner.two_port(grid, ratio).s22
@@ -55,14 +59,15 @@ def test_a_tuner_reaches_all_round_the_chart_and_its_centre(tuner, ratio):
     assert np.abs(gamma).min() < 0.03
 
 
-@pytest.mark.parametrize("tuner", TUNERS)
+@pytest.mark.parametrize("tuner", TUNERS + NARROW)
 def test_a_tuner_is_passive_loads_harmonics_and_absorbs_far_out(tuner):
     ratio = np.geomspace(1e-4, 500, 300)
     for controls in np.random.default_rng(0).uniform(0, 10, (20, 3)):
         s = tuner.two_port(controls, ratio, slip=0.01 - 0.02j).matrix()
         assert np.linalg.norm(s, 2, axis=(1, 2)).max() < 1
-        assert np.abs(s[(ratio > 6) | (ratio < 1e-3), 1, 1]).max() < 0.1
-        assert abs(tuner.two_port(controls, 2.0).s22) > 0.3
+        assert np.abs(s[(ratio > 3) | (ratio < 1e-3), 1, 1]).max() < 0.1
+        harmonic = abs(tuner.two_port(controls, 2.0).s22)
+        assert harmonic > 0.15 if tuner in TUNERS else harmonic < 0.01
 
 
 def test_every_frequency_of_a_wide_band_has_the_full_reach():
@@ -93,7 +98,7 @@ def test_the_meters_read_the_cascade_that_scikit_rf_makes(fixture):
 def test_the_default_fixture_is_two_unequal_shunt_steps():
     bench = SimulatedBench(None, [F0], EXACT)
     bench.connect(Connection(Standard.FIXTURE_MATCH))
-    expected = [-0.002494 - 0.049875j, -0.009901 - 0.099010j]
+    expected = [-1j * b / (2 + 1j * b) for b in (0.04, 0.15)]
     assert np.diag(bench.truth.standard_s()) == pytest.approx(expected, abs=1e-6)
 
 

@@ -9,9 +9,8 @@ import pytest
 from instrument.bench import Connection, Side, Signal, Standard
 from instrument.options.simulation import SimulationOptions
 from instrument.simulated.bench import SimulatedBench
+from tests.support.bench_devices import EXACT, F0, phasor
 
-F0 = 2e9
-EXACT = SimulationOptions(errors=False)
 DEVICE = np.array([[0.3 + 0.4j, 0.02 + 0.05j], [3 - 2j, -0.2 + 0.1j]])
 REJECTIONS = ("detector_floor", "directivity", "harmonic_rejection")
 
@@ -21,17 +20,6 @@ def only(key, **more):
     names = [field.name for field in fields(SimulationOptions)]
     sizes = names[names.index("serial") + 1 :]
     return SimulationOptions(**{n: 300.0 * (n in REJECTIONS) for n in sizes if n != key} | more)
-
-
-def phasor(bench, side, level_dbm=-20.0, modulated=False, offset_hz=0.0):
-    """The bridge's output times the reference's conjugate, from four phases."""
-    total = 0j
-    for degrees in (0, 90, 180, 270):
-        bench.set_reference(side, Signal(level_dbm, degrees, modulated, offset_hz))
-        total += bench.read_detector(side, modulated) * np.exp(
-            -1j * bench.info.phase_sign[side] * np.radians(degrees)
-        )
-    return total / 4
 
 
 def on_thru(options, seed=0):
