@@ -3,16 +3,25 @@
 import math
 import struct
 import tomllib
+from random import Random
 
 import numpy as np
 import pytest
 
 from instrument.bench import Side, Signal, Standard
 from instrument.emulator import lab
+from instrument.emulator.lineup import LINEUPS
 from instrument.errors import InputError
 from instrument.rf.units import db, from_db
 
 PROMPT = "CCMT->"
+HEADERS = """FREQ FREQ:STAR FREQ:STOP FREQ:CENT FREQ:SPAN FREQ:FIX POW PHAS OUTP OUTP:GEN OUTP:SEL VOLT CURR
+INST:NSEL MEAS:VOLT? SOUR:VOLT CONF:VOLT:DC ROUT:SCAN ROUT:STAN READ? READ:SAN1? FETCH? INIT INIT:CONT FORM
+BAND TRAC? CALC:MARK:MAX CALC:MARK2:X CALC:MARK2:Y? CALC:MARK2:FUNC CALC:MARK2:FUNC:NOIS CALC:PAR:EXT
+CALC:DATA? FETCH:ARR:CORR:NFIG? *RST POS MOVE STATUS? smua.source.levelv= print(smua.measure.i())"""
+PARAMETERS = (
+    "0 1 2 -1 2e9 1e999 MAX MIN ON NOIS REAL 64 TRACE1 SDATA AIR_LINE (@1) (@101) (@104) (@3:1) ' ( ;"
+)
 
 
 def drive(emulator, name="input_source"):
@@ -244,3 +253,16 @@ def test_a_bench_file_that_cannot_be_written_is_named(emulate, tmp_path):
     (tmp_path / "lab.toml").mkdir()
     with pytest.raises(InputError, match=r"lab\.toml"):
         emulate()
+
+
+@pytest.mark.parametrize("lineup", LINEUPS)
+def test_no_mangled_message_breaks_an_instrument(emulate, lineup):
+    instruments, chance = emulate(lineup).rack.instruments, Random(0)
+    headers, words = HEADERS.split(), PARAMETERS.split()
+    for instrument in instruments.values():
+        for _ in range(400):
+            arguments = chance.choice(", ").join(
+                chance.choices(words, k=chance.choice([0, 0, 1, 1, 1, 2, 4]))
+            )
+            instrument.answer(f"{chance.choice(headers)} {arguments}")
+        assert "emulated" in instrument.answer("*IDN?") + instrument.greeting()

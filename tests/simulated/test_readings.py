@@ -109,14 +109,13 @@ def test_detector_noise_floor_and_law():
 
 
 def test_phase_steps_are_off_by_half_a_degree():
-    benches, errors = (on_thru(only("phase_step")), on_thru(EXACT)), []
+    benches, errors = [on_thru(only(key, receivers="waves")) for key in ("phase_step", None)], []
     for degrees in range(0, 360, 15):
         for bench in benches:
             bench.set_source(Side.INPUT, Signal(0.0, degrees))
-        errors.append(
-            np.angle(phasor(benches[0], Side.OUTPUT, -40) / phasor(benches[1], Side.OUTPUT, -40), True)
-        )
-    assert np.std(errors) * 1.3 >= 0.5 and np.std(errors) < 1.0
+        stepped, exact = (bench.read_waves(Side.INPUT)[0] for bench in benches)
+        errors.append(np.angle(stepped / exact, deg=True))
+    assert np.std(errors) == pytest.approx(0.5, rel=0.01)
 
 
 def test_attenuator_steps_are_off_by_a_fixed_twentieth_of_a_decibel():
