@@ -1,0 +1,135 @@
+"""Least squares for functions that take many points at once: continuous, then on stock values."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from designer.matching.network import Network
+from designer.matching.parts import Kit
+from instrument.arrays import Reals
+
+# Rows of variables to rows of residuals.
+Residuals = Callable[[Reals], Reals]
+
+_STEP = 1e-4
+_DAMPINGS = np.array([0.05, 0.4, 3.0, 30.0])
+_LONGEST_STEP = 0.8
+_BEAM = 24
+
+
+def log_bounds(*networks: Network) -> tuple[Reals, Reals]:
+    """The lower and upper ends of the logarithms of the networks' values, which are what fits move."""
+    low, high = np.log([d.bounds for network in networks for d in network.dimensions]).T
+    return low, high
+
+
+def log_stock(kit: Kit, *networks: Network) -> list[Reals]:
+    """The logarithms of the values that each dimension can be bought or drawn in."""
+    return [
+        np.log(kit.stock(d.kind, d.bounds) if d.bounds[0] < d.bounds[1] else [d.value])
+        for network in networks
+        for d in network.dimensions
+    ]
+
+
+def exact_values(logs: Reals) -> list[float]:
+    """Back from logarithms, without their rounding error."""
+    return [float(f"{value:.9g}") for value in np.exp(logs)]
+
+
+def costs(residuals: Residuals, points: Reals) -> Reals:
+    return np.nan_to_num(np.sum(residuals(points) ** 2, axis=-1), nan=np.inf)
+
+
+def _linearise(residuals: Residuals, x: Reals, free: Reals) -> tuple[Reals, Reals]:
+    """Residuals (starts, R) and their derivatives (starts, free variables, R)."""
+    steps = np.zeros((free.size + 1, x.shape[1]))
+    steps[np.arange(1, free.size + 1), free] = _STEP
+    rows = residuals((x[:, None] + steps).reshape(-1, x.shape[1])).reshape(len(x), free.size + 1, -1)
+    rows = np.nan_to_num(rows, nan=1e3, posinf=1e3, neginf=-1e3)
+    return rows[:, 0], (rows[:, 1:] - rows[:, :1]) / _STEP
+
+
+def least_squares(
+    residuals: Residuals, starts: Reals, low: Reals, high: Reals, rounds: int = 20, gain: float = 0.01
+) -> tuple[Reals, Reals]:
+    """Levenberg-Marquardt within bounds, from each row of `starts`. Gives the ends and their costs.
+
+    It stops once no start has lowered its cost by the share `gain` for two rounds.
+    """
+    x = np.clip(np.atleast_2d(starts), low, high)
+    free = np.flatnonzero(high > low)
+    if not free.size:
+        return x, costs(residuals, x)
+    each, eye = np.arange(len(x)), np.eye(free.size)
+    damping, cost, idle = np.full(len(x), 0.3), np.zeros(len(x)), 0
+    for _ in range(rounds):
+        r, slopes = _linearise(residuals, x, free)
+        cost = np.sum(r**2, axis=1)
+        downhill = -(slopes @ r[..., None])[..., 0]
+        held = np.where(downhill > 0, x[:, free] >= high[free], x[:, free] <= low[free])
+        slopes, downhill = slopes * ~held[..., None], downhill * ~held
+        tried = damping[:, None] * _DAMPINGS
+        normal = (slopes @ slopes.transpose(0, 2, 1))[:, None] + tried[..., None, None] * eye
+        steps = np.linalg.solve(normal, downhill[:, None, :, None])[..., 0]
+        steps /= np.maximum(1, np.abs(steps).max(axis=-1, keepdims=True) / _LONGEST_STEP)
+        trials = np.repeat(x[:, None], _DAMPINGS.size, axis=1)
+        trials[..., free] += steps
+        trials = np.clip(trials, low, high)
+        found = costs(residuals, trials.reshape(-1, x.shape[1])).reshape(len(x), -1)
+        best = found.argmin(axis=1)
+        lowest = found[each, best]
+        better = lowest < cost
+        idle = 0 if np.any(lowest < cost * (1 - gain) - 1e-7) else idle + 1
+        x = np.where(better[:, None], trials[each, best], x)
+        damping = np.clip(np.where(better, tried[each, best], damping * 200), 1e-6, 1e6)
+        cost = np.minimum(cost, lowest)
+        if idle == 2:
+            break
+    return x, cost
+
+
+def on_stock(
+    residuals: Residuals, x: Reals, stock: Sequence[Reals | None], low: Reals, high: Reals
+) -> tuple[Reals, float]:
+    """The best point near `x` whose variables take stock values; None marks one that stays continuous.
+
+    Parts are fixed one at a time, most sensitive first, and after each the rest move to make up
+    for it. A beam of such part-way choices is kept, so that the values are chosen together.
+    """
+    free = np.flatnonzero(high > low)
+    slopes = _linearise(residuals, x[None], free)[1][0]
+    normal = slopes @ slopes.T + 0.05 * np.eye(free.size)
+    waiting = list(np.argsort(-np.diag(normal), kind="stable"))
+    beam = x[None]
+    for place in [place for place in waiting if stock[free[place]] is not None]:
+        waiting.remove(place)
+        shift = np.zeros(x.size)
+        shift[free[waiting]] = -np.linalg.solve(normal[np.ix_(waiting, waiting)], normal[waiting, place])
+        column, values = free[place], np.asarray(stock[free[place]])
+        near = np.argsort(np.abs(values - beam[:, column, None]), axis=1, kind="stable")[:, :3]
+        moves = values[near] - beam[:, column, None]
+        beam = (beam[:, None] + moves[..., None] * shift).reshape(-1, x.size)
+        beam = np.where(shift != 0, np.clip(beam, low, high), beam)
+        beam[:, column] = values[near].ravel()
+        beam = beam[np.argsort(costs(residuals, beam), kind="stable")[:_BEAM]]
+    return _descend(residuals, beam[0], stock)
+
+
+def _descend(residuals: Residuals, x: Reals, stock: Sequence[Reals | None]) -> tuple[Reals, float]:
+    """Take single steps to neighbouring stock values while any helps."""
+    cost = np.inf
+    for _ in range(8):
+        trials = [x]
+        for column, values in enumerate(stock):
+            if values is not None:
+                here = int(np.argmin(np.abs(values - x[column])))
+                for step in {max(here - 1, 0), min(here + 1, values.size - 1)} - {here}:
+                    trials.append(np.where(np.arange(x.size) == column, values[step], x))
+        found = costs(residuals, np.array(trials))
+        best = int(found.argmin())
+        settled = found[best] > 0.99 * found[0]
+        x, cost = trials[best], float(found[best])
+        if settled:
+            break
+    return x, cost
