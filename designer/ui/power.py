@@ -1,0 +1,67 @@
+"""Powering down from the app, and what the app may say of the bench's state."""
+
+import signal
+from contextlib import suppress
+
+from streamlit.runtime import Runtime
+
+from designer.ui.desk import Desk
+from designer.ui.job import Job
+from instrument.shutdown import shut_down
+
+_LEAVE_IT_AS_FOUND = ("check", "match")
+
+
+def stop(desk: Desk) -> None:
+    """Ends the job, which powers down. With no job, it powers down what something else left on."""
+    if desk.job is not None and desk.job.running:
+        desk.job.stop()
+        return
+    path = desk.bench
+    if path is None:
+        return
+    device = desk.draft.check().device
+
+    def work(job: Job) -> None:
+        from instrument.visa.bench import open_bench
+        from instrument.visa.bench_file import read_bench_file
+
+        bench = open_bench(read_bench_file(path), job.operator)
+        try:
+            shut_down(bench, device.bias_plan if device else None)
+        finally:
+            bench.close()
+        desk.alarm = None
+
+    desk.start(Job("power-down", "Powering down", work, path))
+
+
+def state_of(desk: Desk) -> tuple[str, str]:
+    """A few words and their tone. "Powered down" is said only where that was read back."""
+    job, bench = desk.job, "Simulated bench" if desk.bench is None else "Bench"
+    if job is not None and job.running:
+        if job.should_stop():
+            return "Stopping…", "warn"
+        return ("Waiting for you", "warn") if job.instruction else (f"Running: {job.title.lower()}", "good")
+    if desk.alarm:
+        return "May still be powered", "bad"
+    if (
+        job is not None
+        and job.error is None
+        and job.kind not in _LEAVE_IT_AS_FOUND
+        and job.bench == desk.bench
+    ):
+        return f"{bench} powered down", "info"
+    return f"{bench} idle", "info"
+
+
+def end_on_hang_up() -> None:
+    """Streamlit lets a closed terminal kill the server outright. End it as a termination does instead."""
+    if not hasattr(signal, "SIGHUP") or signal.getsignal(signal.SIGHUP) != signal.SIG_DFL:
+        return
+    # Handlers are set on the main thread alone, and the server's loop is the only way onto it.
+    with suppress(AttributeError, RuntimeError):
+        loop = Runtime.instance()._get_async_objs().eventloop
+        loop.call_soon_threadsafe(
+            signal.signal, signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM)
+        )

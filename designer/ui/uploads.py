@@ -1,0 +1,101 @@
+"""Uploaded files. Each is checked in a copy of the draft, so that a bad one changes nothing."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from designer.scenario.keys import KEYS
+from designer.scenario.load import from_document
+from designer.scenario.overrides import apply_overrides, tidied
+from designer.ui.draft import Draft, fields_of
+from instrument.circuit.spice.library import list_parts
+from instrument.errors import InputError, LoadsmithError
+from instrument.rf.touchstone import is_touchstone, read_touchstone
+from instrument.text.toml import read_toml
+
+Uploads = Mapping[str, bytes]
+_FILE_KEYS = tuple(key for key in KEYS if KEYS[key].shape == "file")
+_OF_ONE_PART = ("device.part", "device.pins", "device.type", "device.pinch_off")
+
+
+def bare_name(name: str) -> str:
+    """A name that is safe on any system, and leads nowhere but into the folder that it is joined to."""
+    last = re.split(r"[/\\]", name)[-1]
+    return re.sub(r'[\x00-\x1f<>:"|?*]', "_", last).strip(". ")[-100:] or "upload"
+
+
+def store(uploads: Uploads, folder: Path) -> list[Path]:
+    paths = [folder / bare_name(name) for name in uploads]
+    for path, data in zip(paths, uploads.values(), strict=True):
+        path.write_bytes(data)
+    return paths
+
+
+def with_uploads(draft: Draft, uploads: Uploads) -> Draft:
+    """A scenario, a device file and whatever those name, together or one after another."""
+    trial = draft.copy()
+    try:
+        awaited = {
+            name
+            for key in _FILE_KEYS
+            if (name := trial.fields.get(key)) and not (trial.folder / name).exists()
+        }
+        paths = store(uploads, trial.folder)
+        scenarios = [path for path in paths if path.suffix.lower() == ".toml"]
+        others = [path for path in paths if path not in scenarios]
+        if len(scenarios) > 1:
+            raise InputError("Upload one scenario at a time.")
+        if scenarios:
+            trial.fields = _scenario_fields(scenarios[0])
+            awaited = {trial.fields.get(key, "") for key in _FILE_KEYS}
+        if trial.device_file in others:
+            _take_device(trial, [trial.device_file], keep_part=trial.device_file.name in awaited)
+        elif unnamed := [path for path in others if path.name not in awaited]:
+            _take_device(trial, unnamed, keep_part=trial.fields.get("device.file") in awaited)
+    except (LoadsmithError, OSError) as error:
+        raise InputError(trial.plain(error)) from None
+    return trial
+
+
+def with_file(draft: Draft, key: str, uploads: Uploads) -> Draft:
+    """A Touchstone file for one of the options, such as a fixture half."""
+    trial = draft.copy()
+    try:
+        (folder := trial.folder / key).mkdir(exist_ok=True)
+        (path,) = store(uploads, folder)
+        read_touchstone(path)
+    except (LoadsmithError, OSError) as error:
+        raise InputError(trial.plain(error)) from None
+    trial.fields[key] = path.relative_to(trial.folder).as_posix()
+    return trial
+
+
+def _scenario_fields(path: Path) -> dict[str, str]:
+    """The files that it names are looked for among the uploads alone, by their last names."""
+    document = tidied(read_toml(path))
+    fields = {"name": path.stem} | fields_of(document)
+    apply_overrides(document, dict.fromkeys(_FILE_KEYS))
+    from_document(document, path.parent, path, confined=True)
+    return fields | {key: bare_name(fields[key]) for key in _FILE_KEYS if key in fields}
+
+
+def _take_device(draft: Draft, paths: list[Path], keep_part: bool) -> None:
+    """Of several SPICE files, the one that includes the others offers the most parts."""
+    offers = {path: _parts(path) for path in paths}
+    path = max(offers, key=lambda one: len(offers[one]))
+    if not offers[path]:
+        raise InputError(
+            "it holds no .SUBCKT and no transistor's .MODEL, and is not a Touchstone file.", path
+        )
+    draft.fields["device.file"] = path.name
+    known = {name.lower() for name in offers[path]}
+    if not keep_part and draft.fields.get("device.part", "").lower() not in known:
+        for key in _OF_ONE_PART:
+            draft.fields.pop(key, None)
+
+
+def _parts(path: Path) -> list[str]:
+    if is_touchstone(path):
+        read_touchstone(path, 2)
+        return [path.stem]
+    return list_parts(path, confined=True)

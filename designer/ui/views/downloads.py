@@ -1,0 +1,59 @@
+"""A folder's files, to download one by one or all together."""
+
+import io
+import zipfile
+from functools import partial
+from pathlib import Path
+
+import streamlit as st
+
+from designer.plots.markup import quiet
+from designer.ui.widgets import html
+
+_EXPORTS = {
+    "report.html": "Everything here, as one page that opens offline",
+    "targets.csv": "Source and load targets, with impedance and uncertainty",
+    "source.s1p": "The source target, as Touchstone",
+    "load.s1p": "The load target, as Touchstone",
+    "adequate.s2p": "S-parameters in the working state",
+    "prototype.cir": "The whole circuit, for ngspice",
+    "networks.cir": "The networks alone, for SPICE",
+    "input-network.s2p": "The input network, as Touchstone",
+    "output-network.s2p": "The output network, as Touchstone",
+    "schematic.svg": "The schematic",
+    "parts.csv": "The parts list",
+    "layout.dxf": "Microstrip outlines",
+    "measurements.csv": "Every measurement of the search",
+    "calibration.json": "The calibration, to use again",
+    "result.json": "The result object, for scripts",
+}
+
+
+def show(folder: Path) -> None:
+    names = [name for name in _EXPORTS if (folder / name).is_file()]
+    for index, name in enumerate(names):
+        if index % 4 == 0:
+            columns = st.columns(4)
+        with columns[index % 4], st.container(gap=None):
+            data = (folder / name).read_bytes
+            st.download_button(
+                name, data, name, icon=":material/download:", on_click="ignore", width="stretch"
+            )
+            html(quiet(_EXPORTS[name]))
+    html(quiet(f"On disk: {folder.resolve()}"))
+
+
+def everything(folder: Path) -> None:
+    data = partial(_zipped, folder)
+    st.download_button(
+        "All files", data, f"{folder.name}.zip", icon=":material/folder_zip:", on_click="ignore"
+    )
+
+
+def _zipped(folder: Path) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in sorted(folder.rglob("*")):
+            if path.is_file() and not path.is_symlink():
+                archive.write(path, folder.name / path.relative_to(folder))
+    return buffer.getvalue()

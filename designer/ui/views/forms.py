@@ -1,0 +1,163 @@
+"""The scenario's fields, made from its declared keys."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from pathlib import Path
+
+import streamlit as st
+
+from designer.plots.markup import quiet, tag
+from designer.plots.text import words
+from designer.scenario.keys import KEYS, ROLES, Key
+from designer.ui.desk import Desk
+from designer.ui.draft import Draft
+from designer.ui.uploads import with_file
+from designer.ui.widgets import action, choice_field, flag_field, html, text_field, uploader
+from instrument.circuit.spice.library import Library
+from instrument.errors import InputError
+from instrument.text.quantities import format_quantity
+
+Errors = Mapping[str, str]
+_WIDTHS = (5, 8)
+
+
+def keys_in(table: str) -> list[str]:
+    return [key for key in KEYS if key.rpartition(".")[0] == table]
+
+
+def is_given(draft: Draft, key: str) -> bool:
+    return any(text and f"{name}.".startswith(f"{key}.") for name, text in draft.fields.items())
+
+
+def rows(desk: Desk, keys: Iterable[str], errors: Errors) -> None:
+    """One row for each key: its label, its fields, and under them what is wrong."""
+    with st.container(gap="xsmall"):
+        for key in (KEYS[path] for path in keys if desk.draft.applies(path)):
+            with st.container(gap=None):
+                left, right = st.columns(_WIDTHS, vertical_alignment="center", gap="xsmall")
+                left.markdown(key.label, help=key.option.help)
+                with (
+                    right,
+                    st.container(horizontal=True, wrap=False, gap="xsmall", vertical_alignment="center"),
+                ):
+                    _fields(desk, key)
+                _error(errors.get(key.path))
+
+
+def _error(message: str | None) -> None:
+    if message:
+        html(tag("p", message, kind="ls-error ls-bad"))
+
+
+def _fields(desk: Desk, key: Key) -> None:
+    draft, path, unit = desk.draft, key.path, (key.option.unit or "").replace("ohm", "Ω")
+    hidden = {"label_visibility": "collapsed"}
+
+    def box(end: str, hint: str, **look: object) -> None:
+        name, label = (f"{path}.{end}", f"{key.label} {end}") if end else (path, key.label)
+        text_field(draft.fields, name, label, placeholder=hint, **hidden, **look)
+
+    if path == "device.part":
+        _part(draft)
+    elif key.shape == "pins":
+        _pins(draft)
+    elif key.shape == "file":
+        _file(desk, key)
+    elif key.shape == "frequency" and draft.kind == "amplifier":
+        box("min", "as 1.8 GHz")
+        box("max", "to, for a band")
+        if draft.fields["spec.frequency.max"]:
+            box("points", "5 points", width=72)
+    elif key.shape in ("limit", "range", "frequency"):
+        box("min", f"{'min' if key.shape == 'limit' else 'from'} ({unit})")
+        box("max", f"{'max' if key.shape == 'limit' else 'to'} ({unit})")
+        if path == "spec.phase_noise":
+            box("offset", "offset (Hz)", width=90)
+    elif key.shape == "choice":
+        options = {choice: words(choice) for choice in key.option.choices}
+        options = options if key.default else {"": "Not set"} | options
+        choice_field(draft.fields, path, key.label, options, key.default or "", **hidden)
+    elif key.shape == "flag":
+        flag_field(draft.fields, path, key.label, bool(key.default), **hidden)
+    elif key.default is None:
+        box("", f"not set ({unit})" if unit else "not set")
+    else:
+        box(
+            "", format_quantity(key.default, key.option.unit) if key.shape == "quantity" else str(key.default)
+        )
+
+
+@lru_cache(maxsize=2)
+def _library(path: Path) -> Library:
+    """Every upload makes a new folder, so a path's content never changes."""
+    return Library(path, confined=True)
+
+
+def _part(draft: Draft) -> None:
+    try:
+        names = _library(draft.device_file).names() if draft.device_file else []
+    except InputError:
+        names = []
+    before = draft.fields.get("device.part")
+    choice_field(
+        draft.fields,
+        "device.part",
+        "Part",
+        {name: name for name in names},
+        names[0] if len(names) == 1 and not before else None,
+        placeholder=f"Choose one of {len(names)}" if names else "No library",
+        label_visibility="collapsed",
+    )
+
+
+def _pins(draft: Draft) -> None:
+    try:
+        part = (
+            _library(draft.device_file).part(draft.fields.get("device.part") or None)
+            if draft.device_file
+            else None
+        )
+    except InputError:
+        part = None
+    if part is None:
+        html(quiet("Choose the part first."))
+        return
+    usual = ["output", "input", *["common"] * len(part.pins)]
+    given = draft.fields.get("device.pins", "").replace(",", " ").split()
+    roles = [*given, *usual[len(given) :]][: len(part.pins)]
+
+    def changed(index: int) -> None:
+        roles[index] = st.session_state[f"pin:{index}"]
+        draft.fields["device.pins"] = " ".join(roles)
+
+    with st.container(gap="xsmall"):
+        for index, pin in enumerate(part.pins):
+            st.session_state[f"pin:{index}"] = roles[index] if roles[index] in ROLES else None
+            with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
+                html(tag("span", f"Pin {index + 1}, node {pin}", kind="ls-label"))
+                st.selectbox(
+                    f"Pin {index + 1}",
+                    ROLES,
+                    key=f"pin:{index}",
+                    on_change=changed,
+                    args=(index,),
+                    label_visibility="collapsed",
+                )
+        if given:
+            action("Reset to the usual order", lambda: draft.fields.pop("device.pins"), type="tertiary")
+
+
+def _file(desk: Desk, key: Key) -> None:
+    draft = desk.draft
+    if name := draft.fields.get(key.path):
+        html(tag("span", Path(name).name, kind="ls-label"))
+        action("Remove", lambda: draft.fields.pop(key.path), key=f"remove:{key.path}", type="tertiary")
+    elif key.path == "device.file":
+        html(quiet("None. Upload one above; only a real bench can do without."))
+    else:
+        uploader(
+            key.label,
+            key.path,
+            lambda uploads: setattr(desk, "draft", with_file(desk.draft, key.path, uploads)),
+            label_visibility="collapsed",
+        )

@@ -1,0 +1,64 @@
+"""Results: the verdict first, then the report's panels, then the files."""
+
+from functools import partial
+from pathlib import Path
+
+import streamlit as st
+
+from designer.runs import report
+from designer.runs.folder import open_run
+from designer.runs.result import Result
+from designer.ui.designs import edit_run, is_unfinished, rebuild_with, resume_design, stored_runs
+from designer.ui.desk import Desk
+from designer.ui.views import downloads
+from designer.ui.views.watching import empty
+from designer.ui.widgets import action, complain, heading, html, open_tab, panels, the_desk
+from instrument.errors import InputError
+
+
+def show() -> None:
+    desk = the_desk()
+    try:
+        result = open_run(desk.shown_run) if desk.shown_run else next(stored_runs(), None)
+        sections = report.sections(result) if result else {}
+    except InputError as error:
+        complain(str(error))
+        return
+    if result is None or result.folder is None:
+        heading("Results")
+        empty("No run yet. Press Run design on the Set-up page.")
+        return
+    with st.container(gap="xsmall"):
+        _top_row(desk, result, result.folder)
+        html(report.verdict(result))
+        label, tab = open_tab([*sections, "Downloads"], "results_tab")
+    with tab:
+        if label == "Downloads":
+            downloads.show(result.folder)
+        else:
+            panels(sections[label], result.folder.name)
+        if label == "Circuit":
+            _other_networks(desk, result, result.folder)
+
+
+def _top_row(desk: Desk, result: Result, folder: Path) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        heading(result.name, result.started[:19].replace("T", " "))
+        if is_unfinished(result):
+            resume = partial(resume_design, desk, folder)
+            action("Resume", resume, "run", type="primary", icon=":material/resume:", disabled=desk.busy)
+        action("Edit its set-up", partial(edit_run, desk, folder), "setup", icon=":material/edit:")
+        downloads.everything(folder)
+
+
+def _other_networks(desk: Desk, result: Result, folder: Path) -> None:
+    ranks = [one["rank"] for one in result.prototype.get("candidates") or () if not one.get("chosen")]
+    with st.container(horizontal=True):
+        for rank in map(int, ranks):
+            action(
+                f"Build rank {rank}",
+                partial(rebuild_with, desk, folder, rank),
+                "run",
+                help="Makes a new run from this one's measurements",
+                disabled=desk.busy,
+            )

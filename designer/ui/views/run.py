@@ -1,0 +1,86 @@
+"""Run: start, watch, stop and resume a design."""
+
+from functools import partial
+from pathlib import Path
+
+import streamlit as st
+
+from designer.plots.markup import notes, quiet, tag
+from designer.search.run import SAMPLERS
+from designer.ui.designs import is_unfinished, resume_design, run_label, start_design, stored_runs
+from designer.ui.desk import Desk
+from designer.ui.job import Job
+from designer.ui.views import watching
+from designer.ui.widgets import action, choice_field, flag_field, heading, html, text_field, the_desk
+
+_STAGES = {
+    "calibrate": "Calibrate",
+    "search": "Search",
+    "measure": "Measure S",
+    "prototype": "Build the prototype",
+    "write": "Write the results",
+}
+
+
+def show() -> None:
+    desk = the_desk()
+    job = desk.jobs.get("design")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        scenario = job.scenario if job and job.running else desk.draft.check().scenario
+        bench = job.bench if job and job.running else desk.bench
+        heading(scenario.name if scenario else "Run", bench.name if bench else "Simulated bench")
+        _controls(desk, job)
+    with st.container():
+        if job is None:
+            html(_stages(None))
+            watching.empty(
+                "Press Start. Each spec line, the search and the tuners' path show here as it runs."
+            )
+            return
+        if not job.running and job.scenario:
+            html(quiet(f"Last run: {job.scenario.name}"))
+            watching.ending(job)
+    watching.live(job, _progress)
+
+
+def _controls(desk: Desk, job: Job | None) -> None:
+    if job and job.running:
+        return
+    runs = list(stored_runs())
+    with st.popover("Options", icon=":material/settings:"):
+        text_field(desk.choices, "seed", "Seed", "0", help="Of the search, and of the simulated errors")
+        samplers = {
+            name: "Model-based (fewest measurements)" if name == "model" else name for name in SAMPLERS
+        }
+        choice_field(desk.choices, "sampler", "Search", samplers, "model")
+        earlier = {"": "Nothing"} | {str(run.folder): run_label(run) for run in runs}
+        choice_field(desk.choices, "start_from", "Learn from an earlier run", earlier, "")
+        flag_field(desk.choices, "prototype", "Go on from the targets to a prototype", True)
+    unfinished: Path | None = runs[0].folder if runs and is_unfinished(runs[0]) else None
+    if unfinished:
+        resume = partial(resume_design, desk, unfinished)
+        action("Resume", resume, type="primary", icon=":material/resume:", disabled=desk.busy)
+    action(
+        "Start afresh" if unfinished else "Start",
+        lambda: start_design(desk, desk.draft.ready(for_design=True)),
+        type="secondary" if unfinished else "primary",
+        icon=":material/play_arrow:",
+        disabled=desk.busy,
+    )
+
+
+def _progress(job: Job) -> None:
+    html(_stages(job), quiet(job.message or "\N{NO-BREAK SPACE}") if job.running else notes([]))
+    watching.search(job)
+
+
+def _stages(job: Job | None) -> str:
+    names = list(_STAGES)
+    at = -1 if job is None else names.index(job.stage) if job.stage in names else int(job.folder is not None)
+    state = "now" if job and job.running else "halted" if job and (job.stopped or job.error) else "done"
+    reached = {event.stage for event in job.events} | {"calibrate"} if job else set()
+    steps = [
+        tag("span", label, kind=state if index == at else "done" if index < at and name in reached else "")
+        for index, (name, label) in enumerate(_STAGES.items())
+    ]
+    return tag("div", *steps, kind="ls-stages")

@@ -1,0 +1,153 @@
+"""Set-up: the scenario's forms, beside what its device can do."""
+
+import tempfile
+from pathlib import Path
+
+import streamlit as st
+
+from designer.plots.markup import notes, quiet, tag
+from designer.scenario.keys import KEYS
+from designer.scenario.load import dump
+from designer.ui.designs import start_design
+from designer.ui.desk import Desk, examples
+from designer.ui.draft import Checked
+from designer.ui.preview import preview
+from designer.ui.uploads import Uploads, store, with_uploads
+from designer.ui.views.forms import is_given, keys_in, rows
+from designer.ui.widgets import action, attempt, heading, html, open_tab, panels, the_desk, title, uploader
+from instrument.errors import InputError, LoadsmithError
+from instrument.rf.touchstone import read_touchstone
+
+_USUAL_LINES = ("frequency", "gain", "output_power", "noise_figure", "efficiency", "phase_noise")
+_TABS = {
+    "Spec": ("", "spec"),
+    "Device": ("device",),
+    "Ranges": ("search",),
+    "Limits": ("limits",),
+    "Matching": ("matching",),
+    "Advanced": ("measurement", "simulation"),
+}
+_HINTS = {
+    "Ranges": "The search moves within these. Give one end alone to fix a value.",
+    "Limits": "The device's hard limits. The guard refuses any setting past them, and backs off on any reading.",
+}
+
+
+def show() -> None:
+    desk = the_desk()
+    checked = desk.draft.check()
+    _top_row(desk, checked)
+    form, pictures = st.columns((5, 8), gap="medium")
+    with form:
+        label, tab = open_tab(list(_TABS), "setup_tab")
+        with tab:
+            _form(desk, label, checked)
+    with pictures:
+        _device(desk, checked)
+
+
+def _top_row(desk: Desk, checked: Checked) -> None:
+    def take(uploads: Uploads) -> None:
+        before = desk.draft.fields.get("device.file")
+        desk.draft, desk.example = with_uploads(desk.draft, uploads), None
+        if desk.draft.fields.get("device.file") != before:
+            desk.measured = None
+            st.session_state["setup_tab"] = "Device"
+
+    known, scenario = examples(), checked.scenario
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.session_state["example"] = desk.example
+        st.selectbox(
+            "Start from an example",
+            list(known),
+            format_func=known.__getitem__,
+            key="example",
+            placeholder="Choose an example",
+            on_change=lambda: attempt(
+                lambda: (name := st.session_state["example"]) and desk.open_example(name)
+            ),
+        )
+        uploader("Or upload a scenario, a SPICE library or a Touchstone file", "scenario", take, several=True)
+        text = dump(desk.draft.document())
+        st.download_button("Scenario", text, "scenario.toml", icon=":material/download:", on_click="ignore")
+        action(
+            "Run design",
+            lambda: _run(desk),
+            "run",
+            type="primary",
+            icon=":material/play_arrow:",
+            disabled=desk.busy or scenario is None,
+        )
+
+
+def _run(desk: Desk) -> None:
+    """Checked anew: the click may have come with an edit."""
+    start_design(desk, desk.draft.ready(for_design=True))
+
+
+def _form(desk: Desk, label: str, checked: Checked) -> None:
+    errors = checked.errors
+    if label == "Spec":
+        usual = [f"spec.{name}" for name in _USUAL_LINES]
+        others = [key for key in keys_in("spec") if key not in usual]
+        rows(desk, ["name", "kind", *usual], errors)
+        with st.expander("More spec lines", any(is_given(desk.draft, key) for key in others)):
+            rows(desk, others, errors)
+        return
+    for table in _TABS[label]:
+        if label == "Advanced":
+            title({"measurement": "Calibration and measurement", "simulation": "The simulated bench"}[table])
+        rows(desk, keys_in(table), errors)
+        for inner in dict.fromkeys(key.rpartition(".")[0] for key in KEYS if key.startswith(f"{table}.")):
+            if inner != table:
+                title(inner.rpartition(".")[2].replace("_", " ").capitalize())
+                rows(desk, keys_in(inner), errors)
+    if label in _HINTS:
+        html(quiet(_HINTS[label]))
+    if label == "Device" and desk.draft.device_file and not desk.draft.is_measured_data:
+        uploader(
+            "Lay the vendor's measured S-parameters over the card's", "measured", lambda u: _measured(desk, u)
+        )
+        if desk.measured:
+            action("Take them off", lambda: setattr(desk, "measured", None), type="tertiary")
+
+
+def _measured(desk: Desk, uploads: Uploads) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        (path,) = store(uploads, Path(folder))
+        try:
+            desk.measured = read_touchstone(path, 2)
+        except InputError as error:
+            raise InputError(error.cause, path.name, error.place) from None
+
+
+def _device(desk: Desk, checked: Checked) -> None:
+    with st.container(gap="xsmall"):
+        html(notes([_placed(key, cause) for key, cause in checked.errors.items()], "bad"))
+        if checked.scenario is None or checked.device is None:
+            html(tag("div", "The device's curves show here once that is mended.", kind="ls-empty"))
+            return
+        if checked.device.model is None:
+            html(
+                tag(
+                    "div",
+                    "With no device file there is nothing to draw, and the bench must be real.",
+                    kind="ls-empty",
+                )
+            )
+            return
+        try:
+            name, detail, drawn = preview(checked, desk.measured)
+        except LoadsmithError as error:
+            html(notes([desk.draft.plain(error)], "warn"))
+            return
+        heading(name, detail)
+    panels(drawn, "device")
+    html(notes(checked.device.warnings, "warn"))
+
+
+def _placed(key: str, cause: str) -> str:
+    if not key:
+        return cause
+    tab = next(label for label, tables in _TABS.items() if key.partition(".")[0] in tables or "." not in key)
+    return f"{tab}, {KEYS[key].label.lower()}: {cause}"

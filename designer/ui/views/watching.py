@@ -1,0 +1,81 @@
+"""Any job, while it runs and when it has ended badly."""
+
+from collections.abc import Callable
+
+import streamlit as st
+
+from designer.plots import bench as plots
+from designer.plots.markup import Html, judged, notes, quiet, tag, tiles
+from designer.plots.page import Panel
+from designer.plots.text import figure_text, limits_text
+from designer.scenario.spec import Verdict
+from designer.ui.desk import Desk
+from designer.ui.job import Job
+from designer.ui.widgets import html, panel
+from instrument.errors import LoadsmithError
+
+_HEIGHT = 400
+
+
+def live(job: Job, draw: Callable[[Job], None]) -> None:
+    """Drawn again every second for as long as the job runs."""
+    st.fragment(draw, run_every=1.0 if job.running else None)(job)
+
+
+def watch(desk: Desk, kind: str, draw: Callable[[Job], None] | None = None) -> Job | None:
+    """Shows the latest job of a kind until it has an outcome, and from then on returns it."""
+    job = desk.jobs.get(kind)
+    if job is None:
+        return None
+    if job.running:
+        live(job, draw or doing)
+        return None
+    ending(job)
+    return job if job.outcome is not None and not job.stopped else None
+
+
+def empty(text: str) -> None:
+    html(tag("div", text, kind="ls-empty"))
+
+
+def doing(job: Job) -> None:
+    html(notes([f"{job.title}, {job.seconds:.0f} s: {job.message or 'working'}"]))
+
+
+def ending(job: Job) -> None:
+    if job.stopped:
+        html(notes(["Stopped. The bench is powered down."], "warn"))
+    elif job.error is not None:
+        text = job.draft.plain(job.error) if job.draft else str(job.error)
+        known = isinstance(job.error, LoadsmithError | OSError)
+        html(
+            notes(
+                [text if known else f"loadsmith failed: {job.error!r}. The terminal has the details."], "bad"
+            )
+        )
+
+
+def spec_tiles(verdicts: tuple[Verdict, ...] | list[Verdict]) -> list[tuple[str, ...]]:
+    faces: list[tuple[str, ...]] = []
+    for verdict in verdicts:
+        value = figure_text(verdict.value, verdict.line.figure.unit)
+        shown = "-" if verdict.value is None else judged(value, verdict.met)
+        faces.append((verdict.line.figure.label, shown, limits_text(verdict.to_dict())))
+    return faces
+
+
+def search(job: Job) -> None:
+    """The last measurement against the spec, and the way there."""
+    readings, lines = job.readings, job.scenario.spec if job.scenario else ()
+    last = readings[-1] if readings else None
+    figures = last.figures if last and not last.rejected else {}
+    verdicts = [Verdict(line, None, figures.get(line.figure.key)) for line in lines]
+    count = ("Measurements", str(len(readings)), f"{job.seconds:.0f} s")
+    rejected = quiet(f"Last point rejected: {last.detail}") if last and last.rejected else Html()
+    html(tiles([count, *spec_tiles(verdicts)]))
+    left, right = st.columns((2, 3), gap="medium")
+    with left:
+        panel(Panel("The tuners' path", plots.tuner_paths(readings, _HEIGHT)), "live")
+    with right:
+        panel(Panel("Progress of the search", plots.search_progress(readings, lines, _HEIGHT)), "live")
+    html(rejected)
