@@ -1,0 +1,147 @@
+"""What the search is after at one frequency, as one number to raise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from designer.scenario.model import Scenario
+from designer.scenario.spec import FIGURES, SpecLine
+from instrument.arrays import Complexes, Reals
+from instrument.rf.twoport import gamma_in, gamma_out
+
+# A single point on a bench cannot answer these. Flatness becomes a window on each point's gain.
+WHOLE_AMPLIFIER_LINES = ("gain_flatness", "stability")
+# The margin to leave for the networks, in each line's unit: above its minimum, or below its maximum.
+_ABOVE = {
+    "gain": 0.8,
+    "output_power": 0.45,
+    "efficiency": 3.5,
+    "dc_efficiency": 3.5,
+    "input_return_loss": 2.0,
+    "output_return_loss": 2.0,
+}
+_BELOW = {"noise_figure": 0.25, "compression": 0.25, "harmonics": 1.5}
+_DAMPING_DB = 2.0  # more gain, where the amplifier must be damped until it is unconditionally stable
+_CLEAR = 0.05  # weighed decibels that keep a pass clear of meter noise
+_COMFORT = 0.12  # a decibel of margin is worth about twice this, against 1 for a decibel of shortfall
+_PASS = 0.15
+_OBJECTIVE = 0.2
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One side of a spec line."""
+
+    name: str
+    key: str
+    limit: float
+    sign: int  # +1 for a minimum
+    scale: float
+    wanted: float  # the margin to aim for, in weighed decibels
+
+    def margin(self, figures: Mapping[str, Any]) -> Any:
+        """In weighed decibels. A missing figure is far out."""
+        margin = self.sign * (figures.get(self.key, np.nan) - self.limit) / self.scale
+        return np.fmax(margin, -300.0)
+
+
+def _bounds(line: SpecLine, asked: float) -> list[Bound]:
+    above, below = _ABOVE.get(line.name, 0.0), _BELOW.get(line.name, 0.0)
+    if line.max is None or (line.min is not None and above):
+        above = max(above, asked)
+    else:
+        below = max(below, asked)
+    above, below = (max(side / line.scale, 3 * _CLEAR) for side in (above, below))
+    if line.min is not None and line.max is not None:
+        share = min(1.0, max(line.max - line.min, 1e-3) / line.scale / (above + below))
+        above, below = above * share, below * share
+    sides = ((line.min, 1, above), (line.max, -1, below))
+    return [
+        Bound(line.name, line.figure.key, limit, sign, line.scale, wanted)
+        for limit, sign, wanted in sides
+        if limit is not None
+    ]
+
+
+@dataclass(frozen=True)
+class Goal:
+    bounds: tuple[Bound, ...]
+    objective: tuple[Bound, ...] = ()  # to improve once the spec is met; of several, the one that lags most
+    insists: bool = False  # margin was asked for by name, so it is worth more measurements
+
+    @classmethod
+    def of(cls, scenario: Scenario, margins: Mapping[str, float]) -> "Goal":
+        asked = dict(margins)
+        if scenario.line("stability"):
+            asked["gain"] = max(asked.get("gain", 0.0), _ABOVE["gain"] + _DAMPING_DB)
+        lines = [line for line in scenario.spec if line.name not in WHOLE_AMPLIFIER_LINES]
+        bounds = tuple(bound for line in lines for bound in _bounds(line, asked.get(line.name, 0.0)))
+        name = scenario.search.maximise or scenario.search.minimise
+        objective: tuple[Bound, ...] = ()
+        if name and name not in WHOLE_AMPLIFIER_LINES:
+            figure = FIGURES[name]
+            sign = 1 if scenario.search.maximise else -1
+            objective = (Bound(name, figure.key, 0.0, sign, figure.scale, 0.0),)
+        return cls(bounds, objective, any(margin > 0 for margin in margins.values()))
+
+    def with_gain_between(self, low: float, high: float, aim: float) -> "Goal":
+        """With a window on the gain for the sake of flatness, and a pull toward `aim` inside it."""
+        window = tuple(
+            Bound("gain_flatness", "gain_db", limit, sign, 1.0, max(0.7 * sign * (aim - limit), 0.01))
+            for limit, sign in ((low, 1), (high, -1))
+        )
+        return replace(self, bounds=self.bounds + window)
+
+    @property
+    def keys(self) -> frozenset[str]:
+        return frozenset(bound.key for bound in self.bounds + self.objective)
+
+    def shortfall(self, figures: Mapping[str, Any]) -> Any:
+        """The sum of what the lines miss by, in weighed decibels. Zero is a pass."""
+        return sum(np.maximum(-bound.margin(figures), 0) for bound in self.bounds)
+
+    def comfortable(self, figures: Mapping[str, float]) -> bool:
+        """Whether nearly all the margin that is wanted is there."""
+        return all(bound.margin(figures) >= 0.75 * bound.wanted for bound in self.bounds)
+
+    def worth(self, figures: Mapping[str, Any]) -> Any:
+        """Higher is better: first a pass, then margin or the objective."""
+        worth: Any = np.zeros(np.shape(figures.get("gain_db", 0.0)))
+        passes: Any = True
+        for bound in self.bounds:
+            margin = bound.margin(figures)
+            passes = passes & (margin >= 0)
+            worth = worth + np.minimum(margin - min(_CLEAR, bound.wanted), 0)
+            lacking = 1 - np.clip(margin / bound.wanted, 0, 1)
+            worth = worth - _COMFORT * min(bound.wanted, 1.5) * lacking**2
+        if self.objective:
+            gains = np.broadcast_arrays(*(bound.margin(figures) for bound in self.objective))
+            worth = worth + _OBJECTIVE * (0.95 * np.min(gains, axis=0) + 0.05 * np.mean(gains, axis=0))
+        return worth + _PASS * (passes - 1.0)
+
+
+def reflection_limits(s: Complexes) -> tuple[Reals, Reals]:
+    """The largest |Γin| and |Γout| to aim for. A port that reflects nearly all by nature gets more."""
+    low, high = (np.clip((1 + np.abs(s[..., port, port])) / 2, 0.92, 0.99) for port in (0, 1))
+    return low, high
+
+
+def regeneration(s: Complexes, source: Complexes, load: Complexes, driven: Reals) -> Reals:
+    """How far the worse port has gone from its limit (0) to reflecting all (1). `driven` is a |Γin|."""
+    limit_in, limit_out = reflection_limits(s)
+    at_input = (np.fmax(np.abs(gamma_in(s, load)), driven) - limit_in) / (1 - limit_in)
+    return np.maximum(at_input, (np.abs(gamma_out(s, source)) - limit_out) / (1 - limit_out))
+
+
+def awkwardness(s: Complexes, source: Complexes, load: Complexes, driven: Reals) -> Reals:
+    """What to take off a state's worth for regeneration, and for needing networks of high Q."""
+
+    def quality(gamma: Complexes) -> Reals:
+        size = np.minimum(np.abs(gamma), 0.99)
+        return 2 * size / np.sqrt(1 - size**2)
+
+    networks = quality(source) + quality(load)
+    ports = quality(gamma_in(s, load)) + quality(gamma_out(s, source))
+    return 12 * np.maximum(regeneration(s, source, load, driven), 0) + 0.012 * networks + 0.004 * ports

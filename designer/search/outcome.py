@@ -1,0 +1,42 @@
+"""What a search ends with."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TYPE_CHECKING
+
+from designer.scenario.spec import Verdict
+from instrument.readings import Reading
+
+if TYPE_CHECKING:
+    import optuna
+
+
+class Ending(Enum):
+    CONFIRMED = auto()  # it passed, and passed again on a fresh reading
+    UNCONFIRMED = auto()  # it passed once only
+    REGENERATIVE = auto()  # it passes only where a port nearly oscillates
+    STALLED = auto()
+    BUDGET = auto()
+
+
+@dataclass(frozen=True)
+class Visit:
+    """The confirmed or best reading at one frequency. It is a rejected one only if all were."""
+
+    reading: Reading
+    ending: Ending
+
+    @property
+    def met(self) -> bool:
+        return self.ending is Ending.CONFIRMED
+
+
+@dataclass(frozen=True)
+class Outcome:
+    met: bool
+    points: tuple[Reading, ...]  # one for each frequency, all at one bias
+    verdicts: tuple[Verdict, ...]  # stability is not among them: only the finished amplifier has one
+    explanation: tuple[str, ...]
+    study: "optuna.Study"
+    measurements: int
+    readings: int
