@@ -30,7 +30,7 @@ def spec_table(columns: Mapping[str, Sequence[Row]]) -> Html:
         label = FIGURES[name].label + (
             f" at {hertz_text(line['offset_hz'])}" if line.get("offset_hz") else ""
         )
-        cells = [_outcome([row for row in column if row["name"] == name]) for column in columns.values()]
+        cells = [outcome([row for row in column if row["name"] == name]) for column in columns.values()]
         rows.append([label, limits_text(line), *cells])
     return table(["", "Spec", *columns], rows)
 
@@ -117,7 +117,7 @@ def parts_table(parts: Sequence[Row]) -> Html:
 
 
 def limits_table(limits: Sequence[Row]) -> Html:
-    rows = [[words(row["name"]), limits_text(row), _outcome([row])] for row in limits]
+    rows = [[words(row["name"]), limits_text(row), outcome([row])] for row in limits]
     return table(["", "Limit", "Prototype"], rows)
 
 
@@ -134,7 +134,7 @@ def corners_table(corners: Sequence[Row]) -> Html:
     return table(["Corner", *(COLUMNS[key][0] for key in keys), ""], rows)
 
 
-def _outcome(rows: Sequence[Row]) -> str:
+def outcome(rows: Sequence[Row]) -> str:
     if not rows:
         return "-"
     values = [row["value"] for row in rows]
