@@ -1,0 +1,46 @@
+"""A simulated bench, reached through the emulator and the VISA drivers."""
+
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+from instrument.bench import Connection, Side, Standard
+from instrument.emulator.lineup import LINEUPS
+from instrument.emulator.server import serve
+from instrument.simulated.bench import SimulatedBench
+from instrument.visa.bench import open_bench
+from instrument.visa.bench_file import read_bench_file
+from tests.support.bench_devices import EXACT, F0, bipolar
+
+DEVICE, THRU = Connection(Standard.DEVICE), Connection(Standard.THRU)
+
+
+def exact_bench(lineup="keysight", device=None, feed_ohm=0.0):
+    options = replace(EXACT, receivers="waves" if lineup == "pna" else "bridges")
+    return SimulatedBench(device or bipolar(), [F0], options, input_feed_ohm=feed_ohm)
+
+
+def unattended(instruction):
+    raise AssertionError(f"The operator was asked: {instruction}")
+
+
+@contextmanager
+def through_visa(simulated, folder, lineup="keysight", operator=unattended, edit=str, **serving):
+    """`lineup` is a name or a Mix, and `edit` rewrites the bench file. Gives the bench and the emulator."""
+    path = folder / "lab.toml"
+    with serve(simulated, path, LINEUPS.get(lineup, lineup), **serving) as emulator:
+        path.write_text(edit(path.read_text(encoding="utf-8")), encoding="utf-8")
+        with closing(open_bench(read_bench_file(path), operator)) as bench:
+            yield bench, emulator
+
+
+def set_tuner(bench, side, fractions):
+    """To these fractions of each control's range, whether that is in volts or in steps."""
+    spans = zip(bench.info.tuners[side].controls, fractions, strict=True)
+    bench.set_tuner(side, tuple(span.min + (span.max - span.min) * part for span, part in spans))
+
+
+def power_up(bench, volts=(0.82, 3.0)):
+    for side in Side:
+        bench.set_current_limit(side, 0.06)
+        bench.set_supply(side, volts[side])
+        bench.switch_supply(side, True)
