@@ -33,7 +33,14 @@ def pin_roles(scenario: Scenario, part: Part) -> tuple[str, ...]:
     if roles is not None and len(roles) != count:
         cause = f"it gives {len(roles)} roles, and {part.name} has {count} pins ({' '.join(part.pins)})."
         raise blame(scenario, "device.pins", cause)
-    return roles or ("output", "input", *["common"] * (count - 2))
+    roles = roles or ("output", "input", *["common"] * (count - 2))
+    wired = {node for element in part.elements for node in getattr(element, "nodes", ())}
+    for role in ("output", "input"):
+        pins = [pin for pin, its in zip(part.pins, roles, strict=True) if its == role]
+        if wired.isdisjoint(pins):
+            cause = f"pin {pins[0]} of {part.name}, the {role}, connects to nothing inside its subcircuit."
+            raise blame(scenario, "device.pins" if scenario.device.pins else "device.part", cause)
+    return roles
 
 
 def wiring_of_card(scenario: Scenario, part: Part, roles: tuple[str, ...]) -> Wiring:
