@@ -3,14 +3,13 @@
 import dataclasses
 from pathlib import Path
 
-from instrument.text.quantities import format_quantity
-
 from designer.device import Device
 from designer.scenario.model import Scenario
 from instrument.bench import Bench, BenchInfo, Meter, Operator, Side
 from instrument.errors import BenchFault, InputError
 from instrument.rf.units import dbm
 from instrument.simulated.bench import SimulatedBench
+from instrument.text.quantities import format_quantity
 
 _METER_FOR_LINE = {
     "noise_figure": Meter.NOISE,
@@ -40,6 +39,8 @@ def check_bench_file(scenario: Scenario, device: Device, path: Path | None) -> P
     }
     if device.bias_plan is not None:
         needed[Meter.SUPPLIES] = "the device's bias"
+    if not {Meter.BRIDGES, Meter.WAVE_RECEIVERS} & set(lab.meters):
+        raise InputError("This bench has neither bridges nor wave receivers, so it cannot measure S.", path)
     for meter, purpose in needed.items():
         if meter not in lab.meters:
             raise InputError(f"This bench has no {meter}, which the scenario needs for {purpose}.", path)
@@ -99,6 +100,8 @@ def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedB
     given = scenario.document.get("simulation", {})
     raised = {key: round(v) for key, v in ranges.items() if key not in given and v > getattr(options, key)}
     options = dataclasses.replace(options, **raised)  # type: ignore[arg-type]
+    if scenario.kind == "oscillator" and "diplexer" not in given:
+        options = dataclasses.replace(options, diplexer="narrow")
     return SimulatedBench(
         device.model, scenario.frequencies_hz, options, seed, scenario.device.input_feed_ohm
     )

@@ -2,31 +2,31 @@
 
 import cmath
 
-from instrument.text.quantities import format_quantity, parse_reflection
-
 from designer.device import Device
+from designer.scenario.checks import check_bias
 from designer.scenario.model import Scenario
 from instrument.errors import InputError
 from instrument.limits import Range
 from instrument.readings import BiasRequest
+from instrument.text.quantities import format_quantity, parse_reflection
 
 Notes = list[str]
 
 
 def middle_bias(scenario: Scenario, device: Device) -> tuple[BiasRequest | None, Notes]:
-    """None for a device that takes no bias. The notes say where the middle of a range was taken."""
-    if device.bias_plan is None:
-        return None, []
+    """None for a device that takes no bias."""
+    return (None, []) if device.bias_plan is None else middle_of_ranges(scenario)
+
+
+def middle_of_ranges(scenario: Scenario) -> tuple[BiasRequest, Notes]:
+    """The notes say where the middle of a range was taken."""
+    check_bias(scenario)
     search = scenario.search
     notes: Notes = []
     volts = _middle(search.output_voltage_v, "output_voltage", "V", notes)
     amps = _middle(search.quiescent_current_a, "quiescent_current", "A", notes)
     input_volts = _middle(search.input_voltage_v, "input_voltage", "V", notes)
-    if volts is None:
-        raise InputError('The device needs a bias, such as "3 V".', scenario.path, "search.output_voltage")
-    if amps is None and input_volts is None:
-        cause = 'The device needs a bias: give this, such as "15 mA", or search.input_voltage.'
-        raise InputError(cause, scenario.path, "search.quiescent_current")
+    assert volts is not None
     return BiasRequest(volts, amps, input_volts), notes
 
 

@@ -10,7 +10,7 @@ from instrument.readings import Reading
 
 @dataclass(frozen=True)
 class Event:
-    stage: str  # "start", "calibrate", "search", "measure", "prototype", "explore" or "write"
+    stage: str  # "device", "start", "calibrate", "search", "measure", "prototype", "explore" or "write"
     message: str = ""
     reading: Reading | None = None  # the measurement just taken
     verdicts: tuple[Verdict, ...] = ()  # of that measurement

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from instrument.analyzer.calibration import Calibration, calibrate, load_calibration
 from instrument.analyzer.rig import CalibratedRig
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +15,7 @@ from designer.interrupts import ending_as_interrupt, uninterrupted
 from designer.matching.bias import bench_feed
 from designer.progress import Event, Progress, silent
 from designer.scenario.model import Scenario
+from instrument.analyzer.calibration import Calibration, calibrate, load_calibration
 from instrument.bench import Operator
 from instrument.errors import InputError
 from instrument.guard import Guard
@@ -74,11 +74,11 @@ def open_session(
     if seed < 0:
         raise InputError("It must be zero or more.", place="seed")
     path = Path(bench) if bench else None
-    device = load_device(scenario)
+    device = load_device(scenario, real_bench=path is not None)
     bench_feed(scenario, device)
     labs_own = check_bench_file(scenario, device, path)
-    if calibration is None and labs_own is not None and labs_own.exists():
-        calibration = labs_own
+    for warning in device.warnings:
+        progress(Event("device", f"Warning: {warning}"))
     # The matrices are small: more threads only wait for each other.
     with ending_as_interrupt(), threadpool_limits(1):
         instruments = open_bench(scenario, device, path, seed, operator or no_operator)
@@ -88,6 +88,11 @@ def open_session(
             saved = None
             if calibration is not None:
                 saved = load_calibration(Path(calibration), guard.info, scenario.frequencies_hz)
+            elif labs_own is not None and labs_own.exists():
+                try:
+                    saved = load_calibration(labs_own, guard.info, scenario.frequencies_hz)
+                except InputError as error:
+                    progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
             yield Session(scenario, device, guard, progress, saved)
         finally:
             with uninterrupted():

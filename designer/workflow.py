@@ -47,7 +47,7 @@ def design(
     returns when it is done. Once `stop` returns true, the job ends with the status "stopped".
     """
     scenario = as_scenario(scenario)
-    check_for_design(scenario)
+    check_for_design(scenario, real_bench=bool(bench))
     check_sampler(sampler or "model")
     bench, out = Path(bench) if bench else None, Path(out) if out else None
     run = resume_run(scenario, out, bench, seed, sampler) if resume else None

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from instrument.errors import BenchFault, InputError
+from instrument.errors import BenchFault
 
 if TYPE_CHECKING:
     from designer.scenario.model import Scenario
@@ -51,20 +51,11 @@ def add_reflections(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def overrides_from(args: argparse.Namespace) -> dict[str, str]:
-    overrides = {}
-    for item in args.set:
-        key, equals, value = item.partition("=")
-        if not equals or not key.strip():
-            raise InputError('Write it as KEY=VALUE, as in search.drive="-5 dBm".', place=f"--set {item}")
-        overrides[key.strip()] = value.strip()
-    return overrides
-
-
 def scenario_from(args: argparse.Namespace) -> "Scenario":
     from designer.scenario.load import load_scenario
+    from designer.scenario.overrides import parse_overrides
 
-    return load_scenario(args.scenario, overrides_from(args))
+    return load_scenario(args.scenario, parse_overrides(args.set))
 
 
 def ask_operator(instruction: str) -> None:

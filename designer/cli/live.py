@@ -3,10 +3,9 @@
 import shutil
 import sys
 
-from instrument.text.quantities import format_quantity
-
-from designer.cli.tables import figure_text
+from designer.plots.text import figure_text
 from designer.progress import Event
+from instrument.text.quantities import format_quantity
 from instrument.text.safe import one_line
 
 

@@ -1,14 +1,12 @@
 """A design's result at a glance."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from designer.cli.tables import bias_text, blocks, figure_text, reflections_text, sentences, table
+from designer.cli.tables import bias_text, blocks, reflections_text, sentences, table
+from designer.plots.text import Row, limits_text, span_text
 from designer.runs.result import Result
 from designer.scenario.spec import FIGURES
 from instrument.text.safe import one_line
-
-Row = Mapping[str, Any]
 
 
 def design_summary(result: Result) -> str:
@@ -38,24 +36,15 @@ def _spec_table(bench: Sequence[Row], prototype: Sequence[Row]) -> str:
     rows = [["", "Spec", "Bench", "Prototype"][: 2 + len(columns)]]
     for name, line in lines.items():
         cells = [_values([row for row in column if row["name"] == name]) for column in columns]
-        rows.append([FIGURES[name].label, _limits(line), *cells])
+        rows.append([FIGURES[name].label, limits_text(line), *cells])
     return table(rows)
-
-
-def _limits(line: Row) -> str:
-    low, high = (figure_text(line[end], line["unit"]) for end in ("min", "max"))
-    if line["min"] is None or line["max"] is None:
-        return f"≤ {high}" if line["min"] is None else f"≥ {low}"
-    return f"{low} to {high}"
 
 
 def _values(rows: Sequence[Row]) -> str:
     """One line's values over the band."""
     if not rows:
         return "-"
-    values = [row["value"] for row in rows if row["value"] is not None]
-    low, high = (figure_text(pick(values, default=None), rows[0]["unit"]) for pick in (min, max))
-    text = low if low == high else f"{low} to {high}"
+    text = span_text([row["value"] for row in rows], rows[0]["unit"])
     return text + ("  ok" if all(row["met"] for row in rows) else "  FAILS")
 
 
@@ -63,8 +52,7 @@ def _prototype_text(prototype: Row) -> str:
     rows = [(side.capitalize(), text) for side, text in (prototype.get("networks") or {}).items()]
     drives = [point["drive_dbm"] for point in prototype["points"] if point.get("drive_dbm") is not None]
     if drives:
-        low, high = figure_text(min(drives), "dBm"), figure_text(max(drives), "dBm")
-        rows.append(("Drive", low if low == high else f"{low} to {high}"))
+        rows.append(("Drive", span_text(drives, "dBm")))
     if text := bias_text(prototype.get("bias")):
         rows.append(("Bias", text.removeprefix("Bias: ")))
     if stability := prototype.get("stability"):

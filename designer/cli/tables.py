@@ -1,14 +1,12 @@
 """Numbers and tables as the terminal shows them."""
 
-import cmath
-import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from instrument.text.quantities import format_quantity
-
+from designer.plots.text import figure_text, ohms_text, polar_text
 from designer.scenario.spec import FIGURES
+from instrument.text.quantities import format_quantity
 from instrument.text.safe import one_line
 
 _WIDTH = 110
@@ -25,24 +23,6 @@ def sentences(lines: Iterable[str], prefix: str = "") -> str:
 
 def blocks(*parts: str) -> str:
     return "\n\n".join(part for part in parts if part)
-
-
-def figure_text(value: float | None, unit: str) -> str:
-    if value is None:
-        return "-"
-    if unit == "Hz":
-        return f"{value / 1e9:.5f} GHz" if value >= 1e9 else f"{value / 1e6:.3f} MHz"
-    return f"{value:.{1 if unit in ('%', 'dBc', 'dBc/Hz') else 2}f} {unit}".rstrip()
-
-
-def polar_text(pair: Sequence[float], radius: float | None = None) -> str:
-    magnitude, angle = cmath.polar(complex(*pair))
-    text = f"{magnitude:.3f} ∠ {math.degrees(angle):6.1f}°"
-    return text if radius is None else f"{text} ± {radius:.2g}"
-
-
-def ohms_text(pair: Sequence[float]) -> str:
-    return f"{pair[0]:.1f} {'-' if pair[1] < 0 else '+'} j{abs(pair[1]):.1f} Ω"
 
 
 def bias_text(bias: Mapping[str, Any] | None) -> str:

@@ -18,9 +18,9 @@ from instrument.errors import InputError
 from instrument.readings import Reading
 
 RUNS = Path("runs")  # where runs go unless the user says otherwise
-_MANIFEST, _RESULT, _JOURNAL = "run.json", "result.json", "journal.jsonl"
+_MANIFEST, _RESULT, JOURNAL = "run.json", "result.json", "journal.jsonl"
 _WRITTEN = re.compile(
-    r"(run|result|calibration)\.json|journal\.jsonl|(targets|measurements|parts)\.csv|inputs|report\.html"
+    r"(run|result|calibration)\.json|journal\.jsonl|(targets|measurements|parts|points)\.csv|inputs|report\.html"
     r"|(source|load)\.s1p|(adequate|(in|out)put-network)\.s2p|(prototype|networks)\.cir|schematic\.svg|layout\.dxf",
     re.IGNORECASE,
 )
@@ -39,7 +39,7 @@ class Run:
         return self.folder / "calibration.json"
 
     def journal(self) -> Journal:
-        return Journal(self.folder / _JOURNAL)
+        return Journal(self.folder / JOURNAL)
 
     def store(self, result: Result) -> None:
         write_json(self.folder / _RESULT, result)
@@ -54,11 +54,7 @@ def start_run(
     start_from: str | Path | None,
 ) -> Run:
     now = datetime.now().astimezone()
-    try:
-        folder = _claim(out) if out else new_folder(scenario.name)
-        copy_inputs(scenario, bench, folder / "inputs")
-    except OSError as error:
-        raise InputError(f"A run cannot be written there: {error.strerror}.", out or RUNS) from None
+    folder = prepare_folder(scenario, scenario.name, out, bench)
     run = Run(folder, seed, sampler, now.isoformat(timespec="milliseconds"))
     manifest = {
         "format": FORMAT,
@@ -72,6 +68,16 @@ def start_run(
     }
     write_json(folder / _MANIFEST, manifest)
     return run
+
+
+def prepare_folder(scenario: Scenario, name: str, out: Path | None, bench: Path | None) -> Path:
+    """`out`, or else a new folder under `RUNS`, holding a copy of the inputs."""
+    try:
+        folder = _claim(out) if out else new_folder(name)
+        copy_inputs(scenario, bench, folder / "inputs")
+    except OSError as error:
+        raise InputError(f"A run cannot be written there: {error.strerror}.", out or RUNS) from None
+    return folder
 
 
 def resume_run(
@@ -132,9 +138,10 @@ def list_runs(root: Path = RUNS) -> list[Path]:
 
 
 def run_readings(folder: Path) -> list[Reading]:
-    """The search's measurements, in the order taken."""
-    read_manifest(folder)
-    return [entry.reading for entry in read_entries(folder / _JOURNAL) if entry.stage == "search"]
+    """The measurements of a design's search or of an exploration, in the order taken."""
+    if not (folder / JOURNAL).is_file():
+        read_manifest(folder)
+    return [entry.reading for entry in read_entries(folder / JOURNAL) if entry.stage == "search"]
 
 
 def run_scenario(folder: Path) -> Scenario:

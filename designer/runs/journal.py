@@ -38,8 +38,9 @@ def read_entries(path: Path) -> list[Entry]:
 
 
 class Journal:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, synced: bool = True) -> None:
+        """Unless `synced`, a line outlasts a kill but perhaps not a power cut."""
+        self._path, self._synced = path, synced
         self.entries = read_entries(path)
         if path.exists():
             os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
@@ -54,6 +55,7 @@ class Journal:
             del data["measurement"]["reading"]
         with self._path.open("ab") as file:
             file.write(json.dumps(data, allow_nan=False).encode() + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
+            if self._synced:
+                file.flush()
+                os.fsync(file.fileno())
         self.entries.append(entry)

@@ -10,7 +10,8 @@ import numpy as np
 from instrument.analyzer.rig import CalibratedRig
 
 from designer.runs.journal import Entry, Journal
-from instrument.bench import Side
+from instrument.bench import Controls, Side
+from instrument.limits import Range
 from instrument.readings import Method, Reading, Setting, SMeasurement
 
 
@@ -22,6 +23,12 @@ class RecordedRig:
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
         return self._rig.nearest(side, frequency_hz, gamma)
+
+    def control_ranges(self, side: Side) -> Sequence[Range]:
+        return self._rig.control_ranges(side)
+
+    def reflection_at(self, side: Side, frequency_hz: float, controls: Controls) -> complex:
+        return self._rig.reflection_at(side, frequency_hz, controls)
 
     def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
         names = tuple(sorted(wanted))

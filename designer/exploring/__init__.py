@@ -1,0 +1,1 @@
+"""Pulls, sweeps and trade-off fronts."""

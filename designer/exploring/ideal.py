@@ -1,0 +1,173 @@
+"""A rig with no instruments: the device's model between perfect tuners. Many times faster than a bench."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from designer.search.propose import LIMITED_FIGURES
+from instrument.arrays import Complexes, Reals
+from instrument.bench import Side
+from instrument.circuit.terminations import at_fundamental
+from instrument.errors import SolveError
+from instrument.limits import Limits
+from instrument.readings import Bias, BiasRequest, Method, Reading, Setting, SMeasurement
+from instrument.rf.noise import noise_factor
+from instrument.rf.twoport import gamma_in, gamma_out, transducer_gain
+from instrument.rf.units import db, dbm, from_dbm
+
+ORIGIN = "simulated: the device's model between perfect tuners, 50 Ω at the harmonics, no instrument errors"
+_REACH = 0.95
+_CACHED_STATES = 64
+
+
+@dataclass(frozen=True)
+class _Quiescent:
+    point: Any  # the engine's operating point
+    bias: Bias | None
+    s: Complexes
+    noise: Callable[[], Any]
+
+
+class _Rejected(Exception):
+    """Carries a reading's `rejected` and `detail`."""
+
+
+def _return_loss_db(port: complex, termination: complex) -> float:
+    return float(-db(abs((port - termination.conjugate()) / (1 - port * termination)) ** 2))
+
+
+class IdealRig:
+    """Oscillation is judged at the working frequency alone, since nothing here loads the others."""
+
+    def __init__(
+        self, model: Any, limits: Limits, input_feed_ohm: float, feed: Callable[[Bias], Reals] | None = None
+    ) -> None:
+        self._model, self._limits, self._input_feed_ohm, self._feed = model, limits, input_feed_ohm, feed
+        self._states: dict[tuple[float, BiasRequest | None], _Quiescent] = {}
+        self._last_point = self._last_state = None
+
+    def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
+        return gamma if abs(gamma) <= _REACH else gamma * _REACH / abs(gamma)
+
+    def small_signal(self, setting: Setting) -> SMeasurement:
+        reading, s = self._blank(setting), np.full((2, 2), complex(np.nan))
+        try:
+            quiescent = self._settled(setting)
+            reading, s = replace(reading, bias=quiescent.bias), quiescent.s
+        except _Rejected as rejection:
+            reading = replace(reading, rejected=rejection.args[0], detail=rejection.args[1])
+        return SMeasurement(
+            reading, Method.CLASSICAL, s, np.zeros((2, 2)), setting.source, setting.load, 0, 0
+        )
+
+    def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
+        reading = self._blank(setting)
+        try:
+            quiescent = self._settled(setting)
+            reading = replace(reading, bias=quiescent.bias)
+            reading = self._driven(reading, quiescent, wanted)
+            self._check(reading.figures)
+        except _Rejected as rejection:
+            return replace(reading, rejected=rejection.args[0], detail=rejection.args[1])
+        except SolveError as error:
+            return replace(reading, rejected="unsolved", detail=str(error))
+        return reading
+
+    def _blank(self, setting: Setting) -> Reading:
+        return Reading(setting, None, setting.source, setting.load, ((), ()))
+
+    def _settled(self, setting: Setting) -> _Quiescent:
+        key = setting.frequency_hz, setting.bias
+        if key not in self._states:
+            if len(self._states) >= _CACHED_STATES:
+                self._states.clear()
+            try:
+                self._states[key] = self._quiescent(*key)
+            except SolveError as error:
+                raise _Rejected("bias", str(error)) from None
+        quiescent = self._states[key]
+        if bias := quiescent.bias:
+            amps = bias.quiescent_current_a
+            self._check({"output_current_a": amps, "dissipation_w": amps * abs(bias.output_voltage_v)})
+            allowed = self._limits.input_voltage
+            if allowed and bias.input_voltage_v not in allowed:
+                raise _Rejected("input_voltage", f"It needs {bias.input_voltage_v:.3g} V at the input.")
+        if abs(setting.source * gamma_in(quiescent.s, setting.load)) >= 1:
+            raise _Rejected("oscillation", "The source and the device's input reflect more than they lose.")
+        return quiescent
+
+    def _quiescent(self, hertz: float, request: BiasRequest | None) -> _Quiescent:
+        model, point, bias = self._model, None, None
+        if request is not None and hasattr(model, "bias"):
+            volts, ohms = request.output_voltage_v, self._input_feed_ohm
+            if request.quiescent_current_a is not None:
+                point = model.bias_for_current(request.quiescent_current_a, volts, ohms, self._last_point)
+            else:
+                point = model.bias(request.input_voltage_v, volts, ohms, self._last_point)
+            self._last_point, amps = point, np.abs(point.current_a)
+            bias = Bias(float(point.supply_v[0]), volts, float(amps[1]), float(amps[0]))
+            if self._feed:
+                sag = self._feed(bias)
+                point = model.bias(*(point.supply_v + sag @ point.current_a), point.feed_ohm + sag, point)
+        noise: list[Any] = []
+
+        def noise_parameters() -> Any:
+            if not noise:
+                noise.append(model.noise(point, hertz))
+            return noise[0]
+
+        return _Quiescent(point, bias, model.s(point, hertz), noise_parameters)
+
+    def _driven(self, reading: Reading, quiescent: _Quiescent, wanted: Collection[str]) -> Reading:
+        setting, source, load = reading.setting, reading.source, reading.load
+        assert setting.drive_dbm is not None
+        hertz, available = setting.frequency_hz, from_dbm(setting.drive_dbm)
+        wave = np.sqrt(available * (1 - abs(source) ** 2))
+        warm = {"warm": self._last_state} if quiescent.bias else {}
+        state = self._model.drive(quiescent.point, hertz, at_fundamental(hertz, source, load), wave, **warm)
+        self._last_state, output = state, state.output_power_w
+        reflection, transmission = (complex(b) for b in state.b[1] / state.a[1, 0])
+        figures = {
+            "drive_dbm": setting.drive_dbm,
+            "gain_db": db(output / available),
+            "output_power_dbm": dbm(output),
+            "input_return_loss_db": _return_loss_db(reflection, source),
+        }
+        if quiescent.bias:
+            supplied = max(state.dc_power_w, 1e-15)
+            figures |= {
+                "efficiency_pct": 100 * (output - available) / supplied,
+                "dc_efficiency_pct": 100 * output / supplied,
+                "output_current_a": abs(state.current_a[1]),
+                "input_current_a": abs(state.current_a[0]),
+                "dissipation_w": state.port_v @ state.current_a + state.input_power_w - output,
+                "peak_output_voltage_v": state.peak_output_v,
+            }
+        if "noise_figure_db" in wanted:
+            figures["noise_figure_db"] = db(noise_factor(quiescent.noise(), source))
+        if "compression_db" in wanted:
+            figures["compression_db"] = db(transducer_gain(quiescent.s, source, load)) - figures["gain_db"]
+        if "harmonics_dbc" in wanted:
+            figures["harmonics_dbc"] = db(np.max(state.harmonic_power_w[2:], initial=0) / output)
+        probed = None
+        if "output_return_loss_db" in wanted:
+            probed = complex(gamma_out(quiescent.s, source))
+            if quiescent.bias:
+                answer = state.sidebands().direct[1, 1]
+                probed = complex(answer / (1 + load * answer))
+            figures["output_return_loss_db"] = _return_loss_db(probed, load)
+        return replace(
+            reading,
+            figures={key: float(value) for key, value in figures.items()},
+            input_reflection=reflection,
+            transmission=transmission,
+            output_reflection=probed,
+        )
+
+    def _check(self, figures: dict[str, float]) -> None:
+        for name, key in LIMITED_FIGURES.items():
+            limit = getattr(self._limits, name)
+            if limit is not None and figures.get(key, 0.0) > limit:
+                raise _Rejected(name, f"limits.{name} is {limit:.3g}, and {figures[key]:.3g} was reached.")

@@ -1,0 +1,156 @@
+"""`explore`: pulls, sweeps and trade-offs, on any bench."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from designer.exploring import compression
+from designer.exploring.files import claim_folder, write_files
+from designer.exploring.front import merits, undominated
+from designer.exploring.job import Base, Job, find_base, job_for
+from designer.exploring.request import KINDS, Request, check_kind, check_request
+from designer.exploring.result import Exploration
+from designer.exploring.rigs import Opened, open_rig
+from designer.matching.bias import within_supply
+from designer.operating import as_reflection
+from designer.progress import Event, Progress, silent
+from designer.runs.folder import JOURNAL
+from designer.runs.journal import Entry, Journal
+from designer.runs.plain import restore
+from designer.scenario.load import as_scenario
+from designer.scenario.model import Scenario
+from designer.search.logbook import verdicts_of
+from designer.session import never
+from instrument.bench import Operator
+from instrument.errors import InputError, Stopped
+from instrument.readings import Reading, Setting
+
+_MOST_WORKERS = 256
+
+
+def explore(
+    scenario: Scenario | str | Path,
+    kind: str = "load-pull",
+    *,
+    points: int | None = None,
+    source: complex | str | None = None,
+    load: complex | str | None = None,
+    figures: Sequence[str] = (),
+    around: Setting | None = None,
+    bench: str | Path | None = None,
+    ideal: bool = False,
+    seed: int | None = None,
+    workers: int = 1,
+    storage: str | Path | None = None,
+    out: str | Path | None = None,
+    calibration: str | Path | None = None,
+    progress: Progress = silent,
+    operator: Operator | None = None,
+    stop: Callable[[], bool] = never,
+) -> Exploration:
+    """Read a load-pull, source-pull, drive, bias or frequency sweep, or a trade-off, and write its folder.
+
+    `figures` names those to trade, or others to read beside the spec's. What is not swept comes from
+    `around` (the setting of an earlier exploration's reading), or from `source` and `load` with the
+    middle of the scenario's ranges, or else from a short search. `ideal` leaves the instruments out.
+    `workers` processes share a simulated exploration, and so do machines given the same `storage`.
+    Once `stop` returns true, the job ends with the points read so far.
+    """
+    check_kind(kind)
+    given = [None if g is None else as_reflection(g, n) for g, n in ((source, "source"), (load, "load"))]
+    count = KINDS[kind] if points is None else points
+    scenario = within_supply(as_scenario(scenario))
+    request = Request(scenario, kind, count, given[0], given[1], tuple(figures), around, ideal, seed or 0)
+    check_request(request, real_bench=bool(bench))
+    if not 1 <= workers <= _MOST_WORKERS:
+        raise InputError(f"It must be from 1 to {_MOST_WORKERS}.", place="workers")
+    if bench and (ideal or workers > 1 or storage):
+        raise InputError("A real bench takes one worker, no storage, and is not ideal.", place="bench")
+
+    read: dict[int, Reading] = {}
+    with ExitStack() as stack:
+        opened = stack.enter_context(open_rig(request, bench, calibration, progress, operator, stop))
+        folder = claim_folder(request, Path(out) if out else None, Path(bench) if bench else None)
+        progress(Event("start", folder=folder))
+        saved = opened.save_calibration(folder / "calibration.json")
+        if workers > 1 or storage:
+            place = str(storage or folder / "study.log")
+            base, job, readings = _shared(stack, opened, request, place, workers, saved, progress)
+        else:
+            base = find_base(opened.rig, request, progress)
+            job = job_for(opened.rig, request, base)
+            readings = ((point, job.read(point)) for point in range(job.points))
+        journal = Journal(folder / JOURNAL, synced=bool(bench))
+        try:
+            for point, reading in _until(stop, readings):
+                journal.append(Entry("search", reading))
+                read[point] = reading
+                progress(Event("explore", "", reading, verdicts_of(scenario.spec, reading), len(read)))
+        except Stopped:
+            pass
+        finally:
+            stack.close()  # the bench goes down before the files are written
+            exploration = _gathered(request, opened, base, job, [read[point] for point in sorted(read)])
+            exploration = replace(exploration, folder=folder)
+            write_files(exploration, scenario)
+    return exploration
+
+
+def _until(
+    stop: Callable[[], bool], readings: Iterable[tuple[int, Reading]]
+) -> Iterator[tuple[int, Reading]]:
+    for pair in readings:
+        yield pair
+        if stop():
+            return
+
+
+def _shared(
+    stack: ExitStack,
+    opened: Opened,
+    request: Request,
+    storage: str,
+    workers: int,
+    calibration: Path | None,
+    progress: Progress,
+) -> tuple[Base | None, Job, Iterable[tuple[int, Reading]]]:
+    from designer.exploring.shared import SharedStudy
+    from designer.exploring.workers import helpers, shared_readings
+
+    study = SharedStudy(storage, request.mark)
+    if study.agreed("base") is None:
+        study.agree("base", find_base(opened.rig, request, progress))
+    base = restore(Base | None, study.agreed("base"))
+    job = job_for(opened.rig, request, base, study.enrol())
+    others_at_work = stack.enter_context(helpers(workers - 1, request, base, storage, calibration))
+    return base, job, shared_readings(job, study, others_at_work)
+
+
+def _gathered(
+    request: Request, opened: Opened, base: Base | None, job: Job, readings: Sequence[Reading]
+) -> Exploration:
+    notes = [base.note] if base else []
+    if len(readings) < job.points:
+        notes.append(f"It stopped after {len(readings)} of {job.points} points.")
+    if job.points < request.points and request.kind.endswith("-pull"):
+        notes.append(f"{request.points - job.points} points lie beyond the tuner's reach, and are left out.")
+    if unsolved := sum(reading.rejected == "unsolved" for reading in readings):
+        notes.append(f"At {unsolved} points the simulation did not converge, so they have no figures.")
+    scenario = request.scenario
+    spec = tuple(
+        line for line in scenario.spec if request.kind != "trade-off" or line.name not in request.figures
+    )
+    unstable = tuple(map(job.unstable, readings))
+    found = Exploration(request.kind, scenario.name, opened.origin, spec, tuple(readings), job.axes, unstable)
+    if request.kind == "drive":
+        columns, summary, remarks = compression.analyse(readings)
+        found = replace(found, derived={key: tuple(v) for key, v in columns.items()}, summary=summary)
+        notes += remarks
+    if request.kind == "trade-off":
+        merit = merits(readings, request.figures)
+        merit[~found.meets] = float("nan")
+        found = replace(found, front=tuple(undominated(merit)))
+        if not found.front:
+            notes.append("No point met the rest of the spec, so there is no front.")
+    return replace(found, notes=(*notes, *opened.warnings))
