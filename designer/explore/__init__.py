@@ -1,1 +1,0 @@
-"""Load-pull, source-pull, sweeps and trade-off fronts."""
