@@ -45,7 +45,7 @@ def check_bench_file(scenario: Scenario, device: Device, path: Path | None) -> P
         if meter not in lab.meters:
             raise InputError(f"This bench has no {meter}, which the scenario needs for {purpose}.", path)
     if device.bias_plan is not None:
-        if scenario.limits.output_current is None and not lab.simulated:
+        if scenario.limits.output_current is None:
             cause = "A real bench needs it, to set the supply's current limit."
             raise InputError(cause, scenario.path, "limits.output_current")
         search = scenario.search

@@ -1,18 +1,32 @@
 """Signals: each way of ending the process must reach the shutdown, and none may cut it short."""
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
+_REPEAT_S = 2.0
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _ENDING = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 def ending_as_interrupt() -> AbstractContextManager[None]:
-    """Within this, a termination or a closed terminal raises KeyboardInterrupt, as Ctrl-C does."""
-    return _handled_by(signal.default_int_handler)
+    """Within this, a termination or a closed terminal raises KeyboardInterrupt, as Ctrl-C does.
+
+    People press Ctrl-C twice. The second is let pass, or it could land on the way to the shutdown.
+    """
+    last = -math.inf
+
+    def interrupt(number: int, frame: Any) -> None:
+        nonlocal last
+        if time.monotonic() - last > _REPEAT_S:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    return _handled_by(interrupt)
 
 
 @contextmanager

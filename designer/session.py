@@ -84,6 +84,7 @@ def open_session(
         instruments = open_bench(scenario, device, path, seed, operator or no_operator)
         guard = Guard(instruments, scenario.limits, device.bias_plan, stop)
         try:
+            guard.shutdown()  # a killed run may have left it live
             check_reach(scenario, guard.info, path)
             saved = None
             if calibration is not None:

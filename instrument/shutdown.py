@@ -20,6 +20,7 @@ def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
     device off, while the output may be live. An interrupt is held back until the end.
     """
     interrupts: list[BaseException] = []
+    causes: list[str] = []
 
     def attempt(step: Callable[[], bool | None]) -> bool:
         for _ in range(_ATTEMPTS):
@@ -28,8 +29,8 @@ def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
                     return True
             except (KeyboardInterrupt, SystemExit) as interrupt:
                 interrupts.append(interrupt)
-            except Exception:  # whatever it was, the next step matters more
-                continue
+            except Exception as error:  # whatever it was, the next step matters more
+                causes.append(str(error) or repr(error))
         return False
 
     doubts = []
@@ -51,6 +52,7 @@ def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
         raise ShutdownUnconfirmed(
             f"THE BENCH MAY STILL BE POWERED: {'; '.join(doubts)}. "
             "Switch it off by hand: RF first, then the output supply, and the input supply last."
+            + (f"\nCause: {causes[0]}" if causes else "")
         )
     if interrupts:
         raise interrupts[0]

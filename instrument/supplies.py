@@ -18,6 +18,7 @@ _RAMP_STEP_V = 0.5
 _CURRENT_TOLERANCE = 0.003
 _COARSE_TOLERANCE = 0.05  # a supply's last millivolt moves a bipolar's current by 4 %
 _MOST_SERVO_STEPS = 250
+_LEAKAGE_SHARE = 0.1  # of the current limit: a device that is held off draws less
 _WIDEST_INPUT_SWING_V = 30.0
 
 
@@ -160,8 +161,17 @@ class Supplies:
         steps = math.ceil(abs(volts - start) / max(_RAMP_STEP_V, 0.1 * abs(volts)))
         for index, value in enumerate(np.linspace(start, volts, steps + 1)[1:], 1):
             self._set(Side.OUTPUT, float(value))
-            if index < steps:
+            if self._volts[Side.INPUT] == self._plan.off_voltage:
+                self._check_off(self.read())
+            elif index < steps:
                 self.read()
+
+    def _check_off(self, pair: Pair) -> None:
+        if (amps := abs(pair[Side.OUTPUT].amps)) > _LEAKAGE_SHARE * self._compliance[Side.OUTPUT]:
+            raise BenchFault(
+                f"The device draws {amps * 1e3:.3g} mA with {self._plan.off_voltage:.3g} V on its input, "
+                "which should hold it off. Check its type, its pinch_off, and the lead to its input."
+            )
 
     def _reach(self, request: BiasRequest) -> Pair:
         if self._volts[Side.INPUT] == self._plan.off_voltage and self._last_conducting_v is not None:

@@ -34,9 +34,7 @@ def analyse(readings: Sequence[Reading]) -> tuple[dict[str, Reals], dict[str, fl
     compression = linear_gain - gain
     summary, notes = {"linear_gain_db": linear_gain}, []
     if abs(compression[valid[min(_LINEAR_POINTS, len(valid) - 1)]]) > _LINEAR_DB:
-        notes.append(
-            "The gain already moves at the lowest drives: lower search.drive for a true linear gain."
-        )
+        notes.append("The gain moves even at the lowest drives: lower search.drive for a true linear gain.")
     past = np.flatnonzero(compression[valid] >= 1)
     if len(past) and past[0] > 0:
         pair = valid[past[0] - 1 : past[0] + 1]

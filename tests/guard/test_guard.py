@@ -183,3 +183,20 @@ def test_a_reading_that_is_no_number_is_taken_again_and_never_returned():
     with pytest.raises(MeasurementError):
         guard.read_power()
     assert guard.readings == 5
+
+
+def test_a_pinch_off_that_is_too_shallow_ends_the_ramp_before_the_limit():
+    bench = DcBench(depletion_fet)
+    guard = Guard(bench, LIMITS, BiasPlan(-1.7, 1, False))
+    guard.connect(Connection(Standard.DEVICE))
+    with pytest.raises(BenchFault, match="pinch_off"):
+        guard.apply_bias(BiasRequest(3.0, 0.05))
+    assert max(volts[1] for _, volts, _ in bench.log) <= 0.5
+    assert bench.on == [False, False]
+
+
+def test_an_unconfirmed_shutdown_names_its_cause():
+    bench, guard = driven()
+    bench.broken["switch_supply", Side.OUTPUT] = BenchFault("the supply does not answer")
+    with pytest.raises(ShutdownUnconfirmed, match="Cause: the supply does not answer"):
+        guard.shutdown()
