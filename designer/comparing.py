@@ -188,7 +188,7 @@ def is_scenario(source: str) -> bool:
 
 
 def stated_bias(data: NetworkData) -> tuple[float, float] | None:
-    """The magnitudes of the output's volts and amperes, where the comments or the name give just one of each."""
+    """The output's volts and amperes, unsigned, where the comments or the name give just one of each."""
     name = data.path.stem if data.path else ""
     for text, form in (("\n".join(data.comments), 0), (name, 0), (name, 1)):
         volts, amps = (

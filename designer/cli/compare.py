@@ -30,7 +30,7 @@ def add(commands: common.Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     from designer.cli import tables
     from designer.comparing import compare_card, is_scenario, scenario_of_card
-    from designer.plots.comparison import write_comparison
+    from designer.comparing_plots import write_comparison
     from designer.scenario.load import load_scenario
     from designer.scenario.overrides import parse_overrides
     from instrument.text.quantities import format_quantity
