@@ -28,7 +28,7 @@ from instrument.simulated.mount import mount
 from instrument.simulated.receivers import FULL_SCALE_W, Bridge, WaveReceivers
 from instrument.simulated.state import State
 from instrument.simulated.truth import Truth
-from instrument.simulated.tuner import CONTROL_V, STUBS, tuners
+from instrument.simulated.tuner import CONTROL_V, STUBS, TunerLike, tuners
 
 _PARKED = (CONTROL_V.min,) * STUBS
 _DRIFT_STEP = 50  # readings; drift in finer steps would only cost solves
@@ -131,6 +131,10 @@ class SimulatedBench:
         spread = self.options.errors * self.options.tuner_repeatability / math.sqrt(2)
         slip = complex(self._chance.gauss(0, spread), self._chance.gauss(0, spread))
         self._state.tune(side, Tuning(tuning.tuner, tuning.design_hz, controls, slip))
+
+    def fit_tuner(self, side: Side, tuner: TunerLike) -> None:
+        """Put another kind of tuner in the place of the built-in one."""
+        self._state.tune(side, replace(self._state.tunings[side], tuner=tuner))
 
     def source_is_on(self, side: Side) -> bool:
         return self._generators.sources[side] is not None

@@ -13,7 +13,7 @@ from instrument.arrays import Complexes, Reals
 from instrument.bench import Controls
 from instrument.options.simulation import SimulationOptions
 from instrument.simulated.fixtures import Half
-from instrument.simulated.tuner import Tuner
+from instrument.simulated.tuner import TunerLike
 from instrument.simulated.twoports import TwoPort
 
 # Raise it whenever the hardware changes, so that calibrations saved earlier are refused.
@@ -70,7 +70,7 @@ def arm(tuner: TwoPort, fixture: TwoPort) -> Arm:
 class Tuning:
     """Where one side's tuner stands."""
 
-    tuner: Tuner
+    tuner: TunerLike
     design_hz: float
     controls: Controls
     slip: complex = 0j

@@ -5,7 +5,7 @@ outer port - stub - line - stub - line - stub - line - diplexer, bridge - coaxia
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from instrument.bench import Controls
 from instrument.limits import Range
@@ -15,6 +15,10 @@ from instrument.simulated.twoports import TwoPort, exp, line_propagation
 CONTROL_V = Range(0.0, 10.0)
 STUBS = 3
 _LINE_LOSS = 0.003  # nepers a radian
+
+
+class TunerLike(Protocol):
+    def two_port(self, controls: Controls, ratio: Any, slip: complex = 0j) -> TwoPort: ...
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,10 @@ class Tuner:
         arm = 10 ** (-self.arm_loss_db / 20) * self.diplexer.transmission(ratio)
         through = through * arm
         network = TwoPort(outer, through, through, inner * arm * arm)
-        return network.then(_mismatch(2 * slip / (ratio + 1 / ratio))) if slip else network
+        return network.then(mismatch(2 * slip / (ratio + 1 / ratio))) if slip else network
 
 
-def _mismatch(gamma: Any) -> TwoPort:
+def mismatch(gamma: Any) -> TwoPort:
     """A lossless discontinuity."""
     transmission = (1 - abs(gamma) ** 2) ** 0.5
     return TwoPort(-gamma.conjugate(), transmission, transmission, gamma)
