@@ -36,8 +36,9 @@ class Network:
             raise InputError("it holds no transistor", place=f"part {part.name}")
         self.nonlinear = Nonlinear(self.devices)
 
-        elements = [_heated(e, conditions) for e in part.elements if not isinstance(e, Semiconductor)]
+        elements = [e for e in part.elements if not isinstance(e, Semiconductor)]
         elements += [element for device in self.devices for element in device.elements]
+        elements = [_heated(element, conditions) for element in elements]
         elements += [Resistor(port, (port, GROUND), Z0, noisy=False) for port in _PORTS]
         if common_lead_h:
             elements.append(Inductor(_COMMON, (_COMMON, GROUND), common_lead_h))

@@ -26,6 +26,9 @@ class Nonlinear:
         self.slopes_of = [slice(*span) for span in pairwise(edges.tolist())]
         self._gather = (np.arange(len(self.outputs))[:, None] == self.slope_output).astype(float)
         self.gain = np.array([output.gain for output in self.outputs], dtype=bool)
+        self.flicker_exponents = np.array(
+            [d.flicker_exponents.get(i, 1.0) for d in devices for i in range(len(d.noise_branches))]
+        )
 
         def column(field: str) -> Reals:
             return np.array([getattr(control, field) for control in self.controls], dtype=float)[:, None]

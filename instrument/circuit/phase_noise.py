@@ -34,5 +34,5 @@ def phase_noise(orbit: Orbit, carrier: complex, offset_hz: float) -> float:
     by_instant = modulated.T @ turns  # how much a kick at each instant of the cycle moves the phase
     density += (white * np.abs(by_instant) ** 2).mean(axis=1).sum()
     converted = (np.sqrt(flicker) * by_instant) @ turns.conj().T / samples
-    density += (np.abs(converted) ** 2 / np.abs(hertz)).sum()
+    density += (np.abs(converted) ** 2 / np.abs(hertz) ** network.nonlinear.flicker_exponents[:, None]).sum()
     return float(density / 2)  # one sideband of the phase's one-sided density

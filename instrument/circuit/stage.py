@@ -75,8 +75,10 @@ class Stage:
         response = linearise(network.response(hertz.ravel(), noise=True), point.slopes)[:, :2]
         response = response.reshape(*hertz.shape, 2, -1)
         white, flicker = (d[:, 0] for d in network.nonlinear.noise(point.controls[:, None]))
-        white = np.concatenate([white, network.resistor_noise])
-        densities = white + np.pad(flicker, (0, len(white) - len(flicker))) / hertz[..., None, None]
+        densities = np.tile(np.concatenate([white, network.resistor_noise]), (*hertz.shape, 1, 1))
+        densities[..., : len(white)] += (
+            flicker / hertz[..., None, None] ** network.nonlinear.flicker_exponents
+        )
         effect = response[..., network.width :]
         waves = (effect * densities) @ adjoint(effect) / (Z0 * BOLTZMANN * T0)
         with np.errstate(all="ignore"):

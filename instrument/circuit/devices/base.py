@@ -76,6 +76,7 @@ class Device(ABC):
         self.controls: list[Control] = []
         self.outputs: list[Output] = []
         self.noise_branches: list[Branch] = []
+        self.flicker_exponents: dict[int, float] = {}  # by noise branch, where the slope is not 1/f
         self.warnings: list[str] = []
         self.has_flicker_noise = element.model.parameters.get("kf", 0.0) > 0
         self._reverse = reverse

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from instrument.circuit.devices import bipolar, diode, statz
+from instrument.circuit.devices import angelov, bipolar, diode, statz
 from instrument.circuit.devices.base import Conditions, Device
 from instrument.circuit.netlist import Semiconductor
 from instrument.errors import InputError
@@ -13,6 +13,7 @@ _MODELS: dict[str, tuple[Callable[[Semiconductor, Conditions], Device], Mapping[
     "d": (diode.Diode, diode.DEFAULTS),
     "nmf": (statz.Statz, statz.DEFAULTS),
     "pmf": (statz.Statz, statz.DEFAULTS),
+    "angelov": (angelov.Angelov, angelov.DEFAULTS),
 }
 PARAMETERS = {kind: frozenset(defaults) for kind, (_, defaults) in _MODELS.items()}
 
@@ -26,6 +27,7 @@ ALIASES: dict[str, dict[str, str]] = {
     "d": {"cj0": "cjo", "cj": "cjo", "pb": "vj", "mj": "m", "js": "is", "tref": "tnom"},
     "nmf": {"vt0": "vto"},
     "pmf": {"vt0": "vto"},
+    "angelov": {"rtherm": "rth", "ctherm": "cth"},
 }
 
 
