@@ -160,7 +160,7 @@ def compare_card(
     stage = device.model
     assert isinstance(stage, Stage)
     request, notes = _bias(scenario, device, data, output_voltage, current)
-    if scenario.device.common_lead_h or (device.bias_plan and device.bias_plan.common_base):
+    if scenario.device.common_lead_h or (device.bias_plan and device.bias_plan.input_carries_output_current):
         notes.append(
             "The card has the scenario's pins and common lead, which the measurement may not have had."
         )

@@ -1,13 +1,11 @@
 """What kind of transistor a scenario has, how it is wired, and so how its bias must be applied."""
 
 import json
-import math
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
+from instrument.circuit.devices import angelov, statz
 from instrument.circuit.netlist import Model, Part
 from instrument.circuit.spice.terminals import Electrode, terminals, transistors
 from instrument.limits import BiasPlan, DeviceType
@@ -117,18 +115,12 @@ def bias_plan(scenario: Scenario, wiring: Wiring) -> BiasPlan:
 def _kind(model: Model) -> Wiring:
     if model.kind in ("npn", "pnp"):
         return Wiring(DeviceType(model.kind), 1 if model.kind == "npn" else -1)
-    threshold = _angelov_threshold(model) if model.kind == "angelov" else model.parameters.get("vto", -2.0)
+    card = model.parameters
+    threshold = (
+        angelov.threshold_v(card) if model.kind == "angelov" else card.get("vto", statz.DEFAULTS["vto"])
+    )
     kind = DeviceType.DEPLETION_FET if threshold < 0 else DeviceType.ENHANCEMENT_FET
     return Wiring(kind, -1 if model.kind == "pmf" else 1, threshold_v=threshold)
-
-
-def _angelov_threshold(model: Model) -> float:
-    """Its current has no sharp end: this is where a thousandth of the peak's is left."""
-    p = {"vpks": -0.2, "dvpks": 0.2, "p1": 0.8, "p2": 0.0, "p3": 0.0, **model.parameters}
-    below = np.linspace(0, -20, 2001)
-    shape = np.polyval([p["p3"], p["p2"], p["p1"], 0], below)
-    index = np.argmax(shape <= max(math.atanh(1e-3 - 1), shape.min()))
-    return float(p["vpks"] - max(p["dvpks"], 0) + below[index])
 
 
 def _off_and_threshold(scenario: Scenario, wiring: Wiring) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """From a scenario file, or its tables, to a checked Scenario."""
 
 import os
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -107,8 +108,9 @@ def _read(document: dict[str, Any], folder: Path, file: Path | None, confined: b
         name: read_options(cls, table_of(top.get(name, {}), name), None, name, folder)
         for name, cls in OPTION_TABLES.items()
     }
+    title = read_key("name", top) or (file.stem if file else "Untitled")
     scenario = Scenario(
-        name=one_line(read_key("name", top) or (file.stem if file else "Untitled")),
+        name=one_line(unicodedata.normalize("NFC", title)),
         kind=kind,
         frequencies_hz=frequencies,
         spec=spec,

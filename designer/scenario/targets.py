@@ -19,7 +19,10 @@ from instrument.text.toml import folded
 
 MAX_TARGETS_BYTES = 4 * 2**20
 _FREQUENCY = re.compile(r"(?:frequency|freq|f)(?:_([kmg]?hz))?")
-_SYNONYMS = {"real": "re", "imag": "im", "magnitude": "mag", "angle": "deg", "angle_deg": "deg", "ang": "deg"}
+_SYNONYMS = {
+    **{"real": "re", "imag": "im", "magnitude": "mag", "angle": "deg", "angle_deg": "deg", "ang": "deg"},
+    **{"resistance_ohm": "r_ohm", "reactance_ohm": "x_ohm"},
+}
 _FORMS = (("re", "im"), ("mag", "deg"), ("r_ohm", "x_ohm"))
 _AGREEMENT = 0.01  # in Γ, between two forms of one target, which may be rounded
 
@@ -107,6 +110,8 @@ def _rows(
             continue
         with at_key(path, f"line {number}"):
             cells = _split(line, separator)
+            if number == start + 1 and not any(map(str.isdigit, line)):
+                raise InputError('it is a second row of headings. Put a unit in the first, as in "freq_ghz".')
             if len(cells) < width or any(cells[width:]):
                 hint = " With decimal commas, part the cells by semicolons." * (len(cells) > width)
                 raise InputError(f"it has {len(cells)} cells under {width} headings.{hint}")

@@ -8,6 +8,7 @@ from instrument.errors import InputError
 from instrument.text.names import suggest
 
 MAX_FILE_BYTES = 64 * 2**20
+UNREADABLE = "\ufffd"  # stands for a character of a code page that we cannot tell
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +26,8 @@ _NOT_TEXT = (
     (rb"(?i)\s*<(!doctype html|html)", "a web page"),
 )
 _LINE_ENDS = re.compile("\r*\n|[\r\u2028\u2029\x85]")
+_CODE_FENCE = re.compile(r"(?m)^```\w* *$")
+_UTF8_RUN = re.compile(rb"((?:[\xc2-\xdf][\x80-\xbf]|[\xe1-\xec][\x80-\xbf]{2})+)")
 _SAME_AS_PLAIN = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u2009": " ", "\u202f": " ", "\x0c": " ", "\ufeff": None, "\u200b": None}
 )
@@ -43,10 +46,13 @@ def decode(data: bytes, file: str | Path | None = None) -> str:
         text = _characters(data).rstrip("\x00\x1a")
     except UnicodeDecodeError:
         raise InputError("its UTF-16 or UTF-32 text is damaged or cut short.", file) from None
+    # Fixed-width exports pad the end of a line with NULs. Anywhere else, they mean that data is lost.
+    text = re.sub("(?<=[^\x00])\x00{1,200}(?=[\r\n])", "", text) if "\x00" in text else text
     if "\x00" in text:
-        raise InputError("this is a binary file, not plain text.", file)
+        raise InputError("this is a binary or damaged file, not plain text.", file)
+    text = _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", text)).translate(_SAME_AS_PLAIN)
     # A DOS end-of-file mark stays inside files that were joined together.
-    return _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", text)).translate(_SAME_AS_PLAIN).replace("\x1a", "")
+    return _CODE_FENCE.sub("", text.replace("\x1a", ""))
 
 
 def _read_bytes(path: Path, limit: int) -> bytes:
@@ -79,7 +85,24 @@ def _characters(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1251" if _looks_cyrillic(data) else "cp1252", errors="replace")
+        return _in_a_code_page(data)
+
+
+def _in_a_code_page(data: bytes) -> str:
+    pieces = _UTF8_RUN.split(data)
+    strays, sound = (len(re.findall(rb"[\x80-\xff]", b"".join(pieces[n::2]))) for n in (0, 1))
+    if sound >= 2 * strays:  # UTF-8, with a few letters that another editor added
+        return "".join(p.decode("utf-8" if n % 2 else "cp1252", "replace") for n, p in enumerate(pieces))
+    if _looks_double_byte(data):
+        return re.sub("[\x80-\xff][\x40-\xfe]?", UNREADABLE, data.decode("latin-1"))
+    return data.decode("cp1251" if _looks_cyrillic(data) else "cp1252", errors="replace")
+
+
+def _looks_double_byte(data: bytes) -> bool:
+    """Chinese, Japanese or Korean: bytes that are no letters in either code page, or of jumbled case."""
+    odd = rb"[\x81\x83\x8d\x8f\x90][\x40-\xfe]|[\xa1-\xa6\xac\xb1\xb4-\xb7\xb9\xbc-\xbe][\xc0-\xff]{2}"
+    jumbled = rb"[\xe0-\xff][\xc0-\xdf]{2}[\xa0-\xff]|[\xc0-\xff][\xa1-\xa7\xb1\xb5-\xb7\xbc-\xbe][\xa0-\xff]"
+    return 25 * len(re.findall(odd + b"|" + jumbled, data)) > len(re.findall(rb"[\x80-\xff]", data))
 
 
 def _looks_cyrillic(data: bytes) -> bool:

@@ -4,12 +4,13 @@ import json
 import numbers
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from instrument.errors import InputError
-from instrument.text.files import read_text
+from instrument.text.files import UNREADABLE, read_text
 from instrument.text.names import quoted
 
 MAX_TOML_BYTES = 2**20
@@ -47,6 +48,8 @@ def parse_toml(text: str, file: str | Path | None = None) -> dict[str, Any]:
         raise _explained(str(error), text, file) from None
     if too_deep:
         raise InputError(f"tables are nested deeper than the limit of {MAX_DEPTH}.", file)
+    if UNREADABLE in text and UNREADABLE in str(document):
+        raise InputError("a value has letters of an unknown code page. Save the file as UTF-8.", file)
     return document
 
 
@@ -71,7 +74,7 @@ def _explained(message: str, text: str, file: str | Path | None) -> InputError:
 
 def folded(key: object) -> str:
     """A key, whatever its letter case, and with `-` or a blank for `_`."""
-    return re.sub(r"[-\s]+", "_", str(key).strip().lower())
+    return re.sub(r"[-\s]+", "_", unicodedata.normalize("NFKC", str(key)).strip().lower())
 
 
 def line_of(text: str, key: str) -> int | None:

@@ -9,34 +9,11 @@ from instrument.circuit.spice.statements import Statement
 _HEAD = re.compile(r"\S+\s+([^\s(),=]+)")
 _LOST_CONTINUATION = re.compile(r"[A-Za-z]\w*\s*=|[A-Za-z]\w*\s+[-+.\d]\S*$")
 # These steer a simulation, and say nothing of the device.
-_ANALYSES = frozenset(
-    [
-        ".ac",
-        ".backanno",
-        ".dc",
-        ".four",
-        ".ic",
-        ".meas",
-        ".measure",
-        ".nodeset",
-        ".noise",
-        ".op",
-        ".plot",
-        ".print",
-        ".probe",
-        ".protect",
-        ".save",
-        ".sens",
-        ".sp",
-        ".step",
-        ".tf",
-        ".title",
-        ".tran",
-        ".unprotect",
-        ".width",
-        ".endl",
-    ]
-)
+_ANALYSES = {
+    *(".ac", ".backanno", ".dc", ".four", ".ic", ".meas", ".measure", ".nodeset", ".noise", ".op", ".plot"),
+    *(".print", ".probe", ".protect", ".save", ".sens", ".sp", ".step", ".tf", ".title", ".tran"),
+    *(".unprotect", ".width", ".endl"),
+}
 
 
 @dataclass(eq=False)

@@ -28,7 +28,7 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
     with blamed_on(statement, title):
         kind, written = _written(name, scope, warn, MAX_AKO_DEPTH)
         level = owner.value(written.pop("level", "1"), statement)
-        if cause := refusal(kind, level):
+        if cause := refusal(kind, level, written):
             raise InputError(cause)
     values, unmodelled = {}, []
     for key, word in written.items():
@@ -43,6 +43,9 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
         warn(
             f"The {title} has parameters that are not modelled, and are left out: {listed(others, most=99)}."
         )
+    behind = dict.fromkeys(re.findall(r"; ?(\w{1,9}) ?= ?[-+.\d]", statement.remarks.lower()))
+    if lost := [key.upper() for key in behind if key in MODELLED[kind] and key not in values]:
+        warn(f'The {title} has {listed(lost)} behind a ";", which starts a comment, so it is not used.')
     if "tnom" not in values and (tnom := scope.option("tnom")) is not None:
         values["tnom"] = tnom
     return Model(name.lower(), kind, values)

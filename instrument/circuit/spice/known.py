@@ -1,5 +1,7 @@
 """The models that cards may name: those we simulate, and those we refuse."""
 
+from collections.abc import Iterable
+
 from instrument.circuit.devices import catalog
 
 MODELLED = {**catalog.PARAMETERS, "r": frozenset(("r", "tc1", "tc2", "tnom"))}
@@ -30,6 +32,12 @@ _REFUSED_KINDS = {
     "hicum": "HICUM",
 }
 _BIPOLAR_LEVELS = {4: "VBIC", 9: "VBIC", 11: "VBIC", 12: "VBIC", 6: "Mextram", 504: "Mextram", 505: "Mextram"}
+# Parameters that give away a card which names no level.
+_TELLTALES = {
+    "VBIC": frozenset(("rcx", "rci", "rbx", "rbi", "ibei", "ibci", "vef")),
+    "Mextram": frozenset(("rcc", "rcv", "rbc", "rbv", "ibf", "taue", "scrcv")),
+    "HICUM": frozenset(("c10", "qp0", "rci0", "rbi0", "cjei0", "ibeis")),
+}
 SUPPORTED = "Gummel-Poon (NPN, PNP), Statz (NMF, PMF), Angelov and diode (D) models"
 
 
@@ -38,11 +46,15 @@ def is_transistor(kind: str) -> bool:
     return kind in TRANSISTORS or kind.startswith(tuple(_REFUSED_KINDS))
 
 
-def refusal(kind: str, level: float) -> str | None:
+def refusal(kind: str, level: float, parameters: Iterable[str]) -> str | None:
+    given = set(parameters) if kind in ("npn", "pnp") else set()
+    disguised = next((name for name, signs in _TELLTALES.items() if len(signs & given) >= 3), None)
     if kind not in MODELLED:
         what = next((v for k, v in _REFUSED_KINDS.items() if kind.startswith(k)), f"of type {kind.upper()}")
-    elif level == 1:
+    elif level == 1 and not disguised:
         return None
+    elif level == 1:
+        what = f"{disguised}, by its parameters"
     elif kind in ("npn", "pnp") and (family := (_BIPOLAR_LEVELS | {8: "HICUM"}).get(int(level))):
         what = f"{family} (LEVEL={level:g})"
     else:

@@ -27,6 +27,7 @@ class Statement:
     continued: bool = False
     decimal_commas: bool = False  # its file plainly uses them, so 1,006 is not a thousand and six
     fault: str | None = None  # an include that could not be followed
+    remarks: str = ""  # what stood behind semicolons
 
     @property
     def keyword(self) -> str:
@@ -44,20 +45,24 @@ class Statement:
 
 def _logical_lines(text: str, file: Path) -> list[Statement]:
     commas = bool(re.search(r"\d,\d", text) and _CLEAR_DECIMAL_COMMA.search(text))
-    groups: list[tuple[int, list[str]]] = []
+    groups: list[tuple[int, list[str], list[str]]] = []
     in_script = False
     for number, raw in enumerate(text.split("\n"), 1):
         line = raw.strip()
         if not line or line[0] in "*#":
             continue
-        line = _COMMENT.split(line, 1)[0].rstrip()
+        line, remark = _COMMENT.split(line, 1)[0].rstrip(), "".join(line.partition(";")[1:])
         if in_script or line[:8].lower() == ".control":
             in_script = line[:5].lower() != ".endc"
         elif line.startswith("+") and groups:
             groups[-1][1].append(line[1:])
+            groups[-1][2].append(remark)
         elif line:
-            groups.append((number, [line]))
-    return [Statement(" ".join(lines), file, number, len(lines) > 1, commas) for number, lines in groups]
+            groups.append((number, [line], [remark]))
+    return [
+        Statement(" ".join(lines), file, number, len(lines) > 1, commas, remarks="".join(remarks))
+        for number, lines, remarks in groups
+    ]
 
 
 def _arguments(statement: Statement) -> list[str]:

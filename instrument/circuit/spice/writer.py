@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable
 
 from instrument.circuit import netlist
+from instrument.circuit.devices.behavioural import Behavioural, expand
 from instrument.circuit.netlist import GROUND, Element, Model, Part
 from instrument.text.safe import one_line
 
@@ -15,7 +16,10 @@ def subcircuit(part: Part, name: str) -> str:
     writer = _Writer()
     lines = [f"* {one_line(part.name)}", f".subckt {name} {writer.nodes(part.pins)}"]
     for element in part.elements:
-        lines += writer.element(element)
+        if isinstance(element, netlist.Semiconductor) and element.model.kind == "angelov":
+            lines += map(writer.element, expand(element, part.gmin))
+        else:
+            lines.append(writer.element(element))
     return "\n".join([*lines, *writer.cards, f".ends {name}", ""])
 
 
@@ -51,10 +55,10 @@ class _Writer:
             parameters.pop("tnom", None)  # ngspice's Statz model has no temperature
         return self._card(model.name, model.kind, parameters)
 
-    def element(self, element: Element) -> list[str]:
+    def element(self, element: Element | Behavioural) -> str:
         if isinstance(element, netlist.Coupling):
             coils = " ".join(self._name("L", coil) for coil in element.inductors)
-            return [f"{self._name('K', element.name)} {coils} {element.factor:.12g}"]
+            return f"{self._name('K', element.name)} {coils} {element.factor:.12g}"
         match element:
             case netlist.Resistor():
                 letter, value = "R", f"{element.ohms:.12g}"
@@ -70,8 +74,10 @@ class _Writer:
                 letter, value = "G", f"{element.siemens:.12g}"
             case netlist.Line():
                 letter, value = "T", f"z0={element.ohms:.12g} td={element.delay_s:.12g}"
+            case Behavioural():
+                letter, value = "B", "I=" + element.current.format(*self.nodes(element.probed).split())
             case netlist.Semiconductor():
                 letter, value = _LETTERS[element.model.kind], self._model(element.model)
                 value += f" area={element.area:.12g}" if element.area != 1 else ""
                 value += f" m={element.multiplier:.12g}" if element.multiplier != 1 else ""
-        return [f"{self._name(letter, element.name)} {self.nodes(element.nodes)} {value}"]
+        return f"{self._name(letter, element.name)} {self.nodes(element.nodes)} {value}"
