@@ -80,4 +80,6 @@ class _Writer:
                 letter, value = _LETTERS[element.model.kind], self._model(element.model)
                 value += f" area={element.area:.12g}" if element.area != 1 else ""
                 value += f" m={element.multiplier:.12g}" if element.multiplier != 1 else ""
-        return f"{self._name(letter, element.name)} {self.nodes(element.nodes)} {value}"
+        # Couplings know an inductor by its name alone. A model's inner elements may share one.
+        identity = None if letter == "L" else element.nodes
+        return f"{self._name(letter, element.name, identity)} {self.nodes(element.nodes)} {value}"

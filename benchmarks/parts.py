@@ -1,0 +1,91 @@
+"""Every part in a folder of SPICE files: simulated and checked against ngspice, or refused, with counts.
+
+Usage: python benchmarks/parts.py [FOLDER]. The default is ../shared/data/models.
+"""
+
+import re
+import sys
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from designer.device import load_device
+from designer.scenario.load import from_document
+from instrument.circuit.spice.library import list_parts
+from instrument.circuit.spice.writer import subcircuit
+from instrument.circuit.stage import Stage
+from instrument.circuit.terminations import matched
+from instrument.errors import InputError, LoadsmithError
+from instrument.rf.noise import noise_factor
+from instrument.rf.units import db
+from tests.support import judge
+
+VOLTS, AMPS, DRIVE_DBM = 2.5, 5e-3, -10.0
+SWEEP = (0.5e9, 6e9, 4)
+MOST_NOISE_DB = 0.05
+# ngspice rejects these switches of another simulator's.
+FOREIGN = re.compile(r"(?i)\b(region|temp|trise|mode|noise)=\w+")
+
+
+def against_ngspice(card: judge.Card, stage: Stage, point) -> tuple[float, float]:
+    """The worst S error as a share of 0.01 + 1 %, and the worst noise figure error in dB."""
+    hertz, _, s, figure_db = judge.small_signal(card, point.supply_v, *SWEEP)
+    share = np.abs(stage.s(point, hertz) - s) / (0.01 + 0.01 * np.abs(s))
+    return share.max(), np.abs(db(noise_factor(stage.noise(point, hertz))) - figure_db).max()
+
+
+def check(path: Path, name: str) -> dict[str, tuple[float, float]]:
+    """Its errors against ngspice, on the vendor's own text and on the card that loadsmith exports."""
+    tables = {"spec": {"frequency": "1 GHz"}, "device": {"file": path.name, "part": name}}
+    device = load_device(from_document(tables, path.parent))
+    stage = device.model
+    point = stage.bias_for_current(AMPS, VOLTS * device.bias_plan.direction)
+    for warning in device.warnings:
+        print(f"  warned   {name}: {warning}")
+    stage.drive(point, 1e9, matched, np.sqrt(10 ** (DRIVE_DBM / 10 - 3)))
+    cards = {"exported card": judge.Card(subcircuit(stage.part, "part"), "part", stage.pins)}
+    if re.search(r"(?im)^\s*\.subckt", path.read_text("latin-1")):
+        written = judge.vendor_card(path, name)
+        cards["vendor's text"] = replace(written, text=FOREIGN.sub("", written.text))
+    return {source: against_ngspice(card, stage, point) for source, card in cards.items()}
+
+
+def main(folder: Path) -> int:
+    counts, worst = Counter(), {}
+    for path in sorted(folder.iterdir()):
+        for name in list_parts(path):
+            try:
+                errors = check(path, name)
+                wrong = any(share > 1 or noise > MOST_NOISE_DB for share, noise in errors.values())
+                outcome = "disagrees" if wrong else "agrees"
+                if wrong:
+                    print(f"  DISAGREES {name}: {errors}")
+                for source, error in errors.items():
+                    worst.setdefault(source, []).append(error)
+            except InputError as error:
+                outcome = "refused"
+                print(f"  refused  {name}: {error.cause}")
+            except (LoadsmithError, RuntimeError) as error:
+                outcome = "failed"
+                print(f"  FAILED   {name}: {str(error)[-300:]}")
+            counts[path.name, outcome] += 1
+            counts["all", outcome] += 1
+    outcomes = ("agrees", "refused", "disagrees", "failed")
+    print(f"\n{'':28}" + "".join(f"{outcome:>11}" for outcome in outcomes))
+    for file in [*sorted(path.name for path in folder.iterdir()), "all"]:
+        print(f"{file:28}" + "".join(f"{counts[file, outcome]:11}" for outcome in outcomes))
+    for source, errors in worst.items():
+        share, noise = np.max(errors, axis=0)
+        print(
+            f"On the {source}, {len(errors)} parts: S at worst {share:.2%} of 0.01 + 1 %, noise {noise:.4f} dB"
+        )
+    return int(counts["all", "disagrees"] + counts["all", "failed"] > 0)
+
+
+if __name__ == "__main__":
+    default = Path(__file__).resolve().parents[2] / "shared/data/models"
+    with threadpool_limits(1):
+        sys.exit(main(Path(sys.argv[1]) if sys.argv[1:] else default))
