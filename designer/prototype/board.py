@@ -1,0 +1,68 @@
+"""Everything around the device, with its parts named: what the exports describe."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from designer.matching.bias import BIAS, Biasing, Scheme
+from designer.matching.network import Network, namer
+from designer.matching.parts import Component, Kit
+from designer.matching.wiring import Placed, Wiring
+from instrument.circuit.netlist import GROUND
+
+INPUT, OUTPUT = "in", "out"
+DEVICE_INPUT, DEVICE_OUTPUT, COMMON = "device_in", "device_out", "common"
+SUPPLY, INPUT_SUPPLY = "supply", "input_supply"
+_RESERVOIR = Component("capacitor", 100e-9, "supply bypass")
+
+
+@dataclass(frozen=True)
+class Board:
+    kit: Kit
+    input: Network
+    output: Network
+    biasing: Biasing | None  # None where the bias is not known
+    common: tuple[Component, ...]  # side by side under the common pin
+    reservoirs: dict[str, Component]  # by supply node
+    input_grounded: bool  # an oscillator's input network ends on ground, not on a connector
+
+    @classmethod
+    def of(
+        cls, kit: Kit, input: Network, output: Network, biasing: Biasing | None, input_grounded: bool = False
+    ) -> "Board":
+        """The networks hold their bias resistors already: see `Biasing.attached`."""
+        name = namer()
+        input, output = input.mapped(name), output.mapped(name)
+        common = tuple(map(name, biasing.common_parts(kit))) if biasing else ()
+        two = biasing is None or biasing.scheme is Scheme.TWO_SUPPLIES
+        nodes = [INPUT_SUPPLY] * bool(two and input.feed) + [SUPPLY] * bool(output.feed)
+        reservoirs = {node: name(_RESERVOIR) for node in nodes}
+        return cls(kit, input, output, biasing, common, reservoirs, input_grounded)
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.biasing.scheme if self.biasing else Scheme.TWO_SUPPLIES
+
+    @property
+    def networks(self) -> dict[str, Network]:
+        return {"input": self.input, "output": self.output}
+
+    @property
+    def common_node(self) -> str:
+        """Where the device's common lead ends."""
+        return COMMON if self.common else GROUND
+
+    @cached_property
+    def placed(self) -> dict[str, list[Placed]]:
+        """Every part between its nodes, under "input", "output" and "bias"."""
+        input, output, bias = (Wiring(self.kit) for _ in range(3))
+        output.add_network(self.output, OUTPUT, DEVICE_OUTPUT, SUPPLY)
+        if self.scheme is Scheme.FEEDBACK:
+            terminal = next(each.nodes[0] for each in output.placed if each.part.role == BIAS)
+        else:
+            terminal = {Scheme.TWO_SUPPLIES: INPUT_SUPPLY, Scheme.DIVIDER: SUPPLY}.get(self.scheme, GROUND)
+        input.add_network(self.input, GROUND if self.input_grounded else INPUT, DEVICE_INPUT, terminal)
+        for place, part in enumerate(self.common):
+            bias.add(part, COMMON, SUPPLY if place == 0 and self.scheme is Scheme.LIFTED else GROUND)
+        for node, part in self.reservoirs.items():
+            bias.add(part, node, GROUND)
+        return {"input": input.placed, "output": output.placed, "bias": bias.placed}

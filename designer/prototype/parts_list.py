@@ -1,0 +1,70 @@
+"""A board's parts, for the result object and as a CSV file."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+from designer.matching import microstrip
+from designer.matching.network import Branch
+from designer.matching.parts import UNITS, Component, Kit
+from designer.prototype.board import Board
+from instrument.text.quantities import format_quantity
+
+_COLUMNS = (
+    *("name", "kind", "text", "value", "unit", "network", "connection", "role", "package"),
+    *("tolerance_pct", "q", "self_resonance_hz", "width_mm", "length_mm", "impedance_ohm", "angle_deg"),
+)
+
+
+def value_text(part: Component) -> str:
+    if part.kind == "line":
+        return f"{1e3 * part.value:.2f} × {1e3 * part.width_m:.2f} mm"
+    return format_quantity(part.value, UNITS[part.kind]).replace("ohm", "Ω")
+
+
+def part_rows(board: Board) -> list[dict[str, Any]]:
+    """From each connector inward, then the rest. A line's text is its length by its width."""
+    places = [
+        (part, side, connection)
+        for side, network in board.networks.items()
+        for branch in network.branches
+        for part, connection in _connections(branch)
+    ]
+    places += [(part, "bias", "common pin") for part in board.common]
+    places += [(part, "bias", "across the supply") for part in board.reservoirs.values()]
+    return [_row(board.kit, *place) for place in places]
+
+
+def _connections(branch: Branch) -> list[tuple[Component, str]]:
+    own = [(part, "open stub" if branch.connection == "stub" else branch.connection) for part in branch.parts]
+    return own + [(part, f"feed, {how}") for rung in branch.ladder for part, how in _connections(rung)]
+
+
+def _row(kit: Kit, part: Component, network: str, connection: str) -> dict[str, Any]:
+    row: dict[str, Any] = dict.fromkeys(_COLUMNS)
+    row |= {"name": part.name, "kind": part.kind, "text": value_text(part), "value": part.value}
+    row |= {"unit": UNITS[part.kind], "network": network, "connection": connection, "role": part.role}
+    if part.kind == "line":
+        ohms = microstrip.properties(kit.board, part.width_m, kit.hertz)[0]
+        turns = part.value / microstrip.wavelength(kit.board, part.width_m, kit.hertz)
+        row |= {"width_mm": round(1e3 * part.width_m, 4), "length_mm": round(1e3 * part.value, 4)}
+        return row | {"impedance_ohm": round(float(ohms), 1), "angle_deg": round(360 * turns, 1)}
+    row["package"] = kit.package.name
+    if part.role != "supply bypass":
+        row |= {"tolerance_pct": kit.options.tolerance, "q": _rounded(kit.quality(part))}
+        row["self_resonance_hz"] = _rounded(kit.self_resonance_hz(part))
+    return row
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.3g}")
+
+
+def write_parts(board: Board, path: Path) -> None:
+    """In ASCII, which every spreadsheet opens alike."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, _COLUMNS)
+        writer.writeheader()
+        for row in part_rows(board):
+            text = row["text"].replace("Ω", "ohm").replace("×", "x").replace("µ", "u")
+            writer.writerow(row | {"text": text})
