@@ -1,0 +1,126 @@
+"""Harmonic balance with the frequency as an unknown, and with the transistor's gain turned down at will."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from instrument.arrays import Complexes, Reals
+from instrument.circuit.harmonics import apply, basis, jacobian, resized
+from instrument.circuit.orbit import Surroundings
+
+_LARGEST_RETUNE = 0.03  # of the frequency, in one Newton step
+_LARGEST_REGAIN = 0.7  # of the share's logarithm, in one Newton step
+_NUDGE = 1e-7
+_SHARE_WEIGHT = 0.5  # of the share's logarithm against the amplitude's, in distances along a path
+_ROUGH, _FINE = 0.05, 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Swing:
+    controls: Complexes
+    frequency_hz: float
+    share: float  # of the transistor's gain, at every harmonic but DC
+    outputs: Complexes | None = None
+    steps: int = 0
+
+    @property
+    def order(self) -> int:
+        return self.controls.shape[1] - 1
+
+    @property
+    def size(self) -> float:
+        return float(np.linalg.norm(self.controls[:, 1]))
+
+    def at_order(self, order: int) -> "Swing":
+        return replace(self, controls=resized(self.controls, order))
+
+    def towards(self, other: "Swing", along: float) -> "Swing":
+        own, others = self.controls, resized(other.controls, self.order)
+        ratio = other.share / self.share
+        return Swing(
+            own + along * (others - own),
+            self.frequency_hz * (other.frequency_hz / self.frequency_hz) ** float(np.clip(along, -1, 1)),
+            self.share * (1 + along * (ratio - 1) if along * (ratio - 1) > 0 else ratio**along),
+        )
+
+    def heading_from(self, other: "Swing") -> Reals:
+        """The way here from `other`: the fundamental's relative change, then the share's."""
+        moved = (self.controls[:, 1] - other.controls[:, 1]) / self.size
+        return np.append(moved.view(float), _SHARE_WEIGHT * np.log(self.share / other.share))
+
+
+class Balance:
+    """Newton's method in one set of surroundings, whose response it extrapolates over small retunings."""
+
+    def __init__(self, around: Surroundings) -> None:
+        self.around = around
+        self._hertz = self._steepest = 1.0
+        self._z = self._slope = self._rest = np.zeros(0, dtype=complex)
+
+    def _response(self, hertz: float, order: int, tolerance: float) -> tuple[Complexes, Complexes]:
+        """Z by harmonic, and its slope against the frequency's logarithm."""
+        if len(self._z) != order + 1 or abs(hertz / self._hertz - 1) * self._steepest > tolerance:
+            harmonics = hertz * np.arange(order + 1)
+            both = self.around.closed(np.append(harmonics, harmonics * (1 + _NUDGE)), keep=False)[0][:, 2:]
+            self._hertz, self._z = hertz, both[: order + 1, :, 2:]
+            self._slope = (both[order + 1 :, :, 2:] - self._z) / _NUDGE
+            self._rest = both[0, :, :2] @ self.around.injected(1)[0]
+            steepness = np.abs(self._slope[1:]).max(axis=1) / (np.abs(self._z[1:]).max(axis=1) + 1e-300)
+            self._steepest = float((steepness.max(axis=1) / np.arange(1, order + 1)).max())
+        return self._z + self._slope * (hertz / self._hertz - 1), self._slope
+
+    def solve(
+        self, guess: Swing, most_steps: int, heading: Reals | None = None, trusted: Swing | None = None
+    ) -> Swing | None:
+        """The fundamental keeps the guess's phase, and the share stays fixed.
+
+        With a `heading` the share is free, and the answer is a rough one, found at right angles to it.
+        """
+        nonlinear, transform = self.around.network.nonlinear, basis(guess.order)
+        x, hertz, share = guess.controls, guess.frequency_hz, guess.share
+        size, tolerance = 2 * x.size, _FINE if heading is None else _ROUGH
+        border = _border(guess, heading)
+        safe = transform.waveform(x if trusted is None else resized(trusted.controls, guess.order))
+        turned_down = np.outer(np.arange(guess.order + 1) > 0, nonlinear.gain)
+        error = 1.0 if heading is None else _ROUGH
+        with np.errstate(all="ignore"):
+            for count in range(1, most_steps + 1):
+                z, z_slope = self._response(hertz, guess.order, 0.15 if error > 0.01 else 3e-4)
+                values, slopes, safe, limited = nonlinear.approach(transform.waveform(x), safe)
+                shares = np.where(turned_down, share, 1.0)
+                outputs = transform.spectrum(values) * shares.T
+                residual = np.ascontiguousarray(apply(z, outputs) - x.T)
+                residual[0] += self._rest
+                system = np.empty((size + 2, size + 2), order="F")
+                system[:size, :size], system[size:] = jacobian(nonlinear, z * shares[:, None], slopes), border
+                system[:size, size] = -apply(z_slope, outputs).ravel().view(float)
+                system[:size, size + 1] = -apply(z, outputs * turned_down.T).ravel().view(float)
+                step = dgesv(system, np.append(residual.view(float), (0, 0)), overwrite_a=True)[2]
+                moved, (retune, regain) = step[:size].view(complex).reshape(x.shape), step[size:]
+                swing_v = np.abs(x[:, 1]).max()
+                error = max(np.abs(moved).max() / min(swing_v, 0.1), 100 * abs(retune), abs(regain))
+                if not error < 1e5:
+                    return None
+                step *= min(
+                    1,
+                    _LARGEST_RETUNE / abs(retune),
+                    _LARGEST_REGAIN / abs(regain),
+                    0.5 * swing_v / np.abs(moved[:, 1:]).max(),
+                )
+                x, hertz, share = x + moved, hertz * (1 + step[size]), share * np.exp(step[size + 1])
+                exact = heading is not None or abs(hertz / self._hertz - 1) * self._steepest < 1e-3
+                if error < tolerance and exact and not limited:
+                    values = values + nonlinear.change(slopes, transform.waveform(moved))
+                    return Swing(x, float(hertz), float(share), transform.spectrum(values), count)
+        return None
+
+
+def _border(guess: Swing, heading: Reals | None) -> Reals:
+    """The two equations that go with the two further unknowns."""
+    rows = np.zeros((2, *guess.controls.shape), dtype=complex)
+    rows[0, :, 1] = 1j * guess.controls[:, 1] / guess.size
+    share_weight = 1.0
+    if heading is not None:
+        rows[1, :, 1], share_weight = heading[:-1].view(complex) / guess.size, _SHARE_WEIGHT * heading[-1]
+    return np.concatenate([rows.reshape(2, -1).view(float), [[0, 0], [0, share_weight]]], axis=1)
