@@ -6,8 +6,6 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from instrument.analyzer.calibration import calibrate, load_calibration
-
 from designer.benches import no_operator, simulated_bench
 from designer.device import Device, load_device
 from designer.interrupts import ending_as_interrupt, uninterrupted
@@ -15,7 +13,7 @@ from designer.progress import Event, Progress, silent
 from designer.runs.result import Result
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
-from designer.session import never
+from instrument.analyzer.calibration import calibrate, load_calibration
 from instrument.bench import BenchInfo, Meter, Operator
 from instrument.emulator.lineup import LINEUPS, Mix
 from instrument.emulator.server import Emulator, serve
@@ -76,7 +74,7 @@ def calibrate_bench(
     out: str | Path | None = None,
     progress: Progress = silent,
     operator: Operator | None = None,
-    stop: Callable[[], bool] = never,
+    stop: Callable[[], bool] = lambda: False,
 ) -> Result:
     """Calibrate a bench, and save that where later runs on it will find it, or in `out`.
 
@@ -120,28 +118,28 @@ def emulate_bench(
     Gives the bench file, `write`, once they are listening. `lineup` chooses the instruments:
     "keysight", "rohde-schwarz", or "pna" for wave receivers in place of the bridges.
     """
-    with emulator_for(as_scenario(scenario), Path(write), lineup, seed):
-        yield Path(write)
-
-
-@contextmanager
-def emulator_for(
-    scenario: Scenario, path: Path, lineup: str, seed: int, timeout_s: float | None = None
-) -> Iterator[Emulator]:
-    """The emulator itself, with its hooks for faults."""
     if lineup not in LINEUPS:
         hint = suggest(lineup, LINEUPS)
         raise InputError(f"{quoted(lineup)} is not {listed(list(LINEUPS), 'or')}.{hint}", place="lineup")
     if seed < 0:
         raise InputError("it must be zero or more.", place="seed")
+    with emulator_for(as_scenario(scenario), Path(write), LINEUPS[lineup], seed):
+        yield Path(write)
+
+
+@contextmanager
+def emulator_for(
+    scenario: Scenario, path: Path, mix: Mix, seed: int = 0, timeout_s: float | None = None
+) -> Iterator[Emulator]:
+    """The emulator itself, with its hooks for faults."""
     _keep_real_bench_file(path)
-    if lineup == "pna":
+    if mix.detectors == "pna-x":
         waves = dataclasses.replace(scenario.simulation, receivers="waves")
         scenario = dataclasses.replace(scenario, simulation=waves)
     device = load_device(scenario)
     if device.model is None:
         raise InputError("the emulator needs a device file.", scenario.path, "device.file")
-    mix, signs = _wired_for(scenario, device, LINEUPS[lineup])
+    mix, signs = _wired_for(scenario, device, mix)
     with serve(simulated_bench(scenario, device, seed), path, mix, signs, timeout_s) as emulator:
         yield emulator
 
@@ -180,8 +178,8 @@ def _check_for_calibration(file: BenchFile, frequencies_hz: Sequence[float], pat
             low, high = (format_quantity(end, "Hz") for end in dataclasses.astuple(file.frequency_hz))
             cause = f"this bench works from {low} to {high}, not at {format_quantity(hertz, 'Hz')}."
             raise InputError(cause, file.path)
-    if not file.meters & {Meter.BRIDGES, Meter.WAVE_RECEIVERS} or Meter.POWER not in file.meters:
-        raise InputError("a calibration needs a power meter, and bridges or wave receivers.", file.path)
+    if not file.meters & {Meter.BRIDGES, Meter.WAVE_RECEIVERS}:
+        raise InputError("a calibration needs bridges or wave receivers.", file.path)
     if not path.parent.is_dir() or path.is_dir():
         raise InputError("the calibration cannot be saved here: name a file in a folder that exists.", path)
 

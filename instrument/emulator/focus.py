@@ -1,4 +1,4 @@
-"""A Focus iTuner, whose three motors stand in for the simulated tuner's three controls."""
+"""A Focus iTuner, whose three motors set the simulated tuner's three controls."""
 
 import re
 import time

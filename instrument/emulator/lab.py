@@ -12,9 +12,9 @@ from instrument.rf.units import from_db
 from instrument.simulated.bench import SimulatedBench
 
 # Path losses in dB. They all differ, so that a driver that mixes two up reads wrongly.
-SOURCE_LOSS = (-8.0, -12.0)  # amplifiers
+SOURCE_LOSS = (-30.0, -29.0)  # amplifiers
 REFERENCE_LOSS = (9.0, 11.0)
-POWER_LOSS = 20.0
+POWER_LOSS = 30.0
 SPECTRUM_LOSS = 3.0
 NOISE_SOURCE_LOSS = 0.3
 NOISE_METER_LOSS = 0.5
@@ -23,11 +23,12 @@ ANALYSER_NOISE_FIGURE_DB = 8.0
 DETECTOR_VOLTS_PER_WATT = (-500.0, -470.0)
 DETECTOR_OFFSET_V = (0.0002, -0.0001)
 
+_SIDES = tuple(Side)
 _SMALLEST_LIMIT_A = 1e-12
 _NOISE_SOURCE_V = Range(26.0, 30.0)
 
 
-@dataclass
+@dataclass(eq=False)
 class RfOutput:
     """A generator channel's connector."""
 
@@ -35,6 +36,9 @@ class RfOutput:
     level_dbm: float = -110.0
     phase_deg: float = 0.0
     on: bool = False
+
+    def state(self, bench_hz: float) -> tuple[float, ...]:
+        return (bench_hz, self.hertz, self.level_dbm, self.phase_deg) if self.on else ()
 
 
 class SupplyMoment(NamedTuple):
@@ -116,7 +120,7 @@ class Lab:
         self.supply_log = [SupplyMoment(0, 0.0, 0.0, False, False)]
         self.overloads: float = 0  # readings still to be spoilt
         self.stuck_moves: float = 0
-        self._references_sent: list[Signal | None] = [None, None]
+        self._passed_on: dict[object, object] = {}
 
     @property
     def noise_source_is_hot(self) -> bool:
@@ -129,15 +133,19 @@ class Lab:
         bench.set_frequency(hertz)
         for finish in self.motors:
             finish()
-        for side in Side:
-            bench.set_source(side, _signal(self.sources[side], SOURCE_LOSS[side], hertz, info.source_dbm))
-            reference = _signal(self.references[side], REFERENCE_LOSS[side], hertz, info.reference_dbm)
-            if reference != self._references_sent[side]:
-                bench.set_reference(side, reference)
-                self._references_sent[side] = reference
-            spans = zip(self.controls[side], info.tuners[side].controls, strict=True)
-            bench.set_tuner(side, tuple(_within(rail.output_v, span) for rail, span in spans))
+        for side in _SIDES:
+            source, reference = self.sources[side], self.references[side]
+            if self._is_new(source, source.state(hertz)):
+                bench.set_source(side, _signal(source, SOURCE_LOSS[side], hertz, info.source_dbm))
+            if self._is_new(reference, reference.state(hertz)):
+                bench.set_reference(side, _signal(reference, REFERENCE_LOSS[side], hertz, info.reference_dbm))
+            if self._is_new(side, volts := [rail.output_v for rail in self.controls[side]]):
+                bench.set_tuner(side, tuple(map(_within, volts, info.tuners[side].controls)))
         return bench
+
+    def _is_new(self, part: object, state: object) -> bool:
+        before, self._passed_on[part] = self._passed_on.get(part), state
+        return state != before
 
     def noise_chain(self, hertz: float, output_loss_db: float) -> tuple[float, float]:
         """Noise factor and gain from the noise source to a receiver behind that loss."""

@@ -1,5 +1,6 @@
 """Which instruments stand in the rack, how they are wired, and the bench file that says so."""
 
+import hashlib
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -14,10 +15,12 @@ from instrument.emulator.network import PnaX
 from instrument.emulator.noise import N8975a
 from instrument.emulator.power import Epm, Nrp
 from instrument.emulator.scpi import Instrument
+from instrument.emulator.slide_screw import SlideScrew
 from instrument.emulator.spectrum import Fsw, XSeries
 from instrument.emulator.supplies import E36313a, Hmp4040
 from instrument.emulator.switch import Switch, positions
 from instrument.emulator.voltmeters import Daq34970a, Truevolt
+from instrument.simulated.diplexer import DIPLEXERS
 
 Table = dict[str, Any]
 _KEYSIGHT, _ROHDE = "Keysight Technologies", "Rohde&Schwarz"
@@ -26,23 +29,23 @@ _SIDES = ("input", "output")
 
 @dataclass(frozen=True)
 class Mix:
-    """None leaves an instrument out. A bench with wave receivers gets a PNA-X in place of `detectors`."""
+    """None leaves an instrument out. A bench with wave receivers gets a PNA-X, whatever `detectors` says."""
 
     generators: Literal["keysight", "smw200a"] = "keysight"
     bias: Literal["e36300", "hmp4040", "2600b"] | None = "e36300"
     tuners: Literal["dac", "hmp4040", "focus"] = "dac"
-    detectors: Literal["truevolt", "34970a"] = "truevolt"
+    detectors: Literal["truevolt", "34970a", "pna-x"] = "truevolt"
     power: Literal["epm", "nrp"] | None = "epm"
     spectrum: Literal["x-series", "fsw"] | None = "x-series"
     noise: Literal["n8975a", "y-factor"] | None = "n8975a"
     switch: bool = True
 
 
-# Between them, with wave receivers on the last, these use every instrument.
+# Between them, these use every instrument.
 LINEUPS = {
     "keysight": Mix(),
     "rohde-schwarz": Mix("smw200a", "hmp4040", "hmp4040", "34970a", "nrp", "fsw", "y-factor"),
-    "pna": Mix(bias="2600b", tuners="focus", noise="y-factor"),
+    "pna": Mix(bias="2600b", tuners="focus", detectors="pna-x", noise="y-factor"),
 }
 
 
@@ -65,6 +68,12 @@ class Rack:
         if mix.switch:
             self._add("switch", "scpi-switch", Switch(self._identity("Emulated", "Standards switch"), lab))
             self.tables |= {"switch": {"instrument": "switch"}, "switch.positions": positions()}
+
+    @property
+    def mark(self) -> str:
+        """Differs between racks that cannot share a calibration."""
+        facts = repr((self._serial, self._mix, self._lab.bench.frequencies_hz))
+        return hashlib.sha256(facts.encode()).hexdigest()[:6]
 
     def _identity(self, maker: str, model: str) -> str:
         return f"{maker},{model},{self._serial}-{len(self.instruments)},emulated"
@@ -123,7 +132,7 @@ class Rack:
             self.tables[name]["supply"] = box | {"channel": channel, "sign": rail.sign}
 
     def _add_tuners(self) -> None:
-        dacs = (104, 105, 204), (205, 304, 305)
+        bench, dacs = self._lab.bench, ((104, 105, 204), (205, 304, 305))
         if self._mix.tuners == "dac":
             wired = {
                 n: rail for side in Side for n, rail in zip(dacs[side], self._lab.controls[side], strict=True)
@@ -131,14 +140,14 @@ class Rack:
             self._add(
                 "dacs", "keysight-34970a", Daq34970a(self._identity("HEWLETT-PACKARD", "34970A"), {}, wired)
             )
-        for side, name in enumerate(_SIDES):
+        for side, name in zip(Side, _SIDES, strict=True):
             rails, span = self._lab.controls[side], self._info.tuners[side].controls[0]
             if self._mix.tuners == "focus":
                 tuner = ITuner(f"{int(self._serial, 16)}{side}", self._lab, rails, span.max, newer=not side)
-                axes = [{"axis": axis, "min": 0, "max": STEPS} for axis in (1, 2, 3)]
-                self.tables[name]["tuner"] = self._add(f"{name}_tuner", "focus-ituner", tuner) | {
-                    "axes": axes
-                }
+                bench.fit_tuner(side, SlideScrew(DIPLEXERS[bench.options.diplexer]))
+                box = self._add(f"{name}_tuner", "focus-ituner", tuner)
+                axes = [{"axis": n, "min": 0, "max": steps} for n, steps in enumerate((STEPS, STEPS, 0), 1)]
+                self.tables[name]["tuner"] = box | {"axes": axes}
                 continue
             box, channels = {"instrument": "dacs"}, dacs[side]
             if self._mix.tuners == "hmp4040":

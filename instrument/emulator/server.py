@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -91,12 +91,11 @@ class Emulator:
             self._spoiling.clear()
             self.lab.overloads = self.lab.stuck_moves = 0
 
-    def bench_file(self, calibration: str | None) -> str:
+    def bench_file(self, stem: str) -> str:
         top: dict[str, Any] = {"format": 1, "name": "Emulated bench", "simulated": True}
         top |= {"timeout": f"{self.timeout_s} s", "settle": "0 s"}
         top["calibrate_at"] = [f"{hertz} Hz" for hertz in self.bench.frequencies_hz]
-        if calibration:
-            top["calibration"] = calibration
+        top["calibration"] = f"{stem}-{self.rack.mark}.cal.json"  # never one that another emulation left
         profiles = self.rack.profiles
         instruments = {
             name: {"address": at, "profile": profiles[name]} for name, at in self.addresses.items()
@@ -145,22 +144,21 @@ def serve(
     mix: Mix | None = None,
     signs: tuple[int, int] = (1, 1),
     timeout_s: float | None = None,
-    calibration: str | None = None,
 ) -> Iterator[Emulator]:
     """The file appears whole, and only once every instrument is listening.
 
     `signs` says how the two bias channels are wired: -1 is in reverse, for a negative voltage.
-    `calibration` is the file's key of that name.
     """
     path = Path(bench_file_path)
     emulator = Emulator(bench, mix or Mix(), signs, timeout_s or _TIMEOUT_S)
     try:
         draft = path.with_name(path.name + ".part")
         try:
-            draft.write_text(emulator.bench_file(calibration), encoding="utf-8")
+            draft.write_text(emulator.bench_file(path.stem), encoding="utf-8")
             draft.replace(path)
         except OSError as error:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
             raise InputError(f"The bench file cannot be written: {error.strerror}.", path) from None
         yield emulator
     finally:

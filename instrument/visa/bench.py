@@ -143,7 +143,13 @@ class VisaBench:
 
     def set_source(self, side: Side, signal: Signal | None) -> None:
         self._changing()
-        self._sources[side].set(signal, always=signal is None)
+        source = self._sources[side]
+        try:
+            source.confirm_on()  # for the detector readings since it was set
+        finally:
+            if signal is None:
+                source.set(None, always=True)
+        source.set(signal)
 
     def set_reference(self, side: Side, signal: Signal | None) -> None:
         if signal is not None or self._references:
@@ -180,7 +186,10 @@ class VisaBench:
     def read_power(self) -> float:
         meter, present = _have(self._power, Meter.POWER), self._connections.present
         in_place = present is None or present.standard is not Standard.SENSOR
-        return self._vetted(lambda hertz: meter.read(hertz, through_path=in_place))
+        watts = self._vetted(lambda hertz: meter.read(hertz, through_path=in_place))
+        for source in self._sources:
+            source.confirm_on()
+        return watts
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
         spectrum = _have(self._spectrum, Meter.SPECTRUM)

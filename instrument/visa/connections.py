@@ -20,7 +20,7 @@ _INSTRUCTIONS = {
 
 
 def instruction(connection: Connection, before: Connection | None) -> str:
-    inner, length = "", f"{connection.length_m * 1e3:.2f} mm"
+    inner, length = "", f"{connection.length_m * 1e3:.5g} mm"
     if connection.inner_diameters_m:
         first, second = (f"{diameter * 1e3:g} mm" for diameter in connection.inner_diameters_m)
         inner = f" (inner conductor {first}" + (")" if first == second else f" at the input, then {second})")

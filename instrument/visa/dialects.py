@@ -6,6 +6,7 @@ the next one for the 45 ms of TCP's delayed acknowledgement, and would hide a dr
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Protocol
 
 from instrument.visa.profile import LinkProfile
@@ -28,6 +29,7 @@ class Wire(Protocol):
     def receive(self) -> str: ...
 
 
+@lru_cache(maxsize=64)
 def queued_error(entry: str) -> str | None:
     """An error queue's entry as text, or None where it says that the queue is empty."""
     found = _QUEUE_ENTRY.fullmatch(entry.strip("\0\r\n"))

@@ -62,6 +62,7 @@ class Link:
         self._profile = instrument.profile.link
         self._wire: VisaWire | None = None
         self._in_step = False
+        self._given_up = False
         self._held: dict[Script, Change] = {}
         self._setup: Script = ()
         self._last_error: str | None = None
@@ -118,13 +119,15 @@ class Link:
     def _attempt(self, script: Script, action: Callable[[], T]) -> T:
         with self._lock:
             self._last_error = None
-            for _ in range(ATTEMPTS):
+            # One try each from then on, so that a dead instrument does not hold up the shutdown.
+            attempts = 1 if self._given_up else ATTEMPTS
+            for _ in range(attempts):
                 try:
                     if not self._in_step:
                         self._reopen()
                     self._in_step = False
                     result = action()
-                    self._in_step = True
+                    self._in_step, self._given_up = True, False
                     return result
                 except Rejected as error:
                     if self.instrument.emulated and _UNSOLVED.match(str(error)):
@@ -133,9 +136,11 @@ class Link:
                 except (LinkDown, BadReply) as error:
                     # A query that an instrument rejects gets no reply; its queue tells why.
                     cause = str(error) + (f", and reported {self._last_error}" if self._last_error else "")
+            self._given_up = True
             self.close()
         during = f" at {'; '.join(script)[:120]!r}" if script else ""
-        raise BenchFault(f"{self} failed {ATTEMPTS} times{during}: {cause}.")
+        how = f"{attempts} times" if attempts > 1 else "again"
+        raise BenchFault(f"{self} failed {how}{during}: {cause}.")
 
     def _exchange(self, script: Script, checked: bool = True) -> list[str]:
         assert self._wire is not None

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 # Commands to send in order. Each query among them yields one reply.
 Script = tuple[str, ...]
@@ -39,6 +40,7 @@ class Toggle:
     get: Script
 
 
+@lru_cache(maxsize=1024)
 def is_query(command: str) -> bool:
     return command.startswith("print(") or command.split(" ", 1)[0].endswith("?")
 
@@ -47,6 +49,7 @@ def count_replies(script: Script) -> int:
     return sum(is_query(command) and command != WAIT_QUERY for command in script)
 
 
+@lru_cache(maxsize=1024, typed=True)
 def fill(script: Script, **values: object) -> Script:
     """Put values in place of the `{name}`s that they name."""
     texts = {name: f"{v:.15g}" if isinstance(v, float) else str(v) for name, v in values.items()}

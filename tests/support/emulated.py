@@ -1,22 +1,41 @@
 """A simulated bench, reached through the emulator and the VISA drivers."""
 
+import re
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
+from designer.lab import emulator_for
+from designer.scenario.load import as_scenario
 from instrument.bench import Connection, Side, Standard
-from instrument.emulator.lineup import LINEUPS
+from instrument.emulator.lineup import LINEUPS, Mix
 from instrument.emulator.server import serve
+from instrument.emulator.slide_screw import SlideScrew
 from instrument.simulated.bench import SimulatedBench
+from instrument.simulated.diplexer import DIPLEXERS
 from instrument.visa.bench import open_bench
 from instrument.visa.bench_file import read_bench_file
 from tests.support.bench_devices import EXACT, F0, bipolar
 
 DEVICE, THRU = Connection(Standard.DEVICE), Connection(Standard.THRU)
+_WORDS = {
+    "same short": Standard.FIXTURE_REFLECT,
+    "short": Standard.SHORT,
+    "Move the power sensor": Standard.SENSOR,
+    "Join the two coaxial planes": Standard.THRU,
+    "matched": Standard.FIXTURE_MATCH,
+    "halves joined": Standard.FIXTURE_THRU,
+    "with the line": Standard.FIXTURE_LINE,
+    "with the device": Standard.DEVICE,
+}
 
 
 def exact_bench(lineup="keysight", device=None, feed_ohm=0.0):
     options = replace(EXACT, receivers="waves" if lineup == "pna" else "bridges")
-    return SimulatedBench(device or bipolar(), [F0], options, input_feed_ohm=feed_ohm)
+    bench = SimulatedBench(device or bipolar(), [F0], options, input_feed_ohm=feed_ohm)
+    if lineup == "pna":
+        for side in Side:
+            bench.fit_tuner(side, SlideScrew(DIPLEXERS[options.diplexer]))
+    return bench
 
 
 def unattended(instruction):
@@ -31,6 +50,23 @@ def through_visa(simulated, folder, lineup="keysight", operator=unattended, edit
         path.write_text(edit(path.read_text(encoding="utf-8")), encoding="utf-8")
         with closing(open_bench(read_bench_file(path), operator)) as bench:
             yield bench, emulator
+
+
+@contextmanager
+def operated(scenario, path, **mix):
+    """An emulated bench with no switch. Gives an operator who goes by the words alone, and the emulator."""
+    with emulator_for(as_scenario(scenario), path, Mix(switch=False, **mix)) as emulator:
+
+        def operator(instruction):
+            lab = emulator.lab
+            assert not any(part.on for part in (*lab.sources, *lab.references, *lab.bias))
+            standard = next(standard for words, standard in _WORDS.items() if words in instruction)
+            length = re.search(r"([\d.]+) mm", instruction)
+            emulator.bench.connect(Connection(standard, float(length[1]) / 1e3 if length else 0.0))
+            operator.asked.append(standard)
+
+        operator.asked = []
+        yield operator, emulator
 
 
 def set_tuner(bench, side, fractions):

@@ -104,7 +104,7 @@ def test_supplies_bias_the_device_and_tell_their_limit(rig):
 
 
 @everywhere
-def test_the_noise_figure_is_that_between_the_outer_ports(rig):
+def test_the_noise_figure_is_that_between_the_outer_ports(rig, kind):
     bench, truth = rig
     bench.connect(THRU)
     chain = cascade(truth().tuner(INPUT), truth().tuner(OUTPUT)[::-1, ::-1])
@@ -112,7 +112,7 @@ def test_the_noise_figure_is_that_between_the_outer_ports(rig):
     assert bench.read_noise_figure() == pytest.approx(-db(available_gain), abs=0.01)
     bench.connect(DEVICE)
     power_up(bench)
-    twin = exact_bench()
+    twin = exact_bench(kind)
     set_tuner(twin, INPUT, (0.2, 0.5, 0.3))
     set_tuner(twin, OUTPUT, (0.4, 0.1, 0.6))
     power_up(twin)
@@ -210,7 +210,7 @@ def test_an_oscillation_shows_with_its_phase_noise(kind, tmp_path):
         bench.connect(DEVICE)
         bench.set_frequency(F0)
         for side in Side:
-            controls = twin.truth.controls_for(side, twin.truth.reflection(side))
+            controls = truth().controls_for(side, twin.truth.reflection(side))
             set_tuner(bench, side, np.array(controls) / 10)
         power_up(bench, volts)
         feed = bench.read_supply(INPUT)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -68,6 +69,17 @@ def test_nor_once_a_generator_has_restarted(tmp_path):
         assert not bench.source_is_on(INPUT)
 
 
+def test_a_source_that_has_cut_its_rf_is_noticed_and_never_switched_back_on(tmp_path):
+    with through_visa(exact_bench(), tmp_path) as (bench, emulator):
+        driven(bench)
+        emulator.rack.instruments["input_source"].answer("OUTP 0")
+        for step in (bench.read_power, *(partial(bench.set_source, INPUT, s) for s in (Signal(-9.0), None))):
+            with pytest.raises(BenchFault, match="switched its RF off"):
+                step()
+            assert not emulator.lab.sources[INPUT].on
+        bench.set_source(INPUT, None)
+
+
 @every_lineup
 def test_a_tuner_that_sticks_once_arrives_and_one_that_stays_stuck_stops_the_readings(tmp_path, lineup):
     with through_visa(exact_bench(lineup), tmp_path, lineup) as (bench, emulator):
@@ -98,7 +110,7 @@ def test_a_probe_reading_that_breaks_off_leaves_the_next_one_right(tmp_path):
 
 def test_rf_stays_off_when_its_level_is_not_taken(tmp_path):
     def overstate(text):
-        return re.sub(r'loss = "-8.0 dB", max_level = "[^"]*"', 'loss = "0 dB"', text)
+        return re.sub(r'loss = "-30.0 dB", max_level = "[^"]*"', 'loss = "0 dB"', text)
 
     with through_visa(exact_bench(), tmp_path, edit=overstate) as (bench, emulator):
         bench.set_frequency(F0)
@@ -111,9 +123,11 @@ def test_rf_stays_off_when_its_level_is_not_taken(tmp_path):
 
 
 def test_a_channel_wired_for_one_polarity_refuses_the_other(tmp_path):
-    with through_visa(exact_bench(), tmp_path, signs=(-1, 1)) as (bench, _):
-        with pytest.raises(BenchFault, match=r"the input bias 0\.5 V.*-25 to 0 V"):
-            bench.set_supply(INPUT, 0.5)
+    with (
+        through_visa(exact_bench(), tmp_path, signs=(-1, 1)) as (bench, _),
+        pytest.raises(BenchFault, match=r"the input bias 0\.5 V.*-25 to 0 V"),
+    ):
+        bench.set_supply(INPUT, 0.5)
 
 
 def test_the_hmp_does_not_power_a_drain_that_was_left_armed(tmp_path):
@@ -151,7 +165,7 @@ def test_the_operator_is_asked_once_for_each_change_with_rf_off(tmp_path):
         for connection in (*shorts, Connection(Standard.SENSOR), THRU, THRU, DEVICE):
             bench.connect(connection)
         assert bench.read_detector(INPUT) == pytest.approx(1e-4)
-    expected = ("sliding short", "Slide both shorts to 12.50 mm", "power sensor", "sensor back", "device")
+    expected = ("sliding short", "Slide both shorts to 12.5 mm", "power sensor", "sensor back", "device")
     assert all(words in step for words, step in zip(expected, asked, strict=True))
 
 
@@ -174,9 +188,11 @@ def test_a_switch_that_does_not_confirm_is_a_fault(tmp_path):
     def other_reply(text):
         return text.replace('reply = "THRU"', 'reply = "ELSEWHERE"')
 
-    with through_visa(exact_bench(), tmp_path, edit=other_reply) as (bench, _):
-        with pytest.raises(BenchFault, match="confirms 'THRU', not 'ELSEWHERE'"):
-            bench.connect(THRU)
+    with (
+        through_visa(exact_bench(), tmp_path, edit=other_reply) as (bench, _),
+        pytest.raises(BenchFault, match="confirms 'THRU', not 'ELSEWHERE'"),
+    ):
+        bench.connect(THRU)
 
 
 def test_a_bench_has_only_the_meters_in_its_file(tmp_path):
@@ -203,7 +219,7 @@ def test_identity_follows_units_and_wiring_but_not_addresses(tmp_path):
     other_unit = type(other_unit)(None, [F0], replace(other_unit.options, errors=True))
     first = identity()
     assert identity(edit=lambda text: text.replace("input_source", "renamed")) == first
-    assert identity(edit=lambda text: text.replace('"20.0 dB"', '"21 dB"')) != first
+    assert identity(edit=lambda text: text.replace('"30.0 dB"', '"31 dB"')) != first
     assert identity(other_unit) != first
 
 
