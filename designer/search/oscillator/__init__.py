@@ -1,0 +1,1 @@
+"""The search for an oscillator: from silence to oscillation, then to its spec."""
