@@ -86,6 +86,7 @@ class SMeasurement:
     probe_offset_hz: float | None = None  # an oscillator's
     source_slope_per_hz: complex | None = None  # an oscillator's
     load_slope_per_hz: complex | None = None
+    patched_s: Complexes | None = None  # the two-signal method with the paper's patch for mismatch
     warnings: tuple[str, ...] = ()
 
 

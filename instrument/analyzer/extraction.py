@@ -1,0 +1,168 @@
+"""From a state's shots to S and the targets, each with its uncertainty, and to what should be doubted."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from instrument.analyzer import equations
+from instrument.analyzer.equations import OneSignal, TwoSignal
+from instrument.analyzer.frame import Frame, Waves
+from instrument.analyzer.schedules import Record
+from instrument.analyzer.shots import BOTH, Shot, radius
+from instrument.arrays import Complexes
+from instrument.bench import Side
+from instrument.errors import MeasurementError
+from instrument.readings import Method, Reading, SMeasurement
+from instrument.rf.twoport import loop_determinant
+
+SMALL_REFLECTION = 0.2  # a smaller one's error is judged against this
+_MATCHED = 0.03
+_LARGE_CONJUGATE = 0.1
+_LARGE_CROSS_CHECK = 0.01
+_LARGE_UNCERTAINTY = 0.08  # the paper's, with no correction
+
+
+def scales(s: Complexes) -> Any:
+    """What each entry's error is judged against: its own size, or 0.2 for a smaller reflection."""
+    return np.maximum(np.abs(s), SMALL_REFLECTION * np.eye(2) + 1e-3 * (1 - np.eye(2)))
+
+
+def distance(s: Complexes, reference: Complexes) -> float:
+    """The largest relative difference of an entry."""
+    return float((np.abs(s - reference) / scales(reference)).max())
+
+
+def column(frame: Frame, shots: Sequence[Shot], source: Side) -> Any:
+    """b1 and b2 over one source's injected wave."""
+    return np.mean([[b / waves.g[source] for b in waves.b] for waves in map(frame.waves, shots)], axis=0)
+
+
+def one_signal(forward: Any, reverse: Any, h: Sequence[Any]) -> OneSignal:
+    return OneSignal(
+        forward[0] / (1 + h[0] * forward[0]), reverse[1] / (1 + h[1] * reverse[1]), reverse[0], forward[1]
+    )
+
+
+def adequate(one: OneSignal, both: Sequence[Waves], h: Sequence[Any]) -> Complexes:
+    """(21) to (23) at each phase of the output source, then the mean."""
+    return np.mean([equations.adequate(one, w.b[1] / w.a[1], w.g[0] / w.g[1], h) for w in both], axis=0)
+
+
+def measurement(reading: Reading, method: Method, s: Complexes, h: Sequence[Any]) -> SMeasurement:
+    """From draws of S and of the targets."""
+    if not (np.isfinite(s).all() and np.isfinite(h).all()):
+        raise MeasurementError(
+            f"This state is singular for the {method} method: its readings do not determine S. "
+            "Move a tuner, or use the adequate method."
+        )
+    source, load = h
+    targets = complex(source[0]), complex(load[0]), float(radius(source)), float(radius(load))
+    return SMeasurement(reading, method, s[0], radius(s), *targets)
+
+
+def small_signal(record: Record, frame: Frame) -> SMeasurement:
+    with np.errstate(all="ignore"):
+        h = frame.reflections
+        forward, reverse = (
+            column(frame, record.forward, Side.INPUT),
+            column(frame, record.reverse, Side.OUTPUT),
+        )
+        s = equations.from_one_signal(one_signal(forward, reverse, h), h)
+    return measurement(record.reading, record.method, s, h)
+
+
+def extract(record: Record, frame: Frame) -> SMeasurement:
+    with np.errstate(all="ignore"):
+        found = _adequate(record, frame) if record.probed else _small_signal_method(record, frame)
+    return replace(found, warnings=(*found.warnings, *_doubts(found, record)))
+
+
+def _adequate(record: Record, frame: Frame) -> SMeasurement:
+    assert record.probed is not None
+    h, answer = frame.reflections, record.probed.answer(frame)
+    one = one_signal(column(frame, record.forward, Side.INPUT), answer.direct, h)
+    s = adequate(one, [frame.waves(shot) for shot in record.both], h)
+    found = cross_checked(
+        measurement(record.reading, record.method, s, h), s - equations.from_one_signal(one, h)
+    )
+    conjugate = answer.conjugate * abs(1 - one.gamma2[0] * h[1][0]) ** 2
+    return replace(found, conjugate_term=float(conjugate), probe_dbc=record.probe_dbc)
+
+
+def cross_checked(found: SMeasurement, gaps: Complexes) -> SMeasurement:
+    """`gaps` are draws of the distance between (21) to (23) and the form that needs no Γ21."""
+    sizes, noise = np.abs(gaps[0]) / scales(found.s), radius(gaps) / scales(found.s)
+    warnings = found.warnings
+    if (sizes > np.maximum(_LARGE_CROSS_CHECK, 2 * noise)).any():
+        warnings += (
+            f"The cross-check misses by {100 * sizes.max():.1f} %, so S alone describes this state poorly: "
+            "the probe may be too strong, the phases drifting, or the calibration stale.",
+        )
+    return replace(found, cross_check=float(sizes.max()), warnings=warnings)
+
+
+def _small_signal_method(record: Record, frame: Frame) -> SMeasurement:
+    h, patched = frame.reflections, None
+    one = one_signal(column(frame, record.forward, Side.INPUT), column(frame, record.reverse, Side.OUTPUT), h)
+    both = [frame.waves(shot) for shot in record.both]
+    gammas = [[w.b[i] / w.a[i] for w in both] for i in BOTH]
+    # Γ'im: what the same two signals give with the planes joined.
+    joined = [[(w.g[1 - i] + h[1 - i] * w.g[i]) / (w.g[i] + h[i] * w.g[1 - i]) for w in both] for i in BOTH]
+
+    def sides(ratio: Any) -> list[TwoSignal]:
+        return [TwoSignal(gammas[i], [ratio(thru, i) for thru in joined[i]]) for i in BOTH]
+
+    if record.method is Method.CLASSICAL:
+        s = equations.classical(one)
+    elif record.method is Method.TWO_SIGNAL:
+        s = equations.two_signal(sides(lambda thru, i: thru))
+        patched = equations.two_signal(sides(lambda thru, i: equations.patched_ratio(thru, i, one, h)))[0]
+    else:
+        s = equations.modified(one, sides(lambda thru, i: equations.source_ratio(thru, h[i], h[1 - i])), h)
+    found = replace(measurement(record.reading, record.method, s, h), patched_s=patched)
+    if record.method is Method.MODIFIED:
+        return found
+    # These two ignore the sides' reflections. What that costs is known, so it belongs in the uncertainty.
+    ignored = s - equations.from_one_signal(one, h)
+    found = replace(found, s_uncertainty=np.quantile(np.abs(s[0] - s + ignored)[1:], 0.95, axis=0))
+    mismatch = max(abs(found.source), abs(found.load))
+    if mismatch <= _MATCHED:
+        return found
+    cost = float((np.abs(ignored[0]) / scales(s[0] - ignored[0])).max())
+    warning = (
+        f"The {record.method} method holds for matched sides, and here |Γ| reaches {mismatch:.2f}. "
+        f"That puts S off by about {100 * cost:.0f} %: use the modified or the adequate method."
+    )
+    return replace(found, warnings=(warning,))
+
+
+def _doubts(found: SMeasurement, record: Record) -> Iterator[str]:
+    if record.driven and record.method is not Method.ADEQUATE:
+        yield (
+            f"The {record.method} method holds for small signals, and the device is driven. Its S12 and S22 "
+            "were read with the drive off: use the adequate method."
+        )
+    if (found.conjugate_term or 0.0) > _LARGE_CONJUGATE:
+        yield (
+            f"The conjugate term is {found.conjugate_term:.2f}, so S alone describes the device poorly away "
+            "from this state. The targets are not affected."
+        )
+    if not found.warnings:
+        yield from vague(found)
+
+
+def vague(found: SMeasurement) -> Iterator[str]:
+    shares = found.s_uncertainty / scales(found.s)
+    row, col = np.unravel_index(shares.argmax(), shares.shape)
+    if shares.max() > _LARGE_UNCERTAINTY:
+        yield (
+            f"S{row + 1}{col + 1} is uncertain by {found.s_uncertainty[row, col]:.2g}, against a size of "
+            f"{abs(found.s[row, col]):.2g}. More measurement.averages would narrow that."
+        )
+
+
+def loop_residual(found: SMeasurement) -> float:
+    """|Δ| of (16), which is zero in an oscillator."""
+    return float(abs(loop_determinant(found.s, found.source, found.load)))

@@ -1,0 +1,101 @@
+"""Finds the phase between the two bridges again, which drifts and jumps.
+
+A thru alone cannot show it: turning one bridge's phase looks exactly like moving the reference plane.
+So the calibration records a few strongly reflecting tuner settings, the markers, and they serve
+as its reflect standard from then on, with no further connection.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from instrument.analyzer.shots import BOTH, Effort, Shot, phasor
+from instrument.analyzer.station import Station, each_source, move_tuners
+from instrument.analyzer.survey import RawSurvey, turn_at_rest
+from instrument.analyzer.terms import Port, Thru, solve_thru, stacked
+from instrument.arrays import Complexes
+from instrument.bench import Controls
+from instrument.guard import Guard
+
+_COUNT = 6
+_EFFORT = Effort(6, 1)
+Pair = tuple[Controls, Controls]
+
+
+@dataclass(frozen=True)
+class Markers:
+    controls: tuple[Pair, ...]
+    reflections: Complexes  # shape (sides, markers)
+    transmissions: Complexes
+
+
+@dataclass(frozen=True)
+class Phases:
+    """How the generators stand now, against how they stood in the calibration."""
+
+    turn: complex = 1  # brings the output bridge's readings into the input bridge's phase
+    turn_sigma_rad: float = 0.0
+    sources: tuple[complex, complex] = (1, 1)  # what each source's wave has turned by
+    misfit: float = 0.0  # root mean square of the markers' reflections
+    taken_at: int = 0  # the guard's count of readings
+
+
+def choose(surveys: Sequence[RawSurvey]) -> tuple[Pair, ...]:
+    """Surveyed settings that reflect strongly and still let a signal through."""
+    picks = [
+        [survey.controls[index] for index in np.argsort(np.abs(np.abs(survey.echoes()) - 0.85))[:_COUNT]]
+        for survey in surveys
+    ]
+    return tuple(zip(*picks, strict=True))
+
+
+def read(guard: Guard, station: Station, controls: Sequence[Pair]) -> list[list[Shot]]:
+    receivers, shots = station.receivers(guard), []
+    for pair in controls:
+        move_tuners(guard, pair)
+        shots.append(each_source(guard, station, receivers, _EFFORT))
+    return shots
+
+
+def record(
+    station: Station, ports: Sequence[Port], controls: tuple[Pair, ...], shots: Sequence[list[Shot]]
+) -> Markers:
+    """From shots of the markers, followed by one with both tuners at rest."""
+    turn = complex(turn_at_rest(station, ports, [stacked([shots[-1][side]]) for side in BOTH], BOTH)[0])
+    thru = _solve(station, ports, shots[:-1], turn)
+    transmissions = np.array([thru.injected[0], thru.injected[1] / turn]) / phasor(station.signal)
+    return Markers(controls, np.array(thru.reflections), transmissions)
+
+
+def compare(station: Station, ports: Sequence[Port], markers: Markers, shots: Sequence[list[Shot]]) -> Phases:
+    turn, then = 1 + 0j, markers.reflections
+    for _ in range(6 * station.bridges):
+        now = _solve(station, ports, shots, turn).reflections
+        # The input tuner's reflection turns with the output bridge, and the output tuner's against it.
+        turn *= cmath.rect(1, cmath.phase(np.vdot(now[0], then[0]) + np.vdot(then[1], now[1])))
+    thru = _solve(station, ports, shots, turn)
+    misfit = float(np.sqrt(np.mean(np.abs(np.array(thru.reflections) - then) ** 2)))
+    if not station.bridges:
+        return Phases(misfit=misfit)
+    first, second = (
+        cmath.rect(1, cmath.phase(np.vdot(markers.transmissions[side], thru.injected[side]))) for side in BOTH
+    )
+    return Phases(turn, misfit / math.sqrt(2 * np.sum(np.abs(then) ** 2)), (first, second), misfit)
+
+
+def survey_turn(survey: RawSurvey, ports: Sequence[Port], markers: Markers) -> complex:
+    """How far the references drifted between a survey and the shorts, seen on the markers."""
+    if not survey.station.bridges:
+        return 1
+    side = survey.side
+    surveyed = survey.solve(ports)[0][[survey.controls.index(pair[side]) for pair in markers.controls]]
+    return cmath.rect(1, (1 - 2 * side) * cmath.phase(np.vdot(surveyed, markers.reflections[side])))
+
+
+def _solve(station: Station, ports: Sequence[Port], shots: Sequence[list[Shot]], turn: complex) -> Thru:
+    return solve_thru(
+        ports, [stacked([pair[side] for pair in shots]) for side in BOTH], station.bridges, turn
+    )

@@ -1,0 +1,159 @@
+"""Puts the bench into a setting: connection, frequency, tuners and bias, all with RF off."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+
+from instrument.analyzer import fixture, markers
+from instrument.analyzer.calibration import CalibratedPoint, Calibration
+from instrument.analyzer.markers import Pair, Phases
+from instrument.analyzer.shots import BOTH
+from instrument.analyzer.state import Arm, State
+from instrument.analyzer.station import move_tuners
+from instrument.analyzer.terms import UncertainTerms
+from instrument.bench import Connection, Meter, Side, Standard, Tone
+from instrument.errors import LimitExceeded, Refused, SolveError
+from instrument.guard import Guard
+from instrument.readings import Bias, BiasRequest, Setting
+from instrument.text.quantities import format_quantity
+
+DEVICE = Connection(Standard.DEVICE)
+LOWEST_HZ, _HIGHEST_HZ = 1e5, 1e12
+_STRAY_W = 1e-8  # on the power meter with RF off
+# Sources and loads at which to look for quiet, once the last quiet place has failed.
+_HAVENS = ((0, 0), (0.5, 0), (-0.5, 0), (0, -0.5), (0.5j, 0.5), (-0.5j, 0.5), (0.7, -0.7), (0.7, 0.7))
+
+
+class Rejection(Exception):
+    """A setting gives no figures. It carries a reading's `rejected`, `detail` and `oscillation_hz`."""
+
+    def __init__(self, key: str, detail: str, oscillation_hz: float | None = None) -> None:
+        super().__init__(key, detail)
+        self.key, self.detail, self.oscillation_hz = key, detail, oscillation_hz
+
+
+def oscillation(tone: Tone | None) -> Rejection:
+    where = f" at {format_quantity(float(f'{tone.frequency_hz:.4g}'), 'Hz')}" if tone else ""
+    return Rejection("oscillation", f"The device oscillates{where}.", tone.frequency_hz if tone else None)
+
+
+@contextmanager
+def rejecting(refusal_key: str) -> Iterator[None]:
+    """Turns what the guard and a simulator raise about one setting into a `Rejection`."""
+    try:
+        yield
+    except LimitExceeded as error:
+        raise Rejection(error.limit, str(error)) from None
+    except SolveError as error:
+        raise Rejection("unsolved", str(error)) from None
+    except Refused as error:
+        raise Rejection(refusal_key, str(error)) from None
+
+
+class Stand:
+    """`connection` is the device in its fixture, or a line between the coaxial planes."""
+
+    def __init__(self, guard: Guard, calibration: Calibration, connection: Connection = DEVICE) -> None:
+        self.guard, self.calibration, self.connection = guard, calibration, connection
+        # A saved calibration's phases are stale, and the thru must show them again.
+        self._phases: dict[float, Phases] = {
+            point.station.frequency_hz: Phases(taken_at=calibration.made_at or 0)
+            for point in calibration.points
+            if calibration.made_at is not None or not point.station.bridges
+        }
+        self._quiet: Pair | None = None
+        self._point = lru_cache(maxsize=None)(self._find_point)
+        self._arm = lru_cache(maxsize=64)(self._find_arm)
+
+    def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
+        point, terms = self._point(frequency_hz)
+        half = terms.nominal.fixtures[side]
+        wanted = complex(fixture.coaxial_for(half, gamma / max(abs(gamma), 1)))
+        reached = point.tuners[side].nearest(wanted)
+        return gamma if reached == wanted else complex(fixture.target(half, reached))
+
+    def plan(self, setting: Setting) -> State:
+        """Touches no instrument."""
+        hertz = setting.frequency_hz
+        point, terms = self._point(hertz)
+        arms = self._arm(Side.INPUT, hertz, setting.source), self._arm(Side.OUTPUT, hertz, setting.load)
+        return State(setting, point, terms, arms, Phases())
+
+    def enter(self, state: State) -> State:
+        """The state with its bias, once the bench stands in it."""
+        guard, hertz, request = self.guard, state.point.station.frequency_hz, state.setting.bias
+        if hertz not in self._phases:
+            guard.connect(Connection(Standard.THRU))
+            for point in self.calibration.points:
+                self.find_phases(point)
+        guard.connect(self.connection)
+        guard.set_frequency(hertz)
+        guard.rf_off()
+        self.references_off()
+        if request and state.setting.drive_dbm is None and not guard.holds_bias(request):
+            self._bias_in_quiet(hertz, request)
+        move_tuners(guard, state.controls)
+        return replace(state, phases=self._phases[hertz], bias=self._bias(request) if request else None)
+
+    def find_phases(self, point: CalibratedPoint) -> Phases:
+        """On the thru. It moves the tuners."""
+        shots = markers.read(self.guard, point.station, point.markers.controls)
+        phases = markers.compare(point.station, point.terms.nominal.ports, point.markers, shots)
+        self._phases[point.station.frequency_hz] = phases = replace(phases, taken_at=self.guard.readings)
+        return phases
+
+    def references_off(self) -> None:
+        if Meter.BRIDGES in self.guard.info.meters:
+            for side in BOTH:
+                self.guard.set_reference(side, None)
+
+    def strongest_tone(self) -> Tone | None:
+        return self.guard.read_spectrum(LOWEST_HZ, _HIGHEST_HZ)
+
+    def require_quiet(self) -> None:
+        """With RF off, anything that reaches the meters is an oscillation."""
+        meters = self.guard.info.meters
+        if self.connection != DEVICE:
+            return
+        if Meter.SPECTRUM in meters:
+            if tone := self.strongest_tone():
+                raise oscillation(tone)
+        elif Meter.POWER in meters and self.guard.read_power() > _STRAY_W:
+            raise oscillation(None)
+        first, second = (self.guard.controls(side) for side in BOTH)
+        self._quiet = (first, second) if first and second else None
+
+    def _bias(self, request: BiasRequest) -> Bias:
+        with rejecting("bias"):
+            return self.guard.apply_bias(request)
+
+    def _bias_in_quiet(self, hertz: float, request: BiasRequest) -> None:
+        """An oscillation shifts the current, so the quiescent one is set where the device keeps still."""
+        for place in (None, *_HAVENS):
+            controls = (
+                self._quiet if place is None else self.plan(Setting(hertz, None, None, *place)).controls
+            )
+            if controls is None:
+                continue
+            move_tuners(self.guard, controls)
+            self._bias(request)
+            try:
+                return self.require_quiet()
+            except Rejection:
+                if request.quiescent_current_a is None:
+                    return None
+                self.guard.back_off()
+        raise Rejection(
+            "bias", "At this bias the device oscillates into every load tried, so it has no rest."
+        )
+
+    def _find_point(self, hertz: float) -> tuple[CalibratedPoint, UncertainTerms]:
+        point = self.calibration.at(hertz)
+        return point, point.terms if self.connection == DEVICE else point.terms.without_fixture()
+
+    def _find_arm(self, side: Side, hertz: float, gamma: complex) -> Arm:
+        point, terms = self._point(hertz)
+        half = terms.nominal.fixtures[side]
+        wanted = complex(fixture.coaxial_for(half, gamma / max(abs(gamma), 1)))
+        return Arm.of(point.tuners[side].tune(wanted), half)

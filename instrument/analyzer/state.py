@@ -1,0 +1,100 @@
+"""One setting as the tuner maps see it, before any reading."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from instrument.analyzer import fixture
+from instrument.analyzer.calibration import CalibratedPoint
+from instrument.analyzer.frame import Frame
+from instrument.analyzer.markers import Phases
+from instrument.analyzer.shots import BOTH, Draws, phasor
+from instrument.analyzer.terms import Terms, UncertainTerms
+from instrument.analyzer.tuner_map import TunerState
+from instrument.arrays import Complexes
+from instrument.bench import Controls, Side, Signal
+from instrument.readings import Bias, Reading, Setting
+from instrument.rf.units import dbm
+
+_MAP_MARGIN = 1.5  # a map's error between its surveyed settings, over its error on them
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One side from its source to the device's plane."""
+
+    tuner: TunerState
+    reflection: complex
+    transmission: complex
+
+    @staticmethod
+    def of(tuner: TunerState, half: Complexes) -> "Arm":
+        through = fixture.transmission(half, tuner.reflection)
+        return Arm(
+            tuner, complex(fixture.target(half, tuner.reflection)), complex(tuner.transmission * through)
+        )
+
+    @property
+    def efficiency(self) -> float:
+        """Available gain toward the device and, by reciprocity, the share of its output that gets out."""
+        return abs(self.transmission) ** 2 / (1 - abs(self.reflection) ** 2)
+
+
+@dataclass(frozen=True)
+class State:
+    setting: Setting
+    point: CalibratedPoint
+    terms: UncertainTerms  # the point's, less its fixture where there is none in the bench
+    arms: tuple[Arm, Arm]
+    phases: Phases
+    bias: Bias | None = None
+
+    @property
+    def controls(self) -> tuple[Controls, Controls]:
+        return self.arms[0].tuner.controls, self.arms[1].tuner.controls
+
+    @property
+    def reading(self) -> Reading:
+        """With no figures yet."""
+        return Reading(
+            self.setting, self.bias, self.arms[0].reflection, self.arms[1].reflection, self.controls
+        )
+
+    def drive(self, available_dbm: float) -> Signal:
+        """The input source's setting for this power available at the device."""
+        outer_dbm = available_dbm - 10 * math.log10(self.arms[Side.INPUT].efficiency)
+        return Signal(self.point.levels.setting_for(outer_dbm))
+
+    def level_for(self, side: Side, watts: float) -> float:
+        """Roughly the source level that injects a wave of this power at the device."""
+        return float(dbm(watts / abs(self.arms[side].transmission) ** 2))
+
+    @cached_property
+    def frame(self) -> Frame:
+        first, second = (arm.tuner.reflection for arm in self.arms)
+        injected = self._injected if self.point.station.bridges else None
+        return Frame(self.terms.nominal, (first, second), injected, self.phases.turn)
+
+    def drawn_frame(self, draws: Draws, readings_since: int) -> Frame:
+        """`frame` with the maps' errors, and the drift of that many readings since the phases were known."""
+        station, terms = self.point.station, Terms.of(self.terms.draw(draws))
+        errors = [_MAP_MARGIN * tuner.error for tuner in self.point.tuners]
+        first, second = (self.frame.coaxial[side] + draws.noise(errors[side]) for side in BOTH)
+        frame = replace(self.frame, terms=terms, coaxial=(first, second), draws=draws)
+        if not station.bridges:
+            return frame
+        steadiness = station.steadiness
+        gains = [
+            (1 + draws.noise(math.hypot(error, station.step_error)))
+            * draws.turn(steadiness.own_drift_rad * readings_since)
+            for error in errors
+        ]
+        slip = draws.turn(math.pi if steadiness.sides_jump else steadiness.drift_rad * readings_since)
+        return replace(
+            frame, injected=lambda side, signal: self._injected(side, signal) * gains[side], slip=slip
+        )
+
+    def _injected(self, side: Side, signal: Signal) -> complex:
+        if side is Side.INPUT:
+            signal = replace(signal, level_dbm=self.point.levels.true_for(signal.level_dbm))
+        return phasor(signal) * self.arms[side].tuner.transmission * self.phases.sources[side]
