@@ -5,6 +5,7 @@ from pathlib import Path
 from instrument.bench import Side
 from instrument.limits import Range
 from instrument.text.names import listed, quoted, suggest
+from instrument.text.toml import folded
 from instrument.visa.profile import SHIPPED, Profile, shipped_profiles
 from instrument.visa.profile_file import SETTLING_TIMES, TIMEOUTS, read_profile
 from instrument.visa.roles import RoleReader, overlap
@@ -99,6 +100,7 @@ def _profile(table: Table) -> Profile:
     name, shipped = table.text("profile").strip().lower(), shipped_profiles()
     if name.endswith(".toml"):
         return read_profile(table.path("profile"))
+    name = folded(name).replace("_", "-")
     if name not in shipped:
         hint = suggest(name, shipped) or f" The shipped ones are {listed(shipped)}."
         raise table.error(f"{quoted(name)} is neither a shipped profile nor a .toml file.{hint}", "profile")

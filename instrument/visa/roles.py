@@ -150,12 +150,12 @@ class RoleReader:
         elif "channel" in detector:
             raise detector.error(f"{quoted(name)} has one input, so it takes no channel.", "channel")
         self._claim(detector, name, "voltmeter", channel)
-        if detector.number("sensitivity") == 0:
+        if (volts_per_watt := detector.ratio("sensitivity", "V", "W")) == 0:
             raise detector.error("this is in volts per watt, and cannot be zero.", "sensitivity")
         wiring = DetectorWiring(
             name,
             channel,
-            detector.number("sensitivity"),
+            volts_per_watt,
             detector.quantity("offset", "V", 0.0),
             detector.quantity("full_scale", "W", within=Range(1e-9, 100.0)),
         )

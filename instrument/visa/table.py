@@ -7,6 +7,8 @@ from typing import Any
 
 from instrument.errors import InputError
 from instrument.limits import Range
+from instrument.options.field import Option
+from instrument.options.table import read_value
 from instrument.text.files import read_text
 from instrument.text.names import listed, quoted, suggest
 from instrument.text.quantities import parse_quantity
@@ -54,10 +56,15 @@ class Table:
         return InputError(cause, self.file, f"{place} (line {line})" if line else place or None)
 
     def only(self, *known: str) -> "Table":
-        for key in self._data:
-            if key not in known:
+        """Refuse any other key, and take `-` or a blank for `_` in these."""
+        proper = {folded(name): name for name in known}
+        for key in [key for key in self._data if key not in known]:
+            if (name := proper.get(folded(key))) is None:
                 hint = suggest(key, known) or (f" The keys here are {listed(known)}." if known else "")
                 raise self.error(f"this key is unknown.{hint}", key)
+            if name in self._data:
+                raise self.error("this key is given twice.", key)
+            self._data[name], self._typed[name] = self._data.pop(key), self._typed[key]
         return self
 
     def is_table(self, key: str) -> bool:
@@ -86,15 +93,17 @@ class Table:
     def choice(self, key: str, choices: Collection[str], default: str = _REQUIRED) -> str:
         value = str(self._get(key, (str, int), "a name", default)).strip().lower()
         if value not in choices:
+            if len(alike := [one for one in choices if folded(one) == folded(value)]) == 1:
+                return alike[0]
             hint = suggest(value, choices) if not value.isdigit() else ""
             raise self.error(f"{quoted(value)} is not among {listed(list(choices))}.{hint}", key)
         return value
 
     def flag(self, key: str, default: bool = _REQUIRED) -> bool:
-        return bool(self._get(key, bool, "true or false", default))
+        return bool(self._value(key, bool, "true or false", default))
 
     def integer(self, key: str, default: int = _REQUIRED, minimum: float = -math.inf) -> int:
-        value = int(self._get(key, int, "a whole number", default))
+        value = int(self._value(key, int, "a whole number", default))
         if value < minimum or abs(value) > 1e15:
             raise self.error(f"{quoted(value)} is out of range.", key)
         return value
@@ -106,7 +115,7 @@ class Table:
         return value
 
     def number(self, key: str, default: float = _REQUIRED) -> float:
-        value = self._get(key, (int, float), "a number without quotes", default)
+        value = self._value(key, float, "a number", default)
         if not abs(value) < 1e30:
             raise self.error("this must be a finite number.", key)
         return float(value)
@@ -118,6 +127,16 @@ class Table:
         if within is not None and value not in within:
             raise self.error(f"this must lie between {within.min:g} and {within.max:g} {unit}.", key)
         return value
+
+    def ratio(self, key: str, unit: str, per: str) -> float:
+        """A bare number, or text such as "0.5 mV/µW"."""
+        top, slash, bottom = str(self._data.get(key)).partition("/")
+        if not slash:
+            return self.number(key)
+        if "db" in bottom.lower():
+            raise self.error(f"this is in {unit}/{per}.", key)
+        value = self.parse(top, unit, key) / self.parse(f"1 {bottom}", per, key)
+        return float(f"{value:.12g}")  # the same figure in other units must give the same bench
 
     def quantities(self, key: str, unit: str) -> tuple[float, ...]:
         """One quantity or a list of them; none where the key is absent."""
@@ -144,10 +163,7 @@ class Table:
 
     def path(self, key: str) -> Path:
         """A file named relative to this one."""
-        name = self.text(key).strip().replace("\\", "/")
-        if not name or not name.isprintable():
-            raise self.error("this must name a file.", key)
-        return self.file.parent / name
+        return Path(self._value(key, Path, "a file's name"))
 
     def script(
         self,
@@ -171,6 +187,15 @@ class Table:
         if script and replies is not None and count_replies(script) != replies:
             raise self.error(f"the number of queries here must be {replies}, not counting *OPC?.", key)
         return script
+
+    def _value(self, key: str, kind: type, what: str, default: Any = _REQUIRED) -> Any:
+        """Read as a scenario's values are, so that quotes and decimal commas do no harm."""
+        if key not in self:
+            return self._get(key, kind, what, default)
+        try:
+            return read_value(self._data[key], kind, Option(what), self.file.parent)
+        except InputError as error:
+            raise self.error(error.cause, key) from None
 
     def _get(self, key: str, kind: type | tuple[type, ...], what: str, default: Any = _REQUIRED) -> Any:
         if key not in self._data:

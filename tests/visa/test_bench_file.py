@@ -74,6 +74,9 @@ def test_a_loss_table_bounds_the_frequency(read):
 def test_other_ways_to_save_and_type_it(read):
     typed = EXAMPLE.replace("4.2 dB", "4,2dB").replace('"-20 dBm"', '"10 uW"').replace("\n", "\r\n")
     typed = typed.replace("[power]", "[Power]").replace('"meter"', '"Meter"').replace("rs-fsw", "RS-FSW")
+    typed = typed.replace("max_level", "Max-Level").replace("keysight-epm", "Keysight EPM")
+    typed = re.sub(r"(format|channel|phase_sign|max) = (-?\d+)", r'\1 = "\2"', typed)
+    typed = typed.replace("sensitivity = -500", 'sensitivity = "−0,5 mV/µW"', 1)
     assert read(typed, "utf-16") == read(EXAMPLE)
 
 
@@ -102,6 +105,9 @@ def test_other_ways_to_save_and_type_it(read):
         ('"4.2 dB"', '"4.2 V"', r"input\.source\.loss.*wrong unit"),
         ('"4.2 dB"', "true", r"input\.source\.loss"),
         ("sensitivity = -500", "sensitivity = 0", "cannot be zero"),
+        ("sensitivity = -500", 'sensitivity = "25 mV/dBm"', "in V/W"),
+        ("sensitivity = -500", 'sensitivity = "1,500"', "1,500"),
+        ("phase_sign = -1", "phase_sign = -1\nphase-sign = 1", "given twice"),
         ("sensitivity = -500", "sensitivity = nan", "finite"),
         ('"2 GHz" = "20.4', '"1000 MHz" = "20.4', "each given once"),
         ('min = "1 GHz", max = "3 GHz"', 'min = "4 GHz", max = "5 GHz"', r"power\.loss.*shares no frequency"),
