@@ -42,6 +42,7 @@ class Setting:
     drive_dbm: float | None  # available power; None for an oscillator
     source: complex
     load: complex
+    controls: tuple[Controls, Controls] | None = None  # set as they are, in place of `source` and `load`
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from instrument.analyzer import equations
+from instrument.analyzer import equations, probes
 from instrument.analyzer.equations import OneSignal, TwoSignal
 from instrument.analyzer.frame import Frame, Waves
 from instrument.analyzer.schedules import Record
@@ -80,14 +80,13 @@ def extract(record: Record, frame: Frame) -> SMeasurement:
 
 
 def _adequate(record: Record, frame: Frame) -> SMeasurement:
-    assert record.probed is not None
-    h, answer = frame.reflections, record.probed.answer(frame)
+    h, answer = frame.reflections, probes.answer(frame, record.probed)
     one = one_signal(column(frame, record.forward, Side.INPUT), answer.direct, h)
     s = adequate(one, [frame.waves(shot) for shot in record.both], h)
     found = cross_checked(
         measurement(record.reading, record.method, s, h), s - equations.from_one_signal(one, h)
     )
-    conjugate = answer.conjugate * abs(1 - one.gamma2[0] * h[1][0]) ** 2
+    conjugate = abs(answer.conjugate[1][0]) * abs(1 - one.gamma2[0] * h[1][0]) ** 2
     return replace(found, conjugate_term=float(conjugate), probe_dbc=record.probe_dbc)
 
 

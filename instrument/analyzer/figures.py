@@ -11,7 +11,7 @@ from instrument.analyzer.stand import LOWEST_HZ, Rejection, Stand, oscillation
 from instrument.analyzer.state import State
 from instrument.arrays import Reals
 from instrument.bench import Meter, Side, Tone
-from instrument.errors import InputError, MeasurementError
+from instrument.errors import InputError, LimitExceeded, MeasurementError
 from instrument.readings import Bias, Reading
 from instrument.rf.units import Z0, db, dbm, from_db, from_dbm
 
@@ -29,6 +29,11 @@ _HARMONIC_SWING = (
 )
 _ENOUGH_NOISE = 0.006  # of the input's reflection
 _MOST_REPEATS = 8
+_LIMITED = {
+    "output_current": "output_current_a",
+    "input_current": "input_current_a",
+    "dissipation": "dissipation_w",
+}
 
 
 def return_loss_db(port: complex, termination: complex) -> float:
@@ -57,10 +62,10 @@ class Meters:
         gain_db, return_loss = float(db(output_w / drive_w)), return_loss_db(gamma_in, near.reflection)
         figures = {"drive_dbm": drive_dbm, "gain_db": gain_db, "output_power_dbm": drive_dbm + gain_db}
         figures |= {"input_return_loss_db": return_loss} | harmonics_dbc
-        figures |= self._supplies(state, drive_w, drive_w * (1 - from_db(-return_loss)), output_w)
+        self._add_supplies(figures, state, drive_w * (1 - from_db(-return_loss)), output_w)
         gamma_out = None
         if "output_return_loss_db" in wanted:
-            gamma_out = Prober(guard, state).output_reflection(output_w)
+            gamma_out = Prober(guard, state, drive).output_reflection(output_w)
             figures["output_return_loss_db"] = return_loss_db(gamma_out, far.reflection)
         if "compression_db" in wanted and meter_w is not None:
             figures["compression_db"] = self._small_signal_gain_db(state, meter_w) - gain_db
@@ -89,12 +94,14 @@ class Meters:
 
     def oscillator(self, state: State, wanted: Collection[str]) -> Reading:
         guard, tone = self._guard, self._tone()
+        figures: Figures = {}
         if tone and self._hold_feed(state):
             tone = self._tone()
         if tone is None:
-            return replace(state.reading, figures=self._supplies(state, 0.0, 0.0, 0.0))
+            self._add_supplies(figures, state, 0.0, 0.0)
+            return replace(state.reading, figures=figures)
         hertz = tone.frequency_hz
-        figures = {"frequency_hz": hertz}
+        figures["frequency_hz"] = hertz
         if abs(hertz / state.setting.frequency_hz - 1) > _NEAR_THE_MAP:
             if state.bias is not None:
                 guard.check(rf_out_w=from_dbm(tone.level_dbm))
@@ -102,7 +109,7 @@ class Meters:
         meter_w, harmonics_dbc = self._fundamental(state, hertz, wanted, spurs=False)
         output_w = self._output_w(state, from_dbm(tone.level_dbm) if meter_w is None else meter_w)
         figures |= {"output_power_dbm": float(dbm(output_w))} | harmonics_dbc
-        figures |= self._supplies(state, 0.0, 0.0, output_w)
+        self._add_supplies(figures, state, 0.0, output_w)
         if "phase_noise_dbc_hz" in wanted:
             if self._phase_noise_offset_hz is None:
                 raise InputError("Phase noise needs an offset.", place="spec.phase_noise")
@@ -161,10 +168,10 @@ class Meters:
         """One quick shot, or more readings of the input where the drive is weak."""
         receivers = state.point.station.receivers(self._guard)
         shot = receivers.read(signals, BOTH, QUICK)
-        waves, port = state.frame.waves(shot), state.terms.nominal.ports[Side.INPUT]
+        waves = state.frame.waves(shot)
         if not abs(waves.a[0]):
             raise MeasurementError("The input side reads no wave toward the device.")
-        noise = shot.backward[Side.INPUT].sigma * abs(port.scale / port.g2 / waves.a[0])
+        noise = state.wave_noise(Side.INPUT, shot) / abs(waves.a[0])
         if noise > _ENOUGH_NOISE:
             effort = Effort(3, min(math.ceil((noise / _ENOUGH_NOISE) ** 2), _MOST_REPEATS))
             again = receivers.read(signals, (Side.INPUT,), effort)
@@ -183,23 +190,30 @@ class Meters:
         self._guard.set_source(Side.INPUT, state.drive(level))
         return float(dbm(self._output_w(state, max(self._guard.read_power(), _METER_FLOOR_W)))) - level
 
-    def _supplies(self, state: State, drive_w: float, input_w: float, output_w: float) -> Figures:
+    def _add_supplies(self, figures: Figures, state: State, input_w: float, output_w: float) -> None:
         """Reads the supplies, and has the guard hold everything to the device's limits."""
         plan = self._guard.plan
         if state.bias is None or plan is None:
-            return {}
+            return
         load = state.arms[Side.OUTPUT].reflection
         swing = math.sqrt(2 * Z0 * output_w / (1 - abs(load) ** 2)) * abs(1 + load)
-        peak_v = abs(state.bias.output_voltage_v) + _HARMONIC_SWING * swing
-        feed, output = self._guard.check(input_w, output_w, peak_v)
+        figures["peak_output_voltage_v"] = peak_v = abs(state.bias.output_voltage_v) + _HARMONIC_SWING * swing
+        try:
+            feed, output = self._guard.check(input_w, output_w, peak_v)
+        except LimitExceeded as error:
+            rejection = Rejection(error.limit, str(error), figures.get("frequency_hz"))
+            rejection.figures = figures
+            if error.limit in _LIMITED and (most := getattr(self._guard.limits, error.limit)):
+                figures[_LIMITED[error.limit]] = error.ratio * most
+            raise rejection from None
         dc_w = max(feed.volts * feed.amps + output.volts * output.amps, _METER_FLOOR_W)
-        return {
+        drive_w = from_dbm(figures["drive_dbm"]) if "drive_dbm" in figures else 0.0
+        figures |= {
             "efficiency_pct": 100 * (output_w - drive_w) / dc_w,
             "dc_efficiency_pct": 100 * output_w / dc_w,
             "output_current_a": abs(output.amps),
             "input_current_a": abs(feed.amps),
             "dissipation_w": dc_w - feed.amps**2 * plan.input_feed_ohm + input_w - output_w,
-            "peak_output_voltage_v": peak_v,
         }
 
 

@@ -108,7 +108,9 @@ class Bridges:
     ) -> tuple[float, complex, float] | None:
         """x1, x2 + j·x3 and the noise of the latter; None on an overload."""
         guard, modulated = self._guard, like.modulated
-        phases, mean_weights, weights = self._schedule(side, effort.phases)
+        # Opposite phases cancel what a generator's error at 180° leaves in a demodulated reading.
+        count = effort.phases + (modulated and effort.phases % 2)
+        phases, mean_weights, weights = self._schedule(side, count)
         level = reference_level(guard.info, sub_range)
         powers = [0.0] * len(phases)
         for _ in range(effort.repeats):
@@ -169,10 +171,7 @@ class WaveReceivers:
         """Both sides are always read, since a ratio may need either."""
         like = signals[0] or signals[1]
         assert like is not None
-        return self.read_at(like.offset_hz, signals, effort)
-
-    def read_at(self, offset_hz: float, signals: Signals, effort: Effort) -> Shot:
-        (f1, b1), (f2, b2) = (self._pair(side, offset_hz, effort.repeats) for side in BOTH)
+        (f1, b1), (f2, b2) = (self._pair(side, like.offset_hz, effort.repeats) for side in BOTH)
         return Shot(signals, (f1, f2), (b1, b2))
 
     def _pair(self, side: Side, offset_hz: float, repeats: int) -> list[Sample]:

@@ -17,8 +17,9 @@ from instrument.analyzer.state import State
 from instrument.analyzer.station import move_tuners
 from instrument.analyzer.terms import Terms
 from instrument.analyzer.thru import read_thru
-from instrument.bench import Connection, Side, Standard
+from instrument.bench import Connection, Controls, Side, Standard
 from instrument.guard import Guard
+from instrument.limits import Range
 from instrument.options.measurement import MeasurementOptions
 from instrument.readings import Method, Reading, Setting, SMeasurement
 
@@ -47,6 +48,13 @@ class CalibratedRig:
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
         return self._stand.nearest(side, frequency_hz, gamma)
+
+    def control_ranges(self, side: Side) -> tuple[Range, ...]:
+        """What the tuner's map covers of each control."""
+        return tuple(Range(min(k), max(k)) for k in self._stand.calibration.points[0].tuners[side].knots)
+
+    def reflection_at(self, side: Side, frequency_hz: float, controls: Controls) -> complex:
+        return self._stand.arm_at(side, frequency_hz, controls).reflection
 
     def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
         started = self._guard.readings
@@ -115,9 +123,8 @@ class CalibratedRig:
                 found = take(state)
         except Rejection as why:
             self._guard.back_off()
-            return replace(
-                state.reading, rejected=why.key, detail=why.detail, oscillation_hz=why.oscillation_hz
-            )
+            reading = replace(state.reading, figures=why.figures, oscillation_hz=why.oscillation_hz)
+            return replace(reading, rejected=why.key, detail=why.detail)
         self._guard.rf_off()
         return found
 

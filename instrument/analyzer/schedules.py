@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from instrument.analyzer.probes import STRONGEST_DBC, Probed, Prober, within_reach
+from instrument.analyzer.probes import CIRCLE_DEG, STRONGEST_DBC, Prober, within_reach
 from instrument.analyzer.shots import BOTH, QUICK, Effort, Shot, Signals, only, send
 from instrument.analyzer.state import State
 from instrument.bench import Side, Signal
@@ -20,7 +20,6 @@ _DRIVEN_DB = 0.25  # of compression
 _DRIVEN_OVER_LINEAR_DB = 12.0
 _PILOT_DB = 20.0
 _QUADRATURE_DEG = (0.0, 90.0)
-_CIRCLE_DEG = (0.0, 90.0, 180.0, 270.0)
 SMALL_SIGNAL_EFFORT = Effort(6, 2)
 
 
@@ -33,7 +32,7 @@ class Record:
     method: Method
     forward: list[Shot] = field(default_factory=list)  # the input source alone
     reverse: list[Shot] = field(default_factory=list)  # the output source alone
-    probed: Probed | None = None  # in place of `reverse`, with the drive on
+    probed: list[Shot] = field(default_factory=list)  # in place of `reverse`, with the drive on
     both: list[Shot] = field(default_factory=list)
     probe_dbc: float | None = None
     driven: bool = False
@@ -41,7 +40,7 @@ class Record:
 
     def signals(self) -> list[tuple[Side, Signal]]:
         """Those whose waves the result rests on, to be read again on the thru."""
-        shots = [*self.forward, *self.reverse, *(self.probed.shots if self.probed else self.both)]
+        shots = [*self.forward, *self.reverse, *(self.probed or self.both)]
         found = [(side, signal) for shot in shots for side in BOTH if (signal := shot.signals[side])]
         return list(dict.fromkeys(found))
 
@@ -122,13 +121,13 @@ class Schedule:
         state, given_db, effort = self._state, self._options.probe_level, self._effort
         weak_w = self._output_w * from_db(STRONGEST_DBC if given_db is None else given_db)
         most_w = weak_w if self._compressed or given_db is not None else max(weak_w, linear_w(state))
-        prober = Prober(self._guard, state, self._options.probe_offset)
+        prober = Prober(self._guard, state, self._drive)
         level, probe_w = prober.choose_level(most_w, effort, fixed=given_db is not None)
         record.probed, record.probe_dbc = prober.read(level, effort), float(db(probe_w / self._output_w))
         # Γ21 needs no more than a weak signal, and the weaker it is the less its own errors count.
         steady = within_reach(self._guard, level + max(min(float(db(weak_w / probe_w)), 0.0), -30.0))
-        lighter = Effort(effort.phases, math.ceil(effort.repeats / len(_CIRCLE_DEG)))
-        for phase in _CIRCLE_DEG:
+        lighter = Effort(effort.phases, math.ceil(effort.repeats / len(CIRCLE_DEG)))
+        for phase in CIRCLE_DEG:
             send(self._guard, signals := (self._drive, Signal(steady, phase)))
             record.both.append(self._receivers.read(signals, (Side.OUTPUT,), lighter))
         record.forward.append(self._read((self._drive, None)))

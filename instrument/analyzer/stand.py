@@ -1,5 +1,6 @@
 """Puts the bench into a setting: connection, frequency, tuners and bias, all with RF off."""
 
+import cmath
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,7 +13,7 @@ from instrument.analyzer.shots import BOTH
 from instrument.analyzer.state import Arm, State
 from instrument.analyzer.station import move_tuners
 from instrument.analyzer.terms import UncertainTerms
-from instrument.bench import Connection, Meter, Side, Standard, Tone
+from instrument.bench import Connection, Controls, Meter, Side, Standard, Tone
 from instrument.errors import LimitExceeded, Refused, SolveError
 from instrument.guard import Guard
 from instrument.readings import Bias, BiasRequest, Setting
@@ -31,6 +32,7 @@ class Rejection(Exception):
     def __init__(self, key: str, detail: str, oscillation_hz: float | None = None) -> None:
         super().__init__(key, detail)
         self.key, self.detail, self.oscillation_hz = key, detail, oscillation_hz
+        self.figures: dict[str, float] = {}  # what had been read by then
 
 
 def oscillation(tone: Tone | None) -> Rejection:
@@ -77,8 +79,20 @@ class Stand:
         """Touches no instrument."""
         hertz = setting.frequency_hz
         point, terms = self._point(hertz)
-        arms = self._arm(Side.INPUT, hertz, setting.source), self._arm(Side.OUTPUT, hertz, setting.load)
+        if not cmath.isfinite(setting.source + setting.load):
+            raise Refused("A source and a load must be numbers.")
+        if setting.controls is None:
+            arms = self._arm(Side.INPUT, hertz, setting.source), self._arm(Side.OUTPUT, hertz, setting.load)
+        else:
+            near, far = setting.controls
+            arms = self.arm_at(Side.INPUT, hertz, near), self.arm_at(Side.OUTPUT, hertz, far)
         return State(setting, point, terms, arms, Phases())
+
+    def arm_at(self, side: Side, frequency_hz: float, controls: Controls) -> Arm:
+        point, terms = self._point(frequency_hz)
+        if self.guard.info.tuners[side].unit == "steps":
+            controls = tuple(map(round, controls))
+        return Arm.of(point.tuners[side].state(tuple(map(float, controls))), terms.nominal.fixtures[side])
 
     def enter(self, state: State) -> State:
         """The state with its bias, once the bench stands in it."""

@@ -8,7 +8,7 @@ from instrument.analyzer import fixture
 from instrument.analyzer.calibration import CalibratedPoint
 from instrument.analyzer.frame import Frame
 from instrument.analyzer.markers import Phases
-from instrument.analyzer.shots import BOTH, Draws, phasor
+from instrument.analyzer.shots import BOTH, Draws, Shot, phasor
 from instrument.analyzer.terms import Terms, UncertainTerms
 from instrument.analyzer.tuner_map import TunerState
 from instrument.arrays import Complexes
@@ -68,6 +68,11 @@ class State:
     def level_for(self, side: Side, watts: float) -> float:
         """Roughly the source level that injects a wave of this power at the device."""
         return float(dbm(watts / abs(self.arms[side].transmission) ** 2))
+
+    def wave_noise(self, side: Side, shot: Shot) -> float:
+        """The noise of the wave b that a shot read."""
+        port = self.terms.nominal.ports[side]
+        return float(shot.backward[side].sigma * abs(port.scale / port.g2))
 
     @cached_property
     def frame(self) -> Frame:

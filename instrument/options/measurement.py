@@ -26,8 +26,7 @@ class MeasurementOptions:
     )
     probe_offset: float | None = option(
         None,
-        "The probe's distance from an oscillation, or from the drive with wave receivers; "
-        "chosen automatically if left out",
+        "The probe's distance from an oscillation; chosen from the readings if left out",
         unit="Hz",
         minimum=1e3,
     )
