@@ -57,8 +57,8 @@ class Sweep:
         return float(self.frequencies_hz[np.argmax(self.levels_dbm)])
 
     def counted_hz(self, marker_hz: float) -> float:
-        reach_hz = self._bin_hz + self.resolution_hz
-        near = [tone for tone in self.tones if abs(tone.frequency_hz - marker_hz) <= reach_hz]
+        """A counter sees only what its filter passes, which in a wide span may miss the marker's peak."""
+        near = [tone for tone in self.tones if abs(tone.frequency_hz - marker_hz) <= self.resolution_hz]
         return max(near, key=lambda tone: tone.level_dbm).frequency_hz if near else marker_hz
 
     @property

@@ -11,6 +11,14 @@ from instrument.visa.wiring import SpectrumWiring
 _NARROWEST_SPAN_HZ = 100.0
 _FEWEST_POINTS = 11
 _NOISE_SPAN_HZ = 4e6
+_WIDEST_COUNTED_SPAN_HZ = 1e9  # beyond it, a trace's points lie further apart than the widest filter
+
+
+def clear_peak(levels_dbm: list[float], margin_db: float) -> int | None:
+    """The highest point, if it stands clear of the floor around it: a floor rises with frequency."""
+    peak, reach = levels_dbm.index(max(levels_dbm)), max(len(levels_dbm) // 10, _FEWEST_POINTS)
+    floor_dbm = statistics.median(levels_dbm[max(peak - reach, 0) : peak + reach + 1])
+    return peak if levels_dbm[peak] >= floor_dbm + margin_db else None
 
 
 class Analyser:
@@ -24,13 +32,19 @@ class Analyser:
         self.link.prepare(self.profile.setup)
 
     def strongest(self, start_hz: float, stop_hz: float) -> Tone | None:
-        """A peak search finds something even in noise, so a tone must stand clear of the trace's median."""
+        """A counter sees only what lies in its filter, so a wide span is narrowed round the peak first."""
         span_hz = max(stop_hz - start_hz, _NARROWEST_SPAN_HZ)
         centre_hz = (start_hz + stop_hz) / 2
         self._look_at(centre_hz, span_hz)
         levels = self.link.ask(self.profile.trace, self._levels)
-        if max(levels) < statistics.median(levels) + self.profile.tone_margin_db:
+        peak = clear_peak(levels, self.profile.tone_margin_db)
+        if peak is None:
             return None
+        if span_hz > _WIDEST_COUNTED_SPAN_HZ:
+            step_hz = span_hz / (len(levels) - 1)
+            peak_hz = start_hz + peak * step_hz
+            closer = self.strongest(max(peak_hz - 2 * step_hz, start_hz), min(peak_hz + 2 * step_hz, stop_hz))
+            return closer or Tone(peak_hz, levels[peak])  # one that comes and goes is still a tone
 
         def counted(replies: list[str]) -> float:
             hertz = one_each(replies)[0]

@@ -17,6 +17,7 @@ from instrument.emulator.server import serve
 from instrument.errors import BenchFault, MeasurementError
 from instrument.visa.bench import open_bench
 from instrument.visa.bench_file import read_bench_file
+from instrument.visa.spectrum import clear_peak
 from tests.support.bench_devices import F0, phasor
 from tests.support.emulated import DEVICE, THRU, exact_bench, power_up, set_tuner, through_visa, unattended
 
@@ -208,6 +209,12 @@ def test_a_span_is_cut_to_the_analyser_and_one_beyond_it_is_refused(tmp_path):
         assert bench.read_spectrum(1.0, 1e12).frequency_hz == pytest.approx(F0)
         with pytest.raises(MeasurementError, match="cannot look at"):
             bench.read_spectrum(2e11, 3e11)
+
+
+def test_a_floor_that_rises_with_frequency_is_no_tone():
+    floor = [-100 + 30 * (n / 400) ** 4 + n % 3 for n in range(401)]
+    assert clear_peak(floor, 15) is None
+    assert clear_peak([*floor[:30], -60.0, *floor[31:]], 15) == 30
 
 
 def test_identity_follows_units_and_wiring_but_not_addresses(tmp_path):
