@@ -81,7 +81,7 @@ def _best_of_pull(found: "Exploration") -> list[list[str]]:
     rows = [["Best stable point for", "", "Γ", "Z"]]
     for key in _SHOWN:
         values = np.where(found.unstable, np.nan, found.column(key))
-        if np.isfinite(values).any():
+        if np.isfinite(values).any() and (key, found.kind) != ("noise_figure_db", "load-pull"):
             best = int(np.nanargmin(values) if key == "noise_figure_db" else np.nanargmax(values))
             gamma = found.reflections[best]
             ohms = complex(impedance(gamma))

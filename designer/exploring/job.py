@@ -17,6 +17,7 @@ from instrument.readings import Reading, Rig, Setting
 from instrument.rf.twoport import gamma_in, gamma_out
 
 _BASE_BUDGET = 60
+_NOISE = "noise_figure_db"
 _LOOP_GAIN = 0.97  # a pull does not apply a state that is nearer than this to oscillating
 
 
@@ -82,6 +83,13 @@ class Sweep:
             )
         self.points, self.axes = len(self.plan.settings), self.plan.axes
         self._broken: Reading | None = None
+        # Noise figure moves with neither load nor drive, and an extreme load only makes it hard to read.
+        self._constant: dict[str, float] = {}
+        if _NOISE in self._wanted and request.kind in ("load-pull", "drive"):
+            once = rig.read(base, [_NOISE])
+            if not once.rejected and _NOISE in once.figures:
+                self._constant = {_NOISE: once.figures[_NOISE]}
+                self._wanted.remove(_NOISE)
         self._climbs = request.kind == "drive"
 
     def learn(self, reading: Reading) -> None:
@@ -100,7 +108,7 @@ class Sweep:
         reading = self._rig.read(setting, self._wanted)
         if self._climbs and reading.rejected not in (None, "unsolved", "oscillation"):
             self._broken = reading
-        return reading
+        return replace(reading, figures=reading.figures | self._constant)
 
     def _loop_gain(self, setting: Setting) -> float:
         at_input, at_output = gamma_in(self._s, setting.load), gamma_out(self._s, setting.source)

@@ -18,6 +18,8 @@ _hints = functools.cache(typing.get_type_hints)
 
 
 def plain(value: Any) -> Any:
+    if type(value) is float and math.isfinite(value):  # nearly every call
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, enum.Enum):
