@@ -77,6 +77,7 @@ class BenchInfo:
     reference_dbm: Range  # a bridge reference's level at its detector; attenuation counts from the top
     detector_full_scale_w: float
     phase_sign: tuple[int, int] = (1, 1)  # the sign in (5), set by each bridge's wiring
+    by_hand: bool = False  # a person makes the connections, so they should be few
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """The DC operating point."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from instrument.rf.units import Z0
 _DC = np.zeros(1)
 _TOLERANCE_V = 1e-7  # of the last step, whose own error is its square
 _MOST_STEPS = 60
+_TRIAL_INPUTS_V = np.geomspace(0.5, 300, 26)
+_BISECTIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +83,34 @@ def solve_for_current(
     start = network.nonlinear.start[:, 0]
     wanted = float(np.copysign(current_a, output_v))
     for guess in (start,) if warm is None else (warm.controls, start):
-        if point := _newton(network, feed, np.array([0.0, output_v]), guess, wanted):
+        point = _newton(network, feed, np.array([0.0, output_v]), guess, wanted)
+        # Far roots exist too, where the input is forced so hard that the output current falls again.
+        if point and _is_plausible(point):
+            return point
+    if ends := _bracket(network, feed, wanted, output_v):
+        for _ in range(_BISECTIONS):
+            middle = solve_bias(network, feed, (ends[0].supply_v + ends[1].supply_v) / 2, ends[0])
+            ends[int((middle.current_a[1] < wanted) != (ends[0].current_a[1] < wanted))] = middle
+        if point := _newton(network, feed, ends[0].supply_v, ends[0].controls, wanted):
             return point
     raise SolveError(f"no input voltage gives {1e3 * current_a:g} mA at {output_v:g} V")
+
+
+def _is_plausible(point: OperatingPoint) -> bool:
+    return abs(point.port_v[0]) < 15 and abs(point.current_a[0]) < 1.5 * abs(point.current_a[1])
+
+
+def _bracket(network: Network, feed: Feed, wanted_a: float, output_v: float) -> list[OperatingPoint] | None:
+    """The two biases nearest to 0 V at the input that have the wanted current between them."""
+    rest = solve_bias(network, feed, np.array([0.0, output_v]), None)
+    last = {1: rest, -1: rest}
+    for volts, sign in product(_TRIAL_INPUTS_V, last):
+        with suppress(SolveError):
+            point = solve_bias(network, feed, np.array([sign * volts, output_v]), last[sign])
+            if (point.current_a[1] < wanted_a) != (rest.current_a[1] < wanted_a):
+                return [last[sign], point]
+            last[sign] = point
+    return None
 
 
 def _newton(

@@ -75,10 +75,11 @@ def solve_driven(
     warm: SteadyState | None,
     fixed_order: int | None,
 ) -> SteadyState:
+    nonlinear = around.network.nonlinear
     near = warm.inner if warm is not None and isinstance(warm.inner, Orbit) else None
     if near is not None and len(near.controls) != len(around.point.controls):
         near = None
-    order = fixed_order or (starting_order(near.controls) if near else ORDERS[0])
+    order = fixed_order or (starting_order(nonlinear, near.controls) if near else ORDERS[0])
     problem = _Problem(around, hertz, waves, order)
     linear_drive = complex(problem.linear()[0])
 
@@ -88,13 +89,13 @@ def solve_driven(
         solution = problem.refine(turned, most_steps=20)
     if solution is None:
         # Low orders find the way cheaply; a hard-driven device may need more to converge at all.
-        for first in ORDERS[:4]:
+        for first in (4, 8, 12, 16):
             problem = problem.at_order(min(first, fixed_order or first))
             if solution := problem.from_rest():
                 break
 
     while solution is not None:
-        resolved = is_resolved(solution.controls)
+        resolved = is_resolved(nonlinear, solution.controls)
         done = problem.order == fixed_order if fixed_order else resolved or problem.order >= ORDERS[-1]
         if done:
             return SteadyState(

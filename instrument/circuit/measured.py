@@ -24,7 +24,7 @@ class MeasuredStage:
     def __init__(self, data: NetworkData) -> None:
         self.data = data
 
-    def s(self, point: object, frequencies_hz: Any) -> Complexes:
+    def s(self, point: object, frequencies_hz: Any, pure_delay: bool = False) -> Complexes:
         return self.data.s_at(frequencies_hz)
 
     def noise(self, point: object, frequencies_hz: Any) -> NoiseParameters:

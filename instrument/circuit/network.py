@@ -127,11 +127,11 @@ def terminate(response: Complexes, reflection: Complexes) -> Complexes:
     return closed
 
 
-def linearise(response: Complexes, slopes: Reals) -> Complexes:
+def linearise(response: Complexes, slopes: Reals | Complexes) -> Complexes:
     """The response with the semiconductors in place, as the small-signal matrix `slopes`."""
-    through = response[:, :, 2 : 2 + len(slopes)] @ slopes
+    through = response[:, :, 2 : 2 + slopes.shape[-2]] @ slopes
     try:
-        controls = np.linalg.solve(np.eye(slopes.shape[1]) - through[:, 2:], response[:, 2:])
+        controls = np.linalg.solve(np.eye(slopes.shape[-1]) - through[:, 2:], response[:, 2:])
     except np.linalg.LinAlgError:
         raise SolveError("the circuit has a pole exactly at a frequency that was asked for") from None
     return response + through @ controls

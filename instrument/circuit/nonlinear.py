@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from instrument.arrays import Reals
+from instrument.arrays import Complexes, Reals
 from instrument.circuit.devices.base import Device
 
 
@@ -26,6 +26,7 @@ class Nonlinear:
         self.slopes_of = [slice(*span) for span in pairwise(edges.tolist())]
         self._gather = (np.arange(len(self.outputs))[:, None] == self.slope_output).astype(float)
         self.gain = np.array([output.gain for output in self.outputs], dtype=bool)
+        self.voltages = np.flatnonzero([not control.rate for control in self.controls])
         self.flicker_exponents = np.array(
             [d.flicker_exponents.get(i, 1.0) for d in devices for i in range(len(d.noise_branches))]
         )
@@ -86,6 +87,16 @@ class Nonlinear:
         dense = np.zeros((len(self.outputs), len(self.controls)))
         dense[self.slope_output, self.slope_control] = slopes
         return dense
+
+    def purely_delayed(self, matrix: Reals, frequencies_hz: Reals) -> Complexes:
+        """The matrix at each frequency, such that each Bessel filter acts as the delay that it stands for."""
+        swept = np.tile(matrix + 0j, (len(frequencies_hz), 1, 1))
+        for row, output in enumerate(self.outputs):
+            if output.delay_s:
+                lag = 2j * np.pi * frequencies_hz * output.delay_s
+                swept[:, row] *= (1 + (lag + lag * lag / 3) * (output.delay_s > 0))[:, None]
+                swept[:, row, self.slope_control[self.slope_output == row][0]] *= np.exp(-lag)
+        return swept
 
     def noise(self, v: Reals) -> tuple[Reals, Reals]:
         """The white and the flicker density of each noise branch."""

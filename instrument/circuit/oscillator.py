@@ -1,10 +1,11 @@
 """An oscillation, followed up from the noise.
 
-Each unstable mode is on the edge of oscillating once the transistor's gain is turned down by its loop
-gain. From there the path of steady states is followed, with the amplitude, the frequency and that share
-of the gain all free, until the whole gain is needed. That is where a growing oscillation stops.
+Each unstable mode is on the edge of oscillating once its loop is turned down by its loop gain. From
+there the path of steady states is followed, with the amplitude, the frequency and that share of the
+loop all free, until the whole loop is needed. That is where a growing oscillation stops.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,18 +13,17 @@ from typing import Any
 import numpy as np
 
 from instrument.arrays import Reals
-from instrument.circuit.harmonics import resized
 from instrument.circuit.orbit import Orbit, Surroundings
 from instrument.circuit.phase_noise import phase_noise
 from instrument.circuit.stability import Mode, Stability
 from instrument.circuit.state import SteadyState
-from instrument.circuit.swing import Balance, Swing
+from instrument.circuit.swing import Balance, PaddedBalance, Swing
 from instrument.circuit.truncation import ORDERS, higher_order, is_resolved, starting_order
 from instrument.errors import SolveError
 from instrument.rf.units import db
 
-_FIRST_AMPLITUDE_V = 4e-3
-_MOST_STAGES = 60
+_MOST_STAGES = 40
+_ROUGH_ORDER = 16  # the most that is used on the way
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,28 +53,38 @@ def solve_oscillation(
     """The fastest-growing mode's steady state, unless another mode overtakes it and settles."""
     if start_up.stable:
         return None
-    onsets = start_up.onsets
+    tried: list[Oscillation] = []
+    for swing, onset in _steady_states(around, start_up, warm):
+        if any(abs(swing.frequency_hz / other.frequency_hz - 1) < 1e-4 for other in tried):
+            continue
+        tried.append(_oscillation(around, swing, start_up, *onset))
+        if len(start_up.onsets) == 1 or tried[-1].stable:
+            return tried[-1]
+    if not tried:
+        gigahertz = start_up.onsets[0][0] / 1e9
+        raise SolveError(f"the circuit is unstable near {gigahertz:.3g} GHz, but no steady state was found")
+    return tried[0]
+
+
+def _steady_states(
+    around: Surroundings, start_up: Stability, warm: Oscillation | None
+) -> Iterator[tuple[Swing, tuple[float, float]]]:
+    """One for each mode in turn, with the mode's onset."""
+    plain, padded, onsets = Balance(around), PaddedBalance(around), start_up.onsets
     if len(onsets) > 1:
         onsets = [(mode.onset_hz, mode.loop_gain) for mode in start_up.modes]
-    first, balance = None, Balance(around)
-    for onset_hz, loop_gain in onsets:
+    for n, (onset_hz, loop_gain) in enumerate(onsets):
         swing = None
         if warm is not None and abs(warm.onset_hz - onset_hz) < 0.03 * onset_hz:
             near = Swing(warm.inner.controls, warm.frequency_hz * onset_hz / warm.onset_hz, 1.0)
-            swing = _settle(balance, near.at_order(starting_order(near.controls)), most_steps=12)
+            swing = _settle(plain, near.at_order(starting_order(plain.nonlinear, near.controls)), 12)
+        # Pads leave the transistor as it is, but they stop only a mode that the terminations sustain.
+        if swing is None and onset_hz > 0 and (trip := start_up.round_trip(start_up.modes[n].frequency_hz)):
+            swing = _grow(padded, padded.seed(trip[0], 1 / trip[1]))
         if swing is None and onset_hz > 0:
-            swing = _grow(balance, _seed(around, onset_hz, loop_gain))
-        if swing is None:
-            continue
-        found = _oscillation(around, swing, start_up, onset_hz, loop_gain)
-        if len(onsets) == 1 or found.stable:
-            return found
-        first = first or found
-    if first is None:
-        raise SolveError(
-            f"the circuit is unstable near {onsets[0][0] / 1e9:.3g} GHz, but no steady state was found"
-        )
-    return first
+            swing = _grow(plain, plain.seed(onset_hz, 1 / loop_gain))
+        if swing is not None:
+            yield swing, (onset_hz, loop_gain)
 
 
 def _oscillation(
@@ -85,24 +95,12 @@ def _oscillation(
     return Oscillation(
         swing.frequency_hz,
         **around.at_ports(response, reflection, around.injected(swing.order), swing.outputs),
-        too_few_harmonics=not is_resolved(swing.controls),
+        too_few_harmonics=not is_resolved(around.network.nonlinear, swing.controls),
         inner=Orbit(around, swing.frequency_hz, swing.controls),
         start_up=start_up,
         onset_hz=onset_hz,
         loop_gain=loop_gain,
     )
-
-
-def _seed(around: Surroundings, onset_hz: float, loop_gain: float) -> Swing:
-    """The mode's shape, at an amplitude where the device is still linear."""
-    point, gain = around.point, around.network.nonlinear.gain
-    z = around.closed(np.array([onset_hz]), keep=False)[0][0, 2:, 2:]
-    loop = (z * np.where(gain, 1 / loop_gain, 1)) @ point.slopes
-    shape = np.linalg.svd(np.eye(len(loop)) - loop)[2][-1].conj()
-    effective_v = np.abs(point.slopes[gain] @ shape).max() / np.abs(point.slopes[gain]).max()
-    controls = resized(point.controls[:, None] + 0j, ORDERS[0])
-    controls[:, 1] = shape * _FIRST_AMPLITUDE_V / max(effective_v, 1e-3)
-    return Swing(controls, onset_hz, 1 / loop_gain)
 
 
 def _grow(balance: Balance, seed: Swing) -> Swing | None:
@@ -128,7 +126,7 @@ def _grow(balance: Balance, seed: Swing) -> Swing | None:
             continue
         before, last = last, larger
         stride = min(stride * (2 if larger.steps <= 3 else 1.2 if larger.steps <= 5 else 0.7), 2.0)
-        if last.order < ORDERS[3] and not is_resolved(last.controls, slack=10):
+        if last.order < _ROUGH_ORDER and not is_resolved(balance.nonlinear, last.controls, slack=4):
             last = last.at_order(higher_order(last.order))
     return None
 
@@ -139,9 +137,9 @@ def _settle(balance: Balance, guess: Swing, most_steps: int, trusted: Swing | No
     if swing is None or swing.size < 0.1 * guess.size:  # rest solves the equations too
         return None
     for order in ORDERS:
-        if order > swing.order and not is_resolved(swing.controls):
+        if order > swing.order and not is_resolved(balance.nonlinear, swing.controls):
             finer = balance.solve(swing.at_order(order), 25)
-            if finer is None and order > ORDERS[3]:
+            if finer is None and order > _ROUGH_ORDER:
                 break
             swing = finer or swing
     return swing

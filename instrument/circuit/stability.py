@@ -101,6 +101,20 @@ class Stability:
             modes.append(Mode(abs(pole.imag) / (2 * np.pi), pole.real, loop_gain, onset_hz))
         return tuple(sorted(modes, key=lambda mode: -mode.growth_per_s))
 
+    def round_trip(self, near_hz: float) -> tuple[float, float] | None:
+        """Where a wave between the stage and its terminations comes back in phase and grown, and its gain."""
+        trace, hertz = self._trace, self.frequencies_hz
+        window = np.abs(hertz - near_hz) < 0.2 * near_hz
+        hertz, trips = hertz[window], np.linalg.eigvals(trace.s[window] * trace.gamma[window, None, :])
+        trip = trips[np.arange(len(trips)), np.abs(trips).argmax(axis=1)]
+        turn = np.angle(trip)
+        found = []
+        for i in np.flatnonzero((turn[:-1] > 0) & (turn[1:] <= 0) & (turn[:-1] - turn[1:] < 2)):
+            along = turn[i] / (turn[i] - turn[i + 1])
+            at_hz, gain = (np.interp(along, (0, 1), x[i : i + 2]) for x in (hertz, np.abs(trip)))
+            found += [(float(at_hz), float(gain))] * bool(gain > 1)
+        return min(found, key=lambda onset: abs(onset[0] - near_hz), default=None)
+
     def _pole_near(self, onset_hz: float) -> complex:
         """The zero of 1 + T, in hertz, by continuing a rational fit off the frequency axis."""
         from scipy.interpolate import AAA

@@ -65,14 +65,21 @@ class Stage:
         """The point whose output current has this magnitude."""
         return solve_for_current(self._network, Feed.of(self._network, feed_ohm), current_a, output_v, warm)
 
-    def s(self, point: OperatingPoint, frequencies_hz: Any) -> Complexes:
-        hertz = np.asarray(frequencies_hz, dtype=float)
-        response = linearise(self._network.response(hertz.ravel()), point.slopes)
+    def s(self, point: OperatingPoint, frequencies_hz: Any, pure_delay: bool = False) -> Complexes:
+        """The limit of `drive` at small signal.
+
+        SPICE takes a bipolar's excess phase as a Bessel filter in a transient, but as a `pure_delay` in
+        an AC analysis. Noise always takes the pure delay.
+        """
+        network, hertz = self._network, np.asarray(frequencies_hz, dtype=float)
+        slopes = network.nonlinear.purely_delayed(point.slopes, hertz.ravel()) if pure_delay else point.slopes
+        response = linearise(network.response(hertz.ravel()), slopes)
         return response[:, :2, :2].reshape(*hertz.shape, 2, 2)
 
     def noise(self, point: OperatingPoint, frequencies_hz: Any) -> NoiseParameters:
         network, hertz = self._network, np.asarray(frequencies_hz, dtype=float)
-        response = linearise(network.response(hertz.ravel(), noise=True), point.slopes)[:, :2]
+        slopes = network.nonlinear.purely_delayed(point.slopes, hertz.ravel())
+        response = linearise(network.response(hertz.ravel(), noise=True), slopes)[:, :2]
         response = response.reshape(*hertz.shape, 2, -1)
         white, flicker = (d[:, 0] for d in network.nonlinear.noise(point.controls[:, None]))
         densities = np.tile(np.concatenate([white, network.resistor_noise]), (*hertz.shape, 1, 1))

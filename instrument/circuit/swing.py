@@ -1,4 +1,4 @@
-"""Harmonic balance with the frequency as an unknown, and with the transistor's gain turned down at will."""
+"""Harmonic balance with the frequency as an unknown, and with the loop's gain turned down to a share of itself."""
 
 from dataclasses import dataclass, replace
 
@@ -7,8 +7,11 @@ from scipy.linalg.lapack import dgesv
 
 from instrument.arrays import Complexes, Reals
 from instrument.circuit.harmonics import apply, basis, jacobian, resized
+from instrument.circuit.network import terminate
 from instrument.circuit.orbit import Surroundings
+from instrument.circuit.truncation import ORDERS
 
+_FIRST_AMPLITUDE_V = 4e-3
 _LARGEST_RETUNE = 0.03  # of the frequency, in one Newton step
 _LARGEST_REGAIN = 0.7  # of the share's logarithm, in one Newton step
 _NUDGE = 1e-7
@@ -20,7 +23,7 @@ _ROUGH, _FINE = 0.05, 1e-5
 class Swing:
     controls: Complexes
     frequency_hz: float
-    share: float  # of the transistor's gain, at every harmonic but DC
+    share: float  # 1 in the true circuit
     outputs: Complexes | None = None
     steps: int = 0
 
@@ -51,24 +54,50 @@ class Swing:
 
 
 class Balance:
-    """Newton's method in one set of surroundings, whose response it extrapolates over small retunings."""
+    """Newton's method in one set of surroundings, whose response it extrapolates over small retunings.
+
+    The share scales the transistor's gain at every harmonic but DC.
+    """
 
     def __init__(self, around: Surroundings) -> None:
-        self.around = around
+        self.around, self.nonlinear = around, around.network.nonlinear
         self._hertz = self._steepest = 1.0
-        self._z = self._slope = self._rest = np.zeros(0, dtype=complex)
+        self._closed = self._slope = self._rest = self._reflections = np.zeros(0, dtype=complex)
 
-    def _response(self, hertz: float, order: int, tolerance: float) -> tuple[Complexes, Complexes]:
-        """Z by harmonic, and its slope against the frequency's logarithm."""
-        if len(self._z) != order + 1 or abs(hertz / self._hertz - 1) * self._steepest > tolerance:
-            harmonics = hertz * np.arange(order + 1)
-            both = self.around.closed(np.append(harmonics, harmonics * (1 + _NUDGE)), keep=False)[0][:, 2:]
-            self._hertz, self._z = hertz, both[: order + 1, :, 2:]
-            self._slope = (both[order + 1 :, :, 2:] - self._z) / _NUDGE
-            self._rest = both[0, :, :2] @ self.around.injected(1)[0]
-            steepness = np.abs(self._slope[1:]).max(axis=1) / (np.abs(self._z[1:]).max(axis=1) + 1e-300)
-            self._steepest = float((steepness.max(axis=1) / np.arange(1, order + 1)).max())
-        return self._z + self._slope * (hertz / self._hertz - 1), self._slope
+    def seed(self, hertz: float, share: float) -> Swing:
+        """The shape of the mode that is on the edge here, at an amplitude where the device is linear."""
+        point = self.around.point
+        self._tune(hertz, ORDERS[0], 0.0)
+        loop = self._shared(hertz, share)[0][1] @ point.slopes
+        shape = np.linalg.svd(np.eye(len(loop)) - loop)[2][-1].conj()
+        gains = point.slopes[self.nonlinear.gain]
+        effective_v = np.abs(gains @ shape).max() / np.abs(gains).max()
+        controls = resized(point.controls[:, None] + 0j, ORDERS[0])
+        controls[:, 1] = shape * _FIRST_AMPLITUDE_V / max(effective_v, 0.02)
+        return Swing(controls, hertz, share)
+
+    def _tune(self, hertz: float, order: int, tolerance: float) -> None:
+        if len(self._closed) == order + 1 and self._strain(hertz) <= tolerance:
+            return
+        harmonics = hertz * np.arange(order + 1)
+        both, reflections = self.around.closed(np.append(harmonics, harmonics * (1 + _NUDGE)), keep=False)
+        self._hertz, self._closed, self._reflections = hertz, both[: order + 1], reflections[[1, order + 2]]
+        self._slope = (both[order + 1 :] - self._closed) / _NUDGE
+        self._rest = both[0, 2:, :2] @ self.around.injected(1)[0]
+        z, slope = (np.abs(matrix[1:, 2:, 2:]).max(axis=1) for matrix in (self._closed, self._slope))
+        self._steepest = float(((slope / (z + 1e-300)).max(axis=1) / np.arange(1, order + 1)).max())
+
+    def _strain(self, hertz: float) -> float:
+        """How far the response is extrapolated, against its own size."""
+        return abs(hertz / self._hertz - 1) * self._steepest
+
+    def _shared(self, hertz: float, share: float) -> tuple[Complexes, Complexes, Complexes]:
+        """Z by harmonic, and its slopes against the logarithms of the frequency and of the share."""
+        slope = self._slope[:, 2:, 2:]
+        z = self._closed[:, 2:, 2:] + slope * (hertz / self._hertz - 1)
+        turned_down = np.outer(np.arange(len(z)) > 0, self.nonlinear.gain)[:, None]
+        shares = np.where(turned_down, share, 1.0)
+        return z * shares, slope * shares, z * (share * turned_down)
 
     def solve(
         self, guess: Swing, most_steps: int, heading: Reals | None = None, trusted: Swing | None = None
@@ -77,25 +106,24 @@ class Balance:
 
         With a `heading` the share is free, and the answer is a rough one, found at right angles to it.
         """
-        nonlinear, transform = self.around.network.nonlinear, basis(guess.order)
+        nonlinear, transform = self.nonlinear, basis(guess.order)
         x, hertz, share = guess.controls, guess.frequency_hz, guess.share
         size, tolerance = 2 * x.size, _FINE if heading is None else _ROUGH
         border = _border(guess, heading)
         safe = transform.waveform(x if trusted is None else resized(trusted.controls, guess.order))
-        turned_down = np.outer(np.arange(guess.order + 1) > 0, nonlinear.gain)
         error = 1.0 if heading is None else _ROUGH
         with np.errstate(all="ignore"):
             for count in range(1, most_steps + 1):
-                z, z_slope = self._response(hertz, guess.order, 0.15 if error > 0.01 else 3e-4)
+                self._tune(hertz, guess.order, 0.15 if error > 0.01 else 3e-4)
+                z, by_frequency, by_share = self._shared(hertz, share)
                 values, slopes, safe, limited = nonlinear.approach(transform.waveform(x), safe)
-                shares = np.where(turned_down, share, 1.0)
-                outputs = transform.spectrum(values) * shares.T
+                outputs = transform.spectrum(values)
                 residual = np.ascontiguousarray(apply(z, outputs) - x.T)
                 residual[0] += self._rest
                 system = np.empty((size + 2, size + 2), order="F")
-                system[:size, :size], system[size:] = jacobian(nonlinear, z * shares[:, None], slopes), border
-                system[:size, size] = -apply(z_slope, outputs).ravel().view(float)
-                system[:size, size + 1] = -apply(z, outputs * turned_down.T).ravel().view(float)
+                system[:size, :size], system[size:] = jacobian(nonlinear, z, slopes), border
+                system[:size, size] = -apply(by_frequency, outputs).ravel().view(float)
+                system[:size, size + 1] = -apply(by_share, outputs).ravel().view(float)
                 step = dgesv(system, np.append(residual.view(float), (0, 0)), overwrite_a=True)[2]
                 moved, (retune, regain) = step[:size].view(complex).reshape(x.shape), step[size:]
                 swing_v = np.abs(x[:, 1]).max()
@@ -109,11 +137,26 @@ class Balance:
                     0.5 * swing_v / np.abs(moved[:, 1:]).max(),
                 )
                 x, hertz, share = x + moved, hertz * (1 + step[size]), share * np.exp(step[size + 1])
-                exact = heading is not None or abs(hertz / self._hertz - 1) * self._steepest < 1e-3
+                exact = heading is not None or self._strain(hertz) < 1e-3
                 if error < tolerance and exact and not limited:
                     values = values + nonlinear.change(slopes, transform.waveform(moved))
                     return Swing(x, float(hertz), float(share), transform.spectrum(values), count)
         return None
+
+
+class PaddedBalance(Balance):
+    """Here the share scales both reflections at the fundamental, as pads would."""
+
+    def _shared(self, hertz: float, share: float) -> tuple[Complexes, Complexes, Complexes]:
+        away = hertz / self._hertz - 1
+        slope = self._slope[:, 2:, 2:].copy()
+        z, by_share = self._closed[:, 2:, 2:] + slope * away, np.zeros_like(slope)
+        both = np.array([away, away + _NUDGE])[:, None, None]
+        gamma = self._reflections[0] + (self._reflections[1] - self._reflections[0]) * (both / _NUDGE)
+        padded = terminate(self._closed[1] + self._slope[1] * both, (share - 1) * gamma)
+        z[1], slope[1] = padded[0, 2:, 2:], (padded[1, 2:, 2:] - padded[0, 2:, 2:]) / _NUDGE
+        by_share[1] = share * padded[0, 2:, :2] @ gamma[0] @ padded[0, :2, 2:]
+        return z, slope, by_share
 
 
 def _border(guess: Swing, heading: Reals | None) -> Reals:

@@ -64,6 +64,8 @@ class Output:
     controls: tuple[int, ...]  # those it depends on
     charge: bool = False
     gain: bool = False  # the controlled source without which the device is passive
+    # A pure delay of its first control, for which the linear elements hold a Bessel filter.
+    delay_s: float = 0.0
 
 
 class Device(ABC):

@@ -55,9 +55,13 @@ class Bipolar(Device):
             # Stored charge makes the collector junction conduct long before its DC current does.
             junction_control(bc, self._saturation[_BC, 0] * (1 + 1e10 * p["tr"]), self._scale_v[_BC, 0]),
         ]
-        transport = self.delayed(self.branch(c, e), math.radians(p["ptf"]) * p["tf"])
+        delay_s = math.radians(p["ptf"]) * p["tf"]
+        if delay_s < 0:
+            self.warnings.append(
+                f"{self.name}: a negative PTF is not causal, so it enters only the reported S and noise."
+            )
         self.outputs = [
-            Output(transport, (_BE, _BC), gain=True),
+            Output(self.delayed(self.branch(c, e), delay_s), (_BE, _BC), gain=True, delay_s=delay_s),
             Output(self.branch(e, c), (_BE, _BC), gain=True),
             Output(be, (_BE,)),
             Output(bc, (_BC,)),
