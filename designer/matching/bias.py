@@ -123,9 +123,17 @@ def _input_pin_v(scenario: Scenario, device: Device, bias: Bias) -> float:
 
 
 def design_bias(
-    scenario: Scenario, device: Device, bias: Bias, values: str | None = None, scheme: Scheme | None = None
+    scenario: Scenario,
+    device: Device,
+    bias: Bias,
+    values: str | None = None,
+    scheme: Scheme | None = None,
+    network_ohm: tuple[float, float] = (0.0, 0.0),
 ) -> Biasing:
-    """The circuit that sets `bias`, with resistors from the series `values`, or exact ones."""
+    """The circuit that sets `bias`, with resistors from the series `values`, or exact ones.
+
+    One supply's resistors allow for `network_ohm`, which the two networks put in the bias's path.
+    """
 
     def stock(ohms: float) -> float:
         return eseries.nearest(values, max(ohms, _LEAST_OHM)) if values else max(ohms, _LEAST_OHM)
@@ -135,24 +143,26 @@ def design_bias(
     if scheme is Scheme.TWO_SUPPLIES or supply is None:
         return Biasing(scheme, bias.output_voltage_v, bias.input_voltage_v, feed_ohm and stock(feed_ohm))
 
-    pin_v, spare_v = abs(_input_pin_v(scenario, device, bias)), abs(supply) - abs(bias.output_voltage_v)
     amps, input_a = max(bias.quiescent_current_a, 1e-6), bias.input_current_a
+    pin_v = abs(_input_pin_v(scenario, device, bias))
+    spare_v = abs(supply) - abs(bias.output_voltage_v) - network_ohm[1] * amps
     if scheme is Scheme.SELF:
-        under = stock(pin_v / amps)
         if device.bias_plan and device.bias_plan.input_carries_output_current:
-            return Biasing(scheme, supply, input_ohm=under, output_ohm=stock(spare_v / amps))
-        gate_ohm = feed_ohm and stock(feed_ohm)
+            under = stock(pin_v / amps - network_ohm[0])
+            return Biasing(scheme, supply, input_ohm=under, output_ohm=stock((spare_v - pin_v) / amps))
+        under, gate_ohm = stock(pin_v / amps), feed_ohm and stock(feed_ohm)
         return Biasing(scheme, supply, 0.0, gate_ohm, stock(spare_v / amps - under), under)
     if scheme is Scheme.LIFTED:
-        under, base_a = stock(max(spare_v - pin_v, 0.2) / max(input_a, amps)), max(input_a - amps, 0.0)
-        tap_v = min(under * max(input_a, amps) + pin_v, 0.95 * abs(supply))
+        leaving_a, base_a = max(input_a, amps), max(input_a - amps, 0.0)
+        under = stock(max(spare_v - pin_v, 0.2) / leaving_a)
+        tap_v = min((under + network_ohm[0]) * leaving_a + pin_v, 0.95 * abs(supply))
         upper, lower = _divider(abs(supply), 0.0, tap_v, base_a, 10.0, values)
         return Biasing(scheme, supply, input_ohm=under, upper_ohm=upper, lower_ohm=lower)
 
-    shared = scheme is Scheme.FEEDBACK
+    shared, tap_v = scheme is Scheme.FEEDBACK, pin_v + network_ohm[0] * input_a
     drop = stock(spare_v / (amps + shared * (input_a + max(2 * input_a, _LEAST_DIVIDER_A))))
-    top_v = max(abs(supply) - shared * drop * amps, pin_v + 0.05)
-    upper, lower = _divider(top_v, shared * drop, pin_v, input_a, 2.0, values)
+    top_v = max(abs(supply) - shared * drop * amps, tap_v + 0.05)
+    upper, lower = _divider(top_v, shared * drop, tap_v, input_a, 2.0, values)
     return Biasing(scheme, supply, output_ohm=drop, upper_ohm=upper, lower_ohm=lower)
 
 

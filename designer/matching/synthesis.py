@@ -47,6 +47,16 @@ def spread_out(count: int, most: int) -> list[int]:
     return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most))})
 
 
+def random_starts(network: Network, random: np.random.Generator) -> tuple[Reals, Reals, Reals]:
+    """Rows of log values for a first fit, and their bounds. Only the matching parts are free."""
+    low, high = fit.log_bounds(network)
+    start = np.log(network.values)
+    tuning = np.array(["matching" in d.part.role for d in network.dimensions])
+    starts = start + random.normal(0, 0.9, (_STARTS, start.size)) * tuning
+    starts[0] = start
+    return starts, np.where(tuning, low, start), np.where(tuning, high, start)
+
+
 class Matcher:
     """Fits one side's networks to its targets."""
 
@@ -67,17 +77,12 @@ class Matcher:
         for count in range(1, self.blueprint.kit.options.max_elements + 1):
             if count > 3 and sum(each.distance < close_enough for each in fits.values()) >= 4:
                 break
-            fits |= {name: self.fit(name) for name in self.blueprint.layouts(count) if name not in fits}
+            fits |= {name: self.fitted(name) for name in self.blueprint.layouts(count) if name not in fits}
         return sorted(fits.values(), key=lambda each: each.cost)
 
-    def fit(self, layout: str) -> Fit:
+    def fitted(self, layout: str) -> Fit:
         network = self.blueprint.network(layout)
-        low, high = fit.log_bounds(network)
-        start = np.log(network.values)
-        tuning = np.array(["matching" in d.part.role for d in network.dimensions])
-        starts = start + self._random.normal(0, 0.9, (_STARTS, start.size)) * tuning
-        starts[0] = start
-        low, high = np.where(tuning, low, start), np.where(tuning, high, start)
+        starts, low, high = random_starts(network, self._random)
         ends, costs = fit.least_squares(self._residuals(network), starts, low, high, rounds=14, gain=0.05)
         return self._judged(layout, network.with_values(np.exp(ends[costs.argmin()])))
 

@@ -1,0 +1,60 @@
+"""What the bench found, as the prototype starts from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from instrument.arrays import Complexes, Reals
+from instrument.readings import Bias, BiasRequest, Reading, SMeasurement
+
+
+@dataclass(frozen=True)
+class Brief:
+    """Arrays run over the spec's frequencies, in rising order. Reflections are at the device's planes."""
+
+    hertz: Reals
+    source: Complexes
+    load: Complexes
+    drive_dbm: Reals
+    request: BiasRequest | None
+    figures: Mapping[str, Reals]  # the bench's, where it read them at every frequency
+    s: Complexes | None = None  # adequate
+    bias: Bias | None = None  # as the supplies read
+
+    @classmethod
+    def of(cls, measured: Sequence[SMeasurement], searched: Sequence[Reading] = ()) -> "Brief":
+        """`searched` adds figures, such as noise, that were read in the same states before S was."""
+        ordered = sorted(measured, key=lambda one: one.reading.setting.frequency_hz)
+        readings = [one.reading for one in ordered]
+        earlier = {reading.setting: reading.figures for reading in searched if not reading.rejected}
+        figures = [earlier.get(reading.setting, {}) | reading.figures for reading in readings]
+        return cls(
+            hertz=np.array([reading.setting.frequency_hz for reading in readings]),
+            source=np.array([one.source for one in ordered]),
+            load=np.array([one.load for one in ordered]),
+            drive_dbm=np.array([reading.setting.drive_dbm for reading in readings], dtype=float),
+            request=readings[0].setting.bias,
+            figures={
+                key: np.array([each[key] for each in figures])
+                for key in figures[0]
+                if all(key in each for each in figures)
+            },
+            s=np.array([one.s for one in ordered]),
+            bias=readings[0].bias,
+        )
+
+    def at(self, hertz: Reals, values: Any) -> Any:
+        """Values for the brief's frequencies, on their first axis, interpolated to others."""
+        return interpolated(hertz, self.hertz, values)
+
+
+def interpolated(hertz: Reals, known_hz: Reals, values: Any) -> Any:
+    """Along the first axis, in straight lines, and level beyond the ends."""
+    return np.tensordot(weights(hertz, known_hz), values, 1)
+
+
+def weights(hertz: Reals, known_hz: Reals) -> Reals:
+    """The matrix that interpolates from `known_hz` to `hertz`."""
+    return np.array([np.interp(hertz, known_hz, row) for row in np.eye(len(known_hz))]).T
