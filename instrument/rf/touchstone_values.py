@@ -23,7 +23,7 @@ def network(sheet: Sheet) -> tuple[Reals, Complexes, Reals, NoiseParameters | No
     ports = _ports(sheet, lines)
     triangle = ports == 2 and sheet.keywords.get("matrix format", "full") != "full"
     width = 7 if triangle else 1 + 2 * ports**2
-    rows, noise_rows = _join_wrapped(lines, width), sheet.rows.get("noise data", [])
+    rows, noise_rows = _join_wrapped(sheet, lines, width), sheet.rows.get("noise data", [])
     while ports == 2 and not sheet.keywords and len(rows) > 1 and len(rows[-1].values) == _NOISE_WIDTH:
         noise_rows.append(rows.pop())
     noise_rows.sort()
@@ -67,11 +67,12 @@ def _order(sheet: Sheet) -> str:
     return sheet.keywords.get("two-port data order", "21_12")
 
 
-def _join_wrapped(lines: list[Row], width: int) -> list[Row]:
+def _join_wrapped(sheet: Sheet, lines: list[Row], width: int) -> list[Row]:
     """A row may go on over several lines, until it is full."""
     rows: list[Row] = []
     for line in lines:
-        if rows and len(rows[-1].values) + len(line.values) <= width:
+        is_noise = not sheet.keywords and len(line.values) == _NOISE_WIDTH  # never the rest of a short row
+        if rows and not is_noise and len(rows[-1].values) + len(line.values) <= width:
             rows[-1].values.extend(line.values)
         else:
             rows.append(Row(line.line, list(line.values)))

@@ -28,8 +28,9 @@ _NOT_TEXT = (
 _LINE_ENDS = re.compile("\r*\n|[\r\u2028\u2029\x85]")
 _CODE_FENCE = re.compile(r"(?m)^```\w* *$")
 _UTF8_RUN = re.compile(rb"((?:[\xc2-\xdf][\x80-\xbf]|[\xe1-\xec][\x80-\xbf]{2})+)")
-_SAME_AS_PLAIN = str.maketrans(
-    {"\u2212": "-", "\xa0": " ", "\u2009": " ", "\u202f": " ", "\x0c": " ", "\ufeff": None, "\u200b": None}
+# A DOS end-of-file mark stays inside files that were joined together.
+_SAME_AS_PLAIN = (
+    {"\u2212": "-"} | dict.fromkeys("\xa0\u2009\u202f\x0c", " ") | dict.fromkeys("\ufeff\u200b\x1a", "")
 )
 
 
@@ -50,9 +51,10 @@ def decode(data: bytes, file: str | Path | None = None) -> str:
     text = re.sub("(?<=[^\x00])\x00{1,200}(?=[\r\n])", "", text) if "\x00" in text else text
     if "\x00" in text:
         raise InputError("this is a binary or damaged file, not plain text.", file)
-    text = _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", text)).translate(_SAME_AS_PLAIN)
-    # A DOS end-of-file mark stays inside files that were joined together.
-    return _CODE_FENCE.sub("", text.replace("\x1a", ""))
+    text = _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", text))
+    for character, plain in _SAME_AS_PLAIN.items():
+        text = text.replace(character, plain)
+    return _CODE_FENCE.sub("", text) if "```" in text else text
 
 
 def _read_bytes(path: Path, limit: int) -> bytes:
@@ -64,13 +66,11 @@ def _read_bytes(path: Path, limit: int) -> bytes:
             raise InputError(f"there is no such file.{suggest(path.name, beside)}", path)
         if not path.is_file():
             raise InputError("this is a device or a pipe, not a file.", path)
-        with path.open("rb") as stream:
-            data = stream.read(limit + 1)
+        if path.stat().st_size > limit:
+            raise InputError(f"it is larger than the limit of {limit / 2**20:g} MB.", path)
+        return path.read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"it cannot be read: {getattr(error, 'strerror', None) or error}.", path) from None
-    if len(data) > limit:
-        raise InputError(f"it is larger than the limit of {limit / 2**20:g} MB.", path)
-    return data
 
 
 def _characters(data: bytes) -> str:
@@ -100,7 +100,7 @@ def _in_a_code_page(data: bytes) -> str:
 
 def _looks_double_byte(data: bytes) -> bool:
     """Chinese, Japanese or Korean: bytes that are no letters in either code page, or of jumbled case."""
-    odd = rb"[\x81\x83\x8d\x8f\x90][\x40-\xfe]|[\xa1-\xa6\xac\xb1\xb4-\xb7\xb9\xbc-\xbe][\xc0-\xff]{2}"
+    odd = rb"[\x81-\x83\x8d\x8f\x90][\x40-\xfe]|[\xa1-\xa6\xac\xb1\xb4-\xb7\xb9\xbc-\xbe][\xc0-\xff]{2}"
     jumbled = rb"[\xe0-\xff][\xc0-\xdf]{2}[\xa0-\xff]|[\xc0-\xff][\xa1-\xa7\xb1\xb5-\xb7\xbc-\xbe][\xa0-\xff]"
     return 25 * len(re.findall(odd + b"|" + jumbled, data)) > len(re.findall(rb"[\x80-\xff]", data))
 

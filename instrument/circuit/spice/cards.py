@@ -10,7 +10,7 @@ from instrument.circuit.spice.known import ALIASES, MODELLED, NOT_NEGATIVE, NOTE
 from instrument.circuit.spice.scope import Scope, blamed_on
 from instrument.circuit.spice.statements import Statement
 from instrument.errors import InputError
-from instrument.text.names import listed, nearest, quoted, suggest
+from instrument.text.names import listed, quoted, suggest
 
 MAX_AKO_DEPTH = 20
 _SATURATION_CURRENTS = ("is", "ise", "isc", "iss")
@@ -52,7 +52,7 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
 
 
 def _with_hint(key: str, kind: str) -> str:
-    near = nearest(key, [other for other in MODELLED[kind] if sorted(other) == sorted(key)])
+    near = min((other for other in MODELLED[kind] if sorted(other) == sorted(key)), default=None)
     return f"{key.upper()} (did you mean {near.upper()}?)" if near else key.upper()
 
 

@@ -51,7 +51,9 @@ def _logical_lines(text: str, file: Path) -> list[Statement]:
         line = raw.strip()
         if not line or line[0] in "*#":
             continue
-        line, remark = _COMMENT.split(line, 1)[0].rstrip(), "".join(line.partition(";")[1:])
+        remark = ""
+        if ";" in line or "$" in line or "//" in line:
+            line, remark = _COMMENT.split(line, 1)[0].rstrip(), "".join(line.partition(";")[1:])
         if in_script or line[:8].lower() == ".control":
             in_script = line[:5].lower() != ".endc"
         elif line.startswith("+") and groups:
