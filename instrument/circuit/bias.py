@@ -132,7 +132,10 @@ def _newton(
             if wanted_a is not None:
                 jacobian[:count, count] = -driven[2:, 0]
                 jacobian[count, :count], jacobian[count, count] = amps_per_output @ y, amps_per_volt[0]
-                residual[count] = wanted_a - amps_per_volt @ supply_v - amps_per_output @ outputs
+                amps = amps_per_volt @ supply_v + amps_per_output @ outputs
+                # Rising by the logarithm keeps an exponential from overshooting into saturation.
+                rising = 0 < amps / wanted_a < 1
+                residual[count] = amps * np.log(wanted_a / amps) if rising else wanted_a - amps
             try:
                 step = np.linalg.solve(jacobian, residual)
             except np.linalg.LinAlgError:

@@ -1,4 +1,4 @@
-"""Harmonic balance with the frequency as an unknown, and with the loop's gain turned down to a share of itself."""
+"""Harmonic balance with the frequency as an unknown, and with the loop turned down to a share of itself."""
 
 from dataclasses import dataclass, replace
 
