@@ -31,7 +31,8 @@ class Band:
         self._book, self._goal, self._visit = book, goal, visit
         scenario = book.scenario
         self._spaces = {
-            hertz: Space.of(book.rig, scenario.search, hertz) for hertz in scenario.frequencies_hz
+            hertz: Space.of(book.rig, scenario.search, hertz, scenario.limits)
+            for hertz in scenario.frequencies_hz
         }
         line = scenario.line("gain_flatness")
         self._flatness_db = line.max if line else None

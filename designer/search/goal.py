@@ -8,7 +8,9 @@ import numpy as np
 
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, SpecLine
+from designer.search.space import States
 from instrument.arrays import Complexes, Reals
+from instrument.readings import Reading
 from instrument.rf.twoport import gamma_in, gamma_out
 
 # A single point on a bench cannot answer these. Flatness becomes a window on each point's gain.
@@ -28,6 +30,9 @@ _CLEAR = 0.05  # weighed decibels that keep a pass clear of meter noise
 _COMFORT = 0.12  # a decibel of margin is worth about twice this, against 1 for a decibel of shortfall
 _PASS = 0.15
 _OBJECTIVE = 0.2
+_STRAIN = 0.5
+_TURN = 0.5  # radians that a short network turns its reflection by, as frequency rises by a factor of e
+_LEEWAY = 0.6  # and how far a longer one can steer it from there
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,7 @@ class Goal:
     bounds: tuple[Bound, ...]
     objective: tuple[Bound, ...] = ()  # to improve once the spec is met; of several, the one that lags most
     insists: bool = False  # margin was asked for by name, so it is worth more measurements
+    beside: Reading | None = None  # the answer at a neighbouring frequency
 
     @classmethod
     def of(cls, scenario: Scenario, margins: Mapping[str, float]) -> "Goal":
@@ -106,6 +112,14 @@ class Goal:
         """Whether nearly all the margin that is wanted is there."""
         return all(bound.margin(figures) >= 0.75 * bound.wanted for bound in self.bounds)
 
+    def strain(self, states: States) -> Reals | float:
+        """What to take off a state's worth for reflections that networks could not sweep to from `beside`."""
+        if self.beside is None:
+            return 0.0
+        step = float(np.log(states.frequency_hz[0] / self.beside.setting.frequency_hz))
+        pairs = ((states.source, self.beside.source), (states.load, self.beside.load))
+        return _STRAIN * sum(_detour(gamma, neighbour, step) for gamma, neighbour in pairs)
+
     def worth(self, figures: Mapping[str, Any]) -> Any:
         """Higher is better: first a pass, then margin or the objective."""
         worth: Any = np.zeros(np.shape(figures.get("gain_db", 0.0)))
@@ -120,6 +134,16 @@ class Goal:
             gains = np.broadcast_arrays(*(bound.margin(figures) for bound in self.objective))
             worth = worth + _OBJECTIVE * (0.95 * np.min(gains, axis=0) + 0.05 * np.mean(gains, axis=0))
         return worth + _PASS * (passes - 1.0)
+
+
+def _detour(gamma: Complexes, neighbour: complex, step: float) -> Reals:
+    """How far `gamma` lies from where a simple network would take `neighbour`, `step` up in log frequency.
+
+    A passive reflection turns clockwise as frequency rises. Lengths are hyperbolic, like mismatches.
+    """
+    expected = neighbour * np.exp(-1j * _TURN * step)
+    mismatch = np.abs((gamma - expected) / (1 - np.conj(expected) * gamma))
+    return np.maximum(np.arctanh(np.minimum(mismatch, 0.99)) - _LEEWAY * abs(step), 0)
 
 
 def reflection_limits(s: Complexes) -> tuple[Reals, Reals]:

@@ -21,6 +21,8 @@ LIMITED_FIGURES = {
 _DRAWS = 20
 _POPULATION, _ELITE, _GENERATIONS = 128, 20, 9
 _HEADROOM = 0.985  # of a limit
+_FEAR = 1.8  # standard deviations kept between a forecast and a limit
+_RECALLED = 150  # readings
 _WARY_OF = 0.1  # how far a rejection casts its shadow, in the unit cube
 
 
@@ -35,6 +37,8 @@ class Hazards:
     """Where the bench has turned settings down, for reasons that no formula foresees."""
 
     def __init__(self, space: Space, readings: Sequence[Reading]) -> None:
+        # Where a limit was broken and the figures were read, the model has them.
+        readings = [r for r in readings[-_RECALLED:] if not (r.rejected and "gain_db" in r.figures)]
         self._any = any(reading.rejected for reading in readings)
         if not self._any:
             return
@@ -42,7 +46,7 @@ class Hazards:
         self._bad = np.array([bool(reading.rejected) for reading in readings])
         self._counts = np.tile(space.free, (len(readings), 1))
         for row, reading in zip(self._counts, readings, strict=True):
-            if reading.rejected == "bias":
+            if reading.rejected in ("bias", "input_voltage"):
                 row[DRIVE:] = 0
             elif reading.rejected in ("oscillation", None):
                 row[: DRIVE + 1] *= (0.1, 0.1, 0)
@@ -75,11 +79,12 @@ class Prospects:
         worth = draws[-max(round(hope * len(draws)), 1) :].mean(0)
         s = self.model.small_signal.s(states)
         worth -= awkwardness(s, states.source, states.load, figures["input_reflection"])
+        worth -= self.goal.strain(states)
         worth -= np.minimum(2 * self.hazards.odds(points), 30)
         for name, key in LIMITED_FIGURES.items():
             if (limit := getattr(self.limits, name)) and self.space.biased:
-                feared = figures[key].mean(0) + 1.3 * figures[key].std(0)
-                worth -= 40 * np.maximum(feared / limit - _HEADROOM, 0)
+                feared = np.median(figures[key], axis=0) + _FEAR * figures[key].std(0) / doubt
+                worth -= 40 * doubt * np.maximum(feared / limit - _HEADROOM, 0)
         return np.nan_to_num(worth, nan=-1e6)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from designer.scenario.model import SearchTable
 from instrument.arrays import Complexes, Reals
 from instrument.bench import Side
-from instrument.limits import Range
+from instrument.limits import Limits, Range
 from instrument.readings import BiasRequest, Reading, Rig, Setting
 
 VOLTS, OPENING, DRIVE = 0, 1, 2
@@ -16,6 +16,7 @@ SOURCE, LOAD = slice(3, 5), slice(5, 7)
 DIMENSIONS = 7
 LEAST_AMPS = 2e-5  # a device that draws less counts as off
 _RIM = 0.97
+_HEADROOM = 0.97  # of a limit, for the bias alone
 _SPAN = float(np.arctanh(_RIM))
 _ANGLES = np.linspace(-np.pi, np.pi, 12, endpoint=False)
 
@@ -71,6 +72,25 @@ def _logarithmic(amps: Range) -> Range:
     return Range(float(np.log(max(amps.min, amps.max / 200, 1e-9))), float(np.log(max(amps.max, 1e-9))))
 
 
+def _narrowed(bounds: Range, low: float, high: float) -> Range:
+    """The part of `bounds` between `low` and `high`, or its nearest end."""
+    return Range(*np.clip([low, high], bounds.min, bounds.max).tolist())
+
+
+def _within(table: SearchTable, limits: Limits) -> SearchTable:
+    volts, amps, gate = table.output_voltage_v, table.quiescent_current_a, table.input_voltage_v
+    if volts is None:
+        return table
+    most_volts = _HEADROOM * (limits.peak_output_voltage or np.inf)
+    if amps is not None:
+        amps = _narrowed(amps, 0, _HEADROOM * (limits.output_current or np.inf))
+        most_volts = min(most_volts, _HEADROOM * (limits.dissipation or np.inf) / max(amps.min, 1e-12))
+    if gate is not None and limits.input_voltage is not None:
+        gate = _narrowed(gate, limits.input_voltage.min, limits.input_voltage.max)
+    volts = _narrowed(volts, -most_volts, most_volts)
+    return replace(table, output_voltage_v=volts, quiescent_current_a=amps, input_voltage_v=gate)
+
+
 def _plane(gamma: complex) -> tuple[float, float]:
     """Hyperbolic coordinates: equal steps are equal mismatches, at the centre and at the rim."""
     size = abs(gamma)
@@ -85,12 +105,15 @@ class Space:
     frequency_hz: float
     table: SearchTable
     reach: tuple[Reals, Reals]
+    limits: Limits
 
     @classmethod
-    def of(cls, rig: Rig, table: SearchTable, frequency_hz: float) -> "Space":
+    def of(cls, rig: Rig, table: SearchTable, frequency_hz: float, limits: Limits | None = None) -> "Space":
+        """With `limits`, it leaves out the biases that would break one before any drive is applied."""
         rim = _RIM * np.exp(1j * _ANGLES)
         source, load = (np.abs([rig.nearest(side, frequency_hz, g) for g in rim]) for side in Side)
-        return cls(frequency_hz, table, (source, load))
+        limits = limits or Limits()
+        return cls(frequency_hz, _within(table, limits), (source, load), limits)
 
     def holding(self, bias: BiasRequest | None) -> "Space":
         """The same space with the bias fixed."""
@@ -123,10 +146,11 @@ class Space:
         size = np.maximum(np.abs(point), 1e-12)
         return point / size * np.minimum(np.tanh(size), self.rim(side, point))
 
-    def _quiescent(self, shares: Reals) -> Reals:
+    def _quiescent(self, shares: Reals, volts: Reals | float) -> Reals:
         amps = self.table.quiescent_current_a
         assert amps is not None
-        return np.clip(np.exp(_between(_logarithmic(amps), shares)), amps.min, amps.max)
+        most = _HEADROOM * (self.limits.dissipation or np.inf) / np.maximum(np.abs(volts), 0.01)
+        return np.clip(np.minimum(np.exp(_between(_logarithmic(amps), shares)), most), amps.min, amps.max)
 
     def states(self, points: Reals, curve: TransferCurve) -> States:
         table, ones = self.table, np.ones(len(points))
@@ -136,7 +160,7 @@ class Space:
             if table.input_voltage_v is not None:
                 amps = curve.amps(_between(table.input_voltage_v, points[:, OPENING]))
             else:
-                amps = np.maximum(self._quiescent(points[:, OPENING]), LEAST_AMPS)
+                amps = np.maximum(self._quiescent(points[:, OPENING], volts), LEAST_AMPS)
         assert table.drive_dbm is not None
         return States(
             self.frequency_hz * ones,
@@ -154,7 +178,7 @@ class Space:
             if table.input_voltage_v is not None:
                 bias = BiasRequest(volts, None, float(_between(table.input_voltage_v, point[OPENING])))
             else:
-                bias = BiasRequest(volts, float(self._quiescent(point[OPENING])))
+                bias = BiasRequest(volts, float(self._quiescent(point[OPENING], volts)))
         assert table.drive_dbm is not None
         return Setting(
             self.frequency_hz,

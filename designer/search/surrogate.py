@@ -5,7 +5,7 @@ every reading is moved to one reference source, by its measured Γin, and then s
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from instrument.readings import Reading
 from instrument.rf.twoport import gamma_out
 from instrument.rf.units import db, dbm, from_db, from_dbm
 
+_FOLLOWS = 0.8  # how far S follows the rise in current under drive
 CHANCES = 9  # independent standard normal numbers in one draw
 # How far the formulas are usually out, before any reading: gain in dB, then Γin's two parts.
 _RESPONSE_SIZES = np.array([0.8, 0.12, 0.12])
@@ -116,7 +117,8 @@ class Surrogate:
         watts, gain_db = from_dbm(states.drive_dbm + moved_db), column("gain_db") - moved_db
         supply = np.log(np.maximum(column("output_current_a"), 1e-7))
         if biased and readings:
-            self._fit_constants(states, stage, watts, gain_db, supply)
+            self._fit_constants(states, self._driven_stage(states, stage, watts), watts, gain_db, supply)
+        quiet, stage = stage, self._driven_stage(states, stage, watts)
         formula = self._formula(states, stage, watts)
         self._place, covariance = formula.place, formula.place.covariance(formula.place)
         mismatch = _against(reflection, self._reference) - formula.mismatch
@@ -126,7 +128,7 @@ class Surrogate:
             covariance, (supply - np.log(formula.swing.supply_amps))[:, None], _SUPPLY_SIZE
         )
         self._others = {}
-        for key, usual in self._usual(states, stage, watts, formula.swing).items():
+        for key, usual in self._usual(states, quiet, stage, watts, formula.swing).items():
             if key in keys:
                 values = np.log(np.maximum(column(key), 1e-9)) if key in _LOGARITHMIC else column(key)
                 self._others[key] = _Learnt.fit(covariance, (values - usual)[:, None], _OTHER_SIZES[key])
@@ -148,6 +150,14 @@ class Surrogate:
 
     def _moved(self, source: Complexes) -> Complexes:
         return (source - self._reference) / (1 - np.conj(self._reference) * source)
+
+    def _driven_stage(self, states: States, quiet: LinearStage, watts: Reals) -> LinearStage:
+        """Drive raises the current, and the device then acts much as it does at a higher bias."""
+        if not self._biased:
+            return quiet
+        rise = swing(self.constants, quiet, watts, states.volts, states.amps).supply_amps / states.amps
+        s = self.small_signal.s(replace(states, amps=states.amps * np.minimum(rise, 30) ** _FOLLOWS))
+        return LinearStage.of(s, self._reference, states.load)
 
     def _fit_constants(
         self, states: States, stage: LinearStage, watts: Reals, gain_db: Reals, supply: Reals
@@ -181,12 +191,14 @@ class Surrogate:
         depth = np.tanh(np.sqrt(swung.voltage**4 + (swung.current / 2) ** 4))
         return _Formula(swung, db(stage.gain * swung.amplitude**2), mismatch, _Place(linear, driven, depth))
 
-    def _usual(self, states: States, stage: LinearStage, watts: Reals, swung: Swing) -> Mapping[str, Reals]:
+    def _usual(
+        self, states: States, quiet: LinearStage, stage: LinearStage, watts: Reals, swung: Swing
+    ) -> Mapping[str, Reals]:
         """What each of the rarer figures would be for an average transistor."""
         peak = states.volts + np.sqrt(watts) * swung.amplitude * np.abs(stage.volts)
         second = 0.12 * np.tanh(swung.current) + 0.15 * (1 - swung.voltage_loss)
         return {
-            "compression_db": -2 * db(swung.amplitude),
+            "compression_db": db(quiet.gain / stage.gain / swung.amplitude**2),
             "harmonics_dbc": 2 * db(second + 1e-5),
             "peak_output_voltage_v": np.log(peak),
             "input_current_a": np.log(swung.supply_amps / 150),
@@ -196,11 +208,12 @@ class Surrogate:
         """Each figure at each state (columns), for each row of `CHANCES` standard normal numbers."""
         chance = chances.T[:, :, None]
         s = self.small_signal.s(states)
-        stage, source = LinearStage.of(s, self._reference, states.load), self._moved(states.source)
-        available, mismatch = from_dbm(states.drive_dbm), _against(stage.input_reflection, self._reference)
+        quiet, source = LinearStage.of(s, self._reference, states.load), self._moved(states.source)
+        available, mismatch = from_dbm(states.drive_dbm), _against(quiet.input_reflection, self._reference)
         # Γin sets the wave that enters, which sets Γin. Twice round is close enough.
         for _ in range(2):
             taken = _share_taken(mismatch, source)
+            stage = self._driven_stage(states, quiet, available * taken)
             formula = self._formula(states, stage, available * taken)
             cross = formula.place.covariance(self._place)
             gain_error, real, imaginary = self._response.mean(cross)
@@ -224,7 +237,7 @@ class Surrogate:
             "input_return_loss_db": -2 * db(np.abs(_against(mismatches, source))),
             "input_reflection": np.abs((mismatch + np.conj(reference)) / (1 + reference * mismatch)),
         }
-        usual = self._usual(states, stage, available * taken, swung) if self._others else {}
+        usual = self._usual(states, quiet, stage, available * taken, swung) if self._others else {}
         for (key, learnt), luck in zip(self._others.items(), (-chance[0], *chance[4:7]), strict=False):
             values = usual[key] + learnt.mean(cross) + learnt.spread(cross, formula.place) * luck
             figures[key] = np.exp(values) if key in _LOGARITHMIC else values
