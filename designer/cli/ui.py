@@ -15,6 +15,7 @@ SETTINGS = {
     "server.showEmailPrompt": False,
     "server.fileWatcherType": "none",
     "server.maxUploadSize": 64,
+    "runner.fastReruns": True,  # without it, a page can be drawn inside the last fragment
     "browser.gatherUsageStats": False,
     "client.toolbarMode": "viewer",
     "client.showErrorLinks": "false",

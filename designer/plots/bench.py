@@ -6,6 +6,7 @@ import numpy as np
 
 from designer.plots.chart import (
     BLUE,
+    CLEAR,
     GREEN,
     GREY,
     RED,
@@ -96,6 +97,18 @@ def tuner_paths(readings: Sequence[Reading], height: int = 430) -> Figure:
         last = marks(path[-1], f"Last {side}", colour, symbol="circle-open", size=16, showlegend=False)
         traces.append(last)
     return smith(traces, height=height)
+
+
+def tuner_dial(side: str, gamma: complex | None) -> Figure:
+    """A chart to click: unseen points lie all over it."""
+    steps = np.arange(-0.96, 0.97, 0.04)
+    grid = (steps + 1j * steps[:, None]).ravel()
+    grid = grid[np.abs(grid) < 0.97]
+    traces = [dots(grid.real, grid.imag, "Pick", CLEAR, size=4, hoverinfo="none", showlegend=False)]
+    if gamma is not None:
+        kept = {"showlegend": False, "unselected": {"marker": {"opacity": 1}}}
+        traces.append(marks(gamma, side.capitalize(), SIDE_COLOURS[side], size=12, **kept))
+    return smith(traces, height=320, margin=dict.fromkeys("lrtb", 2), dragmode=False)
 
 
 def search_progress(readings: Sequence[Reading], lines: Sequence[SpecLine], height: int = 430) -> Figure:

@@ -79,11 +79,18 @@ def chart(traces: Iterable[Trace], x: dict[str, Any], y: dict[str, Any], **layou
     data = list(traces)
     common = {
         "height": 320,
-        "margin": {"l": 10, "r": 14, "t": 30, "b": 10},
+        "margin": {"l": 10, "r": 14, "t": 10, "b": 10, "pad": 2},
         "paper_bgcolor": CLEAR,
         "plot_bgcolor": CLEAR,
         "showlegend": sum(trace.get("showlegend", True) for trace in data) > 1,
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "bgcolor": CLEAR},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1,
+            "yref": "container",
+            "yanchor": "top",
+            "bgcolor": CLEAR,
+        },
         "modebar": {"bgcolor": CLEAR, "color": faint(GREY, 0.7), "activecolor": BLUE, "orientation": "v"},
         "hovermode": "closest",
         "uirevision": "kept",  # a zoom outlasts live updates

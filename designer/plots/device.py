@@ -1,4 +1,4 @@
-"""A device as a data sheet shows it, and a card against the vendor's measured data."""
+"""A device as a data sheet shows it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -35,14 +35,11 @@ from instrument.limits import Limits
 from instrument.rf import twoport
 from instrument.rf.units import db
 
-_HEIGHT = 255
+_HEIGHT = 238
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """Of several, the first is drawn as lines and the others as dots."""
-
-    suffix: str
     hertz: Reals
     s: Complexes
     noise_hz: Reals
@@ -72,61 +69,45 @@ def dc_curves(
     if limits.dissipation and family:
         volts = next(iter(family.values()))[0][:-1]
         if limits.dissipation / abs(volts[0]) < top:
-            traces.append(curve(volts, limits.dissipation / abs(volts), "Dissipation limit", RED, "dash"))
+            traces.append(curve(volts, limits.dissipation / abs(volts), "Limit", RED, "dash"))
     if limits.output_current and limits.output_current < top:
         shapes.append(level(limits.output_current))
     if (across := search.output_voltage_v) and (up := search.quiescent_current_a):
         x, y = [across.min, across.max, across.max, across.min], [up.min, up.min, up.max, up.max]
-        box = curve(
-            [*x, x[0]], [*y, y[0]], "Search range", GREEN, fill="toself", fillcolor=faint(GREEN, 0.12)
-        )
+        box = curve([*x, x[0]], [*y, y[0]], "Range", GREEN, fill="toself", fillcolor=faint(GREEN, 0.12))
         traces.append(box | {"line": {"color": faint(GREEN, 0.6), "width": 1}, "hoverinfo": "skip"})
-    traces.append(dots([bias[0]], [bias[1]], "Bias shown", ORANGE))
+    traces.append(dots([bias[0]], [bias[1]], "Bias", ORANGE))
     y_axis = column_axis("output_current_a", range=[0, float(top)])
     return chart(
         traces, column_axis("output_voltage_v"), y_axis, shapes=shapes, annotations=labels, height=_HEIGHT
     )
 
 
-def gains(sweeps: Sequence[Sweep], hertz: Sequence[float]) -> Figure:
-    traces = []
-    for sweep in sweeps:
-        with np.errstate(all="ignore"):
-            traces += [
-                _drawn(sweep, sweep.hertz, db(twoport.max_gain(sweep.s)), "Max gain", GREEN),
-                _drawn(sweep, sweep.hertz, db(np.abs(sweep.s[:, 1, 0]) ** 2), "|S21|", BLUE),
-                _drawn(sweep, sweep.hertz, twoport.mu(sweep.s), "μ", PURPLE) | {"yaxis": "y2"},
-            ]
+def gains(sweep: Sweep, hertz: Sequence[float]) -> Figure:
+    with np.errstate(all="ignore"):
+        traces = [
+            _drawn(sweep.hertz, db(twoport.max_gain(sweep.s)), "Max gain", GREEN),
+            _drawn(sweep.hertz, db(np.abs(sweep.s[:, 1, 0]) ** 2), "|S21|", BLUE),
+            _drawn(sweep.hertz, twoport.mu(sweep.s), "μ", PURPLE) | {"yaxis": "y2"},
+        ]
     shapes = [band(min(hertz), max(hertz), GREY), level(1, PURPLE) | {"yref": "y2"}]
     right = right_axis("μ", range=[0, 2])
     return chart(traces, _frequency_axis(), axis("Gain", "dB"), yaxis2=right, shapes=shapes, height=_HEIGHT)
 
 
-def least_noise(sweeps: Sequence[Sweep], hertz: Sequence[float], line: SpecLine | None) -> Figure:
-    traces = [_drawn(sweep, sweep.noise_hz, sweep.least_noise_db, "NFmin", ORANGE) for sweep in sweeps]
+def least_noise(sweep: Sweep, hertz: Sequence[float], line: SpecLine | None) -> Figure:
+    traces = [_drawn(sweep.noise_hz, sweep.least_noise_db, "NFmin", ORANGE)]
     traces += limit_lines(line, [min(hertz) / 1.25, max(hertz) * 1.25])
     y = column_axis("noise_figure_db", rangemode="tozero")
     return chart(traces, _frequency_axis(), y, shapes=[band(min(hertz), max(hertz), GREY)], height=_HEIGHT)
 
 
-def ports(sweeps: Sequence[Sweep], hertz: float, s: Complexes, optimum: complex | None) -> Figure:
+def ports(sweep: Sweep, hertz: float, s: Complexes, optimum: complex | None) -> Figure:
     """S11 and S22 over frequency. The marks and the unstable regions are those of `s`, at `hertz`."""
     traces, where = [], [hertz_text(hertz)]
     for port, colour in enumerate(SIDE_COLOURS.values()):
         name = f"S{port + 1}{port + 1}"
-        traces.append(locus(sweeps[0].s[:, port, port], name, colour))
-        for other in sweeps[1:]:
-            labels = [hertz_text(one) for one in other.hertz]
-            traces.append(
-                marks(
-                    other.s[:, port, port],
-                    name + other.suffix,
-                    colour,
-                    labels=labels,
-                    size=3,
-                    showlegend=False,
-                )
-            )
+        traces.append(locus(sweep.s[:, port, port], name, colour))
         traces.append(marks(s[port, port], name, colour, labels=where, showlegend=False))
     if optimum is not None:
         traces.append(marks(optimum, "Least noise", GREEN, labels=where, symbol="star"))
@@ -136,10 +117,8 @@ def ports(sweeps: Sequence[Sweep], hertz: float, s: Complexes, optimum: complex 
     return smith(traces, under=under, height=_HEIGHT, legend=legend, margin=dict.fromkeys("lrtb", 2))
 
 
-def _drawn(sweep: Sweep, x: Reals, y: Reals, name: str, colour: str) -> Trace:
-    if sweep.suffix or len(x) == 1:
-        return dots(x, y, name + sweep.suffix, colour, size=3, showlegend=False)
-    return curve(x, y, name, colour)
+def _drawn(x: Reals, y: Reals, name: str, colour: str) -> Trace:
+    return dots(x, y, name, colour) if len(x) == 1 else curve(x, y, name, colour)
 
 
 def _frequency_axis() -> dict:

@@ -28,6 +28,7 @@ from designer.plots.chart import (
 )
 from designer.plots.markup import tiles
 from designer.plots.page import Panel
+from designer.plots.prototype import power_sweep
 from designer.plots.smith import describe, smith
 from designer.plots.text import column_text, label_and_unit
 from instrument.arrays import Reals
@@ -120,6 +121,16 @@ def sweep(exploration: Exploration, key: str, chosen: int | None = None, height:
     p1db = exploration.summary.get("p1db_input_dbm")
     shapes = [] if p1db is None else [band(p1db, p1db, GREY)]
     return chart(traces, column_axis(across), column_axis(key), shapes=shapes, height=height)
+
+
+def power_panel(exploration: Exploration, working_dbm: float | None = None, height: int = 280) -> Panel:
+    """A drive sweep in one picture."""
+    keys = ("drive_dbm", "output_power_dbm", "gain_db", "efficiency_pct")
+    figure = power_sweep({key: numbers(exploration.column(key)) for key in keys}, working_dbm)
+    figure["layout"]["height"] = height
+    p1db = exploration.summary.get("p1db_output_dbm")
+    note = "" if p1db is None else f"P1dB is {column_text('p1db_output_dbm', p1db)} at the output."
+    return Panel("", figure, note)
 
 
 def front(exploration: Exploration, chosen: int | None = None, height: int = 480) -> Figure:

@@ -19,7 +19,7 @@ _REACH = 1.13  # room for the labels on the rim
 def smith(traces: Iterable[Trace], z0: float = Z0, under: Iterable[Trace] = (), **layout: Any) -> Figure:
     """`under` is drawn beneath the grid."""
     hidden = {"visible": False, "range": [-_REACH, _REACH]}
-    layout = {"height": 430, "margin": {"l": 4, "r": 4, "t": 30, "b": 4}} | layout
+    layout = {"height": 430, "margin": {"l": 4, "r": 4, "t": 4, "b": 4}} | layout
     return chart([*under, *_grid(z0), *traces], hidden, hidden | {"scaleanchor": "x"}, **layout)
 
 

@@ -134,6 +134,11 @@ def corners_table(corners: Sequence[Row]) -> Html:
     return table(["Corner", *(COLUMNS[key][0] for key in keys), ""], rows)
 
 
+def residuals_table(residuals: Mapping[str, float | None]) -> Html:
+    rows = [(words(name), "-" if value is None else f"{value:.4f}") for name, value in residuals.items()]
+    return table(["Check", "Residual"], rows)
+
+
 def outcome(rows: Sequence[Row]) -> str:
     if not rows:
         return "-"

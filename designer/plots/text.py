@@ -21,6 +21,7 @@ COLUMNS = {figure.key: (figure.label, figure.unit) for figure in FIGURES.values(
     "dissipation_w": ("Dissipation", "W"),
     "peak_output_voltage_v": ("Peak output voltage", "V"),
     "am_pm_deg": ("AM-PM", "°"),
+    "am_pm_at_p1db_deg": ("AM-PM at P1dB", "°"),
     "input_loss_db": ("Input network loss", "dB"),
     "output_loss_db": ("Output network loss", "dB"),
     "p1db_input_dbm": ("P1dB at the input", "dBm"),
@@ -50,6 +51,8 @@ def figure_text(value: float | None, unit: str) -> str:
         return f"{value / 1e9:.5f} GHz" if value >= 1e9 else f"{value / 1e6:.3f} MHz"
     if unit in ("A", "W", "F", "H", "ohm"):
         return format_quantity(float(f"{value:.3g}"), unit)
+    if unit == "°":
+        return f"{value:.1f}°"
     if unit == "V":
         return f"{value:.{3 if abs(value) < 2 else 2}f} V"
     return f"{value:.{1 if unit in ('%', 'dBc', 'dBc/Hz') else 2}f} {unit}".rstrip()

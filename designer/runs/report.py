@@ -5,7 +5,7 @@ from pathlib import Path
 from designer.plots import bench, tables
 from designer.plots.markup import Html, banner, join, notes, quiet, table, tag
 from designer.plots.page import Panel, write_page
-from designer.plots.text import Row, hertz_text, words
+from designer.plots.text import Row, hertz_text
 from designer.runs.folder import read_manifest, run_readings
 from designer.runs.report_prototype import circuit_panels, response_panels, yield_panels
 from designer.runs.result import Result
@@ -36,6 +36,10 @@ def verdict(result: Result) -> Html:
         banner(text, f"{origin} · {result.measurements} measurements", tone),
         notes([*result.explanation, *prototype.get("explanation", ())], "info" if result.met else tone),
     )
+
+
+def started_text(result: Result) -> str:
+    return result.started[:19].replace("T", " ")
 
 
 def warnings(result: Result) -> list[str]:
@@ -122,7 +126,7 @@ def _search(result: Result) -> list[Panel]:
         )
     versions = read_manifest(result.folder).get("versions", {})
     facts = [
-        ("Started", result.started[:19].replace("T", " ")),
+        ("Started", started_text(result)),
         ("Bench", result.bench),
         ("Search", f"{result.sampler}, seed {result.seed}"),
         ("Cost", f"{result.measurements} measurements, {result.readings} single readings"),
@@ -130,6 +134,5 @@ def _search(result: Result) -> list[Panel]:
     ]
     panels.append(Panel("This run", table([], facts)))
     if residuals := result.get("calibration_residuals"):
-        rows = [(words(name), "-" if value is None else f"{value:.2g}") for name, value in residuals.items()]
-        panels.append(Panel("Calibration residuals", table([], rows)))
+        panels.append(Panel("Calibration residuals", tables.residuals_table(residuals)))
     return panels

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from designer.runs.folder import list_runs, open_run, read_manifest, run_scenario, start_run
+from designer.runs.report import started_text
 from designer.runs.result import Result
 from designer.scenario.load import load_scenario
 from designer.scenario.model import Scenario
@@ -17,17 +18,18 @@ from designer.workflow import design
 from instrument.errors import InputError
 from instrument.text.toml import read_toml
 
+_IN_EVERY_RESULT = ("name", "status", "started", "simulated", "measurements", "points")
 
-def start_design(desk: Desk, scenario: Scenario) -> None:
+
+def start_design(desk: Desk, scenario: Scenario, start_from: Path | None = None) -> None:
     choices = desk.choices
     _start(
         desk,
         scenario,
         bench=desk.bench,
-        calibration=desk.calibration,
-        seed=seed_of(desk),
+        seed=desk.seed,
         sampler=choices.get("sampler") or None,
-        start_from=choices.get("start_from") or None,
+        start_from=start_from or choices.get("start_from") or None,
         prototype=choices.get("prototype") != "false",
     )
 
@@ -49,25 +51,22 @@ def rebuild_with(desk: Desk, folder: Path, candidate: int) -> None:
 
 def edit_run(desk: Desk, folder: Path) -> None:
     inputs = folder / "inputs"
-    desk.draft, desk.example = Draft(read_toml(inputs / "scenario.toml"), inputs), None
+    desk.draft = Draft(read_toml(inputs / "scenario.toml"), inputs)
+    desk.example = desk.measured = None
 
 
-def seed_of(desk: Desk) -> int:
-    text = desk.choices.get("seed", "").strip() or "0"
-    if not text.isdecimal():
-        raise InputError("It must be a whole number, zero or more.", place="Seed")
-    return int(text)
-
-
-def stored_runs() -> Iterator[Result]:
+def stored_runs(desk: Desk) -> Iterator[Result]:
     """Newest first, without those that cannot be read."""
-    for folder in list_runs():
+    folders = list_runs()
+    for folder in [*folders, *sorted(desk.other_runs - {one.resolve() for one in folders})]:
         with suppress(InputError):
-            yield open_run(folder)
+            result = open_run(folder)
+            if all(key in result for key in _IN_EVERY_RESULT):
+                yield result
 
 
 def run_label(result: Result) -> str:
-    return f"{result.started[:19].replace('T', ' ')} · {result.name}"
+    return f"{started_text(result)} · {result.name}"
 
 
 def is_unfinished(result: Result) -> bool:
@@ -88,11 +87,9 @@ def _bench_of(desk: Desk, folder: Path) -> Path | None:
 
 def _start(desk: Desk, scenario: Scenario, **options: Any) -> None:
     def work(job: Job) -> Result:
-        result = design(
-            scenario, progress=job.progress, operator=job.operator, stop=job.should_stop, **options
-        )
+        result = design(scenario, **options, **job.hooks)
         job.stopped = result.status == "stopped"
         desk.shown_run = result.folder
         return result
 
-    desk.start(Job("design", "Design", work, options["bench"], scenario))
+    desk.start(Job("design", "Designing", work, options["bench"], scenario))

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from instrument.rf.touchstone import is_touchstone
 from instrument.text.toml import read_toml
 
 BIAS_KEYS = ("search.output_voltage", "search.quiescent_current", "search.input_voltage")
-_NOT_FOR_MEASURED_DATA = (*BIAS_KEYS, "device.part", "device.pins")
+_OF_A_CARD = ("device.part", "device.pins")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,8 @@ class Draft:
         if files is not None:
             shutil.copytree(files, self.folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
         self.fields = fields_of(document)
-        self._last: tuple[dict[str, Any], Checked] | None = None
+        self.real_bench = False
+        self._last: tuple[object, Checked] | None = None
 
     @classmethod
     def of_example(cls, name: str) -> "Draft":
@@ -67,11 +69,14 @@ class Draft:
 
     @property
     def is_measured_data(self) -> bool:
-        return self.device_file is not None and is_touchstone(self.device_file)
+        return self.device_file is not None and _is_touchstone(self.device_file)
 
     def applies(self, key: str) -> bool:
         """What does not apply keeps its text, for when the kind or the device is changed back."""
-        return self.kind in KEYS[key].kinds and not (key in _NOT_FOR_MEASURED_DATA and self.is_measured_data)
+        if key.startswith("matching.substrate.") and self.fields.get("matching.technology") != "microstrip":
+            return False
+        unused = self.is_measured_data and (key in _OF_A_CARD or (key in BIAS_KEYS and not self.real_bench))
+        return self.kind in KEYS[key].kinds and not unused
 
     def document(self, without: tuple[str, ...] = ()) -> dict[str, Any]:
         document: dict[str, Any] = {"format": FORMAT}
@@ -85,9 +90,9 @@ class Draft:
         return document
 
     def check(self) -> Checked:
-        document = self.document()
-        if self._last is None or self._last[0] != document:
-            self._last = document, self._check()
+        state = self.document(), self.real_bench
+        if self._last is None or self._last[0] != state:
+            self._last = state, self._check()
         return self._last[1]
 
     def ready(self, for_design: bool = False) -> Scenario:
@@ -109,9 +114,8 @@ class Draft:
         try:
             scenario = self._read(errors)
             if scenario is not None:
-                device = load_device(scenario, for_design=False)
-                check_for_design(scenario)
-                load_device(scenario)
+                device = load_device(scenario, self.real_bench)
+                check_for_design(scenario, self.real_bench)
         except LoadsmithError as error:
             key = _field_of(error)
             errors[key] = self._cause(error, key)
@@ -130,8 +134,13 @@ class Draft:
                 return None if errors else scenario
 
     def _cause(self, error: LoadsmithError, key: str) -> str:
+        if key == "device.part" and not self.fields.get(key):
+            return "Choose one of the library's parts."
+        if key == "device.file" and self.device_file and not self.device_file.exists():
+            return f"Upload {self.device_file.name} too."
         text = self.plain(InputError(error.cause) if key and isinstance(error, InputError) else error)
-        return text[:1].upper() + text[1:] if key else text
+        starts_with_a_word = text.partition(" ")[0].isalpha()
+        return text[:1].upper() + text[1:] if key and starts_with_a_word else text
 
     def _value(self, key: str) -> Any:
         shape = KEYS[key].shape
@@ -153,6 +162,15 @@ class Draft:
             return dict(zip(("min", "max"), given, strict=True)) if len(given) == 2 else given and given[0]
         text = self.fields.get(key, "").strip()
         return text.replace(",", " ").split() if shape == "pins" else text
+
+
+@lru_cache(maxsize=4)
+def _is_touchstone(path: Path) -> bool:
+    """Every upload makes a new folder, so a path's content never changes."""
+    try:
+        return is_touchstone(path)
+    except InputError:  # the check tells the user why
+        return False
 
 
 def fields_of(document: Mapping[str, Any]) -> dict[str, str]:

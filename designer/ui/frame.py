@@ -1,5 +1,7 @@
 """What surrounds every page: the menu, the bench's state, the stop button and the operator's steps."""
 
+import time
+from functools import partial
 from importlib.resources import files
 
 import streamlit as st
@@ -8,13 +10,17 @@ from designer.plots.markup import banner, notes, tag
 from designer.plots.page import shared_style
 from designer.ui import power
 from designer.ui.desk import Desk
-from designer.ui.views import results, run, setup
-from designer.ui.widgets import action, attempt, complain, go, html, the_desk
+from designer.ui.views import bench, explore, history, results, run, setup
+from designer.ui.visit import Visit, this_visit
+from designer.ui.widgets import action, complain, html
 
 _PAGES = {
     "setup": ("Set-up", "tune", setup.show),
+    "bench": ("Bench", "cable", bench.show),
     "run": ("Run", "play_circle", run.show),
     "results": ("Results", "task_alt", results.show),
+    "explore": ("Explore", "travel_explore", explore.show),
+    "history": ("History", "history", history.show),
 }
 _OWN = files("designer.ui")
 
@@ -28,15 +34,22 @@ def show() -> None:
         for name, (title, icon, view) in _PAGES.items()
     }
     page = st.navigation(list(pages.values()), position="top")
-    if (wanted := st.session_state.pop("go_to", None)) and pages[wanted].title != page.title:
-        st.switch_page(pages[wanted])
     st.cache_resource(power.end_on_hang_up, show_spinner=False)()
-    desk = the_desk()
-    st.session_state["drawn_for"] = _state(desk)
-    with st.container(key="stop_bar"):
-        _stop_bar(page.title)
+    visit = this_visit()
+    visit.catch_up()
+    if visit.go_to and pages[visit.go_to].title != page.title:
+        st.switch_page(pages[visit.go_to])
+    if visit.page != page.title:
+        visit.page, visit.complaint = page.title, ""
+    visit.go_to, visit.drawn_for = None, _state(visit.desk)
+    bar = {"vertical_alignment": "center", "horizontal_alignment": "right", "wrap": False}
+    with st.container(key="stop_bar", horizontal=True, **bar):  # type: ignore[arg-type]
+        _bench_state(visit)
+        # It acts in its callback, ahead of all that is queued.
+        stop = partial(visit.attempt, partial(power.stop, visit.desk))
+        st.button("Stop", key="stop", icon=":material/power_settings_new:", on_click=stop)
     with st.container(key="notices"):
-        _notices(desk)
+        _notices(visit)
     page.run()
 
 
@@ -47,23 +60,21 @@ def _state(desk: Desk) -> tuple[object, ...]:
 
 
 @st.fragment(run_every=0.7)
-def _stop_bar(page_title: str) -> None:
-    desk = the_desk()
-    with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="right", wrap=False):
-        text, tone = power.state_of(desk)
-        st.html(str(tag("span", text, kind=f"ls-state ls-{tone}-box")), width="content")
-        if st.button("Stop", key="stop", icon=":material/power_settings_new:"):
-            attempt(lambda: power.stop(desk))
-            st.rerun()
-    if (drawn_for := st.session_state["drawn_for"]) != _state(desk):
-        job = desk.job
-        watched = page_title == "Run" and job is not None and drawn_for[:2] == (id(job), True)
+def _bench_state(visit: Visit) -> None:
+    desk, job = visit.desk, visit.desk.job
+    if job:
+        job.seen_at = time.monotonic()
+    text, tone = power.state_of(desk)
+    html(tag("div", text, kind=f"ls-state ls-{tone}-box"))
+    if visit.drawn_for != _state(desk):
+        watched = visit.page == "Run" and visit.drawn_for[:2] == (id(job), True)
         if job and watched and job.kind == "design" and not job.running and job.outcome and not job.stopped:
-            go("results")
+            visit.go_to = "results"
         st.rerun()
 
 
-def _notices(desk: Desk) -> None:
+def _notices(visit: Visit) -> None:
+    desk = visit.desk
     if desk.alarm:
         html(banner("Check the bench now", desk.alarm, "bad"))
         action("I have switched it off by hand", lambda: setattr(desk, "alarm", None))
@@ -75,5 +86,5 @@ def _notices(desk: Desk) -> None:
             action("Done, go on", lambda: job.confirm(step), type="primary", key=f"step:{id(job)}:{step}")
     if job and job.kind == "power-down" and job.error and not job.may_be_live:
         html(notes([f"The bench could not be reached to power it down. {job.error}"], "bad"))
-    if complaint := st.session_state.pop("complaint", None):
-        complain(complaint)
+    if visit.complaint:
+        complain(visit.complaint)

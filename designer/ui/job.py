@@ -17,7 +17,7 @@ _WAKE_S = 0.1
 
 
 class Job:
-    """`work` is given the job, whose `progress`, `operator` and `should_stop` it hands to the library."""
+    """`work` is given the job, whose `hooks` it hands to the library."""
 
     def __init__(
         self,
@@ -38,19 +38,16 @@ class Job:
         self.stopped = False
         self.running = True
         self._began, self._ended = time.monotonic(), 0.0
+        self.seen_at = self._began  # when a page last looked at it
         self._stop, self._confirmed = threading.Event(), threading.Event()
         self._work = work
 
     def start(self, ended: Callable[["Job"], None]) -> None:
         # Not a daemon: a closing server waits for the job, which sees that and powers the bench down.
-        self._thread = threading.Thread(target=self._run, args=(ended,), name=self.kind, daemon=False)
-        self._thread.start()
+        threading.Thread(target=self._run, args=(ended,), name=self.kind, daemon=False).start()
 
     def stop(self) -> None:
         self._stop.set()
-
-    def wait(self, seconds: float | None = None) -> None:
-        self._thread.join(seconds)
 
     def should_stop(self) -> bool:
         return self._stop.is_set() or not threading.main_thread().is_alive()
@@ -62,7 +59,7 @@ class Job:
     def progress(self, event: Event) -> None:
         self.folder = event.folder or self.folder
         self.events.append(event)
-        if event.stage != "write":  # work away from the bench has no guard to stop it
+        if event.stage not in ("start", "write"):  # work away from the bench has no guard to stop it
             self.heed_stop()
 
     def operator(self, instruction: str) -> None:
@@ -80,6 +77,10 @@ class Job:
         if step == self.steps_asked:
             self.instruction = None
             self._confirmed.set()
+
+    @property
+    def hooks(self) -> dict[str, Any]:
+        return {"progress": self.progress, "operator": self.operator, "stop": self.should_stop}
 
     @property
     def seconds(self) -> float:

@@ -8,6 +8,8 @@ from streamlit.runtime import Runtime
 from designer.ui.desk import Desk
 from designer.ui.job import Job
 from instrument.shutdown import shut_down
+from instrument.visa.bench import open_bench
+from instrument.visa.bench_file import read_bench_file
 
 _LEAVE_IT_AS_FOUND = ("check", "match")
 
@@ -23,9 +25,6 @@ def stop(desk: Desk) -> None:
     device = desk.draft.check().device
 
     def work(job: Job) -> None:
-        from instrument.visa.bench import open_bench
-        from instrument.visa.bench_file import read_bench_file
-
         bench = open_bench(read_bench_file(path), job.operator)
         try:
             shut_down(bench, device.bias_plan if device else None)
@@ -42,7 +41,7 @@ def state_of(desk: Desk) -> tuple[str, str]:
     if job is not None and job.running:
         if job.should_stop():
             return "Stopping…", "warn"
-        return ("Waiting for you", "warn") if job.instruction else (f"Running: {job.title.lower()}", "good")
+        return ("Waiting for you", "warn") if job.instruction else (job.title, "good")
     if desk.alarm:
         return "May still be powered", "bad"
     if (

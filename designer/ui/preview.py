@@ -1,6 +1,7 @@
 """What a device can do, worked out from its file before anything is run."""
 
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from designer.operating import middle_bias
 from designer.plots import device as plots
 from designer.plots.page import Panel
-from designer.plots.text import figure_text
+from designer.plots.text import figure_text, hertz_text
 from designer.scenario.model import Scenario
 from designer.simulation import operating_point
 from designer.ui.draft import Checked
@@ -21,49 +22,44 @@ from instrument.rf.units import db
 _CURVES, _STEPS, _FREQUENCIES = 5, 25, 61
 
 
-def preview(checked: Checked, measured: NetworkData | None = None) -> tuple[str, str, list[Panel]]:
+@lru_cache(maxsize=1)
+def preview(checked: Checked) -> tuple[str, str, list[Panel]]:
     """The device's name, the state that it is shown in, and its pictures."""
     scenario, device = checked.scenario, checked.device
     assert scenario is not None and device is not None and device.model is not None
-    stage, hertz, panels = device.model, scenario.frequencies_hz, []
+    stage: Any = device.model
+    hertz, panels, resting = scenario.frequencies_hz, [], None
     if isinstance(stage, Stage):
         request, _ = middle_bias(scenario, device)
         assert request is not None
         resting = operating_point(stage, request, scenario)
         volts, amps = float(resting.supply_v[1]), abs(float(resting.current_a[1]))
         family = _dc_family(stage, scenario, volts, amps)
-        panels.append(
-            Panel("DC curves", plots.dc_curves(family, scenario.search, scenario.limits, (volts, amps)))
-        )
+        curves = plots.dc_curves(family, scenario.search, scenario.limits, (volts, amps))
+        panels.append(Panel("DC curves", curves))
         grid = np.union1d(np.geomspace(hertz[0] / 20, hertz[-1] * 8, _FREQUENCIES), hertz)
-        sweeps = [plots.Sweep("", grid, stage.s(resting, grid), grid, db(stage.noise(resting, grid).fmin))]
-        sweeps += [_of_data(measured, " measured")] if measured else []
-        name = stage.part.name
-        detail = f"Simulated at {figure_text(volts, 'V')} and {figure_text(amps, 'A')}"
-        detail += ". Dots are the measured file, at its own bias." if measured else ""
+        sweep = plots.Sweep(grid, stage.s(resting, grid), grid, db(stage.noise(resting, grid).fmin))
+        name, detail = stage.part.name, f"Simulated at {figure_text(volts, 'V')} and {figure_text(amps, 'A')}"
     else:
-        sweeps = [_of_data(stage.data, "")]
+        sweep = _of_data(stage.data)
         name, detail = scenario.device.file.stem if scenario.device.file else "", "From its Touchstone file"
     optimum = None
-    if len(sweeps[0].noise_hz) and sweeps[0].noise_hz[0] <= hertz[0] <= sweeps[0].noise_hz[-1]:
-        optimum = complex(stage.noise(resting if isinstance(stage, Stage) else None, hertz[0]).gamma_opt)
-    s = stage.s(resting if isinstance(stage, Stage) else None, hertz[0])
-    panels += [
-        Panel("Gain and stability", plots.gains(sweeps, hertz)),
-        Panel("Ports, and where it is unstable", plots.ports(sweeps, hertz[0], s, optimum)),
-    ]
-    if any(len(sweep.noise_hz) for sweep in sweeps):
-        panels.append(
-            Panel("Least noise figure", plots.least_noise(sweeps, hertz, scenario.line("noise_figure")))
-        )
+    if len(sweep.noise_hz) and sweep.noise_hz[0] <= hertz[0] <= sweep.noise_hz[-1]:
+        optimum = complex(stage.noise(resting, hertz[0]).gamma_opt)
+    ports = plots.ports(sweep, hertz[0], stage.s(resting, hertz[0]), optimum)
+    panels.append(Panel("Gain and stability", plots.gains(sweep, hertz)))
+    panels.append(Panel(f"Ports, and unstable regions at {hertz_text(hertz[0])}", ports))
+    if len(sweep.noise_hz):
+        noise = plots.least_noise(sweep, hertz, scenario.line("noise_figure"))
+        panels.append(Panel("Least noise figure", noise))
     return name, detail, panels
 
 
-def _of_data(data: NetworkData, suffix: str) -> plots.Sweep:
+def _of_data(data: NetworkData) -> plots.Sweep:
     above_dc = data.frequencies_hz > 0
     noise_hz = data.noise_hz if data.has_noise else np.empty(0)
     least = db(data.noise_at(noise_hz).fmin) if data.has_noise else np.empty(0)
-    return plots.Sweep(suffix, data.frequencies_hz[above_dc], data.s[above_dc], noise_hz, least)
+    return plots.Sweep(data.frequencies_hz[above_dc], data.s[above_dc], noise_hz, least)
 
 
 def _dc_family(

@@ -1,6 +1,10 @@
 """What the pages share. Users' text reaches the screen only through `designer.plots.markup`."""
 
-from collections.abc import Callable, Mapping, MutableMapping, Sequence
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
@@ -8,16 +12,11 @@ import streamlit as st
 from designer.plots.chart import CONFIG, Figure
 from designer.plots.markup import Html, join, notes, quiet, tag
 from designer.plots.page import Panel
-from designer.ui.desk import Desk
 from designer.ui.uploads import Uploads
-from instrument.errors import LoadsmithError
+from designer.ui.visit import Action, Watched, this_visit
+from instrument.errors import InputError, LoadsmithError
 
 Store = MutableMapping[str, str]
-
-
-@st.cache_resource(show_spinner=False)
-def the_desk() -> Desk:
-    return Desk()
 
 
 def html(*parts: str) -> None:
@@ -37,24 +36,34 @@ def figure(drawn: Figure, key: str, **more: Any) -> Any:
     return st.plotly_chart(drawn, key=key, config=dict(CONFIG), height=drawn["layout"]["height"], **more)
 
 
-def panel(one: Panel, key: str, **more: Any) -> Any:
+def clickable(drawn: Figure, key: str, clicked: Callable[[dict[str, Any]], None]) -> None:
+    """`clicked` is given the point's `x`, `y` and any `customdata`."""
+
+    def point(state: Any) -> dict[str, Any] | None:
+        return next(iter(state["selection"]["points"]), None)
+
+    state = figure(drawn, key, on_select="rerun", selection_mode="points")
+    this_visit().watched[key] = Watched(point(state), clicked, point)
+
+
+def panel(one: Panel, key: str) -> None:
     with st.container(gap="xsmall"):
         top = tag("h3", one.title, kind="ls-title") if one.title else ""
         note = quiet(one.note) if one.note else ""
         if isinstance(one.content, Html):
-            return html(top, one.content, note)
-        html(top)
-        selection = figure(one.content, f"{key}:{one.title}", **more)
-        html(note)
-        return selection
+            html(top, one.content, note)
+        else:
+            html(top)
+            figure(one.content, f"{key}:{one.title}")
+            html(note)
 
 
-def panels(shown: Sequence[Panel], key: str, draw: Callable[[Panel, str], Any] = panel) -> None:
+def panels(shown: Sequence[Panel], key: str) -> None:
     free: list[Any] = []
     for one in shown:
         free = [st.container()] if one.wide else free or list(st.columns(2, gap="medium"))
         with free.pop(0):
-            draw(one, key)
+            panel(one, key)
 
 
 def open_tab(labels: Sequence[str], key: str) -> tuple[str, Any]:
@@ -65,31 +74,44 @@ def open_tab(labels: Sequence[str], key: str) -> tuple[str, Any]:
     )
 
 
-def go(page: str) -> None:
-    st.session_state["go_to"] = page
+def action(label: str, do: Action, then: str | None = None, **look: Any) -> None:
+    """`then` is the page to go to if it succeeds."""
+    st.button(label, on_click=this_visit().queued.append, args=((do, then),), **look)
 
 
-def attempt(action: Callable[[], Any], then: str | None = None) -> None:
-    """For a callback. A failure is told at the top of the page; a success may lead to another."""
-    try:
-        action()
-    except (LoadsmithError, OSError) as error:
-        st.session_state["complaint"] = the_desk().draft.plain(error)
-    else:
-        if then:
-            go(then)
-
-
-def action(label: str, do: Callable[[], Any], then: str | None = None, **look: Any) -> None:
-    st.button(label, on_click=attempt, args=(do, then), **look)
+def showing(key: str, value: Any, changed: Callable[[Any], Any]) -> str:
+    """A widget's key. The widget shows `value`, which another tab or an upload may have changed."""
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+    this_visit().watched[key] = Watched(value, changed)
+    return key
 
 
 def complain(message: str) -> None:
     html(notes([message], "bad"))
 
 
+@contextmanager
+def reading_runs() -> Iterator[None]:
+    """A run folder may have been edited or half copied."""
+    try:
+        yield
+    except (LoadsmithError, OSError) as error:
+        complain(str(error))
+    except (LookupError, AttributeError, TypeError, ValueError) as error:
+        logging.getLogger(__name__).exception("A run could not be shown.")
+        complain(f"This run's result.json is not as loadsmith writes it, so it cannot be shown: {error!r}")
+
+
+def typed_path(text: str, what: str) -> Path:
+    """Windows puts quotes around a copied path."""
+    if not (bare := text.strip().strip("\"'")):
+        raise InputError(f"Type the path of a {what} first.")
+    return Path(os.path.realpath(os.path.expanduser(bare.replace("\0", ""))))
+
+
 def text_field(store: Store, name: str, label: str, default: str = "", **look: Any) -> str:
-    st.text_input(label, **_bound(store, name, store.setdefault(name, default), str), **look)
+    st.text_input(label, key=_bound(store, name, store.setdefault(name, default)), **look)
     return store[name]
 
 
@@ -99,14 +121,15 @@ def choice_field(
     """`options` maps each stored value to what is shown. With no default, nothing need be chosen."""
     same = {value.lower(): value for value in options}
     value = same.get(store.get(name, default or "").lower(), default)
-    bound = _bound(store, name, value, lambda picked: picked or "")
-    st.selectbox(label, list(options), format_func=options.__getitem__, **bound, **look)
+    st.selectbox(
+        label, list(options), format_func=options.__getitem__, key=_bound(store, name, value), **look
+    )
     return value or ""
 
 
 def flag_field(store: Store, name: str, label: str, default: bool, **look: Any) -> bool:
     value = store[name] in ("true", "yes", "on", "1") if store.get(name) else default
-    st.toggle(label, **_bound(store, name, value, lambda on: str(on).lower()), **look)
+    st.toggle(label, key=_bound(store, name, value, lambda on: str(on).lower()), **look)
     return value
 
 
@@ -114,20 +137,17 @@ def uploader(
     label: str, name: str, take: Callable[[Uploads], Any], several: bool = False, **look: Any
 ) -> None:
     """It hands its files over once and empties itself, so the same file can be sent again when mended."""
-    key = f"upload:{name}:{st.session_state.get('uploads', 0)}"
+    visit = this_visit()
+    key = f"upload:{name}:{visit.uploads}"
 
-    def received() -> None:
-        files = st.session_state[key] if several else [st.session_state[key]]
-        st.session_state["uploads"] = st.session_state.get("uploads", 0) + 1
-        if uploads := {file.name: file.getvalue() for file in files if file is not None}:
-            attempt(lambda: take(uploads))
+    def received(files: Any) -> None:
+        visit.uploads += 1
+        uploads = {file.name: file.getvalue() for file in (files if several else [files])}
+        visit.queued.appendleft((lambda: take(uploads), None))
 
-    st.file_uploader(label, accept_multiple_files=several, key=key, on_change=received, **look)
+    visit.watched.setdefault(key, Watched(None, received, lambda files: files or None)).changed = received
+    st.file_uploader(label, accept_multiple_files=several, key=key, **look)
 
 
-def _bound(store: Store, name: str, value: Any, as_text: Callable[[Any], str]) -> dict[str, Any]:
-    """The store is the truth: it outlasts the page, and another tab or an upload may have changed it."""
-    key = f"field:{name}"
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
-    return {"key": key, "on_change": lambda: store.__setitem__(name, as_text(st.session_state[key]))}
+def _bound(store: Store, name: str, value: Any, as_text: Callable[[Any], str] = str) -> str:
+    return showing(f"field:{name}", value, lambda new: store.__setitem__(name, as_text(new)))

@@ -4,6 +4,7 @@ import io
 import zipfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import streamlit as st
 
@@ -35,12 +36,16 @@ def show(folder: Path) -> None:
         if index % 4 == 0:
             columns = st.columns(4)
         with columns[index % 4], st.container(gap=None):
-            data = (folder / name).read_bytes
-            st.download_button(
-                name, data, name, icon=":material/download:", on_click="ignore", width="stretch"
-            )
+            button(folder / name, name, width="stretch")
             html(quiet(_EXPORTS[name]))
     html(quiet(f"On disk: {folder.resolve()}"))
+
+
+def button(path: Path, label: str, **look: Any) -> None:
+    if path.is_file():
+        st.download_button(
+            label, path.read_bytes, path.name, icon=":material/download:", on_click="ignore", **look
+        )
 
 
 def everything(folder: Path) -> None:

@@ -1,7 +1,7 @@
 """The scenario's fields, made from its declared keys."""
 
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import streamlit as st
@@ -12,7 +12,7 @@ from designer.scenario.keys import KEYS, ROLES, Key
 from designer.ui.desk import Desk
 from designer.ui.draft import Draft
 from designer.ui.uploads import with_file
-from designer.ui.widgets import action, choice_field, flag_field, html, text_field, uploader
+from designer.ui.widgets import action, choice_field, flag_field, html, showing, text_field, uploader
 from instrument.circuit.spice.library import Library
 from instrument.errors import InputError
 from instrument.text.quantities import format_quantity
@@ -126,23 +126,18 @@ def _pins(draft: Draft) -> None:
     given = draft.fields.get("device.pins", "").replace(",", " ").split()
     roles = [*given, *usual[len(given) :]][: len(part.pins)]
 
-    def changed(index: int) -> None:
-        roles[index] = st.session_state[f"pin:{index}"]
+    def changed(index: int, role: str) -> None:
+        roles[index] = role
         draft.fields["device.pins"] = " ".join(roles)
 
     with st.container(gap="xsmall"):
         for index, pin in enumerate(part.pins):
-            st.session_state[f"pin:{index}"] = roles[index] if roles[index] in ROLES else None
+            key = showing(
+                f"pin:{index}", roles[index] if roles[index] in ROLES else None, partial(changed, index)
+            )
             with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
                 html(tag("span", f"Pin {index + 1}, node {pin}", kind="ls-label"))
-                st.selectbox(
-                    f"Pin {index + 1}",
-                    ROLES,
-                    key=f"pin:{index}",
-                    on_change=changed,
-                    args=(index,),
-                    label_visibility="collapsed",
-                )
+                st.selectbox(f"Pin {index + 1}", ROLES, key=key, label_visibility="collapsed")
         if given:
             action("Reset to the usual order", lambda: draft.fields.pop("device.pins"), type="tertiary")
 

@@ -12,38 +12,39 @@ from designer.ui.designs import edit_run, is_unfinished, rebuild_with, resume_de
 from designer.ui.desk import Desk
 from designer.ui.views import downloads
 from designer.ui.views.watching import empty
-from designer.ui.widgets import action, complain, heading, html, open_tab, panels, the_desk
-from instrument.errors import InputError
+from designer.ui.visit import the_desk
+from designer.ui.widgets import action, heading, html, open_tab, panels, reading_runs
 
 
 def show() -> None:
     desk = the_desk()
-    try:
-        result = open_run(desk.shown_run) if desk.shown_run else next(stored_runs(), None)
-        sections = report.sections(result) if result else {}
-    except InputError as error:
-        complain(str(error))
-        return
-    if result is None or result.folder is None:
-        heading("Results")
-        empty("No run yet. Press Run design on the Set-up page.")
-        return
+    with reading_runs():
+        result = open_run(desk.shown_run) if desk.shown_run else next(stored_runs(desk), None)
+        if result is None or result.folder is None:
+            heading("Results")
+            empty("No run yet. Press Run design on the Set-up page.")
+        else:
+            _run(desk, result, result.folder)
+
+
+def _run(desk: Desk, result: Result, folder: Path) -> None:
+    sections = report.sections(result)
     with st.container(gap="xsmall"):
-        _top_row(desk, result, result.folder)
+        _top_row(desk, result, folder)
         html(report.verdict(result))
         label, tab = open_tab([*sections, "Downloads"], "results_tab")
     with tab:
         if label == "Downloads":
-            downloads.show(result.folder)
+            downloads.show(folder)
         else:
-            panels(sections[label], result.folder.name)
+            panels(sections[label], folder.name)
         if label == "Circuit":
-            _other_networks(desk, result, result.folder)
+            _other_networks(desk, result, folder)
 
 
 def _top_row(desk: Desk, result: Result, folder: Path) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
-        heading(result.name, result.started[:19].replace("T", " "))
+        heading(result.name, report.started_text(result))
         if is_unfinished(result):
             resume = partial(resume_design, desk, folder)
             action("Resume", resume, "run", type="primary", icon=":material/resume:", disabled=desk.busy)

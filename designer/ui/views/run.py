@@ -11,7 +11,8 @@ from designer.ui.designs import is_unfinished, resume_design, run_label, start_d
 from designer.ui.desk import Desk
 from designer.ui.job import Job
 from designer.ui.views import watching
-from designer.ui.widgets import action, choice_field, flag_field, heading, html, text_field, the_desk
+from designer.ui.visit import the_desk
+from designer.ui.widgets import action, choice_field, flag_field, heading, html, text_field
 
 _STAGES = {
     "calibrate": "Calibrate",
@@ -28,7 +29,7 @@ def show() -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         scenario = job.scenario if job and job.running else desk.draft.check().scenario
         bench = job.bench if job and job.running else desk.bench
-        heading(scenario.name if scenario else "Run", bench.name if bench else "Simulated bench")
+        heading(scenario.name if scenario else "Run", desk.bench_name(bench))
         _controls(desk, job)
     with st.container():
         if job is None:
@@ -46,7 +47,7 @@ def show() -> None:
 def _controls(desk: Desk, job: Job | None) -> None:
     if job and job.running:
         return
-    runs = list(stored_runs())
+    runs = list(stored_runs(desk))
     with st.popover("Options", icon=":material/settings:"):
         text_field(desk.choices, "seed", "Seed", "0", help="Of the search, and of the simulated errors")
         samplers = {

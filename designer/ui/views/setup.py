@@ -1,22 +1,39 @@
 """Set-up: the scenario's forms, beside what its device can do."""
 
 import tempfile
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import streamlit as st
 
+from designer import comparing_plots
+from designer.comparing import compare_card
 from designer.plots.markup import notes, quiet, tag
+from designer.plots.text import figure_text
 from designer.scenario.keys import KEYS
 from designer.scenario.load import dump
+from designer.scenario.model import Scenario
 from designer.ui.designs import start_design
 from designer.ui.desk import Desk, examples
 from designer.ui.draft import Checked
 from designer.ui.preview import preview
 from designer.ui.uploads import Uploads, store, with_uploads
 from designer.ui.views.forms import is_given, keys_in, rows
-from designer.ui.widgets import action, attempt, heading, html, open_tab, panels, the_desk, title, uploader
+from designer.ui.visit import the_desk
+from designer.ui.widgets import (
+    action,
+    heading,
+    html,
+    open_tab,
+    panels,
+    showing,
+    text_field,
+    title,
+    uploader,
+)
 from instrument.errors import InputError, LoadsmithError
-from instrument.rf.touchstone import read_touchstone
+from instrument.rf.touchstone import NetworkData, read_touchstone
 
 _USUAL_LINES = ("frequency", "gain", "output_power", "noise_figure", "efficiency", "phase_noise")
 _TABS = {
@@ -29,7 +46,7 @@ _TABS = {
 }
 _HINTS = {
     "Ranges": "The search moves within these. Give one end alone to fix a value.",
-    "Limits": "The device's hard limits. The guard refuses any setting past them, and backs off on any reading.",
+    "Limits": "The guard refuses any setting past these, and backs off on any reading past them.",
 }
 
 
@@ -56,16 +73,12 @@ def _top_row(desk: Desk, checked: Checked) -> None:
 
     known, scenario = examples(), checked.scenario
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.session_state["example"] = desk.example
         st.selectbox(
             "Start from an example",
             list(known),
             format_func=known.__getitem__,
-            key="example",
+            key=showing("example", desk.example, desk.open_example),
             placeholder="Choose an example",
-            on_change=lambda: attempt(
-                lambda: (name := st.session_state["example"]) and desk.open_example(name)
-            ),
         )
         uploader("Or upload a scenario, a SPICE library or a Touchstone file", "scenario", take, several=True)
         text = dump(desk.draft.document())
@@ -99,24 +112,23 @@ def _form(desk: Desk, label: str, checked: Checked) -> None:
             title({"measurement": "Calibration and measurement", "simulation": "The simulated bench"}[table])
         rows(desk, keys_in(table), errors)
         for inner in dict.fromkeys(key.rpartition(".")[0] for key in KEYS if key.startswith(f"{table}.")):
-            if inner != table:
+            if inner != table and desk.draft.applies(keys_in(inner)[0]):
                 title(inner.rpartition(".")[2].replace("_", " ").capitalize())
                 rows(desk, keys_in(inner), errors)
     if label in _HINTS:
         html(quiet(_HINTS[label]))
     if label == "Device" and desk.draft.device_file and not desk.draft.is_measured_data:
         uploader(
-            "Lay the vendor's measured S-parameters over the card's", "measured", lambda u: _measured(desk, u)
+            "Hold the card against the vendor's measured .s2p file", "measured", partial(_measured, desk)
         )
-        if desk.measured:
-            action("Take them off", lambda: setattr(desk, "measured", None), type="tertiary")
 
 
 def _measured(desk: Desk, uploads: Uploads) -> None:
     with tempfile.TemporaryDirectory() as folder:
         (path,) = store(uploads, Path(folder))
         try:
-            desk.measured = read_touchstone(path, 2)
+            desk.measured = replace(read_touchstone(path, 2), path=Path(path.name))
+            desk.choices |= {"measured_v": "", "measured_a": ""}
         except InputError as error:
             raise InputError(error.cause, path.name, error.place) from None
 
@@ -136,14 +148,37 @@ def _device(desk: Desk, checked: Checked) -> None:
                 )
             )
             return
+        if desk.measured and not desk.draft.is_measured_data:
+            _against_measured(desk, checked.scenario, desk.measured)
+            return
         try:
-            name, detail, drawn = preview(checked, desk.measured)
+            name, detail, drawn = preview(checked)
         except LoadsmithError as error:
             html(notes([desk.draft.plain(error)], "warn"))
             return
         heading(name, detail)
     panels(drawn, "device")
     html(notes(checked.device.warnings, "warn"))
+
+
+def _against_measured(desk: Desk, scenario: Scenario, data: NetworkData) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        heading("Card against measurement", data.path.name if data.path else "")
+        volts, amps = (
+            text_field(desk.choices, name, label, placeholder=label, label_visibility="collapsed", width=110)
+            for name, label in (("measured_v", "Its voltage"), ("measured_a", "Its current"))
+        )
+        action("Close", partial(setattr, desk, "measured", None), icon=":material/close:")
+    try:
+        found = compare_card(
+            scenario, data, output_voltage=volts.strip() or None, current=amps.strip() or None
+        )
+    except LoadsmithError as error:
+        html(notes([desk.draft.plain(error)], "bad"))
+        return
+    bias = f"{found.part} is simulated at {figure_text(found.volts, 'V')} and {figure_text(found.amps, 'A')}."
+    html(notes([found.verdict, " ".join((bias, *found.notes))]), notes(found.warnings, "warn"))
+    panels(comparing_plots.panels(found), "against")
 
 
 def _placed(key: str, cause: str) -> str:

@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from designer.exploring.result import WHOLE_AMPLIFIER_LINES
 from designer.plots import bench as plots
 from designer.plots.markup import Html, judged, notes, quiet, tag, tiles
 from designer.plots.page import Panel
 from designer.plots.text import figure_text, limits_text
-from designer.scenario.spec import Verdict
+from designer.scenario.model import Scenario
+from designer.scenario.spec import SpecLine, Verdict
 from designer.ui.desk import Desk
 from designer.ui.job import Job
 from designer.ui.widgets import html, panel
@@ -38,8 +40,9 @@ def empty(text: str) -> None:
     html(tag("div", text, kind="ls-empty"))
 
 
-def doing(job: Job) -> None:
-    html(notes([f"{job.title}, {job.seconds:.0f} s: {job.message or 'working'}"]))
+def doing(job: Job, detail: str = "") -> None:
+    said = job.message or detail or "working"
+    html(notes([f"{job.title}, {job.seconds:.0f} s: {said[:1].lower()}{said[1:]}"]))
 
 
 def ending(job: Job) -> None:
@@ -55,6 +58,11 @@ def ending(job: Job) -> None:
         )
 
 
+def point_lines(scenario: Scenario) -> list[SpecLine]:
+    """The spec lines that one reading can answer."""
+    return [line for line in scenario.spec if line.name not in WHOLE_AMPLIFIER_LINES]
+
+
 def spec_tiles(verdicts: tuple[Verdict, ...] | list[Verdict]) -> list[tuple[str, ...]]:
     faces: list[tuple[str, ...]] = []
     for verdict in verdicts:
@@ -66,9 +74,9 @@ def spec_tiles(verdicts: tuple[Verdict, ...] | list[Verdict]) -> list[tuple[str,
 
 def search(job: Job) -> None:
     """The last measurement against the spec, and the way there."""
-    readings, lines = job.readings, job.scenario.spec if job.scenario else ()
+    readings, lines = job.readings, point_lines(job.scenario) if job.scenario else []
     last = readings[-1] if readings else None
-    figures = last.figures if last and not last.rejected else {}
+    figures = next((one.figures for one in reversed(readings) if one.figures and not one.rejected), {})
     verdicts = [Verdict(line, None, figures.get(line.figure.key)) for line in lines]
     count = ("Measurements", str(len(readings)), f"{job.seconds:.0f} s")
     rejected = quiet(f"Last point rejected: {last.detail}") if last and last.rejected else Html()

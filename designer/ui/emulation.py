@@ -1,0 +1,29 @@
+"""Emulated instruments, for rehearsing the real bench's steps from the app."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from designer.lab import emulate_bench
+from designer.runs.inputs import fingerprint
+from designer.scenario.model import Scenario
+
+
+class Emulation:
+    def __init__(self, scenario: Scenario) -> None:
+        self._home = tempfile.TemporaryDirectory(prefix="loadsmith-")
+        self.path = Path(self._home.name) / "emulated.toml"
+        self._serving, self._mark = ExitStack(), ""
+        self.mount(scenario)
+
+    def mount(self, scenario: Scenario) -> None:
+        """An emulator holds one device, so another scenario gets a new one, with no calibration."""
+        if (mark := fingerprint(scenario)) != self._mark:
+            self.close()
+            self._serving.enter_context(emulate_bench(scenario, self.path))
+            self._mark = mark
+
+    def close(self) -> None:
+        self._serving.close()
+        self._mark = ""
+        self.path.with_suffix(".cal.json").unlink(missing_ok=True)

@@ -1,0 +1,214 @@
+"""Explore: pulls, sweeps and trade-off fronts, whose points can be clicked, and the four methods."""
+
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from designer.exploring.front import BETTER
+from designer.exploring.onward import scenario_at
+from designer.exploring.result import Exploration, values_of
+from designer.exploring.run import explore
+from designer.plots import bench as bench_plots
+from designer.plots import exploration as plots
+from designer.plots.markup import notes, quiet, table, tiles
+from designer.plots.text import column_text, label_and_unit, ohms_text, polar_text
+from designer.scenario.model import Scenario
+from designer.scenario.spec import FIGURES, Verdict
+from designer.ui.designs import start_design
+from designer.ui.desk import Desk
+from designer.ui.job import Job
+from designer.ui.views import downloads, methods, watching
+from designer.ui.visit import the_desk
+from designer.ui.widgets import (
+    action,
+    choice_field,
+    clickable,
+    figure,
+    flag_field,
+    html,
+    open_tab,
+    panel,
+    text_field,
+    title,
+)
+from instrument.rf.units import impedance
+
+_KINDS = {
+    "Load-pull": ("load-pull", "Contours over the load, with the region that meets the whole spec."),
+    "Source-pull": ("source-pull", "Contours over the source, with the region that meets the whole spec."),
+    "Drive": ("drive", "Compression, P1dB and AM-PM as the drive rises."),
+    "Bias": ("bias", "Each figure over the ranges of current and voltage."),
+    "Frequency": ("frequency", "Each figure over frequency, with the same reflections."),
+    "Trade-off": (
+        "trade-off",
+        "The best that two or three figures can be together, under the rest of the spec.",
+    ),
+}
+_STATE = ("frequency_hz", "output_voltage_v", "quiescent_current_a", "drive_dbm")
+_TRADED = [FIGURES[name].key for name in BETTER]
+_SWEEP = "sweep at a point"
+_HEIGHT = 470
+
+
+def show() -> None:
+    desk = the_desk()
+    label, tab = open_tab([*_KINDS, "Methods"], "explore_tab")
+    with tab, st.container(gap="xsmall"):
+        if label == "Methods":
+            methods.comparison(desk)
+            return
+        kind, about = _KINDS[label]
+        _controls(desk, kind, label)
+        if kind not in desk.jobs:
+            watching.empty(f"{about} Press Run.")
+        elif job := watching.watch(desk, kind, _so_far):
+            _outcome(desk, job, job.outcome)
+
+
+def _controls(desk: Desk, kind: str, label: str) -> None:
+    choices, hint = (
+        desk.choices,
+        "As 0.5@120, -0.25+0.43j or 25+10j ohm. Left empty, a short search finds it.",
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if kind == "trade-off":
+            names = {name: FIGURES[name].label for name in BETTER}
+            choice_field(choices, "trade:0", "Trade", names, "gain", width=170)
+            choice_field(choices, "trade:1", "against", names, "efficiency", width=170)
+            choice_field(choices, "trade:2", "and", {"": "Nothing else"} | names, "", width=170)
+        for side in _held_sides(kind):
+            name = f"{side.capitalize()} Γ"
+            text_field(choices, f"explore:{side}", name, placeholder="automatic", help=hint, width=150)
+        text_field(choices, f"points:{kind}", "Points", placeholder="default", width=90)
+        start = partial(_start, desk, kind, label)
+        action("Run", start, type="primary", icon=":material/play_arrow:", disabled=desk.busy)
+        if desk.bench is None:
+            flag_field(choices, "ideal", "Ideal instruments", False, help="No errors, no calibration: faster")
+        st.space("stretch")
+        if (job := desk.jobs.get(kind)) and job.outcome is not None and job.outcome.folder:
+            downloads.button(job.outcome.folder / "points.csv", "CSV")
+            downloads.button(job.outcome.folder / "report.html", "Report")
+
+
+def _held_sides(kind: str) -> list[str]:
+    return [side for side in ("source", "load") if kind not in ("trade-off", f"{side}-pull")]
+
+
+def _start(desk: Desk, kind: str, label: str) -> None:
+    options: dict[str, Any] = {
+        side: desk.choices[f"explore:{side}"].strip() or None for side in _held_sides(kind)
+    }
+    if kind == "trade-off":
+        options["figures"] = [name for index in range(3) if (name := desk.choices[f"trade:{index}"])]
+    options["points"] = desk.whole_number(f"points:{kind}", "Points")
+    desk.start(_job(desk, kind, label, desk.draft.ready(), kind, options))
+    desk.choices.pop(f"chosen:{kind}", None)
+
+
+def _job(desk: Desk, name: str, label: str, scenario: Scenario, kind: str, options: dict[str, Any]) -> Job:
+    options = options | {"bench": desk.bench, "seed": desk.seed}
+    options["ideal"] = desk.bench is None and desk.choices.get("ideal") == "true"
+    return Job(name, label, lambda job: explore(scenario, kind, **options, **job.hooks), desk.bench, scenario)
+
+
+def _so_far(job: Job) -> None:
+    readings = job.readings
+    watching.doing(job, f"{len(readings)} points read")
+    if job.kind.endswith("-pull"):
+        figure(bench_plots.tuner_paths(readings, _HEIGHT - 40), "so far")
+
+
+def _outcome(desk: Desk, job: Job, found: Exploration) -> None:
+    def clicked(point: dict) -> None:
+        if (row := point.get("customdata")) is not None:
+            row = row["0"] if isinstance(row, dict) else row[0]
+            desk.choices[f"chosen:{job.kind}"] = str(row)
+            if job.bench is None and desk.bench is None and not desk.busy and _can_sweep(found, row):
+                _sweep_at(desk, job, row)
+
+    text = desk.choices.get(f"chosen:{job.kind}", "")
+    row = int(text) if text and int(text) < len(found.readings) else plots.best_row(found)
+    pictures, details = st.columns((7, 5), gap="medium")
+    with pictures, st.container(gap="xsmall"):
+        clickable(_picture(found, row), f"{job.kind}:{id(job)}", clicked)
+        html(quiet(" ".join([f"{found.name}: {found.origin}.", *found.notes])))
+    with details, st.container(gap="xsmall"):
+        html(tiles([(label_and_unit(key)[0], column_text(key, v)) for key, v in found.summary.items()]))
+        if row is None:
+            html(notes(["No point gave a reading."], "bad"))
+        else:
+            _point(desk, job, found, row, "Chosen point" if text else "Best point. Click any other.")
+
+
+def _picture(found: Exploration, row: int | None) -> dict:
+    if found.kind == "trade-off":
+        return plots.front(found, row, _HEIGHT)
+    keys, pull = plots.figures_of(found), plots.is_pull(found)
+    first = ["gain_db", "noise_figure_db"] if found.kind == "source-pull" else keys[:2]
+    shown = st.pills(
+        "Figures",
+        keys,
+        selection_mode="multi" if pull else "single",
+        default=[key for key in first if key in keys] if pull else "gain_db" if "gain_db" in keys else None,
+        format_func=lambda key: label_and_unit(key)[0],
+        key=f"figures:{found.kind}:{keys}",
+        label_visibility="collapsed",
+    )
+    if isinstance(shown, list):
+        return plots.contours(found, shown, row, _HEIGHT - 20)
+    return plots.sweep(found, shown or "output_power_dbm", row, _HEIGHT - 40)
+
+
+def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> None:
+    assert job.scenario is not None
+    reading, values = found.readings[row], values_of(found.readings[row])
+    lines = watching.point_lines(job.scenario)
+    verdicts = [Verdict(line, None, values.get(line.figure.key)) for line in lines]
+    shown = {*plots.figures_of(found), *found.axes} - {line.figure.key for line in lines}
+    others = [key for key in _TRADED if key in shown and key in values]
+    faces = [(label_and_unit(key)[0], column_text(key, values[key])) for key in others]
+    reflections = []
+    for side, gamma in (("Source", reading.source), ("Load", reading.load)):
+        ohms = complex(impedance(gamma))
+        reflections.append([side, polar_text((gamma.real, gamma.imag)), ohms_text((ohms.real, ohms.imag))])
+    title(heading)
+    html(
+        notes([reading.detail], "bad")
+        if reading.rejected
+        else tiles([*watching.spec_tiles(verdicts), *faces]),
+        notes(
+            ["It could oscillate in this state."] if found.unstable[row] and not reading.rejected else [],
+            "warn",
+        ),
+        table([], reflections),
+        quiet(" · ".join(column_text(key, values[key]) for key in _STATE if key in values)),
+    )
+    with st.container(horizontal=True):
+        unusable = desk.busy or bool(reading.rejected)
+        onward = partial(_design_from, desk, job, row)
+        action("Design from this point", onward, "run", icon=":material/arrow_forward:", disabled=unusable)
+        if _can_sweep(found, row):
+            sweep = partial(_sweep_at, desk, job, row)
+            action("Power sweep", sweep, icon=":material/show_chart:", disabled=unusable)
+    if desk.choices.get("swept") == f"{id(job)}:{row}" and (swept := watching.watch(desk, _SWEEP)):
+        panel(plots.power_panel(swept.outcome, reading.setting.drive_dbm, 220), "point")
+
+
+def _can_sweep(found: Exploration, row: int) -> bool:
+    reading = found.readings[row]
+    return found.kind != "drive" and not reading.rejected and reading.setting.drive_dbm is not None
+
+
+def _sweep_at(desk: Desk, job: Job, row: int) -> None:
+    assert job.scenario is not None
+    options = {"around": job.outcome.readings[row].setting}
+    sweep = _job(desk, _SWEEP, "Power sweep", job.scenario, "drive", options)
+    sweep.draft = job.draft
+    desk.start(sweep)
+    desk.choices["swept"] = f"{id(job)}:{row}"
+
+
+def _design_from(desk: Desk, job: Job, row: int) -> None:
+    assert job.scenario is not None
+    start_design(desk, scenario_at(job.scenario, job.outcome, row), job.outcome.folder)

@@ -1,0 +1,140 @@
+"""The manual panel: knobs, two tuners to click, and the meters."""
+
+import cmath
+import math
+from functools import partial
+
+import streamlit as st
+
+from designer.plots import bench as plots
+from designer.plots import tables
+from designer.plots.markup import Html, notes, quiet, tiles
+from designer.plots.text import column_text, hertz_text, label_and_unit
+from designer.runs.plain import plain
+from designer.runs.points import measured_point
+from designer.scenario.model import Scenario
+from designer.scenario.spec import Verdict
+from designer.ui.desk import Desk
+from designer.ui.manual import KNOBS, ManualJob, defaults, setting_of
+from designer.ui.views import watching
+from designer.ui.widgets import action, choice_field, clickable, html, text_field, title
+from instrument.errors import InputError
+from instrument.readings import Method, Setting
+from instrument.text.quantities import parse_reflection
+
+_METERS = (
+    "frequency_hz",
+    "output_power_dbm",
+    "gain_db",
+    "efficiency_pct",
+    "noise_figure_db",
+    "input_return_loss_db",
+    "output_current_a",
+    "dissipation_w",
+    "peak_output_voltage_v",
+)
+
+
+def show(desk: Desk) -> None:
+    job = desk.jobs.get("manual")
+    held = job if isinstance(job, ManualJob) and job.running else None
+    try:
+        scenario = held.scenario if held and held.scenario else desk.draft.ready()
+        knobs = held.knobs if held else defaults(desk.draft.check())
+    except InputError as error:
+        watching.empty(desk.draft.plain(error))
+        return
+    if desk.choices.get("manual:for") != str(knobs):  # another device's settings are no place to start
+        desk.choices |= {f"manual:{name}": text for name, text in knobs.items()} | {"manual:for": str(knobs)}
+    order = partial(_order, desk, scenario, list(knobs))
+    _knobs(desk, scenario, list(knobs), held is not None, order)
+    source, load, meters = st.columns((3, 3, 5), gap="small")
+    for side, column in (("source", source), ("load", load)):
+        with column, st.container(gap="xsmall"):
+            _tuner(desk, side, order if held else None)
+    with meters, st.container(gap="xsmall"):
+        if isinstance(job, ManualJob):
+            watching.live(job, _meters)
+        else:
+            html(_faces(None, scenario), quiet("Power on to read the meters. Stop powers down again."))
+
+
+def _knobs(desk: Desk, scenario: Scenario, names: list[str], on: bool, order: partial[None]) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if len(scenario.frequencies_hz) > 1:
+            options = {str(hertz): hertz_text(hertz) for hertz in scenario.frequencies_hz}
+            choice_field(desk.choices, "manual:hertz", "Frequency", options, next(iter(options)), width=130)
+        for name in names:
+            text_field(desk.choices, f"manual:{name}", KNOBS[name][0], width=130)
+        label, icon = ("Apply", "check") if on else ("Power on", "power")
+        action(label, order, type="primary", icon=f":material/{icon}:", disabled=desk.busy and not on)
+        st.space("stretch")
+        methods = {method.value: method.value.capitalize() for method in Method}
+        if scenario.kind == "oscillator":
+            methods = {"adequate": methods["adequate"]}
+        method = choice_field(desk.choices, "manual:method", "Method", methods, "adequate", width=140)
+        action("Measure S", partial(order, Method(method)), disabled=desk.busy and not on)
+
+
+def _tuner(desk: Desk, side: str, order: partial[None] | None) -> None:
+    def clicked(point: dict) -> None:
+        magnitude, angle = cmath.polar(complex(point["x"], point["y"]))
+        desk.choices[name] = f"{magnitude:.2f}@{math.degrees(angle):.0f}"
+        if order:
+            order()
+
+    name, hint = f"manual:{side}", "As 0.5@120, -0.25+0.43j or 25+10j ohm. Or click the chart."
+    text = text_field(desk.choices, name, f"{side.capitalize()} Γ", "0@0", help=hint)
+    try:
+        gamma = parse_reflection(text or "0")
+    except InputError:
+        gamma = None  # Apply says what is wrong
+    clickable(plots.tuner_dial(side, gamma), name, clicked)
+
+
+def _order(desk: Desk, scenario: Scenario, names: list[str], method: Method | None = None) -> None:
+    setting = _setting(desk, scenario, names)
+    job = desk.job
+    if not (isinstance(job, ManualJob) and job.running):
+        job = ManualJob(scenario, desk.bench, desk.seed, defaults(desk.draft.check()))
+        desk.start(job)
+    job.order(setting, method)
+
+
+def _setting(desk: Desk, scenario: Scenario, names: list[str]) -> Setting:
+    chosen = desk.choices.get("manual:hertz")
+    hertz = next((one for one in scenario.frequencies_hz if str(one) == chosen), scenario.frequencies_hz[0])
+    typed = {name: desk.choices[f"manual:{name}"] for name in (*names, "source", "load")}
+    return setting_of(scenario, hertz, typed)
+
+
+def _meters(job: ManualJob) -> None:
+    assert job.scenario is not None
+    reading = job.reading if job.running else None
+    html(_faces(reading.figures if reading and not reading.rejected else None, job.scenario))
+    if job.refusal:
+        html(notes([job.refusal], "bad"))
+    elif not job.running:
+        watching.ending(job)
+    elif reading is None:
+        watching.doing(job)
+    elif reading.rejected:
+        html(notes([reading.detail], "bad"))
+    elif job.scenario.kind == "oscillator" and reading.oscillation_hz is None:
+        html(notes(["It does not oscillate in this state."]))
+    if (measured := job.measured) is not None:
+        title(f"S-parameters, by the {measured.method} method")
+        point = plain(measured_point(measured, job.scenario.measurement.z0))
+        html(tables.s_table([point], "± is a 95 % radius"), notes(measured.warnings, "warn"))
+
+
+def _faces(figures: dict[str, float] | None, scenario: Scenario) -> Html:
+    """The spec's lines against their limits, then the other meters."""
+    known = figures or {}
+    verdicts = [Verdict(line, None, known.get(line.figure.key)) for line in watching.point_lines(scenario)]
+    judged = {verdict.line.figure.key for verdict in verdicts}
+    others = [key for key in _METERS if key in known and key not in judged]
+    if scenario.kind == "amplifier":
+        others = [key for key in others if key != "frequency_hz"]
+    plain_faces = [(label_and_unit(key)[0], column_text(key, known[key])) for key in others]
+    return tiles([*watching.spec_tiles(verdicts), *plain_faces])

@@ -1,0 +1,54 @@
+"""The analyzer on trial: its four methods side by side, and its verification on air lines."""
+
+from collections.abc import Callable
+from functools import partial
+
+import streamlit as st
+
+from designer import measuring
+from designer.plots import methods as plots
+from designer.plots.markup import banner, notes, quiet
+from designer.plots.text import hertz_text
+from designer.runs.result import Result
+from designer.ui.desk import Desk
+from designer.ui.job import Job
+from designer.ui.views import watching
+from designer.ui.widgets import action, html, panels
+
+
+def comparison(desk: Desk) -> None:
+    about = (
+        "Measures S by the classical, two-signal, modified and adequate methods, as mismatch and drive grow."
+    )
+    if found := _run(desk, "methods", "Comparing the methods", measuring.compare_methods, about):
+        origin = "simulated bench" if found.simulated else "real bench"
+        html(notes([f"{found.name} at {hertz_text(found.frequency_hz)}, on the {origin}.", *found.notes]))
+        panels(plots.comparison_panels(found), "methods")
+        html(notes(found.warnings, "warn"))
+
+
+def verification(desk: Desk) -> None:
+    about = "Measures a uniform and a tapered air line, whose S is known: the test before trusting a bench."
+    if found := _run(desk, "verify", "Verifying", measuring.verify, about):
+        detail = f"{'Simulated' if found.simulated else 'Real'} bench, {found.method} method"
+        headline, tone = ("Verified", "good") if found.passed else ("Verification failed", "bad")
+        html(banner(headline, detail, tone), notes(found.warnings, "warn"))
+        panels(plots.verification_panels(found), "verify")
+        html(quiet(" ".join(found.notes)))
+
+
+def _run(desk: Desk, kind: str, title: str, job: Callable[..., Result], about: str) -> Result | None:
+    """The button, the job's progress, and at last its result."""
+
+    def start() -> None:
+        scenario = desk.draft.ready()
+        work = partial(job, scenario, bench=desk.bench, seed=desk.seed)
+        desk.start(Job(kind, title, lambda running: work(**running.hooks), desk.bench, scenario))
+
+    with st.container(horizontal=True, vertical_alignment="center"):
+        action("Run", start, type="primary", icon=":material/play_arrow:", disabled=desk.busy)
+        html(quiet(about))
+    if kind not in desk.jobs:
+        watching.empty("Press Run.")
+    ended = watching.watch(desk, kind)
+    return ended.outcome if ended else None

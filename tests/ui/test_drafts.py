@@ -1,0 +1,108 @@
+"""The scenario behind the forms, and what an upload may do to it."""
+
+import pickle
+
+import pytest
+
+from designer.runs.inputs import fingerprint
+from designer.scenario import builtin
+from designer.scenario.load import dump, load_scenario
+from designer.ui.draft import Draft
+from designer.ui.uploads import bare_name, with_uploads
+from instrument.errors import InputError
+
+CARD = (builtin.folder() / "cards" / "npn_low_noise.lib").read_bytes()
+TWO_PORT = b"# GHz S MA R 50\n1 .6 -120 9 100 .03 50 .5 -40\n3 .6 -150 5 70 .05 45 .4 -60\n"
+SCENARIO = b"""name = "Sent"
+[spec]
+frequency = { from = "1.7 GHz", to = "2 GHz", points = 3 }
+gain = { min = "12 dB" }
+[device]
+file = "../models/mine.lib"
+[search]
+output_voltage = "2 V"
+quiescent_current = "8 mA"
+drive = "-30 dBm"
+"""
+
+
+@pytest.fixture
+def draft():
+    made = Draft.of_example("driver")
+    made.fields["name"] = "Typed by hand"
+    return made
+
+
+@pytest.mark.parametrize("name", builtin.names())
+def test_an_example_comes_through_the_forms_and_the_download_unchanged(name):
+    draft, original = Draft.of_example(name), load_scenario(name)
+    downloaded = draft.folder / "scenario.toml"
+    downloaded.write_text(dump(draft.document()), encoding="utf-8")
+    for scenario in (draft.ready(for_design=True), load_scenario(downloaded)):
+        assert fingerprint(scenario) == fingerprint(original)
+        assert (scenario.name, scenario.matching) == (original.name, original.matching)
+
+
+def test_every_wrong_field_gets_its_own_error(draft):
+    wrong = {"spec.gain.min": "a lot", "limits.output_current": "60 mV", "search.drive.max": "-40 dBm"}
+    draft.fields |= wrong
+    assert set(draft.check().errors) == {"spec.gain", "limits.output_current", "search.drive"}
+    with pytest.raises(InputError, match="needs mending"):
+        draft.ready()
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"empty.lib": b""},
+        {"picture.lib": b"\x89PNG\r\n\x1a\n" + bytes(range(256))},
+        {"network.s2p": pickle.dumps({"s": 1})},
+        {"short.s2p": TWO_PORT[:-12]},
+        {"broken.toml": b"[spec\n"},
+        {"typo.toml": SCENARIO.replace(b"gain", b"gian")},
+        {"one.toml": SCENARIO, "two.toml": SCENARIO},
+    ],
+    ids=lambda files: next(iter(files)),
+)
+def test_a_bad_upload_is_refused_and_changes_nothing(draft, files):
+    fields, names = dict(draft.fields), sorted(draft.folder.rglob("*"))
+    with pytest.raises(InputError) as refusal:
+        with_uploads(draft, files)
+    assert "loadsmith-" not in str(refusal.value)
+    assert (draft.fields, sorted(draft.folder.rglob("*"))) == (fields, names)
+    assert not draft.check().errors
+
+
+def test_a_device_upload_keeps_the_spec(draft):
+    scenario = with_uploads(draft, {"mine.lib": CARD}).ready(for_design=True)
+    assert (scenario.name, scenario.device.file.name) == ("Typed by hand", "mine.lib")
+    assert scenario.spec == draft.ready().spec
+
+
+def test_a_scenario_and_its_card_may_come_one_after_the_other(draft):
+    waiting = with_uploads(draft, {"sent.toml": SCENARIO})
+    assert list(waiting.check().errors) == ["device.file"]
+    scenario = with_uploads(waiting, {"mine.lib": CARD}).ready(for_design=True)
+    assert (scenario.name, len(scenario.frequencies_hz)) == ("Sent", 3)
+
+
+def test_measured_data_needs_a_bias_on_a_real_bench_alone(draft):
+    measured = with_uploads(draft, {"part.s2p": TWO_PORT})
+    assert "output_voltage" not in measured.document()["search"]
+    measured.real_bench = True
+    assert measured.document()["search"]["output_voltage"] == {"min": "2 V", "max": "3.6 V"}
+
+
+def test_an_upload_reads_no_file_outside_its_folder(draft, tmp_path):
+    (outside := tmp_path / "outside.lib").write_bytes(CARD)
+    with pytest.raises(InputError):
+        with_uploads(draft, {"wrapper.lib": f'.include "{outside}"\n'.encode()}).ready()
+    naming = SCENARIO.replace(b"../models/mine.lib", outside.as_posix().encode())
+    assert "device.file" in with_uploads(draft, {"sent.toml": naming}).check().errors
+
+
+@pytest.mark.parametrize(
+    ("sent", "kept"), [("../../a.lib", "a.lib"), ("C:\\x\\b.lib", "b.lib"), ("..", "upload")]
+)
+def test_an_uploads_name_leads_nowhere_else(sent, kept):
+    assert bare_name(sent) == kept

@@ -1,0 +1,86 @@
+"""Jobs on their threads, and the manual panel's hold on the bench."""
+
+import pytest
+
+from designer.scenario.load import load_scenario
+from designer.simulation import simulate
+from designer.ui import manual, power
+from designer.ui.desk import Desk
+from designer.ui.job import Job
+from designer.ui.manual import ManualJob, setting_of
+from instrument.errors import InputError, Refused, ShutdownUnconfirmed
+from instrument.readings import Method
+from tests.support.app import until
+
+KNOBS = {"output_voltage": "3 V", "quiescent_current": "15 mA", "drive": "-10 dBm"}
+TYPED = KNOBS | {"source": "0.4@170", "load": "0.3@60"}
+
+
+@pytest.fixture
+def desk():
+    made = Desk()
+    yield made
+    power.stop(made)
+    until(lambda: not made.busy, "the job's end")
+
+
+def test_a_step_is_confirmed_by_its_number_alone(desk):
+    job = Job(
+        "calibrate", "Calibrating", lambda job: [job.operator(step) for step in ("Short", "Thru")], None
+    )
+    desk.start(job)
+    until(lambda: job.instruction == "Short", "the first step")
+    job.confirm(1)
+    until(lambda: job.instruction == "Thru", "the second step")
+    job.confirm(1)
+    assert job.instruction == "Thru"
+    assert power.state_of(desk)[0] == "Waiting for you"
+    with pytest.raises(Refused, match="in use"):
+        desk.start(Job("check", "Checking", print, None))
+    power.stop(desk)
+    until(lambda: not job.running, "the stop")
+    assert job.stopped and job.outcome is None
+
+
+def test_an_unconfirmed_shutdown_is_never_called_powered_down(desk):
+    def work(job):
+        raise ShutdownUnconfirmed("The output supply may still be on.")
+
+    for job in (Job("design", "Designing", work, None), Job("match", "Matching", print, None)):
+        desk.start(job)
+        until(lambda: not desk.busy, "the job's end")
+        assert power.state_of(desk) == ("May still be powered", "bad")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "place"),
+    [
+        ("drive", "10 dBm", "Drive"),
+        ("output_voltage", "-3 V", "Output voltage"),
+        ("quiescent_current", "15 mV", "Quiescent current"),
+        ("load", "1.2@0", "Load Γ"),
+    ],
+)
+def test_a_slip_on_the_manual_panel_is_refused_by_name(name, text, place):
+    with pytest.raises(InputError) as refusal:
+        setting_of(load_scenario("driver"), 1.9e9, TYPED | {name: text})
+    assert refusal.value.place == place
+
+
+def test_the_manual_panel_reads_the_device_through_the_guard(desk, monkeypatch):
+    scenario = load_scenario("driver", {f"search.{name}": text for name, text in KNOBS.items()})
+    truth = simulate(scenario, source=TYPED["source"], load=TYPED["load"]).points[0]
+    job = ManualJob(scenario, None, 0, KNOBS)
+    desk.start(job)
+    job.order(setting_of(scenario, 1.9e9, TYPED), Method.ADEQUATE)
+    until(lambda: job.reading or job.refusal or not job.running, "a reading")
+    assert job.reading.figures["gain_db"] == pytest.approx(truth["gain_db"], abs=0.4)
+    assert job.measured.load == pytest.approx(complex(*truth["load_reflection"]), abs=0.03)
+
+    job.order(setting_of(scenario, 1.9e9, TYPED | {"quiescent_current": "90 mA"}))
+    until(lambda: job.refusal or (job.reading and job.reading.rejected), "the guard's refusal")
+    assert "0.06 A" in (job.refusal or job.reading.detail)
+
+    monkeypatch.setattr(manual, "UNATTENDED_S", 0.0)
+    until(lambda: not job.running, "the unattended bench to power down")
+    assert job.error is None and "powered down" in job.refusal
