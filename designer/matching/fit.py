@@ -38,7 +38,7 @@ def exact_values(logs: Reals) -> list[float]:
 
 
 def costs(residuals: Residuals, points: Reals) -> Reals:
-    return np.nan_to_num(np.sum(residuals(points) ** 2, axis=-1), nan=np.inf)
+    return np.fmin(np.sum(residuals(points) ** 2, axis=-1), np.inf)
 
 
 def _linearise(residuals: Residuals, x: Reals, free: Reals) -> tuple[Reals, Reals]:
@@ -46,7 +46,7 @@ def _linearise(residuals: Residuals, x: Reals, free: Reals) -> tuple[Reals, Real
     steps = np.zeros((free.size + 1, x.shape[1]))
     steps[np.arange(1, free.size + 1), free] = _STEP
     rows = residuals((x[:, None] + steps).reshape(-1, x.shape[1])).reshape(len(x), free.size + 1, -1)
-    rows = np.nan_to_num(rows, nan=1e3, posinf=1e3, neginf=-1e3)
+    rows = np.fmax(np.fmin(rows, 1e6), -1e6)  # NaN becomes far off, too
     return rows[:, 0], (rows[:, 1:] - rows[:, :1]) / _STEP
 
 
@@ -70,7 +70,10 @@ def least_squares(
         held = np.where(downhill > 0, x[:, free] >= high[free], x[:, free] <= low[free])
         slopes, downhill = slopes * ~held[..., None], downhill * ~held
         tried = damping[:, None] * _DAMPINGS
-        normal = (slopes @ slopes.transpose(0, 2, 1))[:, None] + tried[..., None, None] * eye
+        # The diagonal's small share keeps the equations solvable where slopes dwarf the damping.
+        normal = (slopes @ slopes.transpose(0, 2, 1) * (1 + 1e-9 * eye))[:, None] + tried[
+            ..., None, None
+        ] * eye
         steps = np.linalg.solve(normal, downhill[:, None, :, None])[..., 0]
         steps /= np.maximum(1, np.abs(steps).max(axis=-1, keepdims=True) / _LONGEST_STEP)
         trials = np.repeat(x[:, None], _DAMPINGS.size, axis=1)

@@ -131,7 +131,7 @@ class Blueprint:
         stay within some tens of cycles.
         """
         kit = self.kit
-        bypass = shunt(kit.capacitor(4.0, "bypass", (1.5, 60.0)))
+        bypass = shunt(kit.capacitor(4.0, "bypass", (1.5, 25.0)))
         if self.decoupled:
             return (bypass,)
         if self.spare_dc_ohm >= 15:

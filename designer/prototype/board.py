@@ -23,12 +23,9 @@ class Board:
     biasing: Biasing | None  # None where the bias is not known
     common: tuple[Component, ...]  # side by side under the common pin
     reservoirs: dict[str, Component]  # by supply node
-    input_grounded: bool  # an oscillator's input network ends on ground, not on a connector
 
     @classmethod
-    def of(
-        cls, kit: Kit, input: Network, output: Network, biasing: Biasing | None, input_grounded: bool = False
-    ) -> "Board":
+    def of(cls, kit: Kit, input: Network, output: Network, biasing: Biasing | None) -> "Board":
         """The networks hold their bias resistors already: see `Biasing.attached`."""
         name = namer()
         input, output = input.mapped(name), output.mapped(name)
@@ -36,7 +33,7 @@ class Board:
         two = biasing is None or biasing.scheme is Scheme.TWO_SUPPLIES
         nodes = [INPUT_SUPPLY] * bool(two and input.feed) + [SUPPLY] * bool(output.feed)
         reservoirs = {node: name(_RESERVOIR) for node in nodes}
-        return cls(kit, input, output, biasing, common, reservoirs, input_grounded)
+        return cls(kit, input, output, biasing, common, reservoirs)
 
     @property
     def scheme(self) -> Scheme:
@@ -60,7 +57,7 @@ class Board:
             terminal = next(each.nodes[0] for each in output.placed if each.part.role == BIAS)
         else:
             terminal = {Scheme.TWO_SUPPLIES: INPUT_SUPPLY, Scheme.DIVIDER: SUPPLY}.get(self.scheme, GROUND)
-        input.add_network(self.input, GROUND if self.input_grounded else INPUT, DEVICE_INPUT, terminal)
+        input.add_network(self.input, INPUT, DEVICE_INPUT, terminal)
         for place, part in enumerate(self.common):
             bias.add(part, COMMON, SUPPLY if place == 0 and self.scheme is Scheme.LIFTED else GROUND)
         for node, part in self.reservoirs.items():

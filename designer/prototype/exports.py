@@ -52,10 +52,9 @@ def write_board(
     (folder / files["networks"]).write_text(networks_netlist(board, comments), encoding="utf-8")
     sweep = Sweep(board.kit, _sweep_hz(np.array(frequencies_hz)))
     for side, network in board.networks.items():
-        outer = "ground" if side == "input" and board.input_grounded else "the connector"
         notes = [
             f"{title}: the {side} network, simulated, with its bias terminal grounded.",
-            f"Its port 1 is at {outer} and its port 2 at the device.",
+            "Its port 1 is at the connector and its port 2 at the device.",
         ]
         write_touchstone(folder / files[f"{side}_network"], sweep.hertz, sweep.s(network), comments=notes)
     write_parts(board, folder / files["parts"])

@@ -115,8 +115,6 @@ class FromBench(FromFile):
         rows[Row.INPUT_A] = np.sign(brief.bias.input_voltage_v) * self._read(hertz, "input_current_a")
         rows[Row.PEAK_V] = self._read(hertz, "peak_output_voltage_v")
         rows[Row.DISSIPATION_W] = self._read(hertz, "dissipation_w")
-        worst_db = self._read(hertz, "harmonics_dbc") + db(1 - np.abs(target) ** 2)
-        rows[Row.HARMONICS_DB :] = worst_db + 2 * np.maximum(beyond_db, 0)
         return rows
 
 

@@ -139,6 +139,9 @@ class Modelled:
         rate = np.where(np.abs(rate) < 1e-3, 1e-3, rate)[:, None]
         level, straight = level[:, None] / rate, np.array(slopes)
 
+        amps, drop = loading.rows[Row.OUTPUT_A], loading.rows[Row.DROP_DB]
+        least_drop = np.minimum(drop, 0) - 0.3 * np.abs(drop) - 0.2
+
         def estimate(seen: Seen) -> Reals:
             source, load = seen.moved_from(anchor)
             moves = [np.abs(load) ** 2, load.real, load.imag, source.real, source.imag]
@@ -146,7 +149,11 @@ class Modelled:
                 for second in (seen.source[:, 1] - anchor.source[:, 1], seen.load[:, 1] - anchor.load[:, 1]):
                     moves += [second.real, second.imag]
             rise = np.clip(seen.level_dbm - anchor.level_dbm, -30, 10)
-            return loading.rows + level * np.expm1(rate * rise) + np.einsum("mrf,msf->rsf", straight, moves)
+            rows = loading.rows + level * np.expm1(rate * rise) + np.einsum("mrf,msf->rsf", straight, moves)
+            # Far from the anchor, straight lines would promise gain from nowhere, or no current.
+            rows[: Row.INPUT_A] = np.maximum(rows[: Row.INPUT_A], least_drop)
+            rows[Row.OUTPUT_A] = amps * np.maximum(rows[Row.OUTPUT_A] / amps, 0.6)
+            return rows
 
         return estimate
 

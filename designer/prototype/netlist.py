@@ -6,7 +6,7 @@ from designer.matching.wiring import Placed, Wiring
 from designer.prototype import board as nodes
 from designer.prototype.board import Board
 from designer.prototype.parts_list import value_text
-from instrument.circuit.netlist import GROUND, Capacitor, Element, Inductor, Line, Resistor
+from instrument.circuit.netlist import Capacitor, Element, Inductor, Line, Resistor
 from instrument.circuit.spice.writer import subcircuit
 from instrument.circuit.stage import Stage
 from instrument.text.safe import one_line
@@ -16,7 +16,7 @@ _SPICE_CELSIUS = 27.0
 
 
 def prototype_netlist(board: Board, stage: Stage, comments: Iterable[str] = ()) -> str:
-    """`.subckt prototype in out`, with its supplies and the device's card. A grounded input leaves `in` idle."""
+    """`.subckt prototype in out`, with its supplies and the device's card."""
     assert board.biasing is not None
     lines = _comments(comments)
     if stage.temperature_c != _SPICE_CELSIUS:
@@ -27,8 +27,6 @@ def prototype_netlist(board: Board, stage: Stage, comments: Iterable[str] = ()) 
     lines.append(f"Vsupply {nodes.SUPPLY} 0 dc {board.biasing.output_v:.10g}")
     if nodes.INPUT_SUPPLY in board.reservoirs:
         lines.append(f"Vinput {nodes.INPUT_SUPPLY} 0 dc {board.biasing.input_v:.10g}")
-    if board.input_grounded:
-        lines.append(f"Ridle {nodes.INPUT} 0 50")
     common = "device_common" if stage.common_lead_h else board.common_node
     at = {"input": nodes.DEVICE_INPUT, "output": nodes.DEVICE_OUTPUT, "common": common}
     pins = [at.get(role, f"open_{place}") for place, role in enumerate(stage.pins)]
@@ -45,8 +43,7 @@ def networks_netlist(board: Board, comments: Iterable[str] = ()) -> str:
     lines = _comments(comments)
     for side, network in board.networks.items():
         wiring = Wiring(board.kit)
-        connector = GROUND if board.input_grounded and side == "input" else "connector"
-        wiring.add_network(network, connector, "device", "bias")
+        wiring.add_network(network, "connector", "device", "bias")
         lines.append(f".subckt {side}_network connector device{' bias' if network.feed else ''}")
         lines += [*_parts(wiring.placed), f".ends {side}_network"]
     return "\n".join([*lines, ""])

@@ -85,12 +85,7 @@ def shapes(board: Board) -> list[Shape]:
     plan.strip("PARTS", "device", -_DEVICE_GAP_MM / 2, 1, _DEVICE_GAP_MM, _DEVICE_GAP_MM)
     for (side, network), way in zip(board.networks.items(), (-1, 1), strict=True):
         end = plan.ladder(network.branches[::-1], way * _DEVICE_GAP_MM / 2, way, -1j)
-        if side == "input" and board.input_grounded:
-            plan.strip("GROUND", "via", end, way, 1.0, 1.0)
-        else:
-            plan.strip(
-                "COPPER", side, end, way, _LAUNCH_MM, 1e3 * microstrip.width_for(kit.board, Z0, kit.hertz)
-            )
+        plan.strip("COPPER", side, end, way, _LAUNCH_MM, 1e3 * microstrip.width_for(kit.board, Z0, kit.hertz))
     return plan.shapes
 
 

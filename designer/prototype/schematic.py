@@ -1,6 +1,7 @@
 """A board drawn as SVG: the signal runs left to right, shunt parts hang below it and feeds rise above."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import schemdraw
@@ -53,7 +54,7 @@ class _Sheet:
         return self.drawing.add(element)
 
     def _wire(self, *points: Point) -> None:
-        for start, end in zip(points, points[1:], strict=False):
+        for start, end in pairwise(points):
             self._add(symbols.Line().endpoints(start, end))
 
     def _text(self, at: Point, text: str, align: str = "center") -> None:
@@ -67,7 +68,8 @@ class _Sheet:
 
     def _part(self, part: Component, start: Point, end: Point, way: int = 1) -> None:
         """Labelled above where it lies flat, and else toward `way`."""
-        self._add(_SYMBOLS[part.kind]().endpoints(*sorted((start, end))))
+        symbol = symbols.CapacitorVar if "trimmer" in part.role else _SYMBOLS[part.kind]
+        self._add(symbol().endpoints(*sorted((start, end))))
         x, y = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
         text = f"{part.name}\n{value_text(part)}".strip()
         if start[1] == end[1]:
@@ -144,11 +146,8 @@ class _Sheet:
                 taken = abs(at) + _BESIDE
             x = end
         self._wire((x, 0), (x + 0.6 * way, 0))
-        if side == "input" and self.board.input_grounded:
-            self._ground((x + 0.6 * way, 0))
-        else:
-            self._dot((x + 0.6 * way, 0), hollow=True)
-            self._text((x + 0.9 * way, 0), f"{side.capitalize()}\n50 Ω", "left" if way > 0 else "right")
+        self._dot((x + 0.6 * way, 0), hollow=True)
+        self._text((x + 0.9 * way, 0), f"{side.capitalize()}\n50 Ω", "left" if way > 0 else "right")
 
     def _in_series(self, parts: Sequence[Component], x: float, way: int) -> float:
         end = x + way * (_STEP + 0.8 * (parts[0].kind == "line"))
