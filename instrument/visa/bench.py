@@ -53,7 +53,11 @@ def open_bench(bench_file: BenchFile, operator: Operator) -> "VisaBench":
 
 
 class VisaBench:
-    """A reading is returned only if the bench is still in the state that was set when it has been taken."""
+    """A reading counts only if the bench is still in the state that was set once it has been taken.
+
+    Bias is polled after every reading. Sources and tuner supplies stay off once they trip, so for the
+    many readings of waves they are polled only when the source that was read is changed.
+    """
 
     def __init__(self, file: BenchFile, links: dict[str, Link], lock: BenchLock, operator: Operator) -> None:
         self._links, self._lock = links, lock
@@ -74,10 +78,9 @@ class VisaBench:
                 self._tuners.append(MotorTuner(links[wiring.tuner.instrument], wiring.tuner, f"{name} tuner"))
             else:
                 self._tuners.append(VoltageTuner(links, wiring.tuner, f"{name} tuner"))
-        controls = [
+        self._control_supplies = [
             one for tuner in self._tuners if isinstance(tuner, VoltageTuner) for one in tuner.supplies
         ]
-        self._watched = self._supplies + controls
         self._receivers = Receivers(links[waves.instrument], waves) if (waves := file.receivers) else None
         self._power = PowerMeter(links[power.instrument], power) if (power := file.power) else None
         users = [one.instrument for one in (file.spectrum, file.noise) if one]
@@ -144,11 +147,17 @@ class VisaBench:
     def set_source(self, side: Side, signal: Signal | None) -> None:
         self._changing()
         source = self._sources[side]
+        was_on = source.signal is not None
+        if was_on and signal == source.signal:
+            source.restore()
+            return
         try:
-            source.confirm_on()  # for the detector readings since it was set
+            source.confirm_on()
         finally:
             if signal is None:
                 source.set(None, always=True)
+        if was_on:
+            confirm_live(self._control_supplies)
         source.set(signal)
 
     def set_reference(self, side: Side, signal: Signal | None) -> None:
@@ -177,19 +186,16 @@ class VisaBench:
 
     def read_detector(self, side: Side, demodulated: bool = False) -> float:
         read = _have(self._detectors, Meter.BRIDGES)[side].read
-        return self._vetted(lambda _: demodulate(self._generators, read) if demodulated else read())
+        return self._polled(lambda _: demodulate(self._generators, read) if demodulated else read())
 
     def read_waves(self, side: Side, offset_hz: float = 0.0) -> tuple[complex, complex]:
         receivers = _have(self._receivers, Meter.WAVE_RECEIVERS)
-        return self._vetted(lambda hertz: receivers.read(side, hertz + offset_hz))
+        return self._polled(lambda hertz: receivers.read(side, hertz + offset_hz))
 
     def read_power(self) -> float:
         meter, present = _have(self._power, Meter.POWER), self._connections.present
         in_place = present is None or present.standard is not Standard.SENSOR
-        watts = self._vetted(lambda hertz: meter.read(hertz, through_path=in_place))
-        for source in self._sources:
-            source.confirm_on()
-        return watts
+        return self._vetted(lambda hertz: meter.read(hertz, through_path=in_place))
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
         spectrum = _have(self._spectrum, Meter.SPECTRUM)
@@ -224,11 +230,18 @@ class VisaBench:
             self._lock.release()
 
     def _vetted(self, read: Callable[[float], T]) -> T:
+        reading = self._polled(read)
+        confirm_live(self._control_supplies)
+        for source in self._sources:
+            source.confirm_on()
+        return reading
+
+    def _polled(self, read: Callable[[float], T]) -> T:
         if self._frequency_hz is None or None in self._controls.values():
             raise BenchFault("The bench's frequency or a tuner is not set, so no reading can be trusted.")
         self._restore()
         reading = read(self._frequency_hz)
-        confirm_live(self._watched)
+        confirm_live(self._supplies)
         for link in self._links.values():
             if link.lost:
                 raise BenchFault(link.lost)

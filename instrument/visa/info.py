@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from instrument.bench import BenchInfo, TunerInfo
+from instrument.bench import BenchInfo, Standard, TunerInfo
 from instrument.limits import Range
 from instrument.visa.wiring import BenchFile, MotorTunerWiring, VoltageTunerWiring
 
@@ -22,6 +22,7 @@ def bench_info(file: BenchFile, identities: Mapping[str, str]) -> BenchInfo:
     return BenchInfo(
         identity=_identity(file, identities),
         simulated=file.simulated,
+        by_hand=not (file.switch and {Standard.THRU, Standard.DEVICE} <= file.switch.standards.keys()),
         meters=file.meters,
         tuners=(_tuner(first.tuner), _tuner(second.tuner)),
         frequency_hz=file.frequency_hz,

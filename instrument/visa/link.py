@@ -6,6 +6,7 @@ Every command is absolute, which makes it safe to repeat.
 """
 
 import re
+import textwrap
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -118,7 +119,7 @@ class Link:
 
     def _attempt(self, script: Script, action: Callable[[], T]) -> T:
         with self._lock:
-            self._last_error = None
+            self._last_error, causes = None, []
             # One try each from then on, so that a dead instrument does not hold up the shutdown.
             attempts = 1 if self._given_up else ATTEMPTS
             for _ in range(attempts):
@@ -132,13 +133,14 @@ class Link:
                 except Rejected as error:
                     if self.instrument.emulated and _UNSOLVED.match(str(error)):
                         raise SolveError(f"The emulator reports {error}.") from None
-                    cause = f"it reports {error}"
+                    causes.append(f"it reports {error}")
                 except (LinkDown, BadReply) as error:
-                    # A query that an instrument rejects gets no reply; its queue tells why.
-                    cause = str(error) + (f", and reported {self._last_error}" if self._last_error else "")
+                    causes.append(str(error))
             self._given_up = True
             self.close()
-        during = f" at {'; '.join(script)[:120]!r}" if script else ""
+            # A query that an instrument rejects gets no reply; its queue tells why.
+            cause = causes[0] + (f", and reported {self._last_error}" if self._last_error else "")
+        during = f" at {textwrap.shorten('; '.join(script), 70, placeholder=' ...')!r}" if script else ""
         how = f"{attempts} times" if attempts > 1 else "again"
         raise BenchFault(f"{self} failed {how}{during}: {cause}.")
 

@@ -19,6 +19,7 @@ _MOST_AXES_A_MOVE = 4
 
 class VoltageTuner:
     def __init__(self, links: Mapping[str, Link], wiring: VoltageTunerWiring, role: str) -> None:
+        self._role = role
         self._outputs = [
             (Output if control.current_limit_a is None else Supply)(links[control.instrument], control, role)
             for control in wiring.controls
@@ -29,7 +30,10 @@ class VoltageTuner:
         by_link: dict[Link, list[Change]] = {}
         for output, volts in zip(self._outputs, controls, strict=True):
             by_link.setdefault(output.link, []).append(output.voltage(volts))
-        moved = [link for link, changes in by_link.items() if link.apply(changes)]
+        try:
+            moved = [link for link, changes in by_link.items() if link.apply(changes)]
+        except BenchFault as fault:
+            raise BenchFault(f"{self._role.capitalize()} is stuck. {fault}") from None
         for supply in self.supplies:
             if not supply.powered:
                 assert supply.wiring.current_limit_a is not None

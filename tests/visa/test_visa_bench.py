@@ -54,8 +54,10 @@ def test_nor_once_a_tuners_supply_has(tmp_path):
     with through_visa(exact_bench(), tmp_path, "rohde-schwarz") as (bench, emulator):
         driven(bench)
         emulator.lab.controls[OUTPUT][1].trip()
-        with pytest.raises(BenchFault, match="channel 2, which feeds the output tuner"):
-            bench.read_detector(INPUT)
+        for step in (bench.read_power, partial(bench.set_source, INPUT, None)):
+            with pytest.raises(BenchFault, match="channel 2, which feeds the output tuner"):
+                step()
+        assert not bench.source_is_on(INPUT)
 
 
 def test_nor_once_a_generator_has_restarted(tmp_path):

@@ -1,0 +1,277 @@
+"""One seeded fault in a short `loadsmith design` on the emulator, and a verdict on how the run took it.
+
+The bench has no instrument errors, so every right reading equals that of an undisturbed run.
+The device is a depletion-mode FET, which a drain voltage without gate bias would destroy.
+"""
+
+import io
+import json
+import math
+import shutil
+import signal
+from collections import defaultdict
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+from random import Random
+from unittest.mock import patch
+
+from designer.cli.main import main
+from designer.lab import calibrate_bench, emulator_for
+from designer.scenario import builtin
+from designer.scenario.load import load_scenario
+from instrument.analyzer import storage
+from instrument.bench import Side
+from instrument.emulator.faults import Fault
+from instrument.emulator.lineup import LINEUPS
+
+INTERRUPT = "interrupt"
+KINDS = (*Fault, INTERRUPT)
+SCENARIO = """
+format = 1
+name = "Faults"
+kind = "amplifier"
+[spec]
+frequency = "2 GHz"
+gain = { min = "13 dB" }
+noise_figure = { max = "6 dB" }
+[device]
+file = "fet.lib"
+[search]
+output_voltage = "3 V"
+quiescent_current = "20 mA"
+drive = "-5 dBm"
+budget = 6
+[limits]
+output_current = "80 mA"
+[measurement]
+averages = 1
+phases = 4
+[simulation]
+errors = false
+"""
+_SLOW_FAULTS = (Fault.TIMEOUT, Fault.LATE_REPLY, Fault.DROPPED_LINK)  # each costs a whole timeout
+_PATIENT_S = 20.0
+_TOLERANCE = 1e-4
+_BANNER = "THE BENCH MAY STILL BE POWERED"
+# After the gate's supply trips, the drain must be off within this many messages to any instrument.
+_MOST_MESSAGES_UNBIASED = 100
+
+
+@dataclass
+class Trace:
+    """The message counts at which things happened."""
+
+    messages: dict = field(default_factory=lambda: defaultdict(list))
+    readings: list = field(default_factory=list)
+    moves: list = field(default_factory=list)
+
+
+@dataclass
+class Run:
+    status: int
+    said: str
+    journal: bytes
+    result: dict | None
+
+
+@dataclass
+class Verdict:
+    seed: int
+    lineup: str
+    fault: str
+    lasting: bool
+    place: str
+    ending: str = ""  # "recovered", "bench fault", "bench fault, with the banner" or "interrupted"
+    said: str = ""
+    readings: int = 0  # stored measurements that were compared
+    unbiased_for: int = 0  # messages from a trip of the gate's supply until the drain was off
+    wrongs: list = field(default_factory=list)
+
+
+class Drill:
+    """One line-up, with its calibration and its undisturbed runs."""
+
+    def __init__(self, folder, lineup, timeout_s=0.3):
+        self._folder, self._lineup, self._timeout_s = folder, lineup, timeout_s
+        folder.mkdir(parents=True, exist_ok=True)
+        self._path, self._bench, self._out = folder / "fet.toml", folder / "lab.toml", folder / "run"
+        self._path.write_text(SCENARIO, encoding="utf-8")
+        shutil.copy(builtin.folder() / "cards" / "fet_small_signal.lib", folder / "fet.lib")
+        self._scenario = load_scenario(self._path)
+        self._saved = folder / "saved.json"
+        with self._emulator():
+            calibrate_bench(self._bench, scenario=self._scenario, out=self._saved)
+        self._undisturbed, self._calibrations = {}, {}
+
+    def undisturbed(self, calibrating):
+        if calibrating not in self._undisturbed:
+            with self._emulator() as emulator:
+                trace = _traced(emulator)
+                run = self._design(calibrating)
+            assert run.status in (0, 1), run.said
+            self._undisturbed[calibrating] = run, trace, emulator.supply_log
+        return self._undisturbed[calibrating]
+
+    def trial(self, seed, fault, lasting, calibrating=False):
+        """A lasting fault never ends by itself. With `calibrating`, the run starts from no calibration."""
+        chance = Random(seed)
+        right, trace, supply_log = self.undisturbed(calibrating)
+        side, ending_signal = chance.choice(list(Side)), chance.choice([signal.SIGINT, signal.SIGTERM])
+        name, at = _moment(fault, side, trace, supply_log, chance)
+        place = {INTERRUPT: ending_signal.name, Fault.TRIPPED_SUPPLY: side.name.lower()}.get(fault, name)
+        verdict = Verdict(seed, self._lineup, str(fault), lasting, f"{place or 'the bench'}, message {at}")
+        stored = []
+        with self._emulator(self._timeout_s if fault in _SLOW_FAULTS else _PATIENT_S) as emulator:
+            emulator.at(at, lambda: stored.append(self._journal()))
+            if fault == INTERRUPT:
+                emulator.at(at, partial(signal.raise_signal, ending_signal))
+                if lasting:  # an impatient second one, in the midst of the shutdown
+                    emulator.at(at + chance.randint(1, 12), partial(signal.raise_signal, ending_signal))
+            else:
+                emulator.inject(fault, at, name, math.inf if lasting else 1, seed, side)
+            run = self._design(calibrating)
+            struck = stored and (fault == INTERRUPT or emulator.committed)
+            verdict.wrongs += [] if struck else ["the fault never struck"]
+            _judge_ending(verdict, run, right, name)
+            _judge_power(verdict, emulator, _BANNER in run.said)
+            if run.status not in (0, 1):
+                stored.append(run.journal)
+                verdict.wrongs += _wrong_readings(run.journal, right.journal)
+                emulator.mend()
+                emulator.timeout_s = _PATIENT_S
+                self._bench.write_text(emulator.bench_file("lab"), encoding="utf-8")
+                run = self._design(calibrating, resume=run.result is not None)
+                _judge_power(verdict, emulator, False)
+        if (run.status, run.journal.count(b"\n")) != (right.status, right.journal.count(b"\n")):
+            verdict.wrongs.append(f"it did not finish as the undisturbed run did: {run.said[-300:]}")
+        elif not _alike(run.result["points"], right.result["points"]):
+            verdict.wrongs.append("its result differs")
+        if not all(run.journal.startswith(earlier) for earlier in stored):
+            verdict.wrongs.append("a stored measurement was lost")
+        verdict.wrongs += _wrong_readings(run.journal, right.journal)
+        verdict.readings = run.journal.count(b"\n")
+        return verdict
+
+    @contextmanager
+    def _emulator(self, timeout_s=_PATIENT_S):
+        with emulator_for(self._scenario, self._bench, LINEUPS[self._lineup], 0, timeout_s) as emulator:
+            yield emulator
+
+    def _design(self, calibrating, resume=False):
+        if not resume:
+            shutil.rmtree(self._out, ignore_errors=True)
+        words = ["design", self._path, "--bench", self._bench, "--out", self._out, "--no-prototype"]
+        words += ["--resume"] * resume + ([] if calibrating else ["--calibration", self._saved])
+        with (
+            patch.object(storage, "read", self._read_once),
+            redirect_stdout(io.StringIO()),
+            redirect_stderr(io.StringIO()) as said,
+        ):
+            status = main(list(map(str, words)))
+        stored = self._out / "result.json"
+        result = json.loads(stored.read_text(encoding="utf-8")) if stored.exists() else None
+        return Run(status, said.getvalue(), self._journal(), result)
+
+    def _read_once(self, path, kind, read=storage.read):
+        """Equal calibration files share one object, whose tuner tables cost a third of a run."""
+        if (content := path.read_bytes()) not in self._calibrations:
+            self._calibrations[content] = read(path, kind)
+        return self._calibrations[content]
+
+    def _journal(self):
+        path = self._out / "journal.jsonl"
+        return path.read_bytes() if path.exists() else b""
+
+
+def _traced(emulator):
+    trace, lab = Trace(), emulator.lab
+
+    def noting(method, moments):
+        def call(*arguments):
+            moments.append(emulator.messages - 1)
+            return method(*arguments)
+
+        return call
+
+    for name, instrument in emulator.rack.instruments.items():
+        instrument.answer = noting(instrument.answer, trace.messages[name])
+    lab.overloaded = noting(lab.overloaded, trace.readings)
+    lab.tuner_sticks = noting(lab.tuner_sticks, trace.moves)
+    return trace
+
+
+def _moment(fault, side, trace, supply_log, chance):
+    """An instrument and a message count at which the fault has something to spoil.
+
+    The instrument is drawn first, or the detectors' chatter would leave few faults for the supplies.
+    """
+    if fault == Fault.OVERLOAD:
+        return None, chance.choice(trace.readings)
+    if fault == Fault.STUCK_TUNER:
+        return None, chance.choice(trace.moves)
+    name = chance.choice(sorted(trace.messages))
+    if fault == Fault.TRIPPED_SUPPLY:
+        spans = [
+            range(moment.message, later.message)
+            for moment, later in pairwise(supply_log)
+            if (moment.input_on, moment.output_on)[side] and later.message > moment.message
+        ]
+        return None, chance.choice(chance.choice([chance.choice(spans), [n for span in spans for n in span]]))
+    return None if fault == INTERRUPT else name, chance.choice(trace.messages[name])
+
+
+def _judge_ending(verdict, run, right, name):
+    last_words = [
+        line for line in run.said.splitlines() if line.startswith(("loadsmith: ", _BANNER, "Cause: "))
+    ]
+    verdict.said = " ".join(last_words)
+    stored = run.result and run.result["status"]
+    if verdict.fault == INTERRUPT:
+        verdict.ending, proper = "interrupted", run.status == 130 and stored in (None, "stopped")
+    elif run.status == right.status:
+        verdict.ending, proper = "recovered", True
+    else:
+        verdict.ending = "bench fault" + ", with the banner" * (_BANNER in run.said)
+        cause = {Fault.TRIPPED_SUPPLY: "supply|tripped", Fault.STUCK_TUNER: "stuck"}
+        cause[Fault.OVERLOAD] = "verload|saturated|no trace"
+        named = any(words in verdict.said for words in cause.get(verdict.fault, f'"{name}"').split("|"))
+        proper = run.status == 3 and stored in (None, "failed") and named
+    if not proper:
+        verdict.wrongs.append(f"exit status {run.status}, stored as {stored}: {run.said[-300:]}")
+
+
+def _judge_power(verdict, emulator, warned):
+    log = emulator.supply_log
+    trips = [at for at, _, fault in emulator.committed if fault == Fault.TRIPPED_SUPPLY]
+    unbiased_since = None
+    for moment in log:
+        unbiased = moment.output_v != 0 and moment.input_v >= 0
+        if unbiased and unbiased_since is None:
+            unbiased_since = moment.message
+            if not any(0 <= moment.message - at <= _MOST_MESSAGES_UNBIASED for at in trips):
+                verdict.wrongs.append(f"the drain was powered without gate bias: {moment}")
+        elif not unbiased and unbiased_since is not None:
+            verdict.unbiased_for, unbiased_since = moment.message - unbiased_since, None
+    if unbiased_since is not None or verdict.unbiased_for > _MOST_MESSAGES_UNBIASED:
+        verdict.wrongs.append("the drain was left powered without gate bias")
+    if not warned and (log[-1].input_on or log[-1].output_on or any(one.on for one in emulator.lab.sources)):
+        verdict.wrongs.append("the bench was left on, and the operator was not told")
+
+
+def _wrong_readings(journal, right):
+    pairs = enumerate(zip(journal.splitlines(), right.splitlines(), strict=False), 1)
+    return [f"measurement {n} is wrong" for n, lines in pairs if not _alike(*map(json.loads, lines))]
+
+
+def _alike(one, other):
+    """Equal but for rounding, the time, and the count of instrument readings, which a retry raises."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        keys = (one.keys() | other.keys()) - {"time", "readings"}
+        return all(_alike(one.get(key), other.get(key)) for key in keys)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_alike, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
+    return one == other
