@@ -167,7 +167,8 @@ def compare_card(
     resting = operating_point(stage, request, scenario)
     data = _thinned(data)
     noise = stage.noise(resting, data.noise_hz) if data.has_noise else None
-    card = NetworkData(data.frequencies_hz, stage.s(resting, data.frequencies_hz), data.noise_hz, noise)
+    s = stage.s(resting, data.frequencies_hz, pure_delay=True)
+    card = NetworkData(data.frequencies_hz, s, data.noise_hz, noise)
     volts, amps = request.output_voltage_v, abs(float(resting.current_a[1]))
     return Comparison(stage.part.name, volts, amps, card, data, tuple(notes), device.warnings + data.warnings)
 

@@ -96,8 +96,8 @@ def test_a_real_bench_needs_no_file_but_must_know_the_bias_order(tmp_path):
 
 @pytest.mark.parametrize("card", ["as written", "exported", "exported Angelov"])
 def test_ngspice_agrees_on_a_card(scenario, ngspice, card):
-    # ngspice wants a resistor's value before its model.
-    text = CARD.replace("RM 1.5Meg", "1.5Meg RM")
+    # ngspice wants a resistor's value before its model, and a name for an area that is a formula.
+    text = CARD.replace("RM 1.5Meg", "1.5Meg RM").replace("{size}", "area={size}")
     source = (builtin.folder() / "cards/gan_10w.lib").read_text() if "Angelov" in card else text
     stage = load_device(scenario(source)).model
     deck = text if card == "as written" else subcircuit(stage.part, "PART")
@@ -112,10 +112,10 @@ def test_every_vendors_part_is_read_or_refused_by_name(shared):
         library = Library(path)
         for name in library.names():
             try:
-                read[name] = library.part(name)
+                read[path.stem, name] = library.part(name)
             except InputError as error:
                 refused[name] = error.cause
     assert len(read) == 221 and sorted(refused) == ["BFP780", "BFQ790"]
     assert all("VBIC" in cause for cause in refused.values())
-    assert "Node 333 is dangling" in read["BFP450"].warnings[0]
+    assert "Node 333 is dangling" in read["infineon_rf_v2.1", "BFP450"].warnings[0]
     assert not [name for name, part in read.items() if "left out" in " ".join(part.warnings)]

@@ -65,8 +65,20 @@ def test_a_card_reads_the_same_however_it_was_saved(read, form):
 
 @pytest.mark.parametrize(
     ("word", "value"),
-    [(".4n", 4e-10), ("1.0E-015", 1e-15), ("2nH", 2e-9), ("5FF", 5e-15), ("3F", 3e-15), ("2M", 2e-3)]
-    + [("2Meg", 2e6), ("1.5kOhm", 1500), ("1D-3", 1e-3), ("2mil", 50.8e-6), ("1A", 1), ("3V", 3)],
+    [
+        (".4n", 4e-10),
+        ("1.0E-015", 1e-15),
+        ("2nH", 2e-9),
+        ("5FF", 5e-15),
+        ("3F", 3e-15),
+        ("2M", 2e-3),
+        ("2Meg", 2e6),
+        ("1.5kOhm", 1500),
+        ("1D-3", 1e-3),
+        ("2mil", 50.8e-6),
+        ("1A", 1),
+        ("3V", 3),
+    ],
 )
 def test_numbers(word, value):
     assert spice_number(word) == pytest.approx(value, 1e-12, 0)
@@ -77,7 +89,7 @@ def test_random_formulas_agree_with_their_trees():
         """Its text, its value, and how tightly it binds."""
         if not depth:
             number = rng.randint(1, 9)
-            return rng.choice([(f"{number}", number), (f"{number}k", 1e3 * number), ("x", 2.5)]) + (3,)
+            return *rng.choice([(f"{number}", number), (f"{number}k", 1e3 * number), ("x", 2.5)]), 3
         (a, x, left), (b, y, right) = tree(rng, depth - 1), tree(rng, rng.randrange(depth))
         sign = rng.choice("+-*/m" if y else "+-*")
         if sign == "m":
