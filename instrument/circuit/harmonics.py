@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
 
 from instrument.arrays import Complexes, Reals
 from instrument.circuit.nonlinear import Nonlinear
@@ -96,6 +95,14 @@ def apply(z: Complexes, outputs: Complexes) -> Complexes:
     return (z @ outputs.T[:, :, None])[:, :, 0]
 
 
+def solved(system: Reals, right: Reals) -> Reals:
+    """Infinite where the system is singular, which ends an iteration as a runaway does."""
+    try:
+        return np.linalg.solve(system, right)
+    except np.linalg.LinAlgError:
+        return np.full(len(right), np.inf)
+
+
 def resized(spectrum: Complexes, order: int) -> Complexes:
     result = np.zeros((len(spectrum), order + 1), dtype=complex)
     result[:, : spectrum.shape[1]] = spectrum[:, : order + 1]
@@ -125,9 +132,9 @@ def newton(
             values, slopes, safe, limited = nonlinear.approach(v, safe)
             residual = np.ascontiguousarray(source + apply(z, transform.spectrum(values)) - x.T)
             if limited or age > _FRESH_V:
-                factors, pivots, _ = dgetrf(jacobian(nonlinear, z, slopes), overwrite_a=True)
+                system = jacobian(nonlinear, z, slopes)
                 age = np.inf if limited else 0.0
-            step = dgetrs(factors, pivots, residual.view(float).ravel())[0].view(complex).reshape(x.shape)
+            step = solved(system, residual.view(float).ravel()).view(complex).reshape(x.shape)
             moved = transform.waveform(step)
             size = float(np.abs(moved).max())
             if not size < _RUNAWAY_V:

@@ -7,6 +7,7 @@ sharp poles, and the skirts that a narrow resonance leaves on the terminations b
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,7 +57,14 @@ class Sampler:
         self._grid, self._s = grid_hz[: count + 1], s[: count + 1]
         self._risky, self._sharp = risky[:count], self._sharp[:count]
         self._terms = _terms(self._s)
-        self._sizes = np.abs(self._terms)
+        self._sizes = np.abs(self._terms) * [1, 1, -1]
+        self._closer = lru_cache(maxsize=16)(self._look_closer)
+
+    def _look_closer(self, key: bytes) -> tuple[Complexes, Complexes, np.ndarray, np.ndarray]:
+        """For split intervals: S, its terms, which pieces hold a pole, and which samples are new."""
+        rows = np.frombuffer(key).reshape(-1, len(_SPLIT))
+        s, places = self._s_at(rows.ravel()), np.arange(rows.size).reshape(rows.shape)
+        return s, _terms(s), self._holds_pole(rows), places[:, 1:-1].ravel()
 
     def _holds_pole(self, rows_hz: Reals) -> np.ndarray:
         low, high = rows_hz[:, :-1, None], rows_hz[:, 1:, None]
@@ -70,7 +78,7 @@ class Sampler:
         rough = _roughness(gamma[None])[0]
         apart = np.concatenate([rough[:4], rough, rough[-4:]])
         skirt = (rough > _FAINTEST_SKIRT) & (rough > 2 * np.maximum(apart[:-8], apart[8:]))
-        reach = 1 - _delta(self._sizes * [1, 1, -1], np.abs(gamma)) > 0.8
+        reach = 1 - _delta(self._sizes, np.abs(gamma)) > 0.8
         blurred = (reach[1:] | reach[:-1]) & (rough > _UNDERSAMPLED)
         split = self._risky & (skirt | blurred | self._sharp | _swings(delta[None])[0])
         if not split.any():
@@ -83,14 +91,13 @@ class Sampler:
                 raise SolveError("the terminations change too fast with frequency to judge stability")
             rows = low[:, None] * (high / low)[:, None] ** _SPLIT
             flat = rows.ravel()
-            s, gamma = self._s_at(flat), _checked(terminations, flat)
-            delta = _delta(_terms(s), gamma)
-            inner = np.arange(len(flat)).reshape(rows.shape)[:, 1:-1].ravel()
+            (s, terms, sharp, inner), gamma = self._closer(flat.tobytes()), _checked(terminations, flat)
+            delta = _delta(terms, gamma)
             pieces.append((flat[inner], s[inner], gamma[inner], delta[inner]))
             # A smooth curve looks smoother from closer up. A hidden resonance looks rougher.
             limit = np.clip(rough, _FAINTEST_SKIRT, _UNDERSAMPLED)[:, None]
             rough = _roughness(gamma.reshape(*rows.shape, 2))
-            split = (rough > limit) | _swings(delta.reshape(rows.shape)) | self._holds_pole(rows)
+            split = (rough > limit) | _swings(delta.reshape(rows.shape)) | sharp
             if not split.any():
                 break
             low, high, rough = rows[:, :-1][split], rows[:, 1:][split], rough[split]

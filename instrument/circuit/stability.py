@@ -5,7 +5,6 @@ the determinant (16) makes about zero. Margins and modes come from the return di
 circuit's determinant over that of the same circuit with the transistor's gain switched off.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +15,7 @@ from instrument.arrays import Complexes, Reals
 from instrument.circuit.network import Network
 from instrument.circuit.nyquist import Sampler, Trace
 from instrument.circuit.poles import PoleModel
+from instrument.circuit.rational import zeros_and_poles
 from instrument.circuit.terminations import Terminations
 from instrument.rf.twoport import loop_determinant
 
@@ -117,15 +117,10 @@ class Stability:
 
     def _pole_near(self, onset_hz: float) -> complex:
         """The zero of 1 + T, in hertz, by continuing a rational fit off the frequency axis."""
-        from scipy.interpolate import AAA
-
         curve, hertz = self._return_difference, self.frequencies_hz
         i = int(np.clip(np.searchsorted(hertz, onset_hz), 1, len(hertz) - 1))
         window = slice(max(i - 20, 0), i + 20) if onset_hz else slice(0, None, max(len(hertz) // 100, 1))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a fit that stops short of its tolerance still places the zero
-            fit = AAA(1j * hertz[window] / hertz[i], curve[window], rtol=1e-6, max_terms=14, clean_up=False)
-        zeros, poles = fit.roots() * hertz[i], fit.poles() * hertz[i]
+        zeros, poles = zeros_and_poles(1j * hertz[window], curve[window], 1e-6, most_terms=14)
         real = [z for z in zeros if z.real > 0 and np.abs(poles - z).min(initial=np.inf) > 0.02 * z.real]
         if real:
             return complex(min(real, key=lambda zero: abs(zero - 1j * onset_hz)))

@@ -43,6 +43,7 @@ class Stage:
         self._network = Network(
             part, self.pins, common_lead_h, Conditions(temperature_c, part.gmin, beta_scale)
         )
+        self._last_feed: tuple[bytes, Feed] | None = None
         devices = self._network.devices
         self.has_flicker_noise = any(device.has_flicker_noise for device in devices)
         self.warnings = tuple(dict.fromkeys(warning for device in devices for warning in device.warnings))
@@ -56,14 +57,20 @@ class Stage:
         self, input_v: float, output_v: float, feed_ohm: Any = None, warm: OperatingPoint | None = None
     ) -> OperatingPoint:
         """Port volts are the supplies' less `feed_ohm @ currents`. One number is the input's feed."""
-        feed = Feed.of(self._network, feed_ohm)
+        feed = self._feed(feed_ohm)
         return solve_bias(self._network, feed, np.array([input_v, output_v], dtype=float), warm)
 
     def bias_for_current(
         self, current_a: float, output_v: float, feed_ohm: Any = None, warm: OperatingPoint | None = None
     ) -> OperatingPoint:
         """The point whose output current has this magnitude."""
-        return solve_for_current(self._network, Feed.of(self._network, feed_ohm), current_a, output_v, warm)
+        return solve_for_current(self._network, self._feed(feed_ohm), current_a, output_v, warm)
+
+    def _feed(self, ohms: Any) -> Feed:
+        key = np.asarray(0.0 if ohms is None else ohms, dtype=float).tobytes()
+        if self._last_feed is None or self._last_feed[0] != key:
+            self._last_feed = key, Feed.of(self._network, ohms)
+        return self._last_feed[1]
 
     def s(self, point: OperatingPoint, frequencies_hz: Any, pure_delay: bool = False) -> Complexes:
         """The limit of `drive` at small signal.

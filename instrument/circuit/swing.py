@@ -3,10 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from instrument.arrays import Complexes, Reals
-from instrument.circuit.harmonics import apply, basis, jacobian, resized
+from instrument.circuit.harmonics import apply, basis, jacobian, resized, solved
 from instrument.circuit.network import terminate
 from instrument.circuit.orbit import Surroundings
 from instrument.circuit.truncation import ORDERS
@@ -124,7 +123,7 @@ class Balance:
                 system[:size, :size], system[size:] = jacobian(nonlinear, z, slopes), border
                 system[:size, size] = -apply(by_frequency, outputs).ravel().view(float)
                 system[:size, size + 1] = -apply(by_share, outputs).ravel().view(float)
-                step = dgesv(system, np.append(residual.view(float), (0, 0)), overwrite_a=True)[2]
+                step = solved(system, np.append(residual.view(float), (0, 0)))
                 moved, (retune, regain) = step[:size].view(complex).reshape(x.shape), step[size:]
                 swing_v = np.abs(x[:, 1]).max()
                 error = max(np.abs(moved).max() / min(swing_v, 0.1), 100 * abs(retune), abs(regain))

@@ -20,7 +20,7 @@ from instrument.simulated.twoports import TwoPort
 _REVISION = 1
 # One pair of tuners reaches all round the chart over this ratio of frequencies.
 _TUNER_BAND = 1.22
-_SWEEPS_KEPT = 32
+_SWEEPS_KEPT, _POINTS_KEPT = 32, 2000
 _KEYS_WITHOUT_ERRORS = ("receivers", "input_range", "output_range", "diplexer", "fixture")
 
 
@@ -62,8 +62,8 @@ class Arm(NamedTuple):
 
 
 def arm(tuner: TwoPort, fixture: TwoPort) -> Arm:
-    whole = tuner.then(fixture)
-    return Arm(tuner, fixture, whole.s22, whole.s21)
+    onward = fixture.s21 / (1 - tuner.s22 * fixture.s11)
+    return Arm(tuner, fixture, fixture.s22 + fixture.s12 * tuner.s22 * onward, tuner.s21 * onward)
 
 
 @dataclass(frozen=True)
@@ -79,42 +79,62 @@ class Tuning:
         return self.tuner.two_port(self.controls, hertz / self.design_hz, self.slip)
 
 
+class Flank:
+    """One side in one state of its tuner. It outlives moves of the other side's."""
+
+    def __init__(self, tuning: Tuning, half: Half) -> None:
+        self.tuning, self.half = tuning, half
+        self._arms: dict[float, Arm] = {}
+        self._sweeps: dict[bytes, Arm] = {}
+
+    def at(self, hertz: float) -> Arm:
+        if hertz not in self._arms:
+            if len(self._arms) > _POINTS_KEPT:
+                self._arms.clear()
+            self._arms[hertz] = arm(self.tuning.two_port(hertz), self.half(hertz))
+        return self._arms[hertz]
+
+    def swept(self, frequencies_hz: Reals) -> Arm:
+        key = frequencies_hz.tobytes()
+        found = self._sweeps.pop(key, None) or arm(
+            self.tuning.two_port(frequencies_hz), self.half(frequencies_hz)
+        )
+        if len(self._sweeps) >= _SWEEPS_KEPT:
+            del self._sweeps[next(iter(self._sweeps))]
+        self._sweeps[key] = found
+        return found
+
+    def prepare(self, frequencies_hz: Reals) -> None:
+        if frequencies_hz[-1] not in self._arms:
+            arms = _split(self.swept(frequencies_hz), len(frequencies_hz))
+            self._arms.update(zip(frequencies_hz.tolist(), arms, strict=True))
+
+
 class Surroundings:
     """Both sides in one state of the tuners."""
 
-    def __init__(self, tunings: Sequence[Tuning], halves: Sequence[Half]) -> None:
-        self._sides = list(zip(tunings, halves, strict=True))
-        self._arms: dict[float, list[Arm]] = {}
-        self._sweeps: dict[bytes, list[Arm]] = {}
+    def __init__(
+        self, tunings: Sequence[Tuning], halves: Sequence[Half], earlier: "Surroundings | None" = None
+    ) -> None:
+        known = earlier._flanks if earlier else []
+        self._flanks: list[Flank] = [
+            next((old for old in known if old.tuning is tuning and old.half is half), None)
+            or Flank(tuning, half)
+            for tuning, half in zip(tunings, halves, strict=True)
+        ]
 
-    def arms(self, hertz: float) -> list[Arm]:
-        if hertz not in self._arms:
-            self._arms[hertz] = self._build(hertz)
-        return self._arms[hertz]
+    def arms(self, hertz: float) -> tuple[Arm, Arm]:
+        return self._flanks[0].at(hertz), self._flanks[1].at(hertz)
 
     def prepare(self, frequencies_hz: Reals) -> None:
         """Work out the arms at these frequencies together, which is quicker than one by one."""
-        if frequencies_hz[-1] not in self._arms:
-            near, far = (_split(swept, len(frequencies_hz)) for swept in self._sweep(frequencies_hz))
-            self._arms.update(
-                zip(frequencies_hz.tolist(), map(list, zip(near, far, strict=True)), strict=True)
-            )
+        for flank in self._flanks:
+            flank.prepare(frequencies_hz)
 
     def terminations(self, frequencies_hz: Reals) -> tuple[Complexes, Complexes]:
         """The source and load reflections at the device's planes."""
-        source, load = self._sweep(frequencies_hz)
-        return source.reflection, load.reflection
-
-    def _sweep(self, frequencies_hz: Reals) -> list[Arm]:
-        key = frequencies_hz.tobytes()
-        if key not in self._sweeps:
-            if len(self._sweeps) >= _SWEEPS_KEPT:
-                del self._sweeps[next(iter(self._sweeps))]
-            self._sweeps[key] = self._build(frequencies_hz)
-        return self._sweeps[key]
-
-    def _build(self, hertz: Any) -> list[Arm]:
-        return [arm(tuning.two_port(hertz), half(hertz)) for tuning, half in self._sides]
+        source, load = (flank.swept(frequencies_hz).reflection for flank in self._flanks)
+        return source, load
 
 
 def _split(swept: Arm, points: int) -> list[Arm]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from instrument.circuit.state import SteadyState
 from instrument.simulated.hardware import Surroundings
 
 # One value for each side.
@@ -43,7 +44,7 @@ class Scene:
     surroundings: Surroundings
     lines: dict[int, Line] = field(default_factory=dict)  # by frequency, to the hertz
     amps: Sequence[float] = (0.0, 0.0)
-    peak_output_v: float | None = None
+    carrier: SteadyState | None = None
     oscillation_hz: float | None = None
     # Why the lines are good for a spectrum analyser only.
     unsolved: str | None = None

@@ -27,6 +27,7 @@ class State:
         self.device, self.halves, self.tunings, self.generators = device, halves, tunings, generators
         self.supplies = (Supply(), Supply())
         self._wrong_standard = wrong
+        self.around = Surroundings(tunings, halves)
         self.connect(Connection(Standard.DEVICE))
 
     def connect(self, connection: Connection) -> None:
@@ -92,5 +93,6 @@ class State:
         return volts, scene_at(volts)
 
     def _rebuild(self) -> None:
-        self.around = Surroundings(self.tunings, self.halves if self.mount is self.device else _NO_FIXTURE)
+        halves = self.halves if self.mount is self.device else _NO_FIXTURE
+        self.around = Surroundings(self.tunings, halves, self.around)
         self.changed()

@@ -144,7 +144,7 @@ def _add_harmonics(scene: Scene, part: str, hertz: float, leaving: Complexes, so
 
 def _add_carrier(scene: Scene, state: SteadyState, sources: Pair) -> None:
     _add_harmonics(scene, "steady", state.frequency_hz, state.b, sources)
-    scene.amps, scene.peak_output_v = state.current_a.tolist(), state.peak_output_v
+    scene.amps, scene.carrier = state.current_a.tolist(), state
 
 
 def _add_drive(scene: Scene, circuit: _Circuit, stimulus: Stimulus) -> SteadyState:

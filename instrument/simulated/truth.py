@@ -95,8 +95,8 @@ class Truth:
         scene, (volts, _) = self._state.scene(), self._state.solved()
         hertz = scene.oscillation_hz or self._hertz
         figures = {"input_current_a": abs(scene.amps[0]), "output_current_a": abs(scene.amps[1])}
-        if scene.peak_output_v is not None:
-            figures["peak_output_voltage_v"] = scene.peak_output_v
+        if scene.carrier is not None:
+            figures["peak_output_voltage_v"] = scene.carrier.peak_output_v
         if round(hertz) not in scene.lines:
             return figures
         carrier = scene.lines[round(hertz)]

@@ -5,7 +5,10 @@ outer port - stub - line - stub - line - stub - line - diplexer, bridge - coaxia
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Protocol
+
+import numpy as np
 
 from instrument.bench import Controls
 from instrument.limits import Range
@@ -33,23 +36,36 @@ class Tuner:
     diplexer: Diplexer
 
     def two_port(self, controls: Controls, ratio: Any, slip: complex = 0j) -> TwoPort:
-        """S at `ratio` times the design frequency, port 1 outward. `slip` is a move's small error."""
-        s = 1j * ratio
-        reactance, propagation = 1 / s, line_propagation(_LINE_LOSS, s)
+        """S at `ratio` (one, or a row) times the design frequency, port 1 outward.
+
+        `slip` is a move's small error.
+        """
+        key = ratio.astype(float).tobytes() if isinstance(ratio, np.ndarray) else float(ratio)
+        reactance, delays, arm, fading = _dispersion(self, key)
         slope = (math.sqrt(self.tuning_ratio) - 1) / CONTROL_V.max
         outer, through, inner = 0j, 1 + 0j, 0j  # S11, S21 and S22 so far
-        for volts, largest, degrees in zip(controls, self.susceptances, self.lines_deg, strict=True):
+        for volts, largest, delay in zip(controls, self.susceptances, delays, strict=True):
             # A hyperabrupt junction, biased from the top of the range so that 0 V is nearly a plain line.
             elastance = (1 + slope * (CONTROL_V.max - volts)) ** 2 / largest
             admittance = 0.5 / (self.varactor_resistance + elastance * reactance)  # half the stub's
             drawn = admittance * (1 + inner)
-            bounce, delay = 1 / (1 + drawn), exp(-math.radians(degrees) * propagation)
-            outer = outer - through * through * admittance * bounce
-            through, inner = through * bounce * delay, (inner - drawn) * bounce * delay * delay
-        arm = 10 ** (-self.arm_loss_db / 20) * self.diplexer.transmission(ratio)
+            bounce = 1 / (1 + drawn)
+            passed = through * bounce
+            outer = outer - through * passed * admittance
+            through, inner = passed * delay, (inner - drawn) * bounce * delay * delay
         through = through * arm
         network = TwoPort(outer, through, through, inner * arm * arm)
-        return network.then(mismatch(2 * slip / (ratio + 1 / ratio))) if slip else network
+        return network.then(mismatch(slip * fading)) if slip else network
+
+
+@lru_cache(maxsize=64)
+def _dispersion(tuner: Tuner, key: float | bytes) -> tuple[Any, list[Any], Any, Any]:
+    """What depends on the frequency alone: 1/s, each line's delay, the arm, and how a slip fades."""
+    ratio: Any = key if isinstance(key, float) else np.frombuffer(key)
+    propagation = line_propagation(_LINE_LOSS, 1j * ratio)
+    delays = [exp(-math.radians(degrees) * propagation) for degrees in tuner.lines_deg]
+    arm = 10 ** (-tuner.arm_loss_db / 20) * tuner.diplexer.transmission(ratio)
+    return -1j / ratio, delays, arm, 2 / (ratio + 1 / ratio)
 
 
 def mismatch(gamma: Any) -> TwoPort:
