@@ -63,7 +63,7 @@ class Reading:
     transmission: complex | None = None  # b2/a1
     output_reflection: complex | None = None  # by a probe, where it was asked for
     oscillation_hz: float | None = None
-    # Why the figures are missing or void: "oscillation", "unsolved", "bias", or a limit's key.
+    # Why the figures are void: "oscillation", "unsolved", "bias", "drive", "method" or a limit's key.
     rejected: str | None = None
     detail: str = ""  # the same for the user
     readings: int = 0  # single instrument readings spent
@@ -85,6 +85,7 @@ class SMeasurement:
     cross_check: float | None = None
     probe_dbc: float | None = None
     probe_offset_hz: float | None = None  # an oscillator's
+    loop_residual: float | None = None  # an oscillator's |Δ|
     source_slope_per_hz: complex | None = None  # an oscillator's
     load_slope_per_hz: complex | None = None
     patched_s: Complexes | None = None  # the two-signal method with the paper's patch for mismatch

@@ -9,23 +9,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from instrument.analyzer import kit, markers, maury, power, storage
 from instrument.analyzer.markers import Markers, Pair
 from instrument.analyzer.power import SourceLevels
-from instrument.analyzer.shots import BOTH, phasor
+from instrument.analyzer.shots import BOTH, Shot, phasor
 from instrument.analyzer.standards import Say, Solution, Standards, fixture_files, fixture_kind
 from instrument.analyzer.station import PhaseWatch, Station, move_tuners, open_station
 from instrument.analyzer.survey import RawSurvey, find_rest, fitted_map, knots_of
+from instrument.analyzer.sweep import Sweep, stations_about
 from instrument.analyzer.terms import UncertainTerms
 from instrument.analyzer.tuner_map import TunerMap
 from instrument.bench import BenchInfo, Connection, Meter, Side, Standard
 from instrument.errors import InputError, MeasurementError
 from instrument.guard import Guard
 from instrument.options.measurement import MeasurementOptions
+from instrument.rf.units import Z0
 from instrument.text.quantities import format_quantity
 
 _ROUGH_MAP, _USELESS_MAP = 0.02, 0.1
 _SAME_FREQUENCY = 1e-9
+_NO_POWER_METER = (
+    "With no power meter, powers rest on the input source's set level, and leave out the loss of the "
+    "input tuner at rest. Gains do not depend on it."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class CalibratedPoint:
     markers: Markers
     levels: SourceLevels
     meter_gain: float | None  # see `RawSurvey.meter_gain`; None with no power meter
+    sweep: Sweep | None  # an oscillator's
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Calibration:
     identity: str
     rest: Pair
     fixture: str  # the way that served: "match", "lines", "files" or "none"
+    standard_ohm: float
     points: tuple[CalibratedPoint, ...]
     residuals: dict[str, float]  # the worst over the frequencies, as reflections
     warnings: tuple[str, ...]
@@ -67,8 +77,13 @@ class Calibration:
         storage.write(Path(path), replace(self, made_at=None))
 
 
-def load_calibration(path: str | Path, info: BenchInfo, frequencies_hz: Sequence[float]) -> Calibration:
-    """A saved calibration, refused unless it is this bench's and holds every one of these frequencies."""
+def load_calibration(
+    path: str | Path,
+    info: BenchInfo,
+    frequencies_hz: Sequence[float],
+    options: MeasurementOptions | None = None,
+) -> Calibration:
+    """A saved calibration, refused unless it is for this bench, these frequencies and this fixture."""
     path = Path(path)
     calibration = storage.read(path, Calibration)
     if calibration.identity != info.identity:
@@ -76,7 +91,21 @@ def load_calibration(path: str | Path, info: BenchInfo, frequencies_hz: Sequence
         raise InputError(cause, path)
     for hertz in frequencies_hz:
         calibration.at(hertz, path)
+    if options is not None and not _same_fixture(calibration, options, frequencies_hz):
+        cause = (
+            "This calibration took the fixture off in another way than [measurement] asks. Calibrate again."
+        )
+        raise InputError(cause, path)
     return replace(calibration, made_at=None)
+
+
+def _same_fixture(saved: Calibration, options: MeasurementOptions, frequencies_hz: Sequence[float]) -> bool:
+    """Options that are left at their defaults accept whatever the calibration did."""
+    kind = fixture_kind(options)
+    if kind not in ("auto", saved.fixture) or options.standard_impedance not in (Z0, saved.standard_ohm):
+        return False
+    halves = [saved.at(hertz).terms.nominal.fixtures for hertz in frequencies_hz]
+    return kind != "files" or np.allclose(np.swapaxes(halves, 0, 1), fixture_files(options, frequencies_hz))
 
 
 def check_options(options: MeasurementOptions, info: BenchInfo, frequencies_hz: Sequence[float]) -> None:
@@ -98,59 +127,98 @@ def calibrate(
     frequencies_hz: Sequence[float],
     options: MeasurementOptions | None = None,
     say: Say = lambda text: None,
+    oscillator: bool = False,
 ) -> Calibration:
-    """Raises `MeasurementError` where a standard or a detector is not what it should be."""
+    """Raises `MeasurementError` where a standard or a detector is not what it should be.
+
+    For an `oscillator` the standards are read over a span, which saves connecting them again later.
+    """
     options, info = options or MeasurementOptions(), guard.info
     frequencies_hz = list(dict.fromkeys(frequencies_hz))
     check_options(options, info, frequencies_hz)
-    tables = [maury.tables_for(tuner, frequencies_hz) for tuner in info.tuners]
+    rest, surveyed = _on_the_thru(guard, frequencies_hz, options, say)
 
+    groups = [stations_about(each.station) if oscillator else [each.station] for each in surveyed]
+    standards = Standards(guard, [station for group in groups for station in group], options, say)
+    standards.coaxial()
+    shorts_at, size = guard.readings, len(groups[0])
+    solutions = [standards.solutions[first : first + size] for first in range(0, len(groups) * size, size)]
+    warnings = [] if Meter.POWER in info.meters else [_NO_POWER_METER]
+    if Meter.POWER in info.meters:
+        say("Reading the power sensor")
+        guard.connect(Connection(Standard.SENSOR))
+    levels = [_set_scale(guard, group) for group in solutions]
+    kind = standards.fixture(fixture_kind(options))
+    guard.rf_off()
+
+    points, residuals = [], dict[str, float]()
+    for each, group, level in zip(surveyed, solutions, levels, strict=True):
+        warnings += group[0].doubts()
+        points.append(point := _point(each, group, level, shorts_at, warnings))
+        found = {name: residual.size for name, residual in group[0].residuals.items()}
+        found |= {f"{side.name.lower()} tuner": point.tuners[side].error for side in BOTH}
+        residuals = {name: max(residuals.get(name, 0.0), miss) for name, miss in found.items()}
+    ohms = options.standard_impedance
+    return Calibration(
+        info.identity, rest, kind, ohms, tuple(points), residuals, tuple(warnings), guard.readings
+    )
+
+
+@dataclass
+class _Surveyed:
+    """One frequency's raw readings on the thru."""
+
+    station: Station
+    surveys: list[RawSurvey]
+    tables: list[TunerMap | None]
+    markers: tuple[Pair, ...] = ()
+    marker_shots: Sequence[list[Shot]] = ()
+    markers_at: int = 0
+
+
+def _on_the_thru(
+    guard: Guard, frequencies_hz: Sequence[float], options: MeasurementOptions, say: Say
+) -> tuple[Pair, list[_Surveyed]]:
+    """It ends with the tuners at rest."""
+    info, surveyed = guard.info, []
+    tables = [maury.tables_for(tuner, frequencies_hz) for tuner in info.tuners]
     guard.connect(Connection(Standard.THRU))
     guard.set_frequency(sorted(frequencies_hz)[len(frequencies_hz) // 2])
     rest = find_rest(guard, max(min(options.calibration_level, info.source_dbm.max), info.source_dbm.min))
-    stations, surveys = [], []
     for index, hertz in enumerate(frequencies_hz):
         say(f"Characterising the tuners at {format_quantity(hertz, 'Hz')}")
-        station, pair = _survey(guard, hertz, options, rest, [each and each[index] for each in tables])
-        if station.steadiness.references_jump and len(frequencies_hz) > 1:
+        own = [each[index] if each else None for each in tables]
+        surveyed.append(_Surveyed(*_survey(guard, hertz, options, rest, own), own))
+        if surveyed[-1].station.steadiness.references_jump and len(frequencies_hz) > 1:
             raise MeasurementError(
                 "The bridges' references jump in phase against their sources at each change of frequency. "
                 "Lock the generators' phases, or work at one frequency at a time."
             )
-        stations.append(station)
-        surveys.append(pair)
-    chosen = [markers.choose(pair) for pair in surveys]
-    marker_shots = [markers.read(guard, s, [*c, rest]) for s, c in zip(stations, chosen, strict=True)]
+    for each in surveyed:
+        each.markers = markers.choose(each.surveys)
+        each.marker_shots = markers.read(guard, each.station, [*each.markers, rest])
+        each.markers_at = guard.readings
+    return rest, surveyed
 
-    standards = Standards(guard, stations, options, say)
-    standards.coaxial()
-    kind = standards.fixture(fixture_kind(options))
-    warnings = [doubt for solution in standards.solutions for doubt in solution.doubts()]
-    if Meter.POWER in info.meters:
-        say("Reading the power sensor")
-        guard.connect(Connection(Standard.SENSOR))
-    else:
-        warnings.append(
-            "With no power meter, powers rest on the input source's set level, and leave out the loss of the "
-            "input tuner at rest. Gains do not depend on it."
-        )
-    points, residuals = [], dict[str, float]()
-    for index, solution in enumerate(standards.solutions):
-        levels = _set_scale(guard, solution)
-        terms = UncertainTerms.of(solution.terms)
-        ports = terms.nominal.ports
-        marks = markers.record(stations[index], ports, chosen[index], marker_shots[index])
-        first, second = (
-            _map(survey, terms, marks, table and table[index], warnings)
-            for survey, table in zip(surveys[index], tables, strict=True)
-        )
-        gain = surveys[index][Side.OUTPUT].meter_gain(ports, second) if Meter.POWER in info.meters else None
-        points.append(CalibratedPoint(stations[index], terms, (first, second), marks, levels, gain))
-        found = {name: residual.size for name, residual in solution.residuals.items()}
-        for name, size in (found | {"input tuner": first.error, "output tuner": second.error}).items():
-            residuals[name] = max(residuals.get(name, 0.0), size)
-    guard.rf_off()
-    return Calibration(info.identity, rest, kind, tuple(points), residuals, tuple(warnings), guard.readings)
+
+def _point(
+    surveyed: _Surveyed,
+    solutions: Sequence[Solution],
+    levels: SourceLevels,
+    shorts_at: int,
+    warnings: list[str],
+) -> CalibratedPoint:
+    station, terms = surveyed.station, [UncertainTerms.of(solution.terms) for solution in solutions]
+    ports, wait = terms[0].nominal.ports, (shorts_at - surveyed.markers_at) // 2
+    marks = markers.record(station, ports, surveyed.markers, surveyed.marker_shots, wait)
+    first, second = (
+        _map(survey, terms[0], marks, table, warnings)
+        for survey, table in zip(surveyed.surveys, surveyed.tables, strict=True)
+    )
+    output = surveyed.surveys[Side.OUTPUT]
+    gain = output.meter_gain(ports, second) if output.watts else None
+    sweep = Sweep.through([each.station for each in solutions], terms) if len(terms) > 1 else None
+    return CalibratedPoint(station, terms[0], (first, second), marks, levels, gain, sweep)
 
 
 def _survey(
@@ -170,15 +238,16 @@ def _survey(
     return watch.finish(), surveys
 
 
-def _set_scale(guard: Guard, solution: Solution) -> SourceLevels:
-    """Scale both sides' waves to root watts."""
-    station = solution.station
+def _set_scale(guard: Guard, solutions: Sequence[Solution]) -> SourceLevels:
+    """Scale both sides' waves to root watts, as the first of these neighbours finds them."""
+    solution, station = solutions[0], solutions[0].station
     if Meter.POWER in guard.info.meters:
         scale, levels = power.read_sensor(guard, station)
     else:
         lossless = math.sqrt(1 - abs(solution.rest_reflection) ** 2) * abs(phasor(station.signal))
         scale, levels = lossless / solution.rest_forward, SourceLevels()
-    solution.ports = tuple(port._replace(scale=port.scale * scale) for port in solution.ports)
+    for each in solutions:
+        each.ports = tuple(port._replace(scale=port.scale * scale) for port in each.ports)
     return levels
 
 

@@ -15,7 +15,6 @@ from instrument.arrays import Complexes
 from instrument.bench import Side
 from instrument.errors import MeasurementError
 from instrument.readings import Method, Reading, SMeasurement
-from instrument.rf.twoport import loop_determinant
 
 SMALL_REFLECTION = 0.2  # a smaller one's error is judged against this
 _MATCHED = 0.03
@@ -34,12 +33,16 @@ def distance(s: Complexes, reference: Complexes) -> float:
     return float((np.abs(s - reference) / scales(reference)).max())
 
 
-def column(frame: Frame, shots: Sequence[Shot], source: Side) -> Any:
+def _column(frame: Frame, shots: Sequence[Shot], source: Side) -> Any:
     """b1 and b2 over one source's injected wave."""
     return np.mean([[b / waves.g[source] for b in waves.b] for waves in map(frame.waves, shots)], axis=0)
 
 
-def one_signal(forward: Any, reverse: Any, h: Sequence[Any]) -> OneSignal:
+def one_signal(record: Record, frame: Frame, reverse: Any = None) -> OneSignal:
+    """`reverse` is a probe's answer, where that stands in for the output source alone."""
+    h, forward = frame.reflections, _column(frame, record.forward, Side.INPUT)
+    if reverse is None:
+        reverse = _column(frame, record.reverse, Side.OUTPUT)
     return OneSignal(
         forward[0] / (1 + h[0] * forward[0]), reverse[1] / (1 + h[1] * reverse[1]), reverse[0], forward[1]
     )
@@ -65,11 +68,7 @@ def measurement(reading: Reading, method: Method, s: Complexes, h: Sequence[Any]
 def small_signal(record: Record, frame: Frame) -> SMeasurement:
     with np.errstate(all="ignore"):
         h = frame.reflections
-        forward, reverse = (
-            column(frame, record.forward, Side.INPUT),
-            column(frame, record.reverse, Side.OUTPUT),
-        )
-        s = equations.from_one_signal(one_signal(forward, reverse, h), h)
+        s = equations.from_one_signal(one_signal(record, frame), h)
     return measurement(record.reading, record.method, s, h)
 
 
@@ -81,7 +80,7 @@ def extract(record: Record, frame: Frame) -> SMeasurement:
 
 def _adequate(record: Record, frame: Frame) -> SMeasurement:
     h, answer = frame.reflections, probes.answer(frame, record.probed)
-    one = one_signal(column(frame, record.forward, Side.INPUT), answer.direct, h)
+    one = one_signal(record, frame, answer.direct)
     s = adequate(one, [frame.waves(shot) for shot in record.both], h)
     found = cross_checked(
         measurement(record.reading, record.method, s, h), s - equations.from_one_signal(one, h)
@@ -104,7 +103,7 @@ def cross_checked(found: SMeasurement, gaps: Complexes) -> SMeasurement:
 
 def _small_signal_method(record: Record, frame: Frame) -> SMeasurement:
     h, patched = frame.reflections, None
-    one = one_signal(column(frame, record.forward, Side.INPUT), column(frame, record.reverse, Side.OUTPUT), h)
+    one = one_signal(record, frame)
     both = [frame.waves(shot) for shot in record.both]
     gammas = [[w.b[i] / w.a[i] for w in both] for i in BOTH]
     # Γ'im: what the same two signals give with the planes joined.
@@ -160,8 +159,3 @@ def vague(found: SMeasurement) -> Iterator[str]:
             f"S{row + 1}{col + 1} is uncertain by {found.s_uncertainty[row, col]:.2g}, against a size of "
             f"{abs(found.s[row, col]):.2g}. More measurement.averages would narrow that."
         )
-
-
-def loop_residual(found: SMeasurement) -> float:
-    """|Δ| of (16), which is zero in an oscillator."""
-    return float(abs(loop_determinant(found.s, found.source, found.load)))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
+from instrument.analyzer import schedules
 from instrument.analyzer.frame import Waves
 from instrument.analyzer.probes import Prober
 from instrument.analyzer.shots import BOTH, QUICK, Effort, Signals, only
@@ -29,6 +30,7 @@ _HARMONIC_SWING = (
 )
 _ENOUGH_NOISE = 0.006  # of the input's reflection
 _MOST_REPEATS = 8
+_SLIGHT_NOISE, _MOST_NOISE = 0.015, 0.3  # the output side's share of a noise reading
 _LIMITED = {
     "output_current": "output_current_a",
     "input_current": "input_current_a",
@@ -42,7 +44,7 @@ def return_loss_db(port: complex, termination: complex) -> float:
 
 
 class Meters:
-    """Each reading leaves the device running, for whatever is to be measured next."""
+    """A reading with no noise figure leaves the device running, for whatever is to be measured next."""
 
     def __init__(self, stand: Stand, feed: Feed | None, phase_noise_offset_hz: float | None) -> None:
         self._stand, self._guard = stand, stand.guard
@@ -72,12 +74,7 @@ class Meters:
             guard.set_source(Side.INPUT, drive)
             self._hold_feed(state)
         if chain_db is not None:
-            # Friis, backward. The output side's own noise is its loss, and counts for little behind any gain.
-            after = (1 - far.efficiency) / (
-                far.efficiency * from_db(gain_db + figures.get("compression_db", 0))
-            )
-            whole = from_db(chain_db) * near.efficiency
-            figures["noise_figure_db"] = float(db(whole - min(after, whole / 2)))
+            figures |= self._noise_figure(state, chain_db, gain_db + figures.get("compression_db", 0.0))
         transmission = complex(waves.b[1] / waves.a[0])
         if transmission:  # the meter reads a size more finely than a bridge does
             size = math.sqrt(
@@ -115,6 +112,18 @@ class Meters:
                 raise InputError("Phase noise needs an offset.", place="spec.phase_noise")
             figures["phase_noise_dbc_hz"] = guard.read_phase_noise(hertz, self._phase_noise_offset_hz)
         return replace(state.reading, figures=figures, oscillation_hz=hertz)
+
+    def _noise_figure(self, state: State, chain_db: float, gain_db: float) -> Figures:
+        """Friis, backward. Nothing where the output side's own noise is too much of the reading to take out."""
+        near, far = state.arms
+        whole, gain = from_db(chain_db) * near.efficiency, from_db(gain_db) * far.efficiency
+        output = far.reflection.conjugate() / 2
+        if (1 - far.efficiency) / gain > _SLIGHT_NOISE * whole:
+            self._guard.rf_off()
+            gain, output = schedules.small_gain_and_output(self._guard, state)
+            gain *= far.efficiency
+        after = far.noise(output) / gain
+        return {"noise_figure_db": float(db(whole - after))} if after < _MOST_NOISE * whole else {}
 
     def _tone(self) -> Tone | None:
         """The fundamental, though the output side may let a harmonic through more easily."""

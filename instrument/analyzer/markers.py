@@ -7,7 +7,7 @@ as its reflect standard from then on, with no further connection.
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +16,14 @@ from instrument.analyzer.shots import BOTH, Effort, Shot, phasor
 from instrument.analyzer.station import Station, each_source, move_tuners
 from instrument.analyzer.survey import RawSurvey, turn_at_rest
 from instrument.analyzer.terms import Port, Thru, solve_thru, stacked
+from instrument.analyzer.tuner_map import TunerMap
 from instrument.arrays import Complexes
 from instrument.bench import Controls
+from instrument.errors import MeasurementError
 from instrument.guard import Guard
 
 _COUNT = 6
+_STEADY, _CHANGED = 0.01, 0.06
 _EFFORT = Effort(6, 1)
 Pair = tuple[Controls, Controls]
 
@@ -30,6 +33,7 @@ class Markers:
     controls: tuple[Pair, ...]
     reflections: Complexes  # shape (sides, markers)
     transmissions: Complexes
+    turn_sigma_rad: float  # of the phase in which they were recorded
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,15 @@ class Phases:
     sources: tuple[complex, complex] = (1, 1)  # what each source's wave has turned by
     misfit: float = 0.0  # root mean square of the markers' reflections
     taken_at: int = 0  # the guard's count of readings
+
+    def doubts(self, tuners: Sequence[TunerMap]) -> Iterator[str]:
+        """Raises where the bench is no longer the one that was calibrated."""
+        usual = max(2 * math.hypot(*(tuner.error for tuner in tuners)), _STEADY)
+        cause = f"The tuners read {self.misfit:.3f} away from where the calibration saw them"
+        if not self.misfit < max(_CHANGED, usual):
+            raise MeasurementError(f"{cause}. Check the thru and that the tuners move, or calibrate again.")
+        if self.misfit > usual:
+            yield f"{cause}, so it may be stale."
 
 
 def choose(surveys: Sequence[RawSurvey]) -> tuple[Pair, ...]:
@@ -61,13 +74,19 @@ def read(guard: Guard, station: Station, controls: Sequence[Pair]) -> list[list[
 
 
 def record(
-    station: Station, ports: Sequence[Port], controls: tuple[Pair, ...], shots: Sequence[list[Shot]]
+    station: Station,
+    ports: Sequence[Port],
+    controls: tuple[Pair, ...],
+    shots: Sequence[list[Shot]],
+    wait: int,
 ) -> Markers:
-    """From shots of the markers, followed by one with both tuners at rest."""
+    """From shots of the markers, followed by one with both tuners at rest, `wait` readings before the shorts."""
     turn = complex(turn_at_rest(station, ports, [stacked([shots[-1][side]]) for side in BOTH], BOTH)[0])
     thru = _solve(station, ports, shots[:-1], turn)
     transmissions = np.array([thru.injected[0], thru.injected[1] / turn]) / phasor(station.signal)
-    return Markers(controls, np.array(thru.reflections), transmissions)
+    far, steadiness = shots[-1][0].backward[1], station.steadiness
+    errors = far.sigma / abs(far.value) / 2, steadiness.jitter_rad, steadiness.own_drift_rad * wait
+    return Markers(controls, np.array(thru.reflections), transmissions, math.hypot(*errors))
 
 
 def compare(station: Station, ports: Sequence[Port], markers: Markers, shots: Sequence[list[Shot]]) -> Phases:
@@ -83,7 +102,8 @@ def compare(station: Station, ports: Sequence[Port], markers: Markers, shots: Se
     first, second = (
         cmath.rect(1, cmath.phase(np.vdot(markers.transmissions[side], thru.injected[side]))) for side in BOTH
     )
-    return Phases(turn, misfit / math.sqrt(2 * np.sum(np.abs(then) ** 2)), (first, second), misfit)
+    sigma = math.hypot(misfit / math.sqrt(2 * np.sum(np.abs(then) ** 2)), markers.turn_sigma_rad)
+    return Phases(turn, sigma, (first, second), misfit)
 
 
 def survey_turn(survey: RawSurvey, ports: Sequence[Port], markers: Markers) -> complex:

@@ -44,6 +44,11 @@ class Bridges:
             floor = math.sqrt(sum(squares) / readings)
             self._carriers[side] = Carrier(watts, floor if floor > 3 * detector.floor_w else 0.0)
 
+    def carrier(self, offset_hz: float) -> list[float]:
+        """Notes an oscillation, and gives the size of its raw backward wave on each side."""
+        self.note_carrier()
+        return [math.sqrt(max(carrier.watts, 0.0)) for carrier in self._carriers]
+
     def read(self, signals: Signals, sides: Sequence[Side] = BOTH, effort: Effort = QUICK) -> Shot:
         """The waves that `signals` cause. Those must be on, and alike in modulation and offset."""
         like = signals[0] or signals[1]
@@ -173,6 +178,10 @@ class WaveReceivers:
         assert like is not None
         (f1, b1), (f2, b2) = (self._pair(side, like.offset_hz, effort.repeats) for side in BOTH)
         return Shot(signals, (f1, f2), (b1, b2))
+
+    def carrier(self, offset_hz: float) -> list[float]:
+        """The size of an oscillation's raw backward wave on each side."""
+        return [abs(self._guard.read_waves(side, offset_hz)[1]) for side in BOTH]
 
     def _pair(self, side: Side, offset_hz: float, repeats: int) -> list[Sample]:
         readings = [self._guard.read_waves(side, offset_hz) for _ in range(repeats)]

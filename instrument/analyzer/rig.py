@@ -3,21 +3,20 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from instrument.analyzer import extraction, schedules
+from instrument.analyzer import closing, extraction, schedules
 from instrument.analyzer.calibration import Calibration
+from instrument.analyzer.closing import Taken
 from instrument.analyzer.figures import Feed, Meters
-from instrument.analyzer.schedules import Record, Schedule
-from instrument.analyzer.shots import BOTH, Effort
+from instrument.analyzer.generation import Ladder
+from instrument.analyzer.schedules import Schedule
 from instrument.analyzer.stand import DEVICE, Rejection, Stand, rejecting
 from instrument.analyzer.state import State
-from instrument.analyzer.station import move_tuners
-from instrument.analyzer.terms import Terms
-from instrument.analyzer.thru import read_thru
-from instrument.bench import Connection, Controls, Side, Standard
+from instrument.bench import Connection, Controls, Side
 from instrument.guard import Guard
 from instrument.limits import Range
 from instrument.options.measurement import MeasurementOptions
@@ -81,33 +80,46 @@ class CalibratedRig:
     def measure_all(
         self, settings: Sequence[Setting], method: Method = Method.ADEQUATE
     ) -> list[SMeasurement]:
-        """S and the targets in each state. It ends on the thru, where the tuners' reflections are read."""
-        found = []
-        for setting in settings:
-            record = self._within(setting, lambda state: self._record(state, method))
-            found.append(_void(record, method) if isinstance(record, Reading) else self._finish(record))
-        return found
+        """S and the targets in each state. One that is rejected says so in its reading, and its S is NaN."""
+        return self.measure_each([(setting, method) for setting in settings])
 
-    def _record(self, state: State, method: Method) -> Record:
-        reading = self._read(state, ("compression_db",))
-        return Schedule(self._guard, state, reading, self._options).run(method)
+    def measure_each(self, jobs: Sequence[tuple[Setting, Method]]) -> list[SMeasurement]:
+        """The thru follows each state, which leaves the tuners as they were, or all of them, which saves work."""
+        found: dict[int, SMeasurement] = {}
+        waiting: dict[int, Taken] = {}
+        for index, (setting, method) in enumerate(jobs):
+            taken = self._within(setting, partial(self._take, method=method))
+            if isinstance(taken, Reading):
+                found[index] = _void(taken, method)
+            elif direct := closing.in_place(taken):
+                found[index] = direct
+            else:
+                waiting[index] = taken
+            if not self._thru_can_wait(setting, jobs[index + 1 :]):
+                while waiting:
+                    which, taken = waiting.popitem()
+                    found[which] = closing.on_the_thru(self._stand, taken, self._options, which == index)
+        return [found[index] for index in range(len(jobs))]
 
-    def _finish(self, record: Record) -> SMeasurement:
-        guard, state, point = self._guard, record.state, record.state.point
-        guard.connect(Connection(Standard.THRU))
-        moved = [guard.controls(side) != state.controls[side] for side in BOTH]
-        move_tuners(guard, state.controls)
-        thru = read_thru(
-            guard, point.station, record.signals(), Effort(self._options.phases, self._options.averages)
-        )
-        phases = self._stand.find_phases(point) if point.station.bridges else state.phases
-        guard.rf_off()
-        draws = point.station.draws(0)
-        errors = [
-            math.sqrt(2) * tuner.error * again for tuner, again in zip(point.tuners, moved, strict=True)
-        ]
-        frame = thru.frame(Terms.of(state.terms.draw(draws)), draws, phases, record.taken_at, errors)
-        return extraction.extract(record, frame)
+    def _thru_can_wait(self, setting: Setting, later: Sequence[tuple[Setting, Method]]) -> bool:
+        wish = self._options.thru
+        if not later or wish == "each" or (wish == "auto" and not self._guard.info.by_hand):
+            return False
+        jumps = self._stand.calibration.at(setting.frequency_hz).station.steadiness.sides_jump
+        return not jumps or later[0][0].frequency_hz == setting.frequency_hz
+
+    def _take(self, state: State, method: Method) -> Taken | Reading:
+        if state.setting.drive_dbm is not None:
+            reading = self._meters.amplifier(state, ("compression_db",))
+            return Schedule(self._guard, state, reading, self._options).run(method)
+        if method is not Method.ADEQUATE:
+            raise Rejection(
+                "method", f"The {method} method cannot measure an oscillator. Use the adequate one."
+            )
+        reading = self._meters.oscillator(state, ())
+        if "output_power_dbm" not in reading.figures:
+            return replace(reading, detail="The device does not oscillate near this frequency.")
+        return Ladder(self._guard, state, reading, self._options).climb()
 
     def _read(self, state: State, wanted: Collection[str]) -> Reading:
         if state.setting.drive_dbm is None:

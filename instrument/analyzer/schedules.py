@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from instrument.analyzer.probes import CIRCLE_DEG, STRONGEST_DBC, Prober, within_reach
 from instrument.analyzer.shots import BOTH, QUICK, Effort, Shot, Signals, only, send
+from instrument.analyzer.stand import Rejection
 from instrument.analyzer.state import State
 from instrument.bench import Side, Signal
-from instrument.errors import InputError
 from instrument.guard import Guard
 from instrument.options.measurement import MeasurementOptions
 from instrument.readings import Method, Reading
@@ -20,7 +20,8 @@ _DRIVEN_DB = 0.25  # of compression
 _DRIVEN_OVER_LINEAR_DB = 12.0
 _PILOT_DB = 20.0
 _QUADRATURE_DEG = (0.0, 90.0)
-SMALL_SIGNAL_EFFORT = Effort(6, 2)
+_BOTH_SOURCES = (Method.TWO_SIGNAL, Method.MODIFIED)
+_SMALL_SIGNAL_EFFORT = Effort(6, 2)
 
 
 @dataclass
@@ -40,7 +41,12 @@ class Record:
 
     def signals(self) -> list[tuple[Side, Signal]]:
         """Those whose waves the result rests on, to be read again on the thru."""
-        shots = [*self.forward, *self.reverse, *(self.probed or self.both)]
+        shots = [
+            *self.forward,
+            *self.reverse,
+            *self.probed,
+            *(self.both if self.method is not Method.ADEQUATE else ()),
+        ]
         found = [(side, signal) for shot in shots for side in BOTH if (signal := shot.signals[side])]
         return list(dict.fromkeys(found))
 
@@ -79,8 +85,16 @@ def small_signal(guard: Guard, state: State) -> Record:
     for side, shots in ((Side.INPUT, record.forward), (Side.OUTPUT, record.reverse)):
         signal = Signal(_level(guard, state, side, linear_w(state))) if side else drive
         send(guard, only(side, signal))
-        shots.append(receivers.read(only(side, signal), BOTH, SMALL_SIGNAL_EFFORT))
+        shots.append(receivers.read(only(side, signal), BOTH, _SMALL_SIGNAL_EFFORT))
     return record
+
+
+def small_gain_and_output(guard: Guard, state: State) -> tuple[float, complex]:
+    """The small-signal transducer gain, and the output's reflection."""
+    record, frame, (near, far) = small_signal(guard, state), state.frame, state.arms
+    forward, reverse = frame.waves(record.forward[0]), frame.waves(record.reverse[0])
+    mismatches = (1 - abs(near.reflection) ** 2) * (1 - abs(far.reflection) ** 2)
+    return float(abs(forward.b[1] / forward.g[0]) ** 2 * mismatches), complex(reverse.b[1] / reverse.a[1])
 
 
 class Schedule:
@@ -100,19 +114,21 @@ class Schedule:
         state, started = self._state, self._guard.readings
         strong = state.bias is not None and db(self._output_w / linear_w(state)) > _DRIVEN_OVER_LINEAR_DB
         record = Record(state, self._reading, method, driven=self._compressed or strong)
-        if record.driven and method in (Method.TWO_SIGNAL, Method.MODIFIED):
-            raise Unsafe(
+        if record.driven and method in _BOTH_SOURCES:
+            raise Rejection(
+                "method",
                 f"The {method} method is for small signals: it needs a stronger signal at the output than at "
-                "the input, which can destroy a driven device. Use the adequate method, or lower search.drive."
+                "the input, which can destroy a driven device. Use the adequate method, or lower search.drive.",
             )
         record.forward.append(self._read((self._drive, None)))
         if method is Method.ADEQUATE:
             self._adequate(record)
-        else:
+        # Wave receivers read the input tuner in the reverse shots, which spares them the thru.
+        if method is not Method.ADEQUATE or not state.point.station.bridges:
             self._guard.rf_off()
             level = _level(self._guard, state, Side.OUTPUT, linear_w(state))
             record.reverse += [self._read((None, Signal(level))) for _ in range(2)]
-            if method is not Method.CLASSICAL:
+            if method in _BOTH_SOURCES:
                 record.both += [self._read((self._drive, Signal(level, phase))) for phase in _QUADRATURE_DEG]
         record.taken_at = (started + self._guard.readings) // 2
         return record
@@ -135,7 +151,3 @@ class Schedule:
     def _read(self, signals: Signals) -> Shot:
         send(self._guard, signals)
         return self._receivers.read(signals, BOTH, self._effort)
-
-
-class Unsafe(InputError):
-    """The method would put a strong signal into a driven device's output."""

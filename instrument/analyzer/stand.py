@@ -100,7 +100,7 @@ class Stand:
         if hertz not in self._phases:
             guard.connect(Connection(Standard.THRU))
             for point in self.calibration.points:
-                self.find_phases(point)
+                list(self.find_phases(point).doubts(point.tuners))
         guard.connect(self.connection)
         guard.set_frequency(hertz)
         guard.rf_off()

@@ -39,6 +39,18 @@ class Arm:
         """Available gain toward the device and, by reciprocity, the share of its output that gets out."""
         return abs(self.transmission) ** 2 / (1 - abs(self.reflection) ** 2)
 
+    def noise(self, port: complex) -> float:
+        """The thermal noise that leaves the outer port, over kT, with `port` at the device's plane.
+
+        The thru shows only the side's whole loss. This takes half of it to lie on each side of the stubs.
+        """
+        size, through = abs(self.reflection), abs(self.transmission) ** 2
+        pad = min(math.sqrt(through + size**2), 1.0)  # each half's gain in power
+        inner, behind = self.reflection / pad, port * pad
+        loop = abs(1 - inner * behind) ** 2
+        mismatch = abs(behind - inner.conjugate()) ** 2 / loop
+        return (1 - pad) * ((1 + pad * abs(port) ** 2) * through / pad / loop + 1 + pad * mismatch)
+
 
 @dataclass(frozen=True)
 class State:

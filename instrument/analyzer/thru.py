@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from instrument.analyzer.detector import Saturated
 from instrument.analyzer.frame import Frame
-from instrument.analyzer.markers import Phases
 from instrument.analyzer.shots import BOTH, Draws, Effort, Shot, only, phasor, send
 from instrument.analyzer.station import Station, each_source
 from instrument.analyzer.terms import Terms, solve_thru
@@ -30,22 +31,25 @@ class ThruReading:
     taken_at: int
 
     def frame(
-        self, terms: Terms, draws: Draws, phases: Phases, device_at: int, repeatability: Sequence[float]
+        self, terms: Terms, draws: Draws, turn: Any, slips: Sequence[Any], counts: tuple[int, int]
     ) -> Frame:
-        """For shots taken at the count `device_at`. `repeatability` is zero for a tuner that has not moved since."""
+        """`slips` are draws of how far each tuner is from where it was.
+
+        `counts` say when the device was read, and when `turn` was found.
+        """
         station, steadiness = self.station, self.station.steadiness
-        wait = steadiness.drift_rad * (phases.taken_at - self.taken_at)
-        turn = phases.turn * draws.turn(math.hypot(phases.turn_sigma_rad, wait)) if station.bridges else 1.0
+        elapsed, wait = (count - self.taken_at for count in counts)
+        turn = turn * draws.turn(steadiness.drift_rad * abs(wait))
         raws = [draws.shot(shot) for shot in self.strong]
         thru = solve_thru(terms.ports, raws, station.bridges, turn)
-        first, second = (thru.reflections[side] + draws.noise(repeatability[side]) for side in BOTH)
+        first, second = (thru.reflections[side] + slips[side] for side in BOTH)
         if not station.bridges:
             return Frame(terms, (first, second), draws=draws)
-        elapsed = self.taken_at - device_at
+        elapsed = abs(elapsed)
         gains = [
             thru.injected[side]
             / phasor(station.signal)
-            * (1 + draws.noise(repeatability[side] * abs(thru.reflections[side][0])))
+            * (1 + np.conj(slips[side]) * thru.reflections[side])
             * draws.turn(steadiness.own_drift_rad * elapsed)
             for side in BOTH
         ]
