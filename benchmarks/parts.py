@@ -80,9 +80,7 @@ def main(folder: Path) -> None:
         print(f"{file:28}" + "".join(f"{counts[file, outcome]:11}" for outcome in outcomes))
     for source, errors in worst.items():
         share, noise = np.max(errors, axis=0)
-        print(
-            f"On the {source}, {len(errors)} parts that agree: S at worst {share:.1%} of 0.01 + 1 %, NF {noise:.4f} dB"
-        )
+        print(f"{source}: {len(errors)} agree, S to {share:.1%} of 0.01 + 1 %, NF to {noise:.4f} dB")
 
 
 if __name__ == "__main__":

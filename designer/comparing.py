@@ -27,7 +27,7 @@ from instrument.text.quantities import format_quantity, parse_quantity
 FORMAT = 1
 MOST_FREQUENCIES = 500  # a denser file is thinned evenly
 # About what nine in ten vendors' cards reach.
-CLOSE_S21_DB, CLOSE_REFLECTION, CLOSE_S12_DB = 1.0, 0.15, 3.0
+CLOSE_S21_DB, CLOSE_REFLECTION, CLOSE_S12_DB, CLOSE_NOISE_DB = 1.0, 0.15, 3.0, 0.5
 ERRORS = {
     "s21_db": ("|S21|", "dB"),
     "s21_deg": ("Angle of S21", "°"),
@@ -118,6 +118,8 @@ class Comparison:
             text = f"The card is nowhere {close}. Check the part, the bias and the pins."
         if (feedback := self.summary().get("s12_db", {}).get("median", 0)) > CLOSE_S12_DB:
             text += f" Its S12 is typically {feedback:.0f} dB off, so do not rely on its stability."
+        if abs(noise := float(np.median(self.errors().get("nfmin_db", 0)))) > CLOSE_NOISE_DB:
+            text += f" Its NFmin is typically {abs(noise):.1f} dB too {'high' if noise > 0 else 'low'}."
         return text
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Every key of a scenario, declared once for the reader, the app's forms and the manual."""
 
 import dataclasses
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,9 +45,13 @@ def key_of(error: InputError) -> str | None:
     return error.place.split(" (line ")[0] if error.place and not error.place.startswith("line ") else None
 
 
+def _label(name: str) -> str:
+    return re.sub(r" q$", " Q", name.replace("_", " ").capitalize())
+
+
 def _key(path: str, shape: Shape, help: str, default: Any = None, label: str = "", **rules: Any) -> Key:
     kinds = rules.pop("kinds", KINDS)
-    label = label or path.rpartition(".")[2].replace("_", " ").capitalize()
+    label = label or _label(path.rpartition(".")[2])
     return Key(path, label, shape, Option(help, **rules), default, kinds)
 
 
@@ -67,7 +72,7 @@ def _options(cls: Any, place: str) -> Iterator[Key]:
         else:
             shape: Shape = shapes.get(kind, "choice" if option.choices else "text")
             default = None if default is dataclasses.MISSING else default
-            yield Key(f"{place}.{name}", name.replace("_", " ").capitalize(), shape, option, default)
+            yield Key(f"{place}.{name}", _label(name), shape, option, default)
 
 
 _GOALS = tuple(name for name in FIGURES if name != "frequency")

@@ -102,11 +102,17 @@ def _check_columns(names: list[str]) -> None:
         )
 
 
+def _is_comment(line: str) -> bool:
+    """A row may start with a spreadsheet's error, such as #N/A, and must not be lost for that."""
+    line = line.lstrip(' "')
+    return line.startswith(("#", "!")) and not re.match(r'#[^\s\d,;][^\s,;]*[\s,;"]+[-+]?\d*[.,]?\d', line)
+
+
 def _rows(
     lines: list[str], start: int, separator: str, width: int, path: str | Path
 ) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(lines[start:], start + 1):
-        if not line.strip(' \t;,"') or line.lstrip(' "').startswith(("#", "!")):
+        if not line.strip(' \t;,"') or _is_comment(line):
             continue
         with at_key(path, f"line {number}"):
             cells = _split(line, separator)

@@ -27,7 +27,9 @@ _NOT_TEXT = (
 )
 _LINE_ENDS = re.compile("\r*\n|[\r\u2028\u2029\x85]")
 _CODE_FENCE = re.compile(r"(?m)^```\w* *$")
-_UTF8_RUN = re.compile(rb"((?:[\xc2-\xdf][\x80-\xbf]|[\xe1-\xec][\x80-\xbf]{2})+)")
+_UTF8_RUN = re.compile(
+    rb"(?<![\x80-\xff])((?:[\xc2-\xdf][\x80-\xbf]|[\xe1-\xec][\x80-\xbf]{2})+)(?![\x80-\xff])"
+)
 # A DOS end-of-file mark stays inside files that were joined together.
 _SAME_AS_PLAIN = (
     {"\u2212": "-"} | dict.fromkeys("\xa0\u2009\u202f\x0c", " ") | dict.fromkeys("\ufeff\u200b\x1a", "")
