@@ -11,6 +11,7 @@ _HOMES = {
     "design": "designer.workflow",
     "simulate": "designer.simulation",
     "explore": "designer.exploring.run",
+    "compare_card": "designer.comparing",
     "check_bench": "designer.lab",
     "calibrate_bench": "designer.lab",
     "emulate_bench": "designer.lab",

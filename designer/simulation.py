@@ -5,8 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from instrument.circuit.stage import Stage
-from instrument.text.quantities import format_quantity
 
 from designer.device import load_device
 from designer.operating import as_reflection, middle_bias, middle_drive
@@ -14,12 +12,14 @@ from designer.runs.points import bias_object, point_object
 from designer.runs.result import Result
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
+from instrument.circuit.stage import Stage
 from instrument.circuit.terminations import at_fundamental, matched
 from instrument.errors import InputError, SolveError
 from instrument.readings import Bias, BiasRequest
 from instrument.rf import twoport
 from instrument.rf.noise import noise_factor
 from instrument.rf.units import db, dbm, from_dbm
+from instrument.text.quantities import format_quantity
 
 
 def simulate(
@@ -48,7 +48,7 @@ def simulate(
         ]
     points = []
     for hertz in scenario.frequencies_hz:
-        s = model.s(resting, hertz)
+        s = model.s(resting, hertz, pure_delay=True)  # as SPICE's AC analysis has it
         figures = _small_signal(model, resting, hertz, s, *gammas)
         where = format_quantity(hertz, "Hz")
         ports = (twoport.gamma_in(s, gammas[1]), twoport.gamma_out(s, gammas[0]))
@@ -57,7 +57,8 @@ def simulate(
         if drive is not None:
             incident = math.sqrt(from_dbm(drive) * (1 - abs(gammas[0]) ** 2))
             state = model.drive(resting, hertz, at_fundamental(hertz, *gammas), incident)
-            figures |= _large_signal(state, drive, figures["small_signal_gain_db"], resting is not None)
+            linear_db = float(db(twoport.transducer_gain(model.s(resting, hertz), *gammas)))
+            figures |= _large_signal(state, drive, linear_db, resting is not None)
             if state.too_few_harmonics:
                 warnings.append(f"At {where} the drive needs more harmonics than were solved for.")
         points.append(point_object(hertz, figures, *gammas, s, scenario.measurement.z0))

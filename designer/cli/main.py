@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old code page has no Γ
-    args = _parser().parse_args(_with_negative_values(sys.argv[1:] if argv is None else argv))
+    args = parse(sys.argv[1:] if argv is None else argv)
     try:
         return args.run(args)
     except KeyboardInterrupt:
@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return common.BAD_INPUT
 
 
-def _parser() -> argparse.ArgumentParser:
+def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="loadsmith",
         description="From a transistor and a spec to matching networks. Try: loadsmith design driver",
@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     for name in _COMMANDS:
         if importlib.util.find_spec(f"designer.cli.{name}"):
             importlib.import_module(f"designer.cli.{name}").add(commands)
-    return parser
+    return parser.parse_args(_with_negative_values(argv))
 
 
 def _with_negative_values(argv: Sequence[str]) -> list[str]:

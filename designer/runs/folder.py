@@ -21,7 +21,8 @@ RUNS = Path("runs")  # where runs go unless the user says otherwise
 _MANIFEST, _RESULT, JOURNAL = "run.json", "result.json", "journal.jsonl"
 _WRITTEN = re.compile(
     r"(run|result|calibration)\.json|journal\.jsonl|(targets|measurements|parts|points)\.csv|inputs|report\.html"
-    r"|(source|load)\.s1p|(adequate|(in|out)put-network)\.s2p|(prototype|networks)\.cir|schematic\.svg|layout\.dxf",
+    r"|(source|load)\.s1p|(adequate|(in|out)put_network)\.s2p|(prototype|networks)\.cir"
+    r"|schematic\.svg|microstrip\.dxf",
     re.IGNORECASE,
 )
 _LIBRARIES = ("loadsmith", "numpy", "scipy", "optuna", "scikit-rf")
