@@ -1,5 +1,6 @@
 """What is asked of a calibrated bench, and what it answers. All at the device's planes, in 50 Ω."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -7,6 +8,8 @@ from typing import Protocol
 
 from instrument.arrays import Complexes, Reals
 from instrument.bench import Controls, Side
+
+SMALL_SIGNAL = -math.inf  # as a drive to be measured at: the rig finds one that leaves the device linear
 
 
 class Method(StrEnum):

@@ -1,6 +1,6 @@
 """From a state's shots to S and the targets, each with its uncertainty, and to what should be doubted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +31,17 @@ def scales(s: Complexes) -> Any:
 def distance(s: Complexes, reference: Complexes) -> float:
     """The largest relative difference of an entry."""
     return float((np.abs(s - reference) / scales(reference)).max())
+
+
+def magnitude_and_phase_errors(s: Complexes, true: Complexes) -> tuple[Any, Any]:
+    """Each entry's relative error in size, and its error in radians.
+
+    A small reflection has no phase to speak of, so its whole vector error stands for both.
+    """
+    small = np.abs(true) < scales(true)
+    vector = np.abs(s - true) / scales(true)
+    magnitude = np.abs(np.abs(s) - np.abs(true)) / scales(true)
+    return np.where(small, vector, magnitude), np.where(small, vector, np.abs(np.angle(s * true.conj())))
 
 
 def _column(frame: Frame, shots: Sequence[Shot], source: Side) -> Any:
@@ -79,7 +90,7 @@ def extract(record: Record, frame: Frame) -> SMeasurement:
 
 
 def _adequate(record: Record, frame: Frame) -> SMeasurement:
-    h, answer = frame.reflections, probes.answer(frame, record.probed)
+    h, answer = frame.reflections, probes.vanishing(frame, record.probed)
     one = one_signal(record, frame, answer.direct)
     s = adequate(one, [frame.waves(shot) for shot in record.both], h)
     found = cross_checked(
@@ -109,16 +120,17 @@ def _small_signal_method(record: Record, frame: Frame) -> SMeasurement:
     # Γ'im: what the same two signals give with the planes joined.
     joined = [[(w.g[1 - i] + h[1 - i] * w.g[i]) / (w.g[i] + h[i] * w.g[1 - i]) for w in both] for i in BOTH]
 
-    def sides(ratio: Any) -> list[TwoSignal]:
+    def sides(ratio: Callable[[Any, int], Any]) -> list[TwoSignal]:
         return [TwoSignal(gammas[i], [ratio(thru, i) for thru in joined[i]]) for i in BOTH]
 
+    exact = sides(lambda thru, i: equations.source_ratio(thru, h[i], h[1 - i]))
     if record.method is Method.CLASSICAL:
         s = equations.classical(one)
     elif record.method is Method.TWO_SIGNAL:
-        s = equations.two_signal(sides(lambda thru, i: thru))
+        s = equations.two_signal(exact)
         patched = equations.two_signal(sides(lambda thru, i: equations.patched_ratio(thru, i, one, h)))[0]
     else:
-        s = equations.modified(one, sides(lambda thru, i: equations.source_ratio(thru, h[i], h[1 - i])), h)
+        s = equations.modified(one, exact, h)
     found = replace(measurement(record.reading, record.method, s, h), patched_s=patched)
     if record.method is Method.MODIFIED:
         return found

@@ -6,6 +6,7 @@ enough for the probe's part to be found by difference.
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +17,13 @@ from instrument.analyzer.shots import BOTH, Effort, Shot, phasor
 from instrument.analyzer.state import State
 from instrument.bench import Side, Signal
 from instrument.guard import Guard
-from instrument.rf.units import db
+from instrument.rf.units import db, from_db
 
 STRONGEST_DBC = -20.0  # against a compressed device's output wave
 CIRCLE_DEG = (0.0, 90.0, 180.0, 270.0)
 _HALF_CIRCLE_DEG = (0.0, 90.0, 45.0, 135.0)  # a modulated probe swings both ways
+SECOND_LEVEL_DB = 6.0
+_CURVE = 0.05  # how much of a probe's effect may not follow its power
 _PILOT_DB = 10.0
 _WEAKEST_DB = 15.0  # under the strongest level allowed
 _NOISE_WANTED = 5e-4
@@ -46,6 +49,33 @@ def answer(frame: Frame, shots: Sequence[Shot]) -> Answer:
     return Answer(
         (size * along - skew.conj() * against) / determinant, (size * against - skew * along) / determinant
     )
+
+
+def vanishing(frame: Frame, shots: Sequence[Shot]) -> Answer:
+    """What a vanishing probe would give, from draws at one level or at two.
+
+    A probe's own effect grows with its power, so two levels show it and can take it out. That costs
+    noise, so it is done as far as their difference warrants, and what may be left joins the draws.
+    """
+    levels = [list(group) for _, group in groupby(shots, key=_level)]
+    if len(levels) == 1 or frame.draws is None:
+        return answer(frame, shots)
+    strong, weak = (answer(frame, group) for group in levels)
+    share = from_db(_level(levels[1][0]) - _level(levels[0][0]))
+    gaps, direct = strong.direct - weak.direct, []
+    for gap, high, low in zip(gaps, strong.direct, weak.direct, strict=True):
+        effect, noise = abs(gap[0]) / (1 - share), gap.var()
+        # The weak level's noise is the strong one's over `share`. This weight gives the least square error.
+        weight = (noise / (1 + share) - effect**2 * share * (1 - share)) / (noise + abs(gap[0]) ** 2 + 1e-300)
+        left = effect * (share + weight * (1 - share))
+        direct.append(weight * high + (1 - weight) * low + frame.draws.noise(abs(left) + _CURVE * effect))
+    return Answer(np.array(direct), weak.conjugate)
+
+
+def _level(shot: Shot) -> float:
+    probe = shot.signals[Side.OUTPUT]
+    assert probe is not None
+    return probe.level_dbm
 
 
 def within_reach(guard: Guard, level_dbm: float) -> float:
@@ -85,6 +115,8 @@ class Prober:
         self, level_dbm: float, effort: Effort, sides: Sequence[Side] = BOTH, quickly: bool = False
     ) -> list[Shot]:
         modulated, shots = isinstance(self._receivers, Bridges), []
+        if not (modulated or quickly):  # a difference is noisy, and these readings are few
+            effort = Effort(effort.phases, effort.repeats * effort.phases // 2)
         for degrees in _HALF_CIRCLE_DEG[: 2 if quickly else None] if modulated else CIRCLE_DEG:
             self._guard.set_source(Side.OUTPUT, probe := Signal(level_dbm, degrees, modulated))
             shots.append(self._receivers.read((None if modulated else self._drive, probe), sides, effort))

@@ -20,7 +20,7 @@ from instrument.bench import Connection, Controls, Side
 from instrument.guard import Guard
 from instrument.limits import Range
 from instrument.options.measurement import MeasurementOptions
-from instrument.readings import Method, Reading, Setting, SMeasurement
+from instrument.readings import SMALL_SIGNAL, Method, Reading, Setting, SMeasurement
 
 T = TypeVar("T")
 _QUICK_DRAWS = 100
@@ -71,7 +71,7 @@ class CalibratedRig:
 
         started = self._guard.readings
         # It is driven, however weakly, so an oscillation is unwanted whatever the setting says.
-        found = self._within(replace(setting, drive_dbm=-math.inf), take)
+        found = self._within(replace(setting, drive_dbm=SMALL_SIGNAL), take)
         found = _void(found, Method.MODIFIED) if isinstance(found, Reading) else found
         return replace(
             found, reading=replace(found.reading, setting=setting, readings=self._guard.readings - started)
@@ -109,6 +109,12 @@ class CalibratedRig:
         return not jumps or later[0][0].frequency_hz == setting.frequency_hz
 
     def _take(self, state: State, method: Method) -> Taken | Reading:
+        if state.setting.drive_dbm == SMALL_SIGNAL:
+            self._stand.require_quiet()
+            drive_dbm = schedules.small_drive_dbm(self._guard, state)
+            state = replace(state, setting=replace(state.setting, drive_dbm=drive_dbm))
+            self._guard.rf_off()
+            self._stand.references_off()
         if state.setting.drive_dbm is not None:
             reading = self._meters.amplifier(state, ("compression_db",))
             return Schedule(self._guard, state, reading, self._options).run(method)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from instrument.analyzer.probes import CIRCLE_DEG, STRONGEST_DBC, Prober, within_reach
+from instrument.analyzer.probes import CIRCLE_DEG, SECOND_LEVEL_DB, STRONGEST_DBC, Prober, within_reach
 from instrument.analyzer.shots import BOTH, QUICK, Effort, Shot, Signals, only, send
 from instrument.analyzer.stand import Rejection
 from instrument.analyzer.state import State
@@ -129,6 +129,7 @@ class Schedule:
             level = _level(self._guard, state, Side.OUTPUT, linear_w(state))
             record.reverse += [self._read((None, Signal(level))) for _ in range(2)]
             if method in _BOTH_SOURCES:
+                level = min(level, self._balanced(record))
                 record.both += [self._read((self._drive, Signal(level, phase))) for phase in _QUADRATURE_DEG]
         record.taken_at = (started + self._guard.readings) // 2
         return record
@@ -140,13 +141,23 @@ class Schedule:
         prober = Prober(self._guard, state, self._drive)
         level, probe_w = prober.choose_level(most_w, effort, fixed=given_db is not None)
         record.probed, record.probe_dbc = prober.read(level, effort), float(db(probe_w / self._output_w))
+        weaker = within_reach(self._guard, level - SECOND_LEVEL_DB)
+        if record.driven and weaker < level:
+            record.probed += prober.read(weaker, effort)
         # Γ21 needs no more than a weak signal, and the weaker it is the less its own errors count.
-        steady = within_reach(self._guard, level + max(min(float(db(weak_w / probe_w)), 0.0), -30.0))
+        steady = within_reach(self._guard, weaker + max(min(float(db(weak_w / probe_w)), 0.0), -30.0))
         lighter = Effort(effort.phases, math.ceil(effort.repeats / len(CIRCLE_DEG)))
         for phase in CIRCLE_DEG:
             send(self._guard, signals := (self._drive, Signal(steady, phase)))
             record.both.append(self._receivers.read(signals, (Side.OUTPUT,), lighter))
         record.forward.append(self._read((self._drive, None)))
+
+    def _balanced(self, record: Record) -> float:
+        """The output source's level at which each source shows as much in the other's reflection."""
+        forward, reverse = (self._state.frame.waves(shots[0]) for shots in (record.forward, record.reverse))
+        gains = abs(forward.b[1] / forward.g[0]), abs(reverse.b[0] / reverse.g[1])
+        watts = abs(forward.g[0]) ** 2 * max(gains[0] / max(gains[1], 1e-9), 1.0)
+        return within_reach(self._guard, self._state.level_for(Side.OUTPUT, watts))
 
     def _read(self, signals: Signals) -> Shot:
         send(self._guard, signals)
