@@ -67,7 +67,8 @@ def _element(element: Element) -> str:
         case Resistor(ohms=value) | Capacitor(farads=value) | Inductor(henries=value):
             text = f"{value:.10g}"
         case Line():
-            text = f"z0={element.ohms:.10g} td={element.delay_s:.10g}"
+            # With its default `rel`, ngspice sets breakpoints at every echo until its time step collapses.
+            text = f"z0={element.ohms:.10g} td={element.delay_s:.10g} rel=10"
         case _:
             raise TypeError(f"a board holds no {type(element).__name__}")
     return f"{element.name.capitalize()} {' '.join(element.nodes)} {text}"

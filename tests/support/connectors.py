@@ -1,0 +1,78 @@
+"""Test benches for a `.subckt prototype in out` between 50 Ω ports. They import nothing of loadsmith."""
+
+import numpy as np
+
+from tests.support.ngspice import run
+
+STEPS = 128  # a cycle
+
+
+def _deck(netlist, source, *lines):
+    bench = [f"Vs s 0 {source}", "Rs s in 50 noisy=0", "Rl out 0 50 noisy=0", "X1 in out prototype"]
+    return "\n".join(["judge", netlist, ".options reltol=1e-6", *bench, *lines, ".end", ""])
+
+
+def small_signal(netlist, hertz):
+    """Gain, noise figure and input return loss in dB, and the output supply's current."""
+    sweep = f"lin 1 {hertz:.12g} {hertz:.12g}"
+    plots = run(_deck(netlist, "dc 0 ac 1", ".op", f".ac {sweep}", f".noise v(out) Vs {sweep}"))
+    ac = plots["AC Analysis"]
+    noise = next(v for plot in plots.values() for name, v in plot.items() if "inoise_spectrum" in name)
+    return {
+        "gain_db": 20 * np.log10(2 * abs(ac["v(out)"][0])),
+        "noise_figure_db": 10 * np.log10(1 + noise[0].real ** 2 / (4 * 1.380649e-23 * 290 * 50)),
+        "input_return_loss_db": -20 * np.log10(abs(2 * ac["v(in)"][0] - 1)),
+        "supply_a": abs(plots["Operating Point"]["i(v.x1.vsupply)"][0]),
+    }
+
+
+def s_parameters(netlist, low_hz, high_hz, per_decade):
+    """The frequencies and the S matrices."""
+    lines = ["Vb b 0 dc 0 ac 1", "Rb b out2 50", "Ra in2 0 50", "X2 in2 out2 prototype"]
+    ac = run(_deck(netlist, "dc 0 ac 1", *lines, f".ac dec {per_decade} {low_hz:g} {high_hz:g}"))[
+        "AC Analysis"
+    ]
+    volts = np.array([[ac["v(in)"], ac["v(in2)"]], [ac["v(out)"], ac["v(out2)"]]])
+    return ac["frequency"].real, 2 * volts.transpose(2, 0, 1) - np.eye(2)
+
+
+def driven(netlist, hertz, drive_dbm, cycles=150):
+    """The figures after `cycles` of a transient. `spurs_dbc` is all that is no harmonic of the drive."""
+    step, drive_w = 1 / (hertz * STEPS), 10 ** (drive_dbm / 10 - 3)
+    supplies = [name for name in ("supply", "input") if f"\nv{name} " in netlist.lower()]
+    nodes = {"supply": "supply", "input": "input_supply"}
+    saved = " ".join(f"i(v.x1.v{name}) v(x1.{nodes[name]})" for name in supplies)
+    plot = run(
+        _deck(
+            netlist,
+            f"sin(0 {np.sqrt(8 * 50 * drive_w):.9g} {hertz:.12g})",
+            f".save v(out) {saved}",
+            f".tran {step:g} {cycles / hertz:.12g} {(cycles - 9) / hertz:.12g} {step:g}",
+        )
+    )["Transient Analysis"]
+    instants = (cycles - 8 + np.arange(8 * 512) / 512) / hertz
+
+    def wave(name):
+        return np.interp(instants, plot["time"], plot[name])
+
+    watts = np.abs(np.fft.rfft(wave("v(out)")) / 2048) ** 2 / 100
+    dc_w = -sum((wave(f"i(v.x1.v{name})") * wave(f"v(x1.{nodes[name]})")).mean() for name in supplies)
+    output_dbm = 10 * np.log10(watts[8]) + 30
+    return {
+        "output_power_dbm": output_dbm,
+        "gain_db": output_dbm - drive_dbm,
+        "efficiency_pct": 100 * (watts[8] - drive_w) / dc_w,
+        "dc_efficiency_pct": 100 * watts[8] / dc_w,
+        "harmonics_dbc": 10 * np.log10(watts[16:41:8].max() / watts[8]),
+        "spurs_dbc": 10 * np.log10(watts[np.arange(len(watts)) % 8 > 0].sum() / watts[8] + 1e-30),
+    }
+
+
+def ringing(netlist, hertz, cycles=100):
+    """With no drive, what is left of a sharp kick at the end, against the output's first swing."""
+    period = 1 / hertz
+    kick = f"pulse(0 0.05 {period:g} {period / 100:g} {period / 100:g} {period / 50:g} 1)"
+    lines = ".save v(out)", f".tran {period / STEPS:g} {cycles * period:g} 0 {period / STEPS:g}"
+    plot = run(_deck(netlist, kick, *lines))["Transient Analysis"]
+    time, volts = plot["time"], plot["v(out)"]
+    return np.ptp(volts[time > 0.9 * time[-1]]) / np.ptp(volts[time < 0.1 * time[-1]])
