@@ -92,7 +92,13 @@ def calibrate_bench(
         guard = Guard(instruments, stop=stop)
         try:
             options = loaded.measurement if loaded else MeasurementOptions()
-            made = calibrate(guard, frequencies_hz, options, lambda text: progress(Event("calibrate", text)))
+            made = calibrate(
+                guard,
+                frequencies_hz,
+                options,
+                lambda text: progress(Event("calibrate", text)),
+                oscillator=loaded is not None and loaded.kind == "oscillator",
+            )
             made.save(path)
         finally:
             with uninterrupted(), closing(instruments):

@@ -1,6 +1,5 @@
 """Which instruments stand in the rack, how they are wired, and the bench file that says so."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -69,12 +68,6 @@ class Rack:
             self._add("switch", "scpi-switch", Switch(self._identity("Emulated", "Standards switch"), lab))
             self.tables |= {"switch": {"instrument": "switch"}, "switch.positions": positions()}
 
-    @property
-    def mark(self) -> str:
-        """Differs between racks that cannot share a calibration."""
-        facts = repr((self._serial, self._mix, self._lab.bench.frequencies_hz))
-        return hashlib.sha256(facts.encode()).hexdigest()[:6]
-
     def _identity(self, maker: str, model: str) -> str:
         return f"{maker},{model},{self._serial}-{len(self.instruments)},emulated"
 
@@ -98,13 +91,13 @@ class Rack:
                 second = self._add(f"{name}_reference", profile, generator)
         loss_db, levels = cables.SOURCE_LOSS[side], self._info.reference_dbm
         self.tables[name]["source"] = first | {
-            "loss": f"{loss_db} dB",
-            "max_level": f"{MAX_LEVEL_DBM - loss_db} dBm",
+            "loss": f"{loss_db:g} dB",
+            "max_level": f"{MAX_LEVEL_DBM - loss_db:g} dBm",
         }
         if bridged:
-            span = {"min_level": f"{levels.min} dBm", "max_level": f"{levels.max} dBm"}
+            span = {"min_level": f"{levels.min:g} dBm", "max_level": f"{levels.max:g} dBm"}
             self.tables[f"{name}.bridge"] = {
-                "reference": second | {"loss": f"{cables.REFERENCE_LOSS[side]} dB"} | span,
+                "reference": second | {"loss": f"{cables.REFERENCE_LOSS[side]:g} dB"} | span,
                 "phase_sign": self._info.phase_sign[side],
             }
 
@@ -152,7 +145,7 @@ class Rack:
             box, channels = {"instrument": "dacs"}, dacs[side]
             if self._mix.tuners == "hmp4040":
                 box, channels = self._add_hmp(f"{name}_tuner", rails), (1, 2, 3)
-            ends = {"min": f"{span.min} V", "max": f"{span.max} V"}
+            ends = {"min": f"{span.min:g} V", "max": f"{span.max:g} V"}
             self.tables[name]["tuner"] = {"controls": [box | {"channel": n} | ends for n in channels]}
 
     def _add_receivers(self) -> None:
@@ -171,8 +164,8 @@ class Rack:
                 meter = self._add(f"{name}_detector", "keysight-truevolt", voltmeter)
             self.tables[f"{name}.bridge"]["detector"] = meter | {
                 "sensitivity": cables.DETECTOR_VOLTS_PER_WATT[side],
-                "offset": f"{cables.DETECTOR_OFFSET_V[side]} V",
-                "full_scale": f"{self._info.detector_full_scale_w} W",
+                "offset": f"{cables.DETECTOR_OFFSET_V[side]:g} V",
+                "full_scale": f"{self._info.detector_full_scale_w:g} W",
             }
 
     def _add_meters(self) -> None:
@@ -181,7 +174,7 @@ class Rack:
                 box = self._add("power", "keysight-epm", Epm(self._identity(_KEYSIGHT, "N1913A"), self._lab))
             else:
                 box = self._add("power", "rs-nrp", Nrp(self._identity("ROHDE&SCHWARZ", "NRP18S"), self._lab))
-            self.tables["power"] = box | {"loss": f"{cables.POWER_LOSS} dB"}
+            self.tables["power"] = box | {"loss": f"{cables.POWER_LOSS:g} dB"}
         if self._mix.spectrum:
             analyser: XSeries | Fsw
             if self._mix.spectrum == "fsw":
@@ -192,21 +185,21 @@ class Rack:
                     XSeries(self._identity(_KEYSIGHT, "N9030B"), self._lab),
                 )
             self.tables["spectrum"] = self._add("spectrum", profile, analyser) | {
-                "loss": f"{cables.SPECTRUM_LOSS} dB",
-                "frequency": {"min": "1 MHz", "max": f"{analyser.HIGHEST_HZ / 1e9} GHz"},
+                "loss": f"{cables.SPECTRUM_LOSS:g} dB",
+                "frequency": {"min": "1 MHz", "max": f"{analyser.HIGHEST_HZ / 1e9:g} GHz"},
             }
 
     def _add_noise(self) -> None:
-        source = {"enr": f"{cables.ENR_DB} dB", "input_loss": f"{cables.NOISE_SOURCE_LOSS} dB"}
+        source = {"enr": f"{cables.ENR_DB:g} dB", "input_loss": f"{cables.NOISE_SOURCE_LOSS:g} dB"}
         if self._mix.noise == "n8975a":
             meter = N8975a(self._identity("Agilent Technologies", "N8975A"), self._lab)
             box = self._add("noise", "keysight-n8975a", meter)
-            self.tables["noise"] = box | source | {"output_loss": f"{cables.NOISE_METER_LOSS} dB"}
+            self.tables["noise"] = box | source | {"output_loss": f"{cables.NOISE_METER_LOSS:g} dB"}
         elif self._mix.noise and self._mix.spectrum:
             self.tables["noise"] = source | {
                 "instrument": "spectrum",
-                "output_loss": f"{cables.SPECTRUM_LOSS} dB",
-                "receiver_noise_figure": f"{cables.ANALYSER_NOISE_FIGURE_DB} dB",
+                "output_loss": f"{cables.SPECTRUM_LOSS:g} dB",
+                "receiver_noise_figure": f"{cables.ANALYSER_NOISE_FIGURE_DB:g} dB",
             }
             if self._mix.spectrum != "fsw":  # which has a drive of its own
                 drive = self._add_hmp("noise_drive", [self._lab.noise_source])

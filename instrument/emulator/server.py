@@ -17,6 +17,7 @@ from instrument.emulator.lineup import Mix, Rack
 from instrument.emulator.links import HOST, Link, Links
 from instrument.errors import InputError
 from instrument.simulated.bench import SimulatedBench
+from instrument.text.quantities import format_quantity
 
 _TIMEOUT_S = 20.0  # the slowest solve takes a small part of this
 _LATENESS = 1.5  # times the timeout
@@ -91,11 +92,10 @@ class Emulator:
             self._spoiling.clear()
             self.lab.overloads = self.lab.stuck_moves = 0
 
-    def bench_file(self, stem: str) -> str:
+    def bench_file(self) -> str:
         top: dict[str, Any] = {"format": 1, "name": "Emulated bench", "simulated": True}
-        top |= {"timeout": f"{self.timeout_s} s", "settle": "0 s"}
-        top["calibrate_at"] = [f"{hertz} Hz" for hertz in self.bench.frequencies_hz]
-        top["calibration"] = f"{stem}-{self.rack.mark}.cal.json"  # never one that another emulation left
+        top |= {"timeout": f"{self.timeout_s:g} s", "settle": "0 s"}
+        top["calibrate_at"] = [format_quantity(hertz, "Hz", 15) for hertz in self.bench.frequencies_hz]
         profiles = self.rack.profiles
         instruments = {
             name: {"address": at, "profile": profiles[name]} for name, at in self.addresses.items()
@@ -154,7 +154,7 @@ def serve(
     try:
         draft = path.with_name(path.name + ".part")
         try:
-            draft.write_text(emulator.bench_file(path.stem), encoding="utf-8")
+            draft.write_text(emulator.bench_file(), encoding="utf-8")
             draft.replace(path)
         except OSError as error:
             with suppress(OSError):

@@ -142,7 +142,9 @@ class Link:
             cause = causes[0] + (f", and reported {self._last_error}" if self._last_error else "")
         during = f" at {textwrap.shorten('; '.join(script), 70, placeholder=' ...')!r}" if script else ""
         how = f"{attempts} times" if attempts > 1 else "again"
-        raise BenchFault(f"{self} failed {how}{during}: {cause}.")
+        stopped = self.instrument.emulated and "refused" in cause
+        hint = " Is `loadsmith bench emulate` still running?" if stopped else ""
+        raise BenchFault(f"{self} failed {how}{during}: {cause}.{hint}")
 
     def _exchange(self, script: Script, checked: bool = True) -> list[str]:
         assert self._wire is not None

@@ -243,7 +243,7 @@ def test_generators_and_dacs_reach_the_bench(emulate):
 def test_the_bench_file_names_listening_loopback_sockets(emulate, tmp_path):
     emulator = emulate("rohde-schwarz")
     document = tomllib.loads((tmp_path / "lab.toml").read_text(encoding="utf-8"))
-    assert document["simulated"] and document["calibration"].startswith("lab-")
+    assert document["simulated"]
     for name, entry in document["instruments"].items():
         assert entry["address"].startswith("TCPIP::127.0.0.1::")
         assert emulator.client(name).ask("*IDN?").count(",") == 3

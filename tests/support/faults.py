@@ -141,7 +141,7 @@ class Drill:
                 verdict.wrongs += _wrong_readings(run.journal, right.journal)
                 emulator.mend()
                 emulator.timeout_s = _PATIENT_S
-                self._bench.write_text(emulator.bench_file("lab"), encoding="utf-8")
+                self._bench.write_text(emulator.bench_file(), encoding="utf-8")
                 run = self._design(calibrating, resume=run.result is not None)
                 _judge_power(verdict, emulator, False)
         if (run.status, run.journal.count(b"\n")) != (right.status, right.journal.count(b"\n")):

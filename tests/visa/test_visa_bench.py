@@ -113,7 +113,7 @@ def test_a_probe_reading_that_breaks_off_leaves_the_next_one_right(tmp_path):
 
 def test_rf_stays_off_when_its_level_is_not_taken(tmp_path):
     def overstate(text):
-        return re.sub(r'loss = "-30.0 dB", max_level = "[^"]*"', 'loss = "0 dB"', text)
+        return re.sub(r'loss = "-30 dB", max_level = "[^"]*"', 'loss = "0 dB"', text)
 
     with through_visa(exact_bench(), tmp_path, edit=overstate) as (bench, emulator):
         bench.set_frequency(F0)
@@ -228,7 +228,7 @@ def test_identity_follows_units_and_wiring_but_not_addresses(tmp_path):
     other_unit = type(other_unit)(None, [F0], replace(other_unit.options, errors=True))
     first = identity()
     assert identity(edit=lambda text: text.replace("input_source", "renamed")) == first
-    assert identity(edit=lambda text: text.replace('"30.0 dB"', '"31 dB"')) != first
+    assert identity(edit=lambda text: text.replace('"30 dB"', '"31 dB"')) != first
     assert identity(other_unit) != first
 
 

@@ -1,0 +1,68 @@
+"""A design through the emulator, held against the direct run and against the simulator's truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designer.lab import emulator_for
+from designer.runs.journal import read_entries
+from designer.session import open_session
+from designer.workflow import design
+from instrument.bench import Side, Standard
+from instrument.readings import Method, SMeasurement
+
+
+@dataclass
+class Emulated:
+    result: dict
+    measured: SMeasurement
+    truth: np.ndarray  # S11, S12, S21, S22, source and load, while the probe was on
+    profiles: set
+    messages: int
+
+
+def values(measured):
+    return np.array([*measured.s.ravel(), measured.source, measured.load])
+
+
+def radii(measured):
+    return np.array([*measured.s_uncertainty.ravel(), measured.source_uncertainty, measured.load_uncertainty])
+
+
+def design_emulated(scenario, folder, mix, seed=0, prepare=lambda emulator, path: None, **options):
+    """`prepare` may change the emulator and its bench file before the run."""
+    path = folder / "lab.toml"
+    with emulator_for(scenario, path, mix, seed) as emulator:
+        prepare(emulator, path)
+        seen = _watch_probes(emulator, scenario.kind == "oscillator")
+        result = design(scenario, bench=path, out=folder / "run", seed=seed, **options)
+    entries = read_entries(result.folder / "journal.jsonl")
+    measured = [entry.measurement for entry in entries if entry.stage == "adequate"][-1]
+    profiles = {emulator.rack.profiles[name] for name in emulator.heard}
+    return Emulated(result, measured, seen[-1][1], profiles, emulator.messages)
+
+
+def measure_directly(scenario, setting, seed=0):
+    with open_session(scenario, seed=seed) as session:
+        return session.rig.measure_all([setting], Method.ADEQUATE)[0]
+
+
+def _watch_probes(emulator, oscillator):
+    lab, settled, seen = emulator.lab, emulator.lab.settled, []
+
+    def watched():
+        bench = settled()
+        drive, probe = (source.on for source in lab.sources)
+        if bench.connection.standard is Standard.DEVICE and probe and (drive or oscillator):
+            truth = bench.truth
+            state = [truth.reflection(side) for side in Side]
+            if (not seen or seen[-1][0] != state) and (drive or truth.oscillation_hz()):
+                own_hz = truth.oscillation_hz()
+                s = truth.s(abs(lab.sources[Side.OUTPUT].hertz - own_hz) if own_hz else 0.0)
+                seen.append(
+                    (state, np.array([*s.ravel(), *(truth.reflection(side, own_hz) for side in Side)]))
+                )
+        return bench
+
+    lab.settled = watched
+    return seen
