@@ -13,12 +13,15 @@ from designer.search.propose import LIMITED_FIGURES, Hazards, Prospects, chances
 from designer.search.space import Space, TransferCurve, states_of
 from designer.search.surrogate import Surrogate
 from instrument.arrays import Reals
+from instrument.limits import Limits
 from instrument.readings import Reading
+from instrument.rf.units import from_dbm
 
 _MEMORY = 64  # readings in one model: the latest, and the nearest to the best
 _LATEST = 12
 _NEIGHBOURS = 3  # frequencies in one model
 _REGENERATION = 0.5  # a pass may lie this far from the reflection limits toward 1
+_BEYOND = 1.1  # what a current is taken to be, over the limit that a supply held it to
 _DOUBTED = 0.2  # off the worth of a pass that a second reading did not confirm
 
 
@@ -37,6 +40,24 @@ def holds_figures(reading: Reading) -> bool:
     return any(
         np.isfinite(reading.figures.get(key, np.nan)) for key in ("gain_db", *LIMITED_FIGURES.values())
     )
+
+
+def _as_evidence(reading: Reading, limits: Limits) -> Reading:
+    """What a reading that broke a limit says of the device, had it been left to run."""
+    figures = reading.figures
+    if reading.rejected in ("output_current", "input_current"):
+        # The supply gave way, so the RF figures belong to a lower voltage.
+        key = LIMITED_FIGURES[reading.rejected]
+        amps = max(figures.get(key, 0.0), _BEYOND * (getattr(limits, reading.rejected) or 0.0))
+        return replace(reading, figures={key: amps}, input_reflection=None)
+    if reading.rejected and reading.bias and {"dissipation_w", "output_power_dbm"} <= figures.keys():
+        supplied = (
+            figures["dissipation_w"] + from_dbm(figures["output_power_dbm"]) - from_dbm(figures["drive_dbm"])
+        )
+        return replace(
+            reading, figures={"output_current_a": supplied / abs(reading.bias.output_voltage_v)} | figures
+        )
+    return reading
 
 
 def columns(readings: Sequence[Reading], goal: Goal) -> dict[str, Reals]:
@@ -81,7 +102,7 @@ class Knowledge:
     def prospects(self, goal: Goal, focus: Reals, random: np.random.Generator) -> Prospects:
         """A model that is at its best near `focus`."""
         book, space, limits = self._book, self._space, self._book.scenario.limits
-        readings = self._remembered(focus)
+        readings = [_as_evidence(reading, limits) for reading in self._remembered(focus)]
         keys = goal.keys | {key for name, key in LIMITED_FIGURES.items() if getattr(limits, name)}
         centre = space.states(focus[None], self._curve)
         if not readings:

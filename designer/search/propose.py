@@ -18,6 +18,7 @@ LIMITED_FIGURES = {
     "dissipation": "dissipation_w",
     "peak_output_voltage": "peak_output_voltage_v",
 }
+_GAUGED = ("dissipation", "peak_output_voltage")
 _DRAWS = 20
 _POPULATION, _ELITE, _GENERATIONS = 128, 20, 9
 _HEADROOM = 0.985  # of a limit
@@ -37,8 +38,8 @@ class Hazards:
     """Where the bench has turned settings down, for reasons that no formula foresees."""
 
     def __init__(self, space: Space, readings: Sequence[Reading]) -> None:
-        # Where a limit was broken and the figures were read, the model has them.
-        readings = [r for r in readings[-_RECALLED:] if not (r.rejected and "gain_db" in r.figures)]
+        # Where the bench read how far a limit was broken, the model has learnt from that instead.
+        readings = [r for r in readings[-_RECALLED:] if not (r.rejected in _GAUGED and r.figures)]
         self._any = any(reading.rejected for reading in readings)
         if not self._any:
             return

@@ -19,7 +19,7 @@ from instrument.errors import InputError
 from instrument.readings import Reading, Rig
 from instrument.text.names import suggest
 
-SAMPLERS = ("model", *stock.SAMPLERS)
+SAMPLERS = ("model", *stock.NAMES)
 
 
 def check_sampler(name: str) -> None:

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import optuna
@@ -10,9 +12,12 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from designer.search.goal import Goal
 from designer.search.logbook import Logbook, new_study
 from designer.search.outcome import Ending, Visit
-from designer.search.space import Space
+from designer.search.space import DIMENSIONS, DRIVE, LOAD, SOURCE, Space
 from instrument.arrays import Reals
-from instrument.readings import Reading
+from instrument.bench import Controls, Side
+from instrument.errors import InputError
+from instrument.limits import Range
+from instrument.readings import Reading, Setting
 
 SAMPLERS: dict[str, Callable[..., optuna.samplers.BaseSampler]] = {
     "tpe": optuna.samplers.TPESampler,
@@ -21,9 +26,23 @@ SAMPLERS: dict[str, Callable[..., optuna.samplers.BaseSampler]] = {
     "qmc": lambda seed: optuna.samplers.QMCSampler(qmc_type="halton", scramble=True, seed=seed),
     "random": optuna.samplers.RandomSampler,
 }
+_RAW = "-raw"  # over the tuners' controls instead of their reflections
+NAMES = (*SAMPLERS, *(name + _RAW for name in SAMPLERS))
 _LARGEST_INPUT_REFLECTION = 0.995
 _REJECTED = 100.0  # the loss of a reading with no figures
 _RESTART_CHOICES = 12
+_WIDEST = 0.9  # of a reflection's real or imaginary part
+# The setting at each point of a unit cube, and which of the cube's axes are free.
+_Cube = tuple[Callable[[Reals], Setting], Reals]
+
+
+@runtime_checkable
+class RawRig(Protocol):
+    """A rig whose tuners can be set by their controls."""
+
+    def control_ranges(self, side: Side) -> Sequence[Range]: ...
+
+    def reflection_at(self, side: Side, frequency_hz: float, controls: Controls) -> complex: ...
 
 
 def _cube(free: Reals) -> dict[str, BaseDistribution]:
@@ -69,13 +88,16 @@ def sample(
         return reading, max(_constraints(goal, reading).values()) <= 0
 
     while len(tried) < budget:
-        if passes and (goal.objective is None or budget - len(tried) <= min(len(passes), 3)):
+        if passes and (not goal.objective or budget - len(tried) <= min(len(passes), 3)):
             passes.sort(key=lambda entry: -entry[0])
             reading, passed = attempt(passes.pop()[1])
             if passed:
                 return Visit(reading, Ending.CONFIRMED)
             continue
-        trial = study.ask(cube)
+        with warnings.catch_warnings():
+            # CMA-ES warns that it ignores constraints. The loss holds them too.
+            warnings.filterwarnings("ignore", "Constraints have been set")
+            trial = study.ask(cube)
         point = _point(trial.params, len(free))
         reading, passed = attempt(point)
         for name, value in _constraints(goal, reading).items():
@@ -90,16 +112,49 @@ def sample(
     return Visit(best, Ending.UNCONFIRMED if passed else Ending.REGENERATIVE)
 
 
+def _by_reflections(book: Logbook, space: Space) -> _Cube:
+    """Plain Γ: spread evenly over the model's hyperbolic plane, most samples would lie at the rim."""
+
+    def setting(point: Reals) -> Setting:
+        source, load = (complex(*(_WIDEST * (2 * point[axes] - 1))) for axes in (SOURCE, LOAD))
+        return book.reachable(replace(space.setting(point), source=source, load=load))
+
+    return setting, space.free
+
+
+def _by_controls(book: Logbook, space: Space) -> _Cube:
+    rig = book.rig
+    if not isinstance(rig, RawRig):
+        raise InputError("a raw sampler needs a bench with tuners to set.", place="sampler")
+    ranges = [rig.control_ranges(side) for side in Side]
+
+    def setting(point: Reals) -> Setting:
+        shares = iter(point[DRIVE + 1 :].tolist())
+        source, load = (tuple(r.min + (r.max - r.min) * next(shares) for r in side) for side in ranges)
+        return replace(
+            space.setting(np.resize(point, DIMENSIONS)),
+            source=rig.reflection_at(Side.INPUT, space.frequency_hz, source),
+            load=rig.reflection_at(Side.OUTPUT, space.frequency_hz, load),
+            controls=(source, load),
+        )
+
+    return setting, np.array([*space.free[: DRIVE + 1], *(not r.fixed for side in ranges for r in side)])
+
+
 def visit_with_sampler(
     book: Logbook, space: Space, goal: Goal, sampler: str, seed: int, most: int | None = None
 ) -> Visit:
+    """Search one frequency with any of `NAMES`, in `most` measurements or what the budget leaves."""
     left = book.left(space.frequency_hz)
     budget = left if most is None else min(left, most)
+    settings, free = (_by_controls if sampler.endswith(_RAW) else _by_reflections)(book, space)
 
     def read(point: Reals) -> Reading:
-        return book.read(book.reachable(space.setting(point)), goal.keys)
+        setting = settings(point)
+        driven = book.scenario.kind == "amplifier"
+        return book.read(setting if driven else replace(setting, drive_dbm=None), goal.keys)
 
-    visit = sample(read, space.free, goal, sampler, seed, budget)
+    visit = sample(read, free, goal, sampler.removesuffix(_RAW), seed, budget)
     return Visit(visit.reading, Ending.STALLED) if visit.ending is Ending.BUDGET and budget < left else visit
 
 

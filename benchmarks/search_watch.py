@@ -1,0 +1,98 @@
+"""Runs one search on the simulated bench, and watches it from outside: its time, bounds and limits."""
+
+import time
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+from designer.benches import simulated_bench
+from designer.device import load_device
+from designer.progress import silent
+from designer.scenario.model import Scenario
+from designer.search.propose import LIMITED_FIGURES
+from designer.search.run import search
+from designer.session import Session
+from instrument.bench import Controls, Side
+from instrument.guard import Guard
+from instrument.readings import Reading, Setting, SMeasurement
+
+T = TypeVar("T", Reading, SMeasurement)
+
+
+class WatchedRig:
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        device = load_device(scenario)
+        if scenario.kind == "amplifier":
+            # An unwanted oscillation then shows by its tone alone. It is rejected either way, and
+            # the stock samplers meet thousands, whose steady states would take hours to solve.
+            device.model.oscillate = lambda *_, **__: None  # type: ignore[union-attr,method-assign]
+        self._scenario, self._bench = scenario, simulated_bench(scenario, device, seed)
+        self.moves = self.outside = self.stayed = self.broken = 0
+        self.pauses: list[float] = []
+        self._move, self._bench.set_tuner = self._bench.set_tuner, self._counted_move  # type: ignore[method-assign]
+        guard = Guard(self._bench, scenario.limits, device.bias_plan)
+        self._rig = rig = Session(scenario, device, guard, silent, None).rig
+        self.nearest, self.control_ranges, self.reflection_at = (
+            rig.nearest,
+            rig.control_ranges,
+            rig.reflection_at,
+        )
+        for side in Side:
+            rig.nearest(side, scenario.frequencies_hz[0], 0j)  # inverts the map, once
+        self.calibration = {"tuner_moves": self.moves, "readings": guard.readings}
+        self._since = time.process_time()
+
+    def _counted_move(self, side: Side, controls: Controls) -> None:
+        self.moves += 1
+        ranges = self._bench.info.tuners[side].controls
+        self.outside += any(value not in allowed for value, allowed in zip(controls, ranges, strict=True))
+        self._move(side, controls)
+
+    def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
+        self.outside += setting.drive_dbm is not None and not _within(setting, self._scenario, "drive_dbm")
+        return self._watch(setting, lambda: self._rig.read(setting, wanted))
+
+    def small_signal(self, setting: Setting) -> SMeasurement:
+        return self._watch(setting, lambda: self._rig.small_signal(setting))
+
+    def _watch(self, setting: Setting, take: Callable[[], T]) -> T:
+        self.pauses.append(time.process_time() - self._since)
+        self.outside += not all(_within(setting.bias, self._scenario, key) for key in vars(setting.bias))
+        taken = take()
+        reading = taken if isinstance(taken, Reading) else taken.reading
+        self.broken += reading.rejected in LIMITED_FIGURES
+        self.stayed += self._stays(reading)
+        self._since = time.process_time()
+        return taken
+
+    def _stays(self, reading: Reading) -> bool:
+        """Whether a reading over a limit was accepted, or the bench was left in a rejected state."""
+        limits = self._scenario.limits
+        most = {key: getattr(limits, name) or float("inf") for name, key in LIMITED_FIGURES.items()}
+        if not reading.rejected:
+            return any(reading.figures.get(key, 0.0) > limit for key, limit in most.items())
+        supply = self._bench.read_supply(Side.OUTPUT)
+        hot = (
+            abs(supply.amps) > most["output_current_a"] or supply.volts * supply.amps > most["dissipation_w"]
+        )
+        return hot or supply.limited or any(self._bench.source_is_on(side) for side in Side)
+
+
+def _within(owner: object, scenario: Scenario, key: str) -> bool:
+    value, bounds = getattr(owner, key), getattr(scenario.search, key)
+    return value is None or (bounds is not None and value in bounds)
+
+
+def run(scenario: Scenario, sampler: str, seed: int) -> dict[str, Any]:
+    rig = WatchedRig(scenario, seed)
+    outcome = search(rig, scenario, seed, sampler)
+    return {
+        "met": outcome.met,
+        "measurements": outcome.measurements,
+        "readings": outcome.readings,
+        "mean_choice_s": sum(rig.pauses) / len(rig.pauses),
+        "longest_choice_s": max(rig.pauses),
+        "outside": rig.outside,
+        "stayed": rig.stayed,
+        "broken": rig.broken,
+        "calibration": rig.calibration,
+    }
