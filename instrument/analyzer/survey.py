@@ -17,11 +17,12 @@ from instrument.errors import InputError
 from instrument.guard import Guard
 
 Knots = tuple[tuple[float, ...], ...]
-_EFFORT = Effort(4, 1)
+_EFFORT = Effort(3, 2)
 _SWEEP_POINTS = (17, 33, 65, 129)
 _SMOOTH_ENOUGH = 0.012
-_POINTS_FOR_EACH_CORNER = 5
+_POINTS_FOR_EACH_CORNER = 6
 _MOST_CONTROLS = 5
+_CLEAR_W = 1e-7  # well above a power sensor's own noise
 
 
 def knots_of(tuner: TunerInfo) -> Knots:
@@ -84,7 +85,7 @@ class RawSurvey:
             guard.set_tuner(self.side, controls)
             self.controls.append(controls)
             self.shots.append(each_source(guard, self.station, self._receivers, _EFFORT))
-            if self.side is Side.OUTPUT and Meter.POWER in guard.info.meters:
+            if Meter.POWER in guard.info.meters:
                 send(guard, only(Side.INPUT, self.station.signal))
                 self.watts.append(guard.read_power())
         return self.controls.index(controls)
@@ -146,6 +147,11 @@ class RawSurvey:
         turns = turn_at_rest(self.station, ports, raws, (self.side.other,)) * turn
         thru = solve_thru(ports, raws, self.station.bridges, turns)
         transmissions = thru.injected[self.side] / phasor(self.station.signal)
+        if self.watts and self.station.bridges:  # the meter follows a size more finely than a bridge does
+            sizes = np.sqrt(np.abs(self.watts)) * np.abs(1 - thru.reflections[0] * thru.reflections[1])
+            read = np.abs(transmissions)
+            clear = np.array(self.watts) > _CLEAR_W
+            transmissions *= np.where(clear, sizes * (read @ read) / (sizes @ read) / read, 1)
         return thru.reflections[self.side], transmissions / (turns if self.side is Side.OUTPUT else 1)
 
     def meter_gain(self, ports: Sequence[Port], tuner: TunerMap) -> float:

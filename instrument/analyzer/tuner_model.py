@@ -14,6 +14,7 @@ import numpy as np
 from instrument.arrays import Complexes, Reals
 
 _LEAST_ERROR = 1e-6
+_LOSS_WEIGHT = 2.0
 
 
 @dataclass(frozen=True)
@@ -101,20 +102,27 @@ def _first_core(bare: TunerModel, survey: Survey, t: Complexes, phase_known: boo
 
 
 def _refine(model: TunerModel, positions: Reals, h: Complexes, t: Complexes, phase_known: bool) -> TunerModel:
-    """Levenberg-Marquardt on the errors in H and t themselves."""
+    """Levenberg-Marquardt on the errors in H and t themselves.
+
+    A move's slip shifts both and leaves the loss alone. So the loss is known better than either, and
+    has a row of its own in place of the size of t.
+    """
+    size = np.abs(t)
+    lean = np.conj(h) / np.maximum(1 - np.abs(h) ** 2, 0.05)
+    loss_weight = _LOSS_WEIGHT / np.hypot(1 / size, np.abs(lean * h))
+
+    def rows(of_h: Complexes, of_log_t: Complexes) -> Reals:
+        """From changes in H and in log t, with the points along the last axis."""
+        parts = [of_h.real, of_h.imag, (of_log_t + lean * of_h).real * loss_weight, of_log_t.imag * size]
+        return np.concatenate(parts[: 3 + phase_known], axis=-1)
 
     def misfit(candidate: TunerModel) -> Reals:
         reflection, transmission = candidate.at(positions)
-        through = np.log(transmission / t) * np.abs(t)
-        parts = [(reflection - h).real, (reflection - h).imag, through.real, through.imag]
-        return np.concatenate(parts[: 3 + phase_known])
+        return rows(reflection - h, np.log(transmission / t))
 
     errors, damping = misfit(model), 1e-6
     for _ in range(25):
-        of_h, of_log_t = _slopes(model, positions)
-        of_t = of_log_t * np.abs(t)[:, None]
-        blocks = [part for d in (of_h, of_t) for part in ([d.real, -d.imag], [d.imag, d.real])]
-        jacobian = np.block(blocks[: 3 + phase_known])
+        jacobian = rows(*(np.vstack([d.T, 1j * d.T]) for d in _slopes(model, positions))).T
         normal, downhill = jacobian.T @ jacobian, -jacobian.T @ errors
         for _ in range(10):
             step = np.linalg.solve(normal + damping * np.diag(np.diag(normal) + 1e-12), downhill)
