@@ -21,7 +21,9 @@ def own():
     stage = load_device(load_scenario("driver")).model
     point = stage.bias_for_current(0.012, 2)
     noise = stage.noise(point, HERTZ[:2])
-    return NetworkData(HERTZ, stage.s(point, HERTZ), HERTZ[:2], noise, comments=("VCE = 2.0 V, IC = 12 mA",))
+    return NetworkData(
+        HERTZ, stage.s(point, HERTZ, pure_delay=True), HERTZ[:2], noise, comments=("VCE = 2.0 V, IC = 12 mA",)
+    )
 
 
 def test_known_differences_come_back(own):

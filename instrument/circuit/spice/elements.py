@@ -31,7 +31,7 @@ _REFUSED = {
 }
 _KINDS = {"d": ("d",), "q": ("npn", "pnp"), "z": ("nmf", "pmf", "angelov"), "n": ("angelov",)}
 # Starting guesses and other simulators' switches.
-_HINTS = ("ic", "region", "mode", "noise", "temp", "trise", "dtemp")
+_HINTS = ("ic", "rel", "abs", "region", "mode", "noise", "temp", "trise", "dtemp")
 
 
 @dataclass(frozen=True)

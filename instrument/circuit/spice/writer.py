@@ -73,7 +73,8 @@ class _Writer:
             case netlist.Transconductance():
                 letter, value = "G", f"{element.siemens:.12g}"
             case netlist.Line():
-                letter, value = "T", f"z0={element.ohms:.12g} td={element.delay_s:.12g}"
+                # Without rel, ngspice sets a breakpoint at every echo, and its transient stalls.
+                letter, value = "T", f"z0={element.ohms:.12g} td={element.delay_s:.12g} rel=10"
             case Behavioural():
                 letter, value = "B", "I=" + element.current.format(*self.nodes(element.probed).split())
             case netlist.Semiconductor():
