@@ -46,9 +46,7 @@ class _Field:
 class Beliefs:
     def __init__(self, loop: Loop, goal: Goal, readings: Sequence[Reading]) -> None:
         self._loop, self._goal = loop, goal
-        located = [loop.locate(reading) for reading in readings]
-        plans = np.array([plan for plan, _ in located]).reshape(-1, len(_LENGTHS))
-        phases = np.array([phase for _, phase in located])
+        plans, phases = loop.locate(readings)
         offsets = np.array([detuning(reading) for reading in readings], dtype=float)
         runs = np.isfinite(offsets)
         self.delay = _delay(plans[runs], phases[runs], offsets[runs])
@@ -75,19 +73,18 @@ class Beliefs:
             expected["loop_gain"] > 0.9
         )
         if best is None:
-            return chance * 10 ** (expected["output_power_dbm"] / 20)
+            return chance * expected["ease"] * 10 ** (expected["output_power_dbm"] / 20)
         drawn = {}
         for key, (level, field) in self._figures.items():
             mean, spread = field.at(plans)
             drawn[key] = expected.get(key, 0.0) + level + mean + spread * random.normal(size=(_DRAWS, 1))
         gains = np.maximum(self._goal.worth(drawn) - best, 0) + np.zeros((_DRAWS, len(plans)))
-        return chance**2 * (gains.mean(axis=0) + 1e-6)
+        return chance**2 * expected["ease"] * (gains.mean(axis=0) + 1e-6)
 
 
 def _start_prior(expected: dict[str, Reals]) -> Reals:
-    """From -1, surely silent, to 1. A huge loop gain means that the other port is unstable by itself."""
-    excess = np.log(expected["loop_gain"])
-    return np.clip(np.minimum(3 * excess - 0.3, 1.8 - 0.8 * excess), -1, 0.8)
+    """From -1, surely silent, to 1."""
+    return np.clip(8 * np.log(expected["loop_gain"]) - 0.2, -1, 0.8)
 
 
 def _delay(plans: Reals, phases: Reals, offsets: Reals) -> float:

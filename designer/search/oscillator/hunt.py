@@ -79,14 +79,14 @@ class Hunt:
         plans = self._random.uniform(size=(_CANDIDATES, PLAN))
         if best is not None:
             reach = self._random.choice([0.03, 0.08, 0.2], size=(_CANDIDATES, 1)) * [2.5, 2.5, 2, 1, 1]
-            plans = np.vstack([plans, loop.locate(best)[0] + reach * self._random.normal(size=plans.shape)])
+            plans = np.vstack([plans, loop.locate([best])[0] + reach * self._random.normal(size=plans.shape)])
         plans = np.where(loop.free > 0, np.clip(plans, 0, 1), 0.5)
         promise = beliefs.promise(plans, self._worth(best) if best else None, self._random)
         return plans[np.argmax(np.nan_to_num(promise))]
 
     def _tune(self, loop: Loop, reading: Reading) -> bool:
         """Secant steps in loop phase. True once two readings in a row pass at one setting."""
-        plan, phase = loop.locate(reading)
+        (plan,), (phase,) = loop.locate([reading])
         delay, shrink = Beliefs(loop, self._goal, self._known()).delay, 1.0
         for _ in range(_TUNING_READS):
             offset = detuning(reading)

@@ -1,11 +1,14 @@
 """What measured small-signal S says about where the device will oscillate.
 
-One tuner is the resonator. The other sets the reflection that the device shows it, and oscillation
-starts where their product, the loop gain, is above 1: that is the unstable side of the stability
-circle. The loop's phase decides the frequency, so it is kept apart from the other coordinates.
+One tuner is the resonator. The other sets the reflection that the device shows it, which must be
+above 1: that is the unstable side of the stability circle. Both tuners delay a wave about alike, so
+the loop gain is an eigenvalue of S·diag(source, load). Its size says whether a wave grows, and its
+phase decides the frequency, so the phase is kept apart from the other coordinates.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +22,18 @@ from instrument.rf.units import Z0, dbm
 # A plan is a row of shares: the bias, the resonator's |Γ|, and the other tuner's place.
 SIZE, PLACE, PLAN = 2, slice(3, 5), 5
 _SMALLEST_RESONATOR = 0.35  # of the tuner's reach, in hyperbolic measure
+_GAINS = np.geomspace(8.0, 0.2, 48)
+_HALVINGS = 9
 # How far a saturated device swings, against its supply voltage and quiescent current.
 _VOLTAGE_SWING, _CURRENT_SWING = 0.9, 1.3
+
+
+class Closed(NamedTuple):
+    """Plans with their loops closed in phase."""
+
+    resonator: Complexes
+    other: Complexes
+    gain: Reals
 
 
 @dataclass(frozen=True)
@@ -34,38 +47,40 @@ class Loop:
     def free(self) -> Reals:
         return np.array([*self.space.free[[VOLTS, OPENING]], 1.0, 1.0, 1.0])
 
-    def reflections(self, plans: Reals, phase: float = 0.0) -> tuple[Complexes, Complexes, Reals]:
-        """Source, load, and the size of the loop gain."""
+    def closed(self, plans: Reals) -> Closed:
         states = self.space.states(self._points(plans), self.curve)
-        at_input = self.resonator is Side.INPUT
-        other = states.load if at_input else states.source
-        shown = gamma_in(self.s, other) if at_input else gamma_out(self.s, other)
-        direction = np.exp(1j * (phase - np.angle(shown)))
-        share = _SMALLEST_RESONATOR + (1 - _SMALLEST_RESONATOR) * plans[:, SIZE]
-        size = np.tanh(share * np.arctanh(self.space.rim(self.resonator, direction)))
-        source, load = (size * direction, other) if at_input else (other, size * direction)
-        return source, load, size * np.abs(shown)
+        other = states.load if self.resonator is Side.INPUT else states.source
+        gain = np.ones(len(plans))
+        for _ in range(2):  # the tuner's reach depends on the angle, and that on the gain
+            gain = self._gain(self._size(plans, self._shown(other / gain).conj()), other)
+        direction = np.exp(-1j * np.angle(self._shown(other / gain)))
+        return Closed(self._size(plans, direction) * direction, other, gain)
 
     def setting(self, plan: Reals, phase: float) -> Setting:
-        source, load, _ = self.reflections(plan[None], phase)
+        """With the resonator turned by `phase` from where S would have it."""
+        closed = self.closed(plan[None])
+        direction = closed.resonator / np.abs(closed.resonator) * np.exp(1j * phase)
+        source, load = self._sides(self._size(plan[None], direction) * direction, closed.other)
         setting = self.space.setting(self._points(plan[None])[0])
         return replace(setting, drive_dbm=None, source=complex(source[0]), load=complex(load[0]))
 
-    def locate(self, reading: Reading) -> tuple[Reals, float]:
-        """The plan and the loop phase of a reading."""
-        point, setting = self.space.point(reading), reading.setting
+    def locate(self, readings: Sequence[Reading]) -> tuple[Reals, Reals]:
+        """The plans and the phases of readings."""
         at_input = self.resonator is Side.INPUT
-        own = setting.source if at_input else setting.load
-        shown = gamma_in(self.s, setting.load) if at_input else gamma_out(self.s, setting.source)
-        share = np.arctanh(min(abs(own), 0.999)) / np.arctanh(self.space.rim(self.resonator, np.array(own)))
+        points = np.array([self.space.point(reading) for reading in readings]).reshape(-1, DIMENSIONS)
+        own = np.array([r.setting.source if at_input else r.setting.load for r in readings], dtype=complex)
+        share = np.arctanh(np.minimum(np.abs(own), 0.999)) / np.arctanh(self.space.rim(self.resonator, own))
         size = (share - _SMALLEST_RESONATOR) / (1 - _SMALLEST_RESONATOR)
-        plan = [point[VOLTS], point[OPENING], size, *point[LOAD if at_input else SOURCE]]
-        return np.array(plan), float(np.angle(own * shown))
+        plans = np.column_stack([points[:, [VOLTS, OPENING]], size, points[:, LOAD if at_input else SOURCE]])
+        return plans, np.angle(own * self.closed(plans).resonator.conj())
 
     def expected(self, plans: Reals) -> dict[str, Reals]:
-        """First guesses: the loop gain, and the power that the supply's swing would put into the load."""
-        states = self.space.states(self._points(plans), self.curve)
-        source, load, gain = self.reflections(plans)
+        """First guesses: the loop gain, and the power that the supply's swing would put into the load.
+
+        `ease`, from 0 to 1, is high where the other side hardly pulls the loop, and so is easy to build.
+        """
+        states, closed = self.space.states(self._points(plans), self.curve), self.closed(plans)
+        source, load = self._sides(closed.resonator, closed.other)
         by_voltage = (_VOLTAGE_SWING * states.volts) ** 2 / (2 * Z0 * np.abs(1 + load) ** 2)
         by_current = (_CURRENT_SWING * states.amps) ** 2 * Z0 / (2 * np.abs(1 - load) ** 2)
         watts = (1 - np.abs(load) ** 2) / (1 / by_voltage + 1 / by_current)
@@ -74,14 +89,38 @@ class Loop:
                 1 - np.abs(load) ** 2
             )
             watts = watts * ratio / (ratio + 1 - np.abs(source) ** 2)
-        watts = watts * np.clip(1.5 * (1 - 1 / gain), 0.03, 1)
+        watts = watts * np.clip(5 * (1 - 1 / closed.gain), 0.03, 1)
         efficiency = 100 * watts / (states.volts * states.amps)
+        seen, nudge = closed.other / closed.gain, 1e-3
+        pull = np.abs(np.log(self._shown(seen + nudge) / self._shown(seen))) / nudge
         return {
-            "loop_gain": gain,
+            "loop_gain": closed.gain,
+            "ease": 1 / np.sqrt(1 + pull),
             "output_power_dbm": dbm(watts),
             "efficiency_pct": efficiency,
             "dc_efficiency_pct": efficiency,
         }
+
+    def _shown(self, other: Complexes) -> Complexes:
+        return gamma_in(self.s, other) if self.resonator is Side.INPUT else gamma_out(self.s, other)
+
+    def _sides(self, resonator: Complexes, other: Complexes) -> tuple[Complexes, Complexes]:
+        return (resonator, other) if self.resonator is Side.INPUT else (other, resonator)
+
+    def _size(self, plans: Reals, direction: Complexes) -> Reals:
+        share = _SMALLEST_RESONATOR + (1 - _SMALLEST_RESONATOR) * plans[:, SIZE]
+        return np.tanh(share * np.arctanh(self.space.rim(self.resonator, direction)))
+
+    def _gain(self, size: Reals, other: Complexes) -> Reals:
+        """The largest factor by which both reflections can be divided and still close the loop."""
+        closes = size[:, None] * np.abs(self._shown(other[:, None] / _GAINS)) >= _GAINS
+        first = np.where(closes.any(axis=1), closes.argmax(axis=1), len(_GAINS) - 1)
+        low, high = _GAINS[first], _GAINS[np.maximum(first - 1, 0)]
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            closing = size * np.abs(self._shown(other / middle)) >= middle
+            low, high = np.where(closing, middle, low), np.where(closing, high, middle)
+        return low
 
     def _points(self, plans: Reals) -> Reals:
         points = np.full((len(plans), DIMENSIONS), 0.5)
@@ -95,4 +134,4 @@ def highest_loop_gain(loop: Loop) -> float:
     axis = np.linspace(0, 1, 41)
     plans = np.ones((axis.size**2, PLAN))
     plans[:, PLACE] = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    return float(loop.reflections(plans)[2].max())
+    return float(loop.closed(plans).gain.max())

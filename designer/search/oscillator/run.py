@@ -15,7 +15,6 @@ from designer.search.oscillator.loop import PLAN, Loop, highest_loop_gain
 from designer.search.outcome import Ending, Visit
 from designer.search.space import OPENING, VOLTS, Space, TransferCurve
 from designer.search.survey import first_point, survey
-from instrument.arrays import Reals
 from instrument.bench import Side
 from instrument.limits import Range
 from instrument.readings import Reading
@@ -23,7 +22,7 @@ from instrument.text.quantities import format_quantity
 
 _MARGINS = {"output_power": 1.2, "phase_noise": 3.0}  # for the losses of the networks
 _PROBE = Range(-35.0, -35.0)  # dBm, for the small-signal look
-_SURE_START = 1.3  # with less loop gain than this, other biases are looked at too
+_SURE_START = 1.12  # with less loop gain than this, other biases are looked at too
 _OTHER_BIASES = ((0.9, 0.9), (0.9, 0.3), (0.3, 0.6))
 
 
@@ -33,13 +32,9 @@ def visit_oscillator(
     """The best reading, and what to tell the user if the device never ran near its frequency."""
     scenario, hertz = book.scenario, book.scenario.frequencies_hz[0]
     goal = Goal.of(scenario, {n: max(_MARGINS.get(n, 0), margins.get(n, 0)) for n in (*_MARGINS, *margins)})
-    space = Space.of(book.rig, replace(scenario.search, drive_dbm=_PROBE), hertz)
+    space = Space.of(book.rig, replace(scenario.search, drive_dbm=_PROBE), hertz, scenario.limits)
     if sampler != "model":
-
-        def read(point: Reals) -> Reading:
-            return book.read(book.reachable(replace(space.setting(point), drive_dbm=None)), goal.keys)
-
-        visit = stock.sample(read, space.free, goal, sampler, seed, book.left(hertz))
+        visit = stock.visit_with_sampler(book, space, goal, sampler, seed)
         return visit, tuple(_never_ran(book.taken))
 
     random = np.random.default_rng([seed, len(book.at(hertz))])

@@ -1,0 +1,131 @@
+"""The search among circuits: pairs of networks that start in one mode, trimmed, then refined if need be."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from designer.progress import Event, Progress
+from designer.prototype.oscillator import networks
+from designer.prototype.oscillator.candidate import Candidate
+from designer.prototype.oscillator.circuit import Circuit, Tester, starts_alone
+from designer.prototype.oscillator.networks import Aim, Shaped
+from designer.prototype.oscillator.refine import refined
+from designer.prototype.oscillator.simulated import Simulator
+from instrument.bench import Side
+from instrument.errors import SolveError
+from instrument.rf.units import Z0
+
+Pair = tuple[Shaped, Shaped]
+RANKED = 5
+_RESONATORS, _MATCHES = 9, 9
+_MOST_COST = 6.0  # above the best: such a network is too far from its target to try
+_TRIMMED_IN_A_ROUND = 8
+_DAMPED_PAIRS = 4
+_REFINED = 3
+_STRONGER = 0.6  # what is left of the resonator's loss, where the target's own gives no sure start
+
+
+def ranked_candidates(tester: Tester, seed: int, progress: Progress) -> list[Candidate]:
+    """Best first. Empty where nothing that was tried oscillates."""
+    random, found, spare = np.random.default_rng(seed), list[Candidate](), list[Pair]()
+    for message, pairs in _rounds(tester, random):
+        progress(Event("prototype", message))
+        spare = spare or pairs
+        found += _trimmed(tester, _single_mode(tester, pairs))
+        if any(candidate.comfortable for candidate in found):
+            break
+    found = sorted(found or _trimmed(tester, spare), key=lambda candidate: candidate.rank)
+    search = tester.task.scenario.search
+    if isinstance(tester, Simulator):
+        for candidate in found[:_REFINED]:
+            if found[0].comfortable and not (search.maximise or search.minimise):
+                break
+            progress(Event("prototype", "Refining the circuit by simulation"))
+            if better := refined(tester, candidate):
+                found = sorted([*found, better], key=lambda candidate: candidate.rank)
+    shapes = {}
+    for candidate in found:
+        shapes.setdefault(tuple(network.describe() for network in candidate.circuit.networks), candidate)
+    return list(shapes.values())[:RANKED]
+
+
+def _rounds(tester: Tester, random: np.random.Generator) -> Iterator[tuple[str, list[Pair]]]:
+    """Ever less plain pairs of networks, each round with what to tell the user."""
+    brief, aims = tester.task.brief, _aims(tester)
+    # The resonator goes where the power is not, unless only the load reflects enough to hold one.
+    first = Side.INPUT if abs(brief.source[0]) > min(0.5, abs(brief.load[0])) else Side.OUTPUT
+    plain = _pairs(aims, first, random)
+    yield "Fitting a resonator and a match to the targets", plain
+    yield "Damping other modes", _damped(tester, plain, random)
+    if isinstance(tester, Simulator):
+        target = aims[first].target
+        stronger = list(aims)
+        stronger[first] = replace(
+            aims[first], target=target / abs(target) * (1 - _STRONGER * (1 - abs(target)))
+        )
+        pairs = _pairs(stronger, first, random)
+        yield "Trying a resonator with less loss", pairs
+        yield "Damping other modes", _damped(tester, pairs, random)
+    pairs = _pairs(aims, Side(1 - first), random)
+    yield "Trying the resonator on the other side", pairs
+    yield "Damping other modes", _damped(tester, pairs, random)
+
+
+def _aims(tester: Tester) -> list[Aim]:
+    task = tester.task
+    # Chokes are sized for 50 Ω at least: away from its resonance, a resonator should look open.
+    input, output = (replace(blueprint, ohms=max(blueprint.ohms, Z0)) for blueprint in task.blueprints)
+    return [
+        Aim(input, complex(task.brief.source[0]), delivers=False),
+        Aim(output, complex(task.brief.load[0]), True, filters=task.scenario.line("harmonics") is not None),
+    ]
+
+
+def _pairs(aims: Sequence[Aim], side: Side, random: np.random.Generator) -> list[Pair]:
+    """With the resonator on this side. The nearest to the targets come first."""
+    own = _stocked(networks.resonators(aims[side], random), _RESONATORS)
+    other = _stocked(networks.matches(aims[1 - side], random), _MATCHES)
+    # Along diagonals, so that the first few differ on both sides.
+    places = sorted(np.ndindex(len(own), len(other)), key=lambda ij: ((ij[1] - ij[0]) % len(other), ij[0]))
+    return [(own[i], other[j]) if side is Side.INPUT else (other[j], own[i]) for i, j in places]
+
+
+def _stocked(shaped: Sequence[Shaped], most: int) -> list[Shaped]:
+    return [networks.on_stock(each) for each in shaped[:most] if each.cost < shaped[0].cost + _MOST_COST]
+
+
+def _damped(tester: Tester, pairs: Sequence[Pair], random: np.random.Generator) -> list[Pair]:
+    """The pairs with the fewest modes, with each damper on either side, and then on both."""
+    singly, doubly = list[Pair](), list[Pair]()
+    for input, output in sorted(pairs, key=lambda pair: _other_modes(tester, pair))[:_DAMPED_PAIRS]:
+        inputs, outputs = ([*map(networks.on_stock, networks.damped(s, random))] for s in (input, output))
+        singly += [*((each, output) for each in inputs), *((input, each) for each in outputs)]
+        doubly += [(before, after) for before in inputs for after in outputs]
+    return [pair for group in (singly, doubly) for pair in sorted(group, key=lambda p: p[0].cost + p[1].cost)]
+
+
+def _other_modes(tester: Tester, pair: Pair) -> float:
+    try:
+        start_up = tester.start_up(Circuit(pair[0].network, pair[1].network, None))
+    except SolveError:
+        return np.inf
+    return 0 if start_up is None else abs(start_up.growing_poles - 2) + 3 * start_up.stable
+
+
+def _single_mode(tester: Tester, pairs: Iterable[Pair]) -> Iterator[Pair]:
+    for pair in pairs:
+        try:
+            start_up = tester.start_up(Circuit(pair[0].network, pair[1].network, None))
+        except SolveError:
+            continue
+        if start_up is None or starts_alone(start_up, tester.hertz):
+            yield pair
+
+
+def _trimmed(tester: Tester, pairs: Iterable[Pair]) -> list[Candidate]:
+    found: list[Candidate] = []
+    for _, (input, output) in zip(range(_TRIMMED_IN_A_ROUND), pairs, strict=False):
+        if running := tester.trimmed(tester.biased(input.network, output.network)):
+            found.append(Candidate(tester, running))
+    return found

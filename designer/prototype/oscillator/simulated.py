@@ -1,0 +1,75 @@
+"""An oscillator whose device has a card, by free-running harmonic balance."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from designer.matching.bias import Biasing
+from designer.prototype.modelled import Modelled
+from designer.prototype.oscillator.circuit import Circuit, Running, Tester
+from designer.prototype.task import Task
+from instrument.circuit.oscillator import Oscillation
+from instrument.errors import SolveError
+from instrument.rf.units import db, dbm
+
+_USUAL_OFFSET = 5e-4  # of the frequency, to the nearest decade: 1 MHz at 2 GHz
+_FAINTEST = 1e-15
+
+
+class Simulator(Tester):
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        line = task.scenario.line("phase_noise")
+        self.offset_hz = (line and line.offset_hz) or float(
+            10 ** np.round(np.log10(_USUAL_OFFSET * self.hertz))
+        )
+        self._core = lru_cache(maxsize=8)(self._new_core)
+
+    def _new_core(self, biasing: Biasing, ohms: tuple[float, float]) -> Modelled:
+        assert self.task.stage is not None
+        return Modelled(self.task.stage, self.task.kit, biasing, ohms)
+
+    def run(self, circuit: Circuit, warm: Running | None = None, load: complex = 0) -> "Solved | None":
+        assert circuit.biasing is not None
+        try:
+            core = self._core(circuit.biasing, self.ohms(circuit))
+            state = core.stage.oscillate(
+                core.point, self.terminations(circuit, load), warm.state if warm else None
+            )
+        except SolveError:
+            return None
+        return Solved(self, circuit, core, state, state.frequency_hz) if state else None
+
+
+@dataclass(eq=False)
+class Solved(Running):
+    simulator: Simulator
+    circuit: Circuit
+    core: Modelled
+    state: Oscillation
+    frequency_hz: float
+
+    @cached_property
+    def figures(self) -> dict[str, float]:
+        state, biasing = self.state, self.circuit.biasing
+        assert biasing is not None
+        _, after = self.simulator.responses(self.circuit, self.frequency_hz * np.arange(1, state.order + 1))
+        watts = np.maximum(np.abs(after.through * state.b[1:, 1]) ** 2, _FAINTEST)
+        common_v = biasing.thevenin()[2] * state.current_a.sum()
+        leaving_w = (np.abs(state.b) ** 2 - np.abs(state.a) ** 2).sum()
+        efficiency = 100 * watts[0] / max(biasing.power_w(*state.current_a), _FAINTEST)
+        figures = {
+            "frequency_hz": self.frequency_hz,
+            "output_power_dbm": dbm(watts[0]),
+            "phase_noise_dbc_hz": state.phase_noise(self.simulator.offset_hz),
+            "harmonics_dbc": db(watts[1:].max() / watts[0]),
+            "efficiency_pct": efficiency,
+            "dc_efficiency_pct": efficiency,
+            "output_loss_db": -db(after.efficiency[0]),
+            "output_current_a": abs(state.current_a[1]),
+            "input_current_a": abs(state.current_a[0]),
+            "dissipation_w": (state.port_v - common_v) @ state.current_a - leaving_w,
+            "peak_output_voltage_v": state.peak_output_v - abs(common_v),
+        }
+        return {key: float(value) for key, value in figures.items()}
