@@ -44,12 +44,12 @@ def targets(points: Sequence[Row], z0: float, built: Sequence[Row] = ()) -> Figu
             under += unstable_region(circle, f"Unstable {side}s", colour)
         traces.append(discs(wanted, radii, "95 %", colour, showlegend=False))
         traces.append(locus(wanted, name, faint(colour, 0.4), showlegend=False))
-        traces.append(marks(wanted, name, colour, z0, labels))
+        traces.append(marks(wanted, name, colour, z0, labels, size=7))
         if given := [point for point in built if point.get(key)]:
             presented = reflection(impedance(gammas([point[key] for point in given])), z0)
             where = [hertz_text(point["frequency_hz"]) for point in given]
             traces.append(
-                marks(presented, f"{name} network", colour, z0, where, symbol="diamond-open", size=11)
+                marks(presented, f"{name} network", colour, z0, where, symbol="diamond-open", size=13)
             )
         centre = complex(wanted.mean())
         places[name] = (centre, max(0.02, 1.3 * float(np.max(np.abs(wanted - centre) + 3 * radii))))
@@ -70,7 +70,9 @@ def port_reflections(points: Sequence[Row], z0: float) -> Figure:
                 radii = [point["uncertainty"]["s"][port][port] or 0.0 for point in known]
                 traces.append(discs(values, radii, "95 %", colour, showlegend=False))
             labels = [hertz_text(point["frequency_hz"]) for point in known]
-            traces.append(marks(values, name + suffix, colour, z0, labels, symbol=symbol))
+            traces.append(
+                marks(values, name + suffix, colour, z0, labels, symbol=symbol, size=7 if key == "s" else 14)
+            )
     figure = smith(traces, z0)
     furthest = max((abs(complex(*p["s"][i][i])) for p in points if p.get("s") for i in (0, 1)), default=0)
     if furthest > 1:  # an oscillator's
@@ -86,7 +88,7 @@ def tuner_paths(readings: Sequence[Reading], height: int = 430) -> Figure:
         labels = np.array([f"measurement {number}" for number in range(1, len(path) + 1)])
         bad = np.array([bool(reading.rejected) for reading in readings])
         name = side.capitalize()
-        thread = {"color": faint(colour, 0.35), "width": 1}
+        thread = {"color": faint(colour, 0.7 if len(path) < 40 else 0.25), "width": 1}
         traces.append(locus(path, name, colour, showlegend=False) | {"line": thread})
         traces.append(marks(path[~bad], name, colour, Z0, list(labels[~bad]), size=5, opacity=0.65))
         if bad.any():
@@ -127,8 +129,10 @@ def search_progress(readings: Sequence[Reading], lines: Sequence[SpecLine], heig
             traces.append(trace | {"mode": "lines+markers", "marker": {"size": 5}})
     if rejected := [number for number, reading in zip(count, readings, strict=True) if reading.rejected]:
         traces.append(dots(rejected, np.zeros(len(rejected)), "Rejected", RED, "x-thin"))
+    if probes := [n for n, one in zip(count, readings, strict=True) if not (one.rejected or one.figures)]:
+        traces.append(dots(probes, np.zeros(len(probes)), "Small-signal S", GREY, "diamond-open"))
     x = axis("Measurement", tickformat="d", **({"dtick": 1} if len(readings) < 12 else {}))
-    y = axis("Margin to the spec, weighed as dB")
+    y = axis("Margin, weighed as dB (above 0 is met)")
     return chart(traces, x, y, shapes=[level(0, GREY)], height=height, showlegend=True)
 
 

@@ -41,7 +41,7 @@ _COLOURS = {
 }
 _CURVE_COLOURS = (BLUE, ORANGE, PURPLE, TEAL)
 _LOWER_IS_BETTER = ("noise_figure_db", "compression_db", "harmonics_dbc", "phase_noise_dbc_hz")
-_CONTOURS = 7
+_CONTOURS = 5
 
 
 def exploration_panels(exploration: Exploration, chosen: int | None = None) -> list[Panel]:
@@ -178,9 +178,9 @@ def _contour(exploration: Exploration, key: str, values: Reals) -> list[Trace]:
     sign, colour = -1 if key in _LOWER_IS_BETTER else 1, _COLOURS.get(key, GREY)
     merit, label = sign * values, label_and_unit(key)
     best = int(np.nanargmax(merit))
-    step = _round_step((merit[best] - np.nanpercentile(merit, 30)) / _CONTOURS)
+    step = _round_step((merit[best] - np.nanpercentile(merit, 45)) / _CONTOURS)
     top = math.floor(merit[best] / step) * step
-    start, end = sorted((sign * top, sign * (top - _CONTOURS * step)))
+    start, end = sorted((sign * top, sign * (top - (_CONTOURS - 1) * step)))
     levels = {"start": start, "end": end + step / 100, "size": step, "coloring": "none", "showlabels": True}
     lines = _surface(exploration, values, f"{label[0]} ({label[1]})") | {
         "autocontour": False,

@@ -86,7 +86,7 @@ def power_sweep(sweep: Row, working_dbm: float | None = None) -> Figure:
     if _has(sweep, "efficiency_pct"):
         traces.append(curve(drive, sweep["efficiency_pct"], "Efficiency", ORANGE, yaxis="y2"))
         layout["yaxis2"] = right_axis("Efficiency", "%", rangemode="tozero")
-    return chart(traces, column_axis("drive_dbm"), axis("Output power (dBm), gain (dB)"), **layout)
+    return chart(traces, column_axis("drive_dbm"), axis("dBm and dB"), **layout)
 
 
 def phase_noise(curves: Row, line: SpecLine | None, bench: Sequence[Row]) -> Figure:

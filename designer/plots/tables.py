@@ -17,6 +17,7 @@ from designer.plots.text import (
     words,
 )
 from designer.scenario.spec import FIGURES
+from instrument.text.names import listed
 
 _BIAS_KEYS = ("supply_v", "output_voltage_v", "quiescent_current_a", "input_voltage_v")
 _CORNER_KEYS = ("quiescent_current_a", "dissipation_w", "gain_db", "output_power_dbm", "noise_figure_db")
@@ -73,8 +74,10 @@ def s_table(points: Sequence[Row], heading: str = "Adequate") -> Html:
 
 
 def figures_table(points: Sequence[Row]) -> Html:
-    """Every figure that the points hold: a row for each, or for a long band a row for each frequency."""
+    """Every figure that the points hold: as meters, a row for each, or in a long band a column for each."""
     keys = [key for key in COLUMNS if any(point.get(key) is not None for point in points)]
+    if len(points) == 1:
+        return tiles((COLUMNS[key][0], column_text(key, points[0][key])) for key in keys)
     grid = [[COLUMNS[key][0], *(column_text(key, point.get(key)) for point in points)] for key in keys]
     grid[0][1:] = [hertz_text(point["frequency_hz"]) for point in points]
     head, *rows = grid if len(points) <= 5 else [list(row) for row in zip(*grid, strict=True)]
@@ -127,7 +130,8 @@ def corners_table(corners: Sequence[Row]) -> Html:
     for corner in corners:
         faults = [f"breaks the {words(name).lower()} limit" for name in corner.get("broken_limits") or ()]
         faults += ["oscillates"] if corner.get("stable") is False else []
-        faults += [f"fails {words(name).lower()}" for name in corner.get("failed") or ()]
+        if failed := [words(name).lower() for name in corner.get("failed") or ()]:
+            faults.append(f"fails {listed(failed)}")
         good = bool(corner.get("met")) and not faults
         verdict = judged("; ".join(faults) or ("met" if good else "not met"), good)
         rows.append([corner["name"], *(column_text(key, corner.get(key)) for key in keys), verdict])

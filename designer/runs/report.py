@@ -76,7 +76,7 @@ def _summary(result: Result) -> list[Panel]:
     numbers.append(quiet(f"Seen from the device's planes, in {result.z0_ohm:g} Ω. ± is a 95 % radius."))
     chart = bench.targets(result.points, result.z0_ohm, prototype.get("points", ()))
     panels = [
-        Panel(f"{title} on the Smith chart", chart),
+        Panel(f"{title} on the Smith chart", chart, "The buttons close in on each 95 % circle."),
         Panel(
             "Spec",
             join(
@@ -97,11 +97,11 @@ def _s_parameters(result: Result) -> list[Panel]:
         return []
     note = "Adequate S holds at this bias and drive, and near these loads. ± is a 95 % radius."
     trust = "Small values mean that S alone describes the device well in this state."
+    checks = [tag("h3", "Checks on the measurement", kind="ls-title"), _checks(points), quiet(trust)]
     return [
         Panel("Port reflections", bench.port_reflections(points, result.z0_ohm)),
-        Panel("S-parameters in the working state", tables.s_table(points), note),
-        Panel("Bench figures", tables.figures_table(points), "At the device's planes.", wide=len(points) > 3),
-        Panel("Checks on the measurement", _checks(points), trust),
+        Panel("S-parameters in the working state", join(tables.s_table(points), quiet(note), *checks)),
+        Panel("Bench figures", tables.figures_table(points), "At the device's planes.", wide=True),
     ]
 
 
@@ -121,9 +121,7 @@ def _search(result: Result) -> list[Panel]:
     readings, lines = run_readings(result.folder), list(spec_lines(result).values())
     panels = [Panel("The tuners' path", bench.tuner_paths(readings))] if readings else []
     if readings and lines:
-        panels.append(
-            Panel("Progress of the search", bench.search_progress(readings, lines), "Above zero is met.")
-        )
+        panels.append(Panel("Progress of the search", bench.search_progress(readings, lines)))
     versions = read_manifest(result.folder).get("versions", {})
     facts = [
         ("Started", started_text(result)),

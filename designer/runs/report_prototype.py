@@ -10,6 +10,8 @@ from designer.plots.page import Panel
 from designer.plots.text import Row, figure_text, hertz_text, words
 from designer.scenario.spec import FIGURES, SpecLine
 
+RANKED = "Ranked networks"
+
 
 def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
     panels = []
@@ -22,10 +24,10 @@ def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
     facts += [(label, text) for label, text in prototype.get("highlights") or ()]
     working = join(tables.bias_tiles(prototype.get("bias"), prototype["points"]), table([], facts))
     panels.append(Panel("How to run it", working, "Networks read from the connector inward.", wide=True))
+    if prototype.get("candidates"):
+        panels.append(Panel(RANKED, tables.candidates_table(prototype["candidates"]), wide=True))
     if prototype.get("parts"):
         panels.append(Panel("Parts", tables.parts_table(prototype["parts"]), wide=True))
-    if prototype.get("candidates"):
-        panels.append(Panel("Ranked networks", tables.candidates_table(prototype["candidates"]), wide=True))
     return panels
 
 
@@ -41,7 +43,7 @@ def response_panels(prototype: Row, bench: Sequence[Row], lines: plots.Lines) ->
         panels.append(Panel("Phase noise", plots.phase_noise(noise, lines.get("phase_noise"), bench)))
     if tuning := curves.get("tuning"):
         panels.append(Panel("Tuning with the trimmer", plots.tuning(tuning, lines.get("frequency"))))
-    panels.append(Panel("Prototype figures", tables.figures_table(points), wide=len(points) > 3))
+    panels.append(Panel("Prototype figures", tables.figures_table(points), wide=len(points) > 1))
     if prototype.get("limits"):
         panels.append(Panel("The device's limits", tables.limits_table(prototype["limits"])))
     return panels

@@ -16,6 +16,11 @@ from instrument.readings import Reading
 _WAKE_S = 0.1
 
 
+def failure_text(error: Exception) -> str:
+    """For a failure that has no message written for the user."""
+    return f"loadsmith failed: {error!r}. The terminal has the details."
+
+
 class Job:
     """`work` is given the job, whose `hooks` it hands to the library."""
 

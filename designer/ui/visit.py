@@ -5,6 +5,7 @@ value just as the run starts. So widgets are compared with what was last shown, 
 queue their actions: `catch_up` then carries both out, in that order, however often it is cut short.
 """
 
+import logging
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from typing import Any
 import streamlit as st
 
 from designer.ui.desk import Desk
+from designer.ui.job import failure_text
 from instrument.errors import LoadsmithError
 
 Action = Callable[[], Any]
@@ -60,6 +62,9 @@ class Visit:
             action()
         except (LoadsmithError, OSError) as error:
             self.complaint = self.desk.draft.plain(error)
+        except Exception as error:  # the page, and its stop button, must still be drawn
+            logging.getLogger(__name__).exception("An action failed.")
+            self.complaint = failure_text(error)
         else:
             self.complaint, self.go_to = "", then or self.go_to
 

@@ -2,12 +2,14 @@
 
 import logging
 import os
+import zlib
 from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import streamlit as st
+from plotly import graph_objects
 
 from designer.plots.chart import CONFIG, Figure
 from designer.plots.markup import Html, join, notes, quiet, tag
@@ -17,6 +19,7 @@ from designer.ui.visit import Action, Watched, this_visit
 from instrument.errors import InputError, LoadsmithError
 
 Store = MutableMapping[str, str]
+_SMALL_SCREEN_PX = 768  # a figure has its own height in a window this high, and grows with a taller one
 
 
 def html(*parts: str) -> None:
@@ -33,7 +36,13 @@ def heading(text: str, detail: str = "") -> None:
 
 
 def figure(drawn: Figure, key: str, **more: Any) -> Any:
-    return st.plotly_chart(drawn, key=key, config=dict(CONFIG), height=drawn["layout"]["height"], **more)
+    # Plotly's check of a figure costs more than making it, and refuses an empty one. The tests run it.
+    unchecked = graph_objects.Figure(drawn, _validate=False)
+    height, name = drawn["layout"]["height"], f"chart{zlib.crc32(key.encode())}"
+    grown = f"clamp({height}px, {100 * height / _SMALL_SCREEN_PX:.1f}vh, {1.5 * height}px)"
+    st.html(f"<style>.st-key-{name} {{ height: {grown}; flex: none; }}</style>")
+    with st.container(key=name):
+        return st.plotly_chart(unchecked, key=key, config=dict(CONFIG), height="stretch", **more)
 
 
 def clickable(drawn: Figure, key: str, clicked: Callable[[dict[str, Any]], None]) -> None:

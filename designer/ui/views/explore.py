@@ -7,12 +7,13 @@ import streamlit as st
 
 from designer.exploring.front import BETTER
 from designer.exploring.onward import scenario_at
+from designer.exploring.request import KINDS
 from designer.exploring.result import Exploration, values_of
 from designer.exploring.run import explore
 from designer.plots import bench as bench_plots
 from designer.plots import exploration as plots
 from designer.plots.markup import notes, quiet, table, tiles
-from designer.plots.text import column_text, label_and_unit, ohms_text, polar_text
+from designer.plots.text import column_text, hertz_text, label_and_unit, ohms_text, polar_text
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Verdict
 from designer.ui.designs import start_design
@@ -48,7 +49,7 @@ _KINDS = {
 _STATE = ("frequency_hz", "output_voltage_v", "quiescent_current_a", "drive_dbm")
 _TRADED = [FIGURES[name].key for name in BETTER]
 _SWEEP = "sweep at a point"
-_HEIGHT = 470
+_HEIGHT = 480
 
 
 def show() -> None:
@@ -73,6 +74,7 @@ def _controls(desk: Desk, kind: str, label: str) -> None:
     )
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if kind == "trade-off":
+            choices |= {"trade:0": "gain", "trade:1": "efficiency", "trade:2": ""} | choices
             names = {name: FIGURES[name].label for name in BETTER}
             choice_field(choices, "trade:0", "Trade", names, "gain", width=170)
             choice_field(choices, "trade:1", "against", names, "efficiency", width=170)
@@ -80,7 +82,7 @@ def _controls(desk: Desk, kind: str, label: str) -> None:
         for side in _held_sides(kind):
             name = f"{side.capitalize()} Γ"
             text_field(choices, f"explore:{side}", name, placeholder="automatic", help=hint, width=150)
-        text_field(choices, f"points:{kind}", "Points", placeholder="default", width=90)
+        text_field(choices, f"points:{kind}", "Points", placeholder=str(KINDS[kind]), width=90)
         start = partial(_start, desk, kind, label)
         action("Run", start, type="primary", icon=":material/play_arrow:", disabled=desk.busy)
         if desk.bench is None:
@@ -182,7 +184,7 @@ def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> 
             "warn",
         ),
         table([], reflections),
-        quiet(" · ".join(column_text(key, values[key]) for key in _STATE if key in values)),
+        quiet(" · ".join(_state_text(key, values[key]) for key in _STATE if key in values)),
     )
     with st.container(horizontal=True):
         unusable = desk.busy or bool(reading.rejected)
@@ -193,6 +195,11 @@ def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> 
             action("Power sweep", sweep, icon=":material/show_chart:", disabled=unusable)
     if desk.choices.get("swept") == f"{id(job)}:{row}" and (swept := watching.watch(desk, _SWEEP)):
         panel(plots.power_panel(swept.outcome, reading.setting.drive_dbm, 220), "point")
+
+
+def _state_text(key: str, value: float) -> str:
+    text = hertz_text(value) if key == "frequency_hz" else column_text(key, value)
+    return f"{text} of drive" if key == "drive_dbm" else text
 
 
 def _can_sweep(found: Exploration, row: int) -> bool:

@@ -7,6 +7,7 @@ import streamlit as st
 
 from designer.runs import report
 from designer.runs.folder import open_run
+from designer.runs.report_prototype import RANKED
 from designer.runs.result import Result
 from designer.ui.designs import edit_run, is_unfinished, rebuild_with, resume_design, stored_runs
 from designer.ui.desk import Desk
@@ -36,10 +37,13 @@ def _run(desk: Desk, result: Result, folder: Path) -> None:
     with tab:
         if label == "Downloads":
             downloads.show(folder)
-        else:
-            panels(sections[label], folder.name)
-        if label == "Circuit":
+            return
+        shown = sections[label]
+        cut = next((index + 1 for index, one in enumerate(shown) if one.title == RANKED), 0)
+        if cut:
+            panels(shown[:cut], folder.name)
             _other_networks(desk, result, folder)
+        panels(shown[cut:], folder.name)
 
 
 def _top_row(desk: Desk, result: Result, folder: Path) -> None:

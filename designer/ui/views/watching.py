@@ -12,7 +12,7 @@ from designer.plots.text import figure_text, limits_text
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine, Verdict
 from designer.ui.desk import Desk
-from designer.ui.job import Job
+from designer.ui.job import Job, failure_text
 from designer.ui.widgets import html, panel
 from instrument.errors import LoadsmithError
 
@@ -51,11 +51,7 @@ def ending(job: Job) -> None:
     elif job.error is not None:
         text = job.draft.plain(job.error) if job.draft else str(job.error)
         known = isinstance(job.error, LoadsmithError | OSError)
-        html(
-            notes(
-                [text if known else f"loadsmith failed: {job.error!r}. The terminal has the details."], "bad"
-            )
-        )
+        html(notes([text if known else failure_text(job.error)], "bad"))
 
 
 def point_lines(scenario: Scenario) -> list[SpecLine]:
