@@ -135,6 +135,10 @@ class Kit:
         steps = np.arange(first, max(first, bounds[1] / self.grid_m) + 1e-6)
         return np.round(steps * self.grid_m, 9)
 
+    def tolerance(self, kind: Kind, value: float) -> float:
+        """The share by which a value, or a line's length or width, may be off."""
+        return min(self.board.etch_tolerance / value, 0.5) if kind == "line" else self.options.tolerance / 100
+
     def _esr(self, farads: Any) -> Any:
         # The floor stands for the terminations, and falls away for parts of exceptional Q.
         floor = _LEAST_ESR_OHM * min(1.0, 200 / self.options.capacitor_q)

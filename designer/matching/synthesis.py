@@ -1,6 +1,5 @@
 """Networks that present given reflections: every layout fitted from many starts, then ranked."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,11 +107,3 @@ class Matcher:
         cost = fit.costs(self._residuals(network), np.log(network.values)[None])[0]
         distance = float(np.abs(response.inner - self.targets).max())
         return Fit(layout, network, response.inner, distance, float(-db(response.efficiency.min())), cost)
-
-
-def distinct(fits: Sequence[Fit]) -> list[Fit]:
-    """Without those that repeat an earlier one's circuit."""
-    first: dict[str, Fit] = {}
-    for each in fits:
-        first.setdefault(each.network.describe(), each)
-    return list(first.values())

@@ -41,19 +41,15 @@ class Builds:
             if dimension.part.role != BIAS:
                 # One etch widens or narrows every strip alike.
                 name = "Etching" if dimension.is_width else dimension.part.name
-                effects.setdefault(name, np.zeros(len(dimensions)))[place] = self._tolerance(dimension)
+                effects.setdefault(name, np.zeros(len(dimensions)))[place] = kit.tolerance(
+                    dimension.kind, dimension.value
+                )
         levers = self._bias_levers(board)
         if "Etching" in effects and kit.board.permittivity_tolerance:
             effects["Permittivity"] = np.array([self._permittivity_effect(each) for each in dimensions])
         self.names = [*effects, *levers]
         self._effects = np.array(list(effects.values()))
         self._forecast.levers = list(levers.values())
-
-    def _tolerance(self, dimension: Dimension) -> float:
-        kit = self.task.kit
-        if dimension.kind == "line":
-            return min(kit.board.etch_tolerance / dimension.value, 0.5)
-        return kit.options.tolerance / 100
 
     def _permittivity_effect(self, dimension: Dimension) -> float:
         """As the change of length, or of width, that gives the same delay, or the same impedance."""
