@@ -125,7 +125,7 @@ class Prober:
 
     def output_reflection(self, output_w: float) -> complex:
         """Quickly, from the output side alone."""
-        self._note_carrier((Side.OUTPUT,), readings=2)
+        self._note_carrier((Side.OUTPUT,), readings=4)
         state, load = self._state, self._state.arms[Side.OUTPUT].reflection
         # A matched device builds the injected wave up by 1/(1 − |H|²), as it has done its own.
         level = state.level_for(Side.OUTPUT, output_w * (1 - abs(load) ** 2)) + STRONGEST_DBC
@@ -134,6 +134,6 @@ class Prober:
             own = answer(state.frame, self.read(level, Effort(4, 2), (Side.OUTPUT,), quickly=True)).direct[1]
         return complex(own / (1 + load * own))
 
-    def _note_carrier(self, sides: Sequence[Side], readings: int = 8) -> None:
+    def _note_carrier(self, sides: Sequence[Side], readings: int = 24) -> None:
         if isinstance(self._receivers, Bridges):
             self._receivers.note_carrier(sides, readings)

@@ -34,7 +34,7 @@ class Bridges:
         self._schedules: dict[tuple[Side, int], tuple[Sequence[int], list[float], list[complex]]] = {}
         self._full_scale = math.sqrt(guard.info.detector_full_scale_w)
 
-    def note_carrier(self, sides: Sequence[Side] = BOTH, readings: int = 8) -> None:
+    def note_carrier(self, sides: Sequence[Side] = BOTH, readings: int = 24) -> None:
         """Look at the steady waves before any probe is on: they bend the detector's law and add noise."""
         for side in sides:
             self._guard.set_reference(side, None)
@@ -74,7 +74,7 @@ class Bridges:
             mean, fringe, sigma = found
             reference = detector.references[sub_range]
             k = abs(reference) ** 2
-            slack = 0.25 * k + 8 * math.hypot(detector.noise * mean, self._floor(side, like.modulated))
+            slack = 0.25 * k + 8 * self._scatter(side, like.modulated, mean)
             plausible = like.modulated or abs(fringe) ** 2 / k < 1.25 * alone + slack
             if plausible and abs(mean - alone - k) < slack + 0.05 * abs(alone):
                 return Sample(fringe / k * reference, sigma / abs(reference), sub_range)
@@ -99,11 +99,11 @@ class Bridges:
         return None
 
     def _best_range(self, side: Side, modulated: bool, alone: float) -> int:
-        detector, floor = self._detectors[side], self._floor(side, modulated)
+        detector = self._detectors[side]
         carrier = math.sqrt(max(self._carriers[side].watts, 0.0)) if modulated else 0.0
         room = 0.95 * self._full_scale - math.sqrt(abs(alone)) - carrier
         costs = [
-            math.hypot(floor, detector.noise * (abs(alone) + size**2)) / size if size < room else math.inf
+            self._scatter(side, modulated, abs(alone) + size**2) / size if size < room else math.inf
             for size in map(abs, detector.references)
         ]
         return costs.index(min(costs)) if min(costs) < math.inf else len(costs) - 1
@@ -125,9 +125,9 @@ class Bridges:
                 if watts == math.inf:
                     return None
                 powers[index] += self._power(side, modulated, watts) / effort.repeats
-        noise, floor = self._detectors[side].noise, self._floor(side, modulated)
         variance = sum(
-            abs(w) ** 2 * ((noise * p) ** 2 + floor**2) for w, p in zip(weights, powers, strict=True)
+            (abs(weight) * self._scatter(side, modulated, watts)) ** 2
+            for weight, watts in zip(weights, powers, strict=True)
         )
         mean, fringe = sum(map(mul, mean_weights, powers)), sum(map(mul, weights, powers))
         return mean, fringe, math.sqrt(variance / effort.repeats)
@@ -156,8 +156,10 @@ class Bridges:
         gain = 1 - 4 * detector.droop_per_w * self._carriers[side].watts
         return detector.linear(watts / gain + detector.zero_w)
 
-    def _floor(self, side: Side, modulated: bool) -> float:
-        return max(self._detectors[side].floor_w, self._carriers[side].floor_w if modulated else 0.0)
+    def _scatter(self, side: Side, modulated: bool, watts: float) -> float:
+        """Of one reading. Where a carrier's noise comes through the demodulation, it adds to the probe's own."""
+        detector, beside = self._detectors[side], self._carriers[side].floor_w if modulated else 0.0
+        return math.hypot(detector.floor_w, detector.noise * abs(watts) + beside)
 
 
 @dataclass(frozen=True)

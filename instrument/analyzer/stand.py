@@ -2,7 +2,7 @@
 
 import cmath
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache
 
@@ -105,8 +105,8 @@ class Stand:
         guard.set_frequency(hertz)
         guard.rf_off()
         self.references_off()
-        if request and state.setting.drive_dbm is None and not guard.holds_bias(request):
-            self._bias_in_quiet(hertz, request)
+        if request and not guard.holds_bias(request):
+            self._bias_in_quiet(state, request)
         move_tuners(guard, state.controls)
         return replace(state, phases=self._phases[hertz], bias=self._bias(request) if request else None)
 
@@ -142,25 +142,28 @@ class Stand:
         with rejecting("bias"):
             return self.guard.apply_bias(request)
 
-    def _bias_in_quiet(self, hertz: float, request: BiasRequest) -> None:
-        """An oscillation shifts the current, so the quiescent one is set where the device keeps still."""
-        for place in (None, *_HAVENS):
-            controls = (
-                self._quiet if place is None else self.plan(Setting(hertz, None, None, *place)).controls
-            )
-            if controls is None:
+    def _bias_in_quiet(self, state: State, request: BiasRequest) -> None:
+        """An oscillation shifts the current, so the bias is set where the device keeps still.
+
+        That is mostly where the tuners already stand.
+        """
+        amplifier, tried = state.setting.drive_dbm is not None, set()
+        for place in (None, _HAVENS[0], state.setting) if amplifier else (None, *_HAVENS):
+            if isinstance(place, tuple):
+                place = Setting(state.setting.frequency_hz, None, None, *place)
+            controls = self.plan(place).controls if place else self._quiet
+            if controls is None or (controls in tried and place is not state.setting):
                 continue
+            tried.add(controls)
             move_tuners(self.guard, controls)
             self._bias(request)
-            try:
-                return self.require_quiet()
-            except Rejection:
-                if request.quiescent_current_a is None:
-                    return None
-                self.guard.back_off()
-        raise Rejection(
-            "bias", "At this bias the device oscillates into every load tried, so it has no rest."
-        )
+            if request.quiescent_current_a is None or place is state.setting:
+                return
+            with suppress(Rejection):
+                self.require_quiet()
+                return
+            self.guard.back_off()
+        raise Rejection("bias", "At this bias the device oscillates into every load that was tried.")
 
     def _find_point(self, hertz: float) -> tuple[CalibratedPoint, UncertainTerms]:
         point = self.calibration.at(hertz)

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,23 +13,24 @@ from instrument.analyzer.detector import Saturated
 from instrument.analyzer.frame import Frame
 from instrument.analyzer.shots import BOTH, Draws, Effort, Shot, only, phasor, send
 from instrument.analyzer.station import Station, each_source
-from instrument.analyzer.terms import Terms, solve_thru
+from instrument.analyzer.terms import Raw, Terms, solve_thru
 from instrument.bench import Side, Signal
 from instrument.guard import Guard
-
-_Key = tuple[Side, float, float]
-
-
-def _key(side: Side, signal: Signal) -> _Key:
-    return side, signal.level_dbm, signal.phase_deg
 
 
 @dataclass(frozen=True)
 class ThruReading:
+    """Each source at the calibration's level, before and after the device's own signals are replayed.
+
+    The replay lets the sources' step errors cancel, as in (7). The pair around it shows the drift.
+    Counts are the guard's, and serve as a clock.
+    """
+
     station: Station
-    strong: list[Shot]  # each source at the calibration's level
-    replayed: dict[_Key, Shot]  # the device's own signals, so that the sources' step errors cancel as in (7)
-    taken_at: int
+    before: list[Shot]
+    replayed: dict[tuple[Side, Signal], tuple[Shot, int]]
+    after: list[Shot]
+    counts: tuple[int, int]
 
     def frame(
         self, terms: Terms, draws: Draws, turn: Any, slips: Sequence[Any], counts: tuple[int, int]
@@ -37,61 +39,69 @@ class ThruReading:
 
         `counts` say when the device was read, and when `turn` was found.
         """
-        station, steadiness = self.station, self.station.steadiness
-        elapsed, wait = (count - self.taken_at for count in counts)
-        turn = turn * draws.turn(steadiness.drift_rad * abs(wait))
-        raws = [draws.shot(shot) for shot in self.strong]
-        thru = solve_thru(terms.ports, raws, station.bridges, turn)
-        first, second = (thru.reflections[side] + slips[side] for side in BOTH)
+        station, after = self.station, [draws.shot(shot) for shot in self.after]
         if not station.bridges:
-            return Frame(terms, (first, second), draws=draws)
-        elapsed = abs(elapsed)
+            first, second = solve_thru(terms.ports, after, bridges=False).reflections
+            return Frame(terms, (first + slips[0], second + slips[1]), draws=draws)
+
+        before, (start, end) = [draws.shot(shot) for shot in self.before], self.counts
+        drift = np.angle(after[0][1][1] / before[0][1][1] * before[1][1][0] / after[1][1][0]) / 2
+        rate = math.hypot(station.steadiness.drift_rad, drift[0] / (end - start)) / math.sqrt(2)
+        turn = turn * draws.turn(rate * abs(counts[1] - end))
+        (first, second), waves = solve_thru(terms.ports, after, True, turn)
         gains = [
-            thru.injected[side]
+            waves[side]
             / phasor(station.signal)
-            * (1 + np.conj(slips[side]) * thru.reflections[side])
-            * draws.turn(steadiness.own_drift_rad * elapsed)
-            for side in BOTH
+            * (1 + np.conj(slips[side]) * reflection)
+            * draws.turn(station.steadiness.own_drift_rad * (end - counts[0]))
+            for side, reflection in zip(BOTH, (first, second), strict=True)
         ]
-        steps: dict[_Key, Any] = {}
 
+        @cache
         def injected(side: Side, signal: Signal) -> Any:
-            if (key := _key(side, signal)) not in steps:
-                steps[key] = self._step(key, raws[side][1], draws)
-            return phasor(signal) * gains[side] * steps[key]
+            return phasor(signal) * gains[side] * self._step(side, signal, (before[side], after[side]), draws)
 
-        return Frame(
-            terms, (first, second), injected, turn, draws.turn(steadiness.drift_rad * elapsed), draws
-        )
+        slip = np.exp(1j * drift) * draws.turn(rate * (start - counts[0]))
+        return Frame(terms, (first + slips[0], second + slips[1]), injected, turn, slip, draws)
 
-    def _step(self, key: _Key, strong: Sequence[Any], draws: Draws) -> Any:
+    def _step(self, source: Side, signal: Signal, around: tuple[Raw, Raw], draws: Draws) -> Any:
         """A source's true wave over its set one, against the same for the strong signal.
 
         Both bridges see it. They are weighed with what is known of such steps, which decides
         where the signal is too weak for them.
         """
-        source, prior = key[0], self.station.step_error
+        prior = self.station.step_error
         total, weight = (1 + draws.noise(prior)) / prior**2, 1 / prior**2
-        if shot := self.replayed.get(key):
-            ratio = phasor(shot.signals[source]) / phasor(self.station.signal)
+        if (source, signal) in self.replayed:
+            shot, count = self.replayed[source, signal]
+            ratio = phasor(signal) / phasor(self.station.signal)
+            late = (count - self.counts[0]) / (self.counts[1] - self.counts[0])
             for side, weak in enumerate(draws.shot(shot)[1]):
-                known = self.strong[source].backward[side]
+                known = self.after[source].backward[side]
                 if abs(known.value) > 10 * known.sigma:
+                    strong = (1 - late) * around[0][1][side] + late * around[1][1][side]
                     noise = math.hypot(shot.backward[side].sigma / abs(ratio), known.sigma) / abs(known.value)
                     share = 1 / max(noise, 1e-15) ** 2
-                    total, weight = total + share * weak / strong[side] / ratio, weight + share
+                    total, weight = total + share * weak / strong / ratio, weight + share
         return total / weight
 
 
 def read_thru(
     guard: Guard, station: Station, signals: Sequence[tuple[Side, Signal]], effort: Effort
 ) -> ThruReading:
-    receivers, started = station.receivers(guard), guard.readings
-    strong, replayed = each_source(guard, station, receivers, Effort(effort.phases, 2 * effort.repeats)), {}
+    receivers, counts = station.receivers(guard), [guard.readings]
+
+    def middle() -> int:
+        """Of what has been read since this was last asked."""
+        counts.append(guard.readings)
+        return (counts[-2] + counts[-1]) // 2
+
+    before = each_source(guard, station, receivers, effort) if station.bridges else []
+    start, replayed = middle(), {}
     for side, signal in signals if station.bridges else ():
-        steady = only(side, replace(signal, modulated=False))
-        send(guard, steady)
+        send(guard, only(side, signal))
         with suppress(Saturated):  # a drive that the thru rings with; its step is then left unread
-            replayed[_key(side, signal)] = receivers.read(steady, BOTH, effort)
+            replayed[side, signal] = receivers.read(only(side, signal), BOTH, effort), middle()
+    after = each_source(guard, station, receivers, Effort(effort.phases, effort.repeats + 1))
     guard.rf_off()
-    return ThruReading(station, strong, replayed, (started + guard.readings) // 2)
+    return ThruReading(station, before, replayed, after, (start, middle()))
