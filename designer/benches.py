@@ -11,11 +11,11 @@ from instrument.rf.units import dbm
 from instrument.simulated.bench import SimulatedBench
 from instrument.text.quantities import format_quantity
 
-_METER_FOR_LINE = {
-    "noise_figure": Meter.NOISE,
-    "harmonics": Meter.SPECTRUM,
-    "phase_noise": Meter.SPECTRUM,
-    "frequency": Meter.SPECTRUM,
+_METERS_FOR_LINE = {
+    **dict.fromkeys(("output_power", "efficiency", "dc_efficiency", "compression"), (Meter.POWER,)),
+    **dict.fromkeys(("harmonics", "frequency"), (Meter.POWER, Meter.SPECTRUM)),
+    "noise_figure": (Meter.NOISE,),
+    "phase_noise": (Meter.SPECTRUM,),
 }
 
 
@@ -33,10 +33,7 @@ def check_bench_file(scenario: Scenario, device: Device, path: Path | None) -> P
     from instrument.visa.bench_file import read_bench_file
 
     lab = read_bench_file(path)
-    needed = {Meter.POWER: "gain and power"}
-    needed |= {
-        _METER_FOR_LINE[line.name]: line.name for line in scenario.spec if line.name in _METER_FOR_LINE
-    }
+    needed = {meter: line.name for line in scenario.spec for meter in _METERS_FOR_LINE.get(line.name, ())}
     if device.bias_plan is not None:
         needed[Meter.SUPPLIES] = "the device's bias"
     if not {Meter.BRIDGES, Meter.WAVE_RECEIVERS} & set(lab.meters):

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from instrument.analyzer.rig import CalibratedRig
 from threadpoolctl import threadpool_limits
 
 from designer.benches import check_bench_file, check_reach, no_operator, open_bench
@@ -16,6 +15,7 @@ from designer.matching.bias import bench_feed
 from designer.progress import Event, Progress, silent
 from designer.scenario.model import Scenario
 from instrument.analyzer.calibration import Calibration, calibrate, load_calibration
+from instrument.analyzer.rig import CalibratedRig
 from instrument.bench import Operator
 from instrument.errors import InputError
 from instrument.guard import Guard
@@ -43,6 +43,7 @@ class Session:
             self.scenario.frequencies_hz,
             self.scenario.measurement,
             lambda message: self.progress(Event("calibrate", message)),
+            oscillator=self.scenario.kind == "oscillator",
         )
 
     @cached_property
@@ -86,12 +87,12 @@ def open_session(
         try:
             guard.shutdown()  # a killed run may have left it live
             check_reach(scenario, guard.info, path)
-            saved = None
+            saved, fit_for = None, (guard.info, scenario.frequencies_hz, scenario.measurement)
             if calibration is not None:
-                saved = load_calibration(Path(calibration), guard.info, scenario.frequencies_hz)
+                saved = load_calibration(calibration, *fit_for)
             elif labs_own is not None and labs_own.exists():
                 try:
-                    saved = load_calibration(labs_own, guard.info, scenario.frequencies_hz)
+                    saved = load_calibration(labs_own, *fit_for)
                 except InputError as error:
                     progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
             yield Session(scenario, device, guard, progress, saved)

@@ -250,6 +250,9 @@ class Guard:
             raise Refused("A bias needs either a quiescent current or an input voltage.")
         if not math.isfinite(volts + (amps or 0.0) + (request.input_voltage_v or 0.0)):
             raise Refused("A bias must be made of numbers.")
+        if self.plan is not None and self.plan.symmetric and volts / self.plan.off_voltage < 1:
+            off = self.plan.off_voltage
+            raise Refused(f"With its gate grounded, this FET cannot be held off at under {abs(off):.3g} V.")
         if limits.peak_output_voltage is not None:
             peak = limits.peak_output_voltage
             self._admit(volts, Range(-peak, peak), "An output voltage", "V")

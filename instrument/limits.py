@@ -51,3 +51,8 @@ class BiasPlan:
     bipolar: bool
     input_feed_ohm: float = 0.0
     input_carries_output_current: bool = False  # common base or gate
+
+    @property
+    def symmetric(self) -> bool:
+        """A depletion FET with its gate grounded: it is off only while both ports are past `off_voltage`."""
+        return self.input_carries_output_current and not self.bipolar and self.off_voltage != 0

@@ -1,14 +1,18 @@
 """Powering a bench down from any state, and reading back that it worked."""
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
+
+import numpy as np
 
 from instrument.bench import Bench, Meter, Side
 from instrument.errors import ShutdownUnconfirmed
 from instrument.limits import BiasPlan
 
 _ATTEMPTS = 3
+_ABREAST_V = 0.05
 _DISCHARGED_V = 0.5
 _DISCHARGE_WAIT_S = 0.3
 
@@ -38,7 +42,9 @@ def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
         if not attempt(partial(_source_off, bench, side)):
             doubts.append(f"the {side.name.lower()} source may still be on")
     if Meter.SUPPLIES in bench.info.meters:
-        if plan is not None:
+        if plan is not None and plan.symmetric:
+            attempt(partial(_lower_both, bench, plan))
+        elif plan is not None:
             attempt(partial(bench.set_supply, Side.INPUT, plan.off_voltage))
         attempt(partial(bench.set_supply, Side.OUTPUT, 0.0))
         if not attempt(partial(_supply_off, bench, Side.OUTPUT)):
@@ -56,6 +62,21 @@ def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
         )
     if interrupts:
         raise interrupts[0]
+
+
+def move_both(bench: Bench, start_v: float, end_v: float) -> None:
+    """Both supplies in step, so that an open channel between them carries next to nothing."""
+    for volts in np.linspace(start_v, end_v, math.ceil(abs(end_v - start_v) / _ABREAST_V) + 1)[1:]:
+        for side in Side:
+            bench.set_supply(side, float(volts))
+
+
+def _lower_both(bench: Bench, plan: BiasPlan) -> None:
+    output = bench.read_supply(Side.OUTPUT)
+    volts = math.copysign(min(abs(output.volts), abs(plan.off_voltage)), plan.off_voltage) * output.on
+    for side in Side:
+        bench.set_supply(side, volts)
+    move_both(bench, volts, 0.0)
 
 
 def _source_off(bench: Bench, side: Side) -> bool:

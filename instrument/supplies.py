@@ -10,6 +10,7 @@ from instrument.bench import Bench, Side, SupplyReading
 from instrument.errors import BenchFault, LimitExceeded, Refused
 from instrument.limits import BiasPlan, Limits
 from instrument.readings import Bias, BiasRequest
+from instrument.shutdown import move_both
 
 Pair = tuple[SupplyReading, SupplyReading]
 
@@ -135,15 +136,20 @@ class Supplies:
     def _power_up(self) -> None:
         for side in Side:
             self._bench.set_current_limit(side, self._compliance[side])
-        self._set(Side.INPUT, self._plan.off_voltage)
-        self._bench.switch_supply(Side.INPUT, True)
-        feed = self._read(Side.INPUT)
-        if not feed.on or feed.limited or abs(feed.volts - self._plan.off_voltage) > 0.1:
-            raise BenchFault(
-                f"The input supply reads {feed.volts:.3g} V, not the {self._plan.off_voltage:.3g} V that "
-                "holds the device off, so the output supply was left off."
-            )
+        off, symmetric = self._plan.off_voltage, self._plan.symmetric
+        self._set(Side.INPUT, 0.0 if symmetric else off)
         self._set(Side.OUTPUT, 0.0)
+        self._bench.switch_supply(Side.INPUT, True)
+        if symmetric:
+            self._bench.switch_supply(Side.OUTPUT, True)
+            move_both(self._bench, 0.0, off)
+            self._volts = [off, off]
+        feed = self._read(Side.INPUT)
+        if not feed.on or feed.limited or abs(feed.volts - off) > 0.1:
+            raise BenchFault(
+                f"The input supply reads {feed.volts:.3g} V, not the {off:.3g} V that "
+                "holds the device off, so the output supply was not raised."
+            )
         self._bench.switch_supply(Side.OUTPUT, True)
         self.powered = True
 

@@ -1,7 +1,7 @@
 """The `loadsmith` command. Each command imports its work only when run, so that help comes at once."""
 
 import argparse
-import importlib.util
+import importlib
 import io
 import re
 import sys
@@ -52,8 +52,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"loadsmith {version('loadsmith')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"designer.cli.{name}"):
-            importlib.import_module(f"designer.cli.{name}").add(commands)
+        importlib.import_module(f"designer.cli.{name}").add(commands)
     return parser.parse_args(_with_negative_values(argv))
 
 

@@ -26,7 +26,7 @@ def add(commands: common.Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     from designer.cli import tables
     from designer.cli.live import LiveProgress
-    from designer.cli.summary import _prototype_text as prototype_text
+    from designer.cli.summary import prototype_text as prototype_text
     from designer.matching_job import match
     from designer.scenario.overrides import parse_overrides
     from instrument.text.safe import one_line

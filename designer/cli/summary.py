@@ -24,7 +24,7 @@ def design_summary(result: Result) -> str:
         sentences([*result.explanation, *prototype.get("explanation", ())]),
         bias_text(result.bias),
         targets + reflections_text(result.points) if result.points else "",
-        _prototype_text(prototype) if prototype else "",
+        prototype_text(prototype) if prototype else "",
         sentences([*result.warnings, *prototype.get("warnings", ())], "Warning: "),
         f"Run folder: {result.folder} (open report.html)",
     )
@@ -48,7 +48,7 @@ def _values(rows: Sequence[Row]) -> str:
     return text + ("  ok" if all(row["met"] for row in rows) else "  FAILS")
 
 
-def _prototype_text(prototype: Row) -> str:
+def prototype_text(prototype: Row) -> str:
     rows = [(side.capitalize(), text) for side, text in (prototype.get("networks") or {}).items()]
     drives = [point["drive_dbm"] for point in prototype["points"] if point.get("drive_dbm") is not None]
     if drives:

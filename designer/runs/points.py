@@ -72,6 +72,7 @@ def measured_point(measured: SMeasurement, z0: float, judged: Reading | None = N
     }
     if measured.source_slope_per_hz is not None and measured.load_slope_per_hz is not None:
         point |= {
+            "loop_residual": measured.loop_residual,
             "probe_offset_hz": measured.probe_offset_hz,
             "source_slope_per_hz": measured.source_slope_per_hz * source_scale,
             "load_slope_per_hz": measured.load_slope_per_hz * load_scale,

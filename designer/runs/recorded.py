@@ -7,9 +7,9 @@ readings, it asks for the same settings again, and so arrives where it left off 
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from instrument.analyzer.rig import CalibratedRig
 
 from designer.runs.journal import Entry, Journal
+from instrument.analyzer.rig import CalibratedRig
 from instrument.bench import Controls, Side
 from instrument.limits import Range
 from instrument.readings import Method, Reading, Setting, SMeasurement
@@ -81,11 +81,13 @@ def _measurement(entry: Entry) -> SMeasurement:
 
 
 def _same(one: Setting, other: Setting) -> bool:
-    return bool(np.allclose(_numbers(one), _numbers(other), rtol=1e-9, atol=1e-9, equal_nan=True))
+    first, second = _numbers(one), _numbers(other)
+    return len(first) == len(second) and np.allclose(first, second, rtol=1e-9, atol=1e-9, equal_nan=True)
 
 
 def _numbers(setting: Setting) -> list[complex]:
     bias = setting.bias
     levels = (bias.output_voltage_v, bias.quiescent_current_a, bias.input_voltage_v) if bias else (None,) * 3
-    values = (setting.frequency_hz, setting.drive_dbm, setting.source, setting.load, *levels)
+    controls = [value for tuner in setting.controls or () for value in tuner]
+    values = (setting.frequency_hz, setting.drive_dbm, setting.source, setting.load, *levels, *controls)
     return [np.nan if value is None else value for value in values]

@@ -200,3 +200,19 @@ def test_an_unconfirmed_shutdown_names_its_cause():
     bench.broken["switch_supply", Side.OUTPUT] = BenchFault("the supply does not answer")
     with pytest.raises(ShutdownUnconfirmed, match="Cause: the supply does not answer"):
         guard.shutdown()
+
+
+def test_a_grounded_gate_fet_is_never_turned_on_backwards():
+    def channel(source_v, drain_v):
+        amps = 0.05 * (max(1.5 - source_v, 0) ** 2 - max(1.5 - drain_v, 0) ** 2)
+        return -amps, amps
+
+    bench = DcBench(channel)
+    guard = Guard(bench, LIMITS, BiasPlan(1.8, -1, False, input_carries_output_current=True))
+    guard.connect(Connection(Standard.DEVICE))
+    assert guard.apply_bias(BiasRequest(4.0, 0.02)).quiescent_current_a == pytest.approx(0.02, rel=0.004)
+    with pytest.raises(Refused, match="cannot be held off"):
+        guard.apply_bias(BiasRequest(1.0, 0.02))
+    guard.shutdown()
+    assert bench.on == [False, False]
+    assert all(-0.008 < amps[1] < 0.021 for _, _, amps in bench.log)
