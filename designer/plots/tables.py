@@ -84,6 +84,10 @@ def figures_table(points: Sequence[Row]) -> Html:
     return table(head, rows)
 
 
+def rank_cell(candidate: Row) -> str:
+    return tag("b", f"{candidate['rank']} (chosen)") if candidate.get("chosen") else str(candidate["rank"])
+
+
 def candidates_table(candidates: Sequence[Row]) -> Html:
     rows = []
     for one in candidates:
@@ -91,7 +95,7 @@ def candidates_table(candidates: Sequence[Row]) -> Html:
         margin = figure_text(one.get("margin_db"), "dB")
         rows.append(
             [
-                tag("b", f"{one['rank']} (chosen)") if one.get("chosen") else str(one["rank"]),
+                rank_cell(one),
                 judged(verdict, one["met"]),
                 one["input"],
                 one["output"],
@@ -129,6 +133,7 @@ def corners_table(corners: Sequence[Row]) -> Html:
     rows = []
     for corner in corners:
         faults = [f"breaks the {words(name).lower()} limit" for name in corner.get("broken_limits") or ()]
+        faults += ["no steady state was found"] if corner.get("solved") is False else []
         faults += ["oscillates"] if corner.get("stable") is False else []
         if failed := [words(name).lower() for name in corner.get("failed") or ()]:
             faults.append(f"fails {listed(failed)}")

@@ -1,5 +1,6 @@
 """A run as a reader sees it. report.html and the app's Results page show these same panels."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from designer.plots import bench, tables
@@ -46,9 +47,12 @@ def warnings(result: Result) -> list[str]:
     return [*result.warnings, *(result.get("prototype") or {}).get("warnings", ())]
 
 
-def spec_lines(result: Result) -> dict[str, SpecLine]:
-    rows = [*result.spec, *(result.get("prototype") or {}).get("spec", ())]
+def lines_of(rows: Iterable[Row]) -> dict[str, SpecLine]:
     return {row["name"]: SpecLine(row["name"], row["min"], row["max"], row.get("offset_hz")) for row in rows}
+
+
+def spec_lines(result: Result) -> dict[str, SpecLine]:
+    return lines_of([*result.spec, *(result.get("prototype") or {}).get("spec", ())])
 
 
 def sections(result: Result) -> dict[str, list[Panel]]:

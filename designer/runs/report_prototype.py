@@ -13,11 +13,17 @@ from designer.scenario.spec import FIGURES, SpecLine
 RANKED = "Ranked networks"
 
 
-def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
-    panels = []
-    name = (prototype.get("files") or {}).get("schematic")
+def schematic_panels(circuit: Row, folder: Path | None) -> list[Panel]:
+    name = (circuit.get("files") or {}).get("schematic")
     if name and folder is not None and (path := folder / Path(name).name).is_file():
-        panels.append(Panel("Schematic", drawing(path.read_bytes(), "The prototype's schematic"), wide=True))
+        return [Panel("Schematic", drawing(path.read_bytes(), "The circuit's schematic"), wide=True)]
+    return []
+
+
+def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
+    if not prototype["points"]:
+        return []
+    panels = schematic_panels(prototype, folder)
     facts = [
         (f"{side.capitalize()} network", text) for side, text in (prototype.get("networks") or {}).items()
     ]

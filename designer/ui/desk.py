@@ -8,6 +8,7 @@ from designer.scenario import builtin
 from designer.ui.draft import Draft
 from designer.ui.emulation import Emulation
 from designer.ui.job import Job
+from designer.ui.uploads import Upload
 from instrument.errors import InputError, Refused
 from instrument.rf.touchstone import NetworkData
 
@@ -21,6 +22,7 @@ class Desk:
     measured: NetworkData | None = None  # the vendor's data, to hold the card against
     bench: Path | None = None  # None is the simulated one
     emulation: Emulation | None = None  # what serves `bench`, if the app does
+    targets: Upload | None = None  # a table to find networks for
     choices: dict[str, str] = field(default_factory=dict)  # fields that are no part of the scenario
     shown_run: Path | None = None
     compared: list[Path] = field(default_factory=list)

@@ -10,7 +10,7 @@ from designer.plots.markup import banner, notes, tag
 from designer.plots.page import shared_style
 from designer.ui import power
 from designer.ui.desk import Desk
-from designer.ui.views import bench, explore, history, results, run, setup
+from designer.ui.views import bench, explore, history, match, results, run, setup
 from designer.ui.visit import Visit, this_visit
 from designer.ui.widgets import action, complain, html
 
@@ -20,6 +20,7 @@ _PAGES = {
     "run": ("Run", "play_circle", run.show),
     "results": ("Results", "task_alt", results.show),
     "explore": ("Explore", "travel_explore", explore.show),
+    "match": ("Match", "schema", match.show),
     "history": ("History", "history", history.show),
 }
 _OWN = files("designer.ui")

@@ -1,8 +1,10 @@
 """Uploaded files. Each is checked in a copy of the draft, so that a bad one changes nothing."""
 
 import re
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from designer.scenario.keys import KEYS
 from designer.scenario.load import from_document
@@ -29,6 +31,18 @@ def store(uploads: Uploads, folder: Path) -> list[Path]:
     for path, data in zip(paths, uploads.values(), strict=True):
         path.write_bytes(data)
     return paths
+
+
+class Upload:
+    """One file that `read` accepts, kept for as long as this object is."""
+
+    def __init__(self, uploads: Uploads, read: Callable[[Path], Any]) -> None:
+        self._home = tempfile.TemporaryDirectory(prefix="loadsmith-")
+        (self.path,) = store(uploads, Path(self._home.name))
+        try:
+            self.content = read(self.path)
+        except InputError as error:
+            raise InputError(error.cause, self.path.name, error.place) from None
 
 
 def with_uploads(draft: Draft, uploads: Uploads) -> Draft:

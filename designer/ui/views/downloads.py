@@ -26,6 +26,7 @@ _EXPORTS = {
     "microstrip.dxf": "Microstrip outlines",
     "measurements.csv": "Every measurement of the search",
     "calibration.json": "The calibration, to use again",
+    "match.json": "The result object, for scripts",
     "result.json": "The result object, for scripts",
 }
 

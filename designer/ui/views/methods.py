@@ -5,7 +5,8 @@ from functools import partial
 
 import streamlit as st
 
-from designer import measuring
+from designer.measuring.comparison import compare_methods
+from designer.measuring.verification import verify
 from designer.plots import methods as plots
 from designer.plots.markup import banner, notes, quiet
 from designer.plots.text import hertz_text
@@ -20,7 +21,7 @@ def comparison(desk: Desk) -> None:
     about = (
         "Measures S by the classical, two-signal, modified and adequate methods, as mismatch and drive grow."
     )
-    if found := _run(desk, "methods", "Comparing the methods", measuring.compare_methods, about):
+    if found := _run(desk, "methods", "Comparing the methods", compare_methods, about):
         origin = "simulated bench" if found.simulated else "real bench"
         html(notes([f"{found.name} at {hertz_text(found.frequency_hz)}, on the {origin}.", *found.notes]))
         panels(plots.comparison_panels(found), "methods")
@@ -29,7 +30,7 @@ def comparison(desk: Desk) -> None:
 
 def verification(desk: Desk) -> None:
     about = "Measures a uniform and a tapered air line, whose S is known: the test before trusting a bench."
-    if found := _run(desk, "verify", "Verifying", measuring.verify, about):
+    if found := _run(desk, "verify", "Verifying", verify, about):
         detail = f"{'Simulated' if found.simulated else 'Real'} bench, {found.method} method"
         headline, tone = ("Verified", "good") if found.passed else ("Verification failed", "bad")
         html(banner(headline, detail, tone), notes(found.warnings, "warn"))

@@ -1,9 +1,6 @@
 """Set-up: the scenario's forms, beside what its device can do."""
 
-import tempfile
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import streamlit as st
 
@@ -18,7 +15,7 @@ from designer.ui.designs import start_design
 from designer.ui.desk import Desk, examples
 from designer.ui.draft import Checked
 from designer.ui.preview import preview
-from designer.ui.uploads import Uploads, store, with_uploads
+from designer.ui.uploads import Upload, Uploads, with_uploads
 from designer.ui.views.forms import is_given, keys_in, rows
 from designer.ui.visit import the_desk
 from designer.ui.widgets import (
@@ -32,7 +29,7 @@ from designer.ui.widgets import (
     title,
     uploader,
 )
-from instrument.errors import InputError, LoadsmithError
+from instrument.errors import LoadsmithError
 from instrument.rf.touchstone import NetworkData, read_touchstone
 
 _USUAL_LINES = ("frequency", "gain", "output_power", "noise_figure", "efficiency", "phase_noise")
@@ -124,13 +121,8 @@ def _form(desk: Desk, label: str, checked: Checked) -> None:
 
 
 def _measured(desk: Desk, uploads: Uploads) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        (path,) = store(uploads, Path(folder))
-        try:
-            desk.measured = replace(read_touchstone(path, 2), path=Path(path.name))
-            desk.choices |= {"measured_v": "", "measured_a": ""}
-        except InputError as error:
-            raise InputError(error.cause, path.name, error.place) from None
+    desk.measured = Upload(uploads, partial(read_touchstone, ports=2)).content
+    desk.choices |= {"measured_v": "", "measured_a": ""}
 
 
 def _device(desk: Desk, checked: Checked) -> None:
