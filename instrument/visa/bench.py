@@ -18,7 +18,8 @@ from instrument.bench import (
 )
 from instrument.errors import BenchFault
 from instrument.visa.connections import Connections
-from instrument.visa.generator import Generator, demodulate
+from instrument.visa.demodulator import Demodulator
+from instrument.visa.generator import Generator
 from instrument.visa.info import bench_info
 from instrument.visa.link import Link
 from instrument.visa.lock import BenchLock
@@ -68,6 +69,7 @@ class VisaBench:
         self._references = [Generator(links[one.reference.instrument], one.reference) for one in bridges]
         self._generators = self._sources + self._references
         self._detectors = [Detector(links[one.detector.instrument], one.detector) for one in bridges]
+        self._demodulators = [Demodulator(self._generators, one.read) for one in self._detectors]
         self._supplies: list[Supply] = []
         self._tuners: list[VoltageTuner | MotorTuner] = []
         for side, wiring in zip(Side, file.sides, strict=True):
@@ -134,6 +136,7 @@ class VisaBench:
         self._frequency_hz = hertz
 
     def set_current_limit(self, side: Side, amps: float) -> None:
+        self._changing()
         self._supply(side).set_current_limit(amps)
 
     def set_supply(self, side: Side, volts: float) -> None:
@@ -162,7 +165,10 @@ class VisaBench:
 
     def set_reference(self, side: Side, signal: Signal | None) -> None:
         if signal is not None or self._references:
-            _have(self._references, Meter.BRIDGES)[side].set(signal)
+            reference = _have(self._references, Meter.BRIDGES)[side]
+            if any(one and not one.modulated for one in (reference.signal, signal)):
+                self._demodulators[side].forget()
+            reference.set(signal)
 
     def set_tuner(self, side: Side, controls: Controls) -> None:
         allowed = self._info.tuners[side].controls
@@ -185,8 +191,8 @@ class VisaBench:
         return self._supply(side).read()
 
     def read_detector(self, side: Side, demodulated: bool = False) -> float:
-        read = _have(self._detectors, Meter.BRIDGES)[side].read
-        return self._polled(lambda _: demodulate(self._generators, read) if demodulated else read())
+        meter = _have(self._demodulators if demodulated else self._detectors, Meter.BRIDGES)[side]
+        return self._polled(lambda _: meter.read())
 
     def read_waves(self, side: Side, offset_hz: float = 0.0) -> tuple[complex, complex]:
         receivers = _have(self._receivers, Meter.WAVE_RECEIVERS)
@@ -266,6 +272,8 @@ class VisaBench:
         self._fresh = False
 
     def _changing(self) -> None:
+        for demodulator in self._demodulators:
+            demodulator.forget()
         if self._receivers:
             self._receivers.forget()
 

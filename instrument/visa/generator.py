@@ -1,8 +1,6 @@
 """Generator channels: the two sources and the bridges' references."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 from instrument.bench import Signal
 from instrument.errors import BenchFault
@@ -78,29 +76,6 @@ class Generator:
         """A generator guards itself against reverse power by switching its output off."""
         if self.signal is not None and not self._departed and not self.is_on():
             raise BenchFault(f"{self._link} has switched its RF off. Did reverse power trip it?")
-
-
-def demodulate(generators: Iterable[Generator], read: Callable[[], float]) -> float:
-    """A detector's response at twice the modulation rate, from three readings of a DC voltmeter.
-
-    The envelope m of the modulated signals is stepped through +1, −1 and 0. The detector sees
-    |b0 + m·(δb + r) + m²·δ²b|², so the second difference in m leaves |δb + r|² + 2·Re(conj(b0)·δ²b):
-    what a lock-in at twice the rate would read, with no need for AM or for a trigger. With nothing
-    modulated it is the noise of that difference, which the analyzer needs for its uncertainties.
-    """
-    modulated = [(one, one.signal) for one in generators if one.signal and one.signal.modulated]
-    upright = read()
-    for generator, signal in modulated:
-        generator.depart(replace(signal, phase_deg=signal.phase_deg + 180))
-    inverted = read()
-    for generator, _ in modulated:
-        generator.depart(None)
-    carrier = read()
-    for generator, _ in modulated:
-        generator.restore()
-    if math.isinf(max(upright, inverted, carrier)):
-        return math.inf
-    return (upright + inverted) / 2 - carrier
 
 
 def _radians(degrees: float) -> float:

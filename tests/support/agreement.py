@@ -39,7 +39,8 @@ def design_emulated(scenario, folder, mix, seed=0, prepare=lambda emulator, path
     entries = read_entries(result.folder / "journal.jsonl")
     measured = [entry.measurement for entry in entries if entry.stage == "adequate"][-1]
     profiles = {emulator.rack.profiles[name] for name in emulator.heard}
-    return Emulated(result, measured, seen[-1][1], profiles, emulator.messages)
+    truth = seen[min(seen, key=lambda offset_hz: abs(offset_hz - (measured.probe_offset_hz or 0)))]
+    return Emulated(result, measured, truth, profiles, emulator.messages)
 
 
 def measure_directly(scenario, setting, seed=0):
@@ -48,20 +49,22 @@ def measure_directly(scenario, setting, seed=0):
 
 
 def _watch_probes(emulator, oscillator):
-    lab, settled, seen = emulator.lab, emulator.lab.settled, []
+    """The truth in the last state that was probed, by the probe's distance from an oscillation."""
+    lab, settled, state, seen = emulator.lab, emulator.lab.settled, [], {}
 
     def watched():
         bench = settled()
         drive, probe = (source.on for source in lab.sources)
         if bench.connection.standard is Standard.DEVICE and probe and (drive or oscillator):
             truth = bench.truth
-            state = [truth.reflection(side) for side in Side]
-            if (not seen or seen[-1][0] != state) and (drive or truth.oscillation_hz()):
-                own_hz = truth.oscillation_hz()
-                s = truth.s(abs(lab.sources[Side.OUTPUT].hertz - own_hz) if own_hz else 0.0)
-                seen.append(
-                    (state, np.array([*s.ravel(), *(truth.reflection(side, own_hz) for side in Side)]))
-                )
+            if state != (now := [truth.reflection(side) for side in Side]):
+                state[:] = now
+                seen.clear()
+            own_hz = truth.oscillation_hz()
+            offset_hz = round(abs(lab.sources[Side.OUTPUT].hertz - own_hz), -3) if own_hz else 0.0
+            if offset_hz not in seen and bool(own_hz) == oscillator:
+                s = truth.s(offset_hz)
+                seen[offset_hz] = np.array([*s.ravel(), *(truth.reflection(side, own_hz) for side in Side)])
         return bench
 
     lab.settled = watched
