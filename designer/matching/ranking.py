@@ -11,6 +11,7 @@ from instrument.arrays import Complexes, Reals
 
 _PART_PRICE = 0.02  # in a fit's cost: a mismatch of about 0.014
 _SHORTLIST = 8
+_OUTCLASSED = 0.1
 _BUILDS = 200
 
 
@@ -20,8 +21,12 @@ def ranked_networks(
     """On stock values, nearest first. Those that lose much, or need many parts, are not shortlisted."""
     matcher = Matcher(blueprint, hertz, targets, seed=seed)
     fits = sorted(matcher.search(), key=lambda each: each.cost + _PART_PRICE * len(each.network.parts))
-    stocked = [matcher.on_stock(each) for each in fits[:_SHORTLIST]]
-    return sorted(stocked, key=lambda each: each.distance)[:most]
+    stocked = sorted((matcher.on_stock(each) for each in fits[:_SHORTLIST]), key=lambda each: each.distance)
+    distinct: dict[str, Fit] = {}
+    for each in stocked:
+        if each.distance < stocked[0].distance + _OUTCLASSED:
+            distinct.setdefault(each.network.describe(), each)
+    return list(distinct.values())[:most]
 
 
 def summary(

@@ -70,11 +70,11 @@ class Matcher:
         self._whole = Sweep(blueprint.kit, hertz)
         self._random = np.random.default_rng(seed)
 
-    def search(self, close_enough: float = 0.03) -> list[Fit]:
-        """The best fit of each layout, best first. Ladders grow past three parts only where that is needed."""
+    def search(self, close_enough: float = 0.02) -> list[Fit]:
+        """The best fit of each layout, best first. Ladders grow only while too few come close enough."""
         fits: dict[str, Fit] = {}
         for count in range(1, self.blueprint.kit.options.max_elements + 1):
-            if count > 3 and sum(each.distance < close_enough for each in fits.values()) >= 4:
+            if count > 2 and sum(each.distance < close_enough for each in fits.values()) >= 3:
                 break
             fits |= {name: self.fitted(name) for name in self.blueprint.layouts(count) if name not in fits}
         return sorted(fits.values(), key=lambda each: each.cost)

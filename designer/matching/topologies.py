@@ -11,7 +11,7 @@ The feed always lies on the device's side of the first series capacitor, which b
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def _lumped_layouts(count: int) -> list[str]:
     for first_series, inductive in product((True, False), product((True, False), repeat=count)):
         in_series = [(place % 2 == 0) == first_series for place in range(count)]
         low_pass = [coil == path for coil, path in zip(inductive, in_series, strict=True)]
-        if count < 4 or sum(a != b for a, b in zip(low_pass, low_pass[1:], strict=False)) <= 1:
+        if count < 4 or sum(a != b for a, b in pairwise(low_pass)) <= 1:
             found.append(
                 "".join("clCL"[2 * path + coil] for coil, path in zip(inductive, in_series, strict=True))
             )
@@ -137,7 +137,7 @@ class Blueprint:
         if self.spare_dc_ohm >= 15:
             return bypass, series(kit.resistor(33.0, "decoupling", (3.0, min(self.spare_dc_ohm, 500.0))))
         reactance = 15 * min(Z0, self.dc_load_ohm / 2)
-        choke = kit.fixed("inductor", max(reactance / kit.omega, kit.package.least_h), "decoupling")
+        choke = kit.fixed("inductor", kit.inductor(reactance, span=(1.0, reactance)).value, "decoupling")
         return bypass, series(kit.resistor(reactance / 30, "decoupling", (reactance / 100, 300.0)), choke)
 
     def dampers(self) -> dict[str, Callable[[Network], Network]]:

@@ -5,39 +5,50 @@ from pathlib import Path
 from typing import Any
 
 from designer.matching import microstrip
-from designer.matching.network import Branch
 from designer.matching.parts import UNITS, Component, Kit
 from designer.prototype.board import Board
 from instrument.text.quantities import format_quantity
 
 _COLUMNS = (
-    *("name", "kind", "text", "value", "unit", "network", "connection", "role", "package"),
-    *("tolerance_pct", "q", "self_resonance_hz", "width_mm", "length_mm", "impedance_ohm", "angle_deg"),
+    *("name", "kind", "text", "value", "unit", "network", "branch", "rung", "connection", "role"),
+    *(
+        "package",
+        "tolerance_pct",
+        "q",
+        "self_resonance_hz",
+        "width_mm",
+        "length_mm",
+        "impedance_ohm",
+        "angle_deg",
+    ),
 )
 
 
 def value_text(part: Component) -> str:
     if part.kind == "line":
         return f"{1e3 * part.value:.2f} × {1e3 * part.width_m:.2f} mm"
+    if part.kind == "capacitor" and part.value < 1e-12:
+        return f"{1e12 * part.value:.4g} pF"
+    if part.kind == "inductor" and part.value < 1e-9:
+        return f"{1e9 * part.value:.4g} nH"
     return format_quantity(part.value, UNITS[part.kind]).replace("ohm", "Ω")
 
 
 def part_rows(board: Board) -> list[dict[str, Any]]:
-    """From each connector inward, then the rest. A line's text is its length by its width."""
-    places = [
-        (part, side, connection)
-        for side, network in board.networks.items()
-        for branch in network.branches
-        for part, connection in _connections(branch)
-    ]
-    places += [(part, "bias", "common pin") for part in board.common]
-    places += [(part, "bias", "across the supply") for part in board.reservoirs.values()]
-    return [_row(board.kit, *place) for place in places]
+    """From each connector inward, then the rest. A line's text is its length by its width.
 
-
-def _connections(branch: Branch) -> list[tuple[Component, str]]:
-    own = [(part, "open stub" if branch.connection == "stub" else branch.connection) for part in branch.parts]
-    return own + [(part, f"feed, {how}") for rung in branch.ladder for part, how in _connections(rung)]
+    Parts that share a `branch`, and in a feed a `rung`, stand side by side if in series, and else in a chain.
+    """
+    kit, rows = board.kit, []
+    for side, network in board.networks.items():
+        for place, branch in enumerate(network.branches, 1):
+            how = "open stub" if branch.connection == "stub" else branch.connection
+            rows += [_row(kit, part, side, how) | {"branch": place} for part in branch.parts]
+            for step, rung in enumerate(branch.ladder, 1):
+                where = {"branch": place, "rung": step}
+                rows += [_row(kit, part, side, f"feed, {rung.connection}") | where for part in rung.parts]
+    rows += [_row(kit, part, "bias", "common pin") for part in board.common]
+    return rows + [_row(kit, part, "bias", "across the supply") for part in board.reservoirs.values()]
 
 
 def _row(kit: Kit, part: Component, network: str, connection: str) -> dict[str, Any]:

@@ -75,7 +75,9 @@ class _Sheet:
         if start[1] == end[1]:
             self._text((x, y + 0.7), text)
         else:
-            self._text((x + 0.42 * way, y), text.replace(" × ", " ×\n"), "left" if way > 0 else "right")
+            self._text(
+                (x + 0.48 * way - 0.08, y), text.replace(" × ", " ×\n"), "left" if way > 0 else "right"
+            )
 
     def device(self, name: str, kind: DeviceType | None, turned: bool) -> None:
         # Only plain characters: schemdraw reads markup in labels.
@@ -87,22 +89,26 @@ class _Sheet:
             self._wire((0.7, 0), (1.2, 0))
             self._wire((0, -0.7), (0, -1.2))
             return
-        bipolar = {DeviceType.NPN: symbols.BjtNpn, DeviceType.PNP: symbols.BjtPnp}.get(kind)
-        control, top, bottom = ("base", "collector", "emitter") if bipolar else ("gate", "drain", "source")
-        symbol = bipolar() if bipolar else symbols.JFetN().reverse()
-        symbol = symbol.flip() if kind is DeviceType.PNP else symbol
+
+        # Drawn with its control pin on the left, then turned so that this pin becomes the common one.
+        def at(x: float, y: float) -> Point:
+            return (y, x + 0.35) if turned else (x, y)
+
+        bipolar = kind in (DeviceType.NPN, DeviceType.PNP)
+        slant = 0.6 if bipolar else 0.25
+        self._add(symbols.Line(lw=2.6).endpoints(at(-0.6, -0.42), at(-0.6, 0.42)))
+        for way in (1, -1):
+            self._wire(at(-0.6, 0.25 * way), at(0, slant * way), at(0, 0.7 * way))
+        arrows = {DeviceType.NPN: ((-0.6, -0.25), (0, -0.6)), DeviceType.PNP: ((0, -0.6), (-0.6, -0.25))}
+        tail, head = arrows.get(kind, ((-1.2, 0), (-0.6, 0)))
+        self._add(symbols.Arrow(headwidth=0.17, headlength=0.25).endpoints(at(*tail), at(*head)))
+        self._wire(at(-0.6, 0), (0, -1.2) if turned else (-1.2, 0))
         if turned:
-            drawn = self._add(symbol.theta(90).flip().anchor(control).at((0, -0.75)))
-            ends = sorted(tuple(drawn.absanchors[pin]) for pin in (top, bottom))
-            for (x, y), edge in zip(ends, (-1.2, 1.2), strict=True):
-                self._wire((x, y), (x, 0), (edge, 0))
-            self._wire((0, -0.75), (0, -1.2))
-            return
-        drawn = self._add(symbol.theta(0).anchor(control).at((-0.75, 0)))
-        (x, y), (low_x, low_y) = drawn.absanchors[top], drawn.absanchors[bottom]
-        self._wire((-1.2, 0), (-0.75, 0))
-        self._wire((x, y), (0.75, y), (0.75, 0), (1.2, 0))
-        self._wire((low_x, low_y), (low_x, -1.2), (0, -1.2))
+            for way in (1, -1):
+                self._wire((0.7 * way, 0.35), (0.9 * way, 0.35), (0.9 * way, 0), (1.2 * way, 0))
+        else:
+            self._wire((0, 0.7), (0.75, 0.7), (0.75, 0), (1.2, 0))
+            self._wire((0, -0.7), (0, -1.2))
 
     def common(self, lead_h: float) -> None:
         y, parts = -1.2, self.board.common
@@ -135,7 +141,9 @@ class _Sheet:
             if branch.connection == "series":
                 x = self._in_series(branch.parts, x, way)
                 continue
-            at = way * max(abs(x) + (1.4 if branch.connection == "feed" else 0.5), taken)
+            # A resistor across the choke stands on the device's side, with its label.
+            lead = 1.4 * len(branch.ladder[0].parts) ** 1.2 if branch.ladder else 0.5
+            at = way * max(abs(x) + lead, taken)
             end = at + way * (1.6 if branch.connection == "feed" else 0.5)
             self._wire((x, 0), (end, 0))
             self._dot((at, 0))
@@ -147,7 +155,7 @@ class _Sheet:
             x = end
         self._wire((x, 0), (x + 0.6 * way, 0))
         self._dot((x + 0.6 * way, 0), hollow=True)
-        self._text((x + 0.9 * way, 0), f"{side.capitalize()}\n50 Ω", "left" if way > 0 else "right")
+        self._text((x + 0.95 * way - 0.08, 0), f"{side.capitalize()}\n50 Ω", "left" if way > 0 else "right")
 
     def _in_series(self, parts: Sequence[Component], x: float, way: int) -> float:
         end = x + way * (_STEP + 0.8 * (parts[0].kind == "line"))
