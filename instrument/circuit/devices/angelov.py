@@ -21,7 +21,7 @@ from instrument.circuit.devices.base import (
     Output,
     differentiate,
 )
-from instrument.circuit.devices.formula import exp, magnitude, ramp, root, tanh, tanh_sinh
+from instrument.circuit.devices.formula import exp, magnitude, ramp, root, shared, tanh, tanh_sinh
 from instrument.circuit.netlist import GROUND, Capacitor, Inductor, Resistor, Semiconductor
 from instrument.rf.units import ZERO_CELSIUS
 
@@ -200,15 +200,16 @@ class Angelov(Device):
             steepness = steepness * (1 + p["b1"] - p["b1"] * unsaturated * unsaturated)
 
         def opened(gate_v: Any) -> Any:
-            x = gate_v - peak_v
+            x = shared(gate_v - peak_v)
             bend = (p["p2"] + p["p3"] * x) * x
-            return 1 + (tanh_sinh(steepness * x * (1 + bend)) if sharp else tanh(x * (steepness + bend)))
+            psi = steepness * x * (1 + bend) if sharp else x * (steepness + bend)
+            return shared(1 + (tanh_sinh(psi) if sharp else tanh(psi)))
 
         def output_slope(opening: Any) -> Any:
             return p["lambda"] + p["lvg"] * opening if p["idsmod"] and p["lvg"] else p["lambda"]
 
         opening = opened(v["vgs"])
-        saturation = tanh((p["alphar"] + p["alphas"] * opening) * vds)
+        saturation = shared(tanh((p["alphar"] + p["alphas"] * opening) * vds))
         growth = 1 + output_slope(opening) * vds
         if p["lsb0"]:
             stress_v = vds if symmetric else 0 - v["outer_vgd"]
@@ -219,7 +220,7 @@ class Angelov(Device):
             shape = 0.5 * (opening * (1 + saturation) * growth - back * (1 - output_slope(reverse) * vds))
         else:
             shape = opening * saturation * growth
-        return _Channel(p["ipk0"] * (1 + p["tcipk0"] * rise) * shape, opening, saturation)
+        return _Channel(shared(p["ipk0"] * (1 + p["tcipk0"] * rise) * shape), opening, saturation)
 
     def _gate_currents(self, v: Mapping[str, Any], rise: Any) -> list[Any]:
         p = self._p
@@ -257,7 +258,7 @@ class Angelov(Device):
         """The white density of the channel's current, in A²/Hz."""
         p, rise = self._p, self._rise(v, ambient_c)
         channel, kelvin = self._channel(v, rise), p["tnom"] + ZERO_CELSIUS + rise
-        amps = magnitude(channel.amps) + magnitude(self._gate_currents(v, rise)[1])
+        amps = magnitude(channel.amps)
         heating = 1 + p["tmn"] * channel.opening * magnitude(channel.saturation) * (
             1 + p["lambda"] * v["vds"]
         )

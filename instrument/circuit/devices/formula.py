@@ -45,6 +45,11 @@ def _joined(left: Any, sign: str, right: Any) -> Formula:
     return Formula(f"({text_of(left)}{sign}{text_of(right)})")
 
 
+def shared(x: Any) -> Any:
+    """Marks a value, in square brackets, to get a node of its own: ngspice is slow on long expressions."""
+    return Formula(f"[{x.text}]") if isinstance(x, Formula) else x
+
+
 def _stepped(x: Any, value: Any, slope: Any) -> Any:
     """A function of a complex step, from its real value and slope: much quicker than complex arithmetic."""
     return value + x.imag * (1j * slope) if np.iscomplexobj(x) else value
