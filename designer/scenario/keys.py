@@ -75,7 +75,8 @@ def _options(cls: Any, place: str) -> Iterator[Key]:
             yield Key(f"{place}.{name}", _label(name), shape, option, default)
 
 
-_GOALS = tuple(name for name in FIGURES if name != "frequency")
+# A goal must be a figure of one reading.
+_GOALS = tuple(name for name in FIGURES if name not in ("frequency", "gain_flatness", "stability"))
 _DECLARED = (
     _key("format", "count", "The version of the file's format", FORMAT, minimum=1),
     _key("name", "text", "A title for reports. The default is the file's name"),

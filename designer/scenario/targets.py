@@ -104,7 +104,7 @@ def _check_columns(names: list[str]) -> None:
 
 def _is_comment(line: str) -> bool:
     """A row may start with a spreadsheet's error, such as #N/A, and must not be lost for that."""
-    line = line.lstrip(' "')
+    line = line.lstrip(' "')[:200]
     return line.startswith(("#", "!")) and not re.match(r'#[^\s\d,;][^\s,;]*[\s,;"]+[-+]?\d*[.,]?\d', line)
 
 
