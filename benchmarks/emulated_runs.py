@@ -48,7 +48,7 @@ def run_case(name: str, seeds: int) -> None:
         to_direct.append((gaps / np.hypot(radii(run.measured), radii(same)))[:4])
         target_gaps.append(gaps[4:])
         widths.append((radii(run.measured)[3], radii(same)[3]))
-        messages.append(run.messages)
+        messages.append(run.heard.total())
         print(name, seed, to_truth[-1].round(1), to_direct[-1].round(1), file=sys.stderr)
     print(
         f"{name}: met {np.sum(met, axis=0)[0]} of {seeds} (direct {np.sum(met, axis=0)[1]}); inside "

@@ -17,8 +17,7 @@ class Emulated:
     result: dict
     measured: SMeasurement
     truth: np.ndarray  # S11, S12, S21, S22, source and load, while the probe was on
-    profiles: set
-    messages: int
+    heard: dict  # messages, by instrument
 
 
 def values(measured):
@@ -38,9 +37,8 @@ def design_emulated(scenario, folder, mix, seed=0, prepare=lambda emulator, path
         result = design(scenario, bench=path, out=folder / "run", seed=seed, **options)
     entries = read_entries(result.folder / "journal.jsonl")
     measured = [entry.measurement for entry in entries if entry.stage == "adequate"][-1]
-    profiles = {emulator.rack.profiles[name] for name in emulator.heard}
     truth = seen[min(seen, key=lambda offset_hz: abs(offset_hz - (measured.probe_offset_hz or 0)))]
-    return Emulated(result, measured, truth, profiles, emulator.messages)
+    return Emulated(result, measured, truth, emulator.heard)
 
 
 def measure_directly(scenario, setting, seed=0):

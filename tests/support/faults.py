@@ -51,7 +51,8 @@ phases = 4
 [simulation]
 errors = false
 """
-_SLOW_FAULTS = (Fault.TIMEOUT, Fault.LATE_REPLY, Fault.DROPPED_LINK)  # each costs a whole timeout
+# Each of these can cost a whole timeout.
+_SLOW_FAULTS = (Fault.TIMEOUT, Fault.LATE_REPLY, Fault.DROPPED_LINK, Fault.GARBAGE)
 _PATIENT_S = 20.0
 _TOLERANCE = 1e-4
 _BANNER = "THE BENCH MAY STILL BE POWERED"
