@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from instrument.arrays import Reals
 from instrument.circuit.network import Network, terminate
+from instrument.circuit.stability import StabilityTest
 from instrument.errors import SolveError
 from instrument.rf.units import Z0
 
@@ -47,7 +49,11 @@ class OperatingPoint:
     feed: Feed = field(repr=False)
     controls: Reals = field(repr=False)
     slopes: Reals = field(repr=False)  # the small-signal matrix from controls to outputs
-    derived: dict[str, Any] = field(default_factory=dict, repr=False)  # what analyses keep for next time
+    network: Network = field(repr=False)
+
+    @cached_property
+    def stability_test(self) -> StabilityTest:
+        return StabilityTest(self.network, self.slopes)
 
     @property
     def feed_ohm(self) -> Reals:
@@ -148,5 +154,5 @@ def _newton(
             if size < _TOLERANCE_V and not limited:
                 b = driven[:2] @ supply_v + z[:2] @ (outputs + y @ step[:count])
                 y = nonlinear.matrix(nonlinear.evaluate(v[:, None])[1][:, 0]) if size > 1e-11 else y
-                return OperatingPoint(supply_v, feed.currents(supply_v, b), feed, v, y)
+                return OperatingPoint(supply_v, feed.currents(supply_v, b), feed, v, y, network)
     return None

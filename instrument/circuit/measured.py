@@ -1,6 +1,5 @@
 """A device known only by its S and noise data, with the linear part of a stage's interface."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -49,15 +48,6 @@ class MeasuredStage:
             raise SolveError("the device oscillates at the drive's own frequency")
         a[1] = g + gamma * b[1]
         return SteadyState(frequency_hz, a, b, np.zeros(2), np.zeros(2), 0.0, False, linear)
-
-    def drives(
-        self,
-        point: object,
-        frequency_hz: float,
-        cases: Iterable[tuple[Terminations, complex, complex]],
-        warm: SteadyState | None = None,
-    ) -> list[SteadyState | None]:
-        return [self.drive(point, frequency_hz, *case) for case in cases]
 
     @cached_property
     def _band_hz(self) -> tuple[float, float]:

@@ -23,6 +23,7 @@ from instrument.errors import SolveError
 from instrument.rf.units import db
 
 _MOST_STAGES = 40
+_QUICK_ORDER = 8
 _ROUGH_ORDER = 16  # the most that is used on the way
 
 
@@ -48,17 +49,17 @@ class Oscillation(SteadyState):
 
 
 def solve_oscillation(
-    around: Surroundings, start_up: Stability, warm: Oscillation | None
+    around: Surroundings, start_up: Stability, warm: Oscillation | None, quick: bool
 ) -> Oscillation | None:
     """The fastest-growing mode's steady state, unless another mode overtakes it and settles."""
     if start_up.stable:
         return None
     tried: list[Oscillation] = []
-    for swing, onset in _steady_states(around, start_up, warm):
+    for swing, onset in _steady_states(around, start_up, warm, _QUICK_ORDER if quick else ORDERS[-1]):
         if any(abs(swing.frequency_hz / other.frequency_hz - 1) < 1e-4 for other in tried):
             continue
         tried.append(_oscillation(around, swing, start_up, *onset))
-        if len(start_up.onsets) == 1 or tried[-1].stable:
+        if quick or len(start_up.onsets) == 1 or tried[-1].stable:
             return tried[-1]
     if not tried:
         gigahertz = start_up.onsets[0][0] / 1e9
@@ -67,10 +68,10 @@ def solve_oscillation(
 
 
 def _steady_states(
-    around: Surroundings, start_up: Stability, warm: Oscillation | None
+    around: Surroundings, start_up: Stability, warm: Oscillation | None, top_order: int
 ) -> Iterator[tuple[Swing, tuple[float, float]]]:
     """One for each mode in turn, with the mode's onset."""
-    plain, padded, onsets = Balance(around), PaddedBalance(around), start_up.onsets
+    plain, padded, onsets = Balance(around, top_order), PaddedBalance(around, top_order), start_up.onsets
     if len(onsets) > 1:
         onsets = [(mode.onset_hz, mode.loop_gain) for mode in start_up.modes]
     for n, (onset_hz, loop_gain) in enumerate(onsets):
@@ -126,7 +127,9 @@ def _grow(balance: Balance, seed: Swing) -> Swing | None:
             continue
         before, last = last, larger
         stride = min(stride * (2 if larger.steps <= 3 else 1.2 if larger.steps <= 5 else 0.7), 2.0)
-        if last.order < _ROUGH_ORDER and not is_resolved(balance.nonlinear, last.controls, slack=4):
+        if last.order < min(_ROUGH_ORDER, balance.top_order) and not is_resolved(
+            balance.nonlinear, last.controls, slack=4
+        ):
             last = last.at_order(higher_order(last.order))
     return None
 
@@ -137,7 +140,7 @@ def _settle(balance: Balance, guess: Swing, most_steps: int, trusted: Swing | No
     if swing is None or swing.size < 0.1 * guess.size:  # rest solves the equations too
         return None
     for order in ORDERS:
-        if order > swing.order and not is_resolved(balance.nonlinear, swing.controls):
+        if swing.order < order <= balance.top_order and not is_resolved(balance.nonlinear, swing.controls):
             finer = balance.solve(swing.at_order(order), 25)
             if finer is None and order > _ROUGH_ORDER:
                 break

@@ -4,7 +4,7 @@ Port 0 is the input and port 1 the output. Waves are power waves against 50 Ω, 
 reflects and injects: a = g + Γ·b. Whatever does not converge raises `SolveError`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from instrument.circuit.netlist import Part
 from instrument.circuit.network import Network, linearise
 from instrument.circuit.orbit import Surroundings
 from instrument.circuit.oscillator import Oscillation, solve_oscillation
-from instrument.circuit.stability import Mode, Stability, StabilityTest
+from instrument.circuit.stability import Mode, Stability
 from instrument.circuit.state import SteadyState
 from instrument.circuit.terminations import Terminations
 from instrument.errors import InputError, SolveError
@@ -115,37 +115,25 @@ class Stage:
         around = Surroundings(self._network, point, terminations)
         return solve_driven(around, float(frequency_hz), (g1, g2), warm, harmonics)
 
-    def drives(
-        self,
-        point: OperatingPoint,
-        frequency_hz: float,
-        cases: Iterable[tuple[Terminations, complex, complex]],
-        warm: SteadyState | None = None,
-    ) -> list[SteadyState | None]:
-        """Each (terminations, g1, g2) in turn, started from the one before. None where one fails."""
-        states: list[SteadyState | None] = []
-        for terminations, g1, g2 in cases:
-            try:
-                warm = self.drive(point, frequency_hz, terminations, g1, g2, warm)
-                states.append(warm)
-            except SolveError:
-                states.append(None)
-        return states
-
     def stability(self, point: OperatingPoint, terminations: Terminations) -> Stability:
-        if "stability" not in point.derived:
-            point.derived["stability"] = StabilityTest(self._network, point.slopes)
-        return point.derived["stability"](terminations)
+        return point.stability_test(terminations)
 
     def unstable_modes(self, point: OperatingPoint, terminations: Terminations) -> tuple[Mode, ...]:
         return self.stability(point, terminations).modes
 
     def oscillate(
-        self, point: OperatingPoint, terminations: Terminations, warm: Oscillation | None = None
+        self,
+        point: OperatingPoint,
+        terminations: Terminations,
+        warm: Oscillation | None = None,
+        quick: bool = False,
     ) -> Oscillation | None:
-        """Where the undriven circuit settles after starting from noise. None where it stays at rest."""
+        """Where the undriven circuit settles after starting from noise. None where it stays at rest.
+
+        `quick` is for an unwanted oscillation: few harmonics, and no check that another mode takes over.
+        """
         around = Surroundings(self._network, point, terminations)
-        return solve_oscillation(around, self.stability(point, terminations), warm)
+        return solve_oscillation(around, self.stability(point, terminations), warm, quick)
 
 
 def _roles(part: Part, pins: Sequence[str] | None) -> tuple[str, ...]:

@@ -58,7 +58,8 @@ class Balance:
     The share scales the transistor's gain at every harmonic but DC.
     """
 
-    def __init__(self, around: Surroundings) -> None:
+    def __init__(self, around: Surroundings, top_order: int) -> None:
+        self.top_order = top_order
         self.around, self.nonlinear = around, around.network.nonlinear
         self._hertz = self._steepest = 1.0
         self._closed = self._slope = self._rest = self._reflections = np.zeros(0, dtype=complex)

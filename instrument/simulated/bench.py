@@ -48,7 +48,9 @@ class SimulatedBench:
         options: SimulationOptions | None = None,
         seed: int = 0,
         input_feed_ohm: float = 0.0,
+        quick_oscillation: bool = False,
     ) -> None:
+        """`quick_oscillation` suits an amplifier, where any oscillation is a fault and its details are moot."""
         self.frequencies_hz = band = tuple(map(float, frequencies_hz))
         self.options = options = options or SimulationOptions()
         self._chance, unit = Random(f"seed {seed}"), Random(f"serial {options.serial}")
@@ -57,7 +59,7 @@ class SimulatedBench:
         self._generators = Generators(band[0], options, unit, self._chance)
         halves = [fixture_half(side, options, band) for side in Side]
         tunings = [Tuning(tuner, self._design_hz(band[0]), _PARKED) for tuner in tuners(options.diplexer)]
-        device_mount = mount(device, input_feed_ohm)
+        device_mount = mount(device, input_feed_ohm, quick_oscillation)
         self._state = State(device_mount, halves, tunings, self._generators, options.wrong_standard)
         self._meters = Meters(self._state, options, self._chance)
         self._bridges = [Bridge(side, options, unit) for side in Side if options.receivers == "bridges"]

@@ -37,10 +37,10 @@ class Mount(Protocol):
     def phase_noise(self, around: Surroundings, volts: Volts, offset_hz: float) -> float: ...
 
 
-def mount(device: Any, input_feed_ohm: float) -> Mount:
+def mount(device: Any, input_feed_ohm: float, quick_oscillation: bool) -> Mount:
     """`device` is a Stage, a MeasuredStage, an S matrix, a function from hertz to one, or None."""
     if isinstance(device, Stage):
-        return TransistorMount(device, input_feed_ohm)
+        return TransistorMount(device, input_feed_ohm, quick_oscillation)
     if isinstance(device, MeasuredStage):
         return MeasuredMount(device)
     matrix = np.eye(2) if device is None else device  # an empty fixture is open at both ends

@@ -44,7 +44,12 @@ class _Circuit:
         if not self.starts:
             return None
         try:
-            found = self._stage.oscillate(self._bias, self.around.terminations, self._mount.last_oscillation)
+            found = self._stage.oscillate(
+                self._bias,
+                self.around.terminations,
+                self._mount.last_oscillation,
+                self._mount.quick_oscillation,
+            )
         except SolveError:
             return None
         self._mount.last_oscillation = found or self._mount.last_oscillation
@@ -73,7 +78,8 @@ class _Circuit:
 
 
 class TransistorMount:
-    def __init__(self, stage: Stage, input_feed_ohm: float) -> None:
+    def __init__(self, stage: Stage, input_feed_ohm: float, quick_oscillation: bool) -> None:
+        self.quick_oscillation = quick_oscillation
         self.stage, self._feed_ohm = stage, input_feed_ohm
         self.last_drive: SteadyState | None = None
         self.last_oscillation: Oscillation | None = None
