@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from instrument.analyzer import kit, markers, maury, power, storage
+from instrument.analyzer.detector import check_alive
 from instrument.analyzer.markers import Markers, Pair
 from instrument.analyzer.power import SourceLevels
 from instrument.analyzer.shots import BOTH, Shot, phasor
@@ -184,6 +185,9 @@ def _on_the_thru(
     tables = [maury.tables_for(tuner, frequencies_hz) for tuner in info.tuners]
     guard.connect(Connection(Standard.THRU))
     guard.set_frequency(sorted(frequencies_hz)[len(frequencies_hz) // 2])
+    guard.rf_off()
+    for side in () if Meter.WAVE_RECEIVERS in info.meters else BOTH:
+        check_alive(guard, side)
     rest = find_rest(guard, max(min(options.calibration_level, info.source_dbm.max), info.source_dbm.min))
     for index, hertz in enumerate(frequencies_hz):
         say(f"Characterising the tuners at {format_quantity(hertz, 'Hz')}")

@@ -77,6 +77,15 @@ class _Fringe:
     powers: list[list[float]]
 
 
+def check_alive(guard: Guard, side: Side) -> None:
+    """With RF off, the detector must read its reference about as it is set."""
+    top_dbm = guard.info.reference_dbm.max
+    lit = _against(guard, side, top_dbm, 0.0)
+    guard.set_reference(side, None)
+    if not 0.1 < (lit - _read(guard, side)) / from_dbm(top_dbm) < 10:
+        raise dead(side)
+
+
 def self_calibrate(guard: Guard, side: Side, level_dbm: float) -> Detector:
     """On the thru, beat the far source against the reference, and fit every error at once.
 
@@ -94,10 +103,6 @@ def self_calibrate(guard: Guard, side: Side, level_dbm: float) -> Detector:
         not levels or from_dbm(level) > _WEAKEST_REFERENCE * floor
     ):
         levels.append(level)
-    guard.set_reference(side, Signal(levels[0]))
-    if not 0.1 < (_read(guard, side) - zero) / from_dbm(levels[0]) < 10:
-        raise dead(side)
-    guard.set_reference(side, None)
     guard.set_source(side.other, Signal(level_dbm))
     seen = _read(guard, side) - zero
     if seen <= 10 * floor:

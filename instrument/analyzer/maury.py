@@ -48,7 +48,7 @@ def read_tun(path: Path) -> list[Block]:
                 blocks.append(Block(float(heading[1]) * 1e9, number, int(heading[2])))
             elif blocks and words and len(blocks[-1].s) < len(blocks[-1].positions):
                 pairs = np.array(words, dtype=float).reshape(4, 2)
-                if not np.abs(pairs).max() < 1.5:
+                if not (np.abs(pairs).max() < 1.5 and np.abs(pairs[1]).max() > 0):
                     raise InputError("These are not a passive tuner's S-parameters.", path, f"line {number}")
                 blocks[-1].s.append((pairs @ [1, 1j]).tolist())
             elif blocks and words[:1] == ["Position"]:

@@ -11,8 +11,9 @@ from instrument.arrays import Complexes, Reals
 
 # Of the frequency. The short step shows the cables' delays, which may turn many times over the long ones.
 _SHARES = (0.0, 0.001, -0.02, 0.02)
-# For each of the ports' terms, the term whose delay it shares. G3 has none to speak of.
-_DELAY_OF = {0: 1, 1: 1, 3: 3, 4: 5, 5: 5, 7: 7}
+# For each flat term that has a delay to speak of, the term that shows it best.
+_DELAY_OF = {0: 1, 1: 1, 3: 3, 4: 5, 5: 5, 7: 7, 9: 9, 10: 9, 13: 13, 14: 13}
+_FIXTURE_PATHS = [9, 10, 13, 14]  # lines give these but for one sign, which may differ between frequencies
 
 
 def stations_about(station: Station, offset_hz: float = 0.0) -> list[Station]:
@@ -37,10 +38,13 @@ class Sweep:
         values = np.array([each.best for each in terms])
         turns = np.zeros(values.shape[1])
         for index, leader in _DELAY_OF.items():
-            term = values[:, leader]
-            rough = np.angle(term[1] / term[0]) / x[1]
-            turns[index] = rough + np.angle(term[-1] / term[0] * np.exp(-1j * rough))
-        parabolas = np.linalg.pinv(np.vander(x, 3)) @ (values * np.exp(-1j * np.outer(x, turns)))
+            square = (values[:, leader] / values[0, leader]) ** 2
+            rough = np.angle(square[1]) / x[1]
+            turns[index] = (rough + np.angle(square[-1] * np.exp(-1j * rough))) / 2
+        values *= np.exp(-1j * np.outer(x, turns))
+        paths = values[:, _FIXTURE_PATHS]
+        values[:, _FIXTURE_PATHS] = paths * np.sign((paths[:, :1] / paths[0, 0]).real)
+        parabolas = np.linalg.pinv(np.vander(x, 3)) @ values
         return Sweep(middle, reach, turns, parabolas, terms[0].spread)
 
     def covers(self, offset_hz: float) -> bool:
