@@ -28,7 +28,7 @@ from designer.scenario.model import Scenario
 
 BEST = Path(__file__).with_name("search_best.json")
 STOCK = ("cmaes", "cmaes-raw", "tpe", "tpe-raw")
-PARTS = ("model", "oscillators", *STOCK)
+PARTS = ("model", "amplifier", "oscillator", *STOCK)
 STOCK_BUDGET = 2000
 Runs = list[dict[str, Any]]
 
@@ -99,7 +99,7 @@ def safety(runs: Runs) -> None:
         return sum(each[key] for each in runs)
 
     print(
-        f"Choosing a point: {median(each['mean_choice_s'] for each in runs):.3f} s of CPU on average in the median run, "
+        f"Choosing a point: {median(each['mean_choice_s'] for each in runs):.3f} s of CPU as a rule, "
         f"{max(each['longest_choice_s'] for each in runs):.3f} s at most.\n"
         f"Of {total('measurements')} settings, {total('outside')} lay outside their bounds, "
         f"{total('broken')} broke a limit, and {total('stayed')} were kept or left on though they broke one."
@@ -118,11 +118,11 @@ def amplifiers(sampler: str, specs: Sequence[tuple[Case, Scenario]], seeds: int,
     return grouped["all specs"]
 
 
-def oscillators(shared: Path, seeds: int, cache: Path | None) -> None:
-    sources = [shared / "scenarios/oscillator-bfp420.toml", *builtin.names()]
-    scenarios = [scenario for scenario in map(load_scenario, sources) if scenario.kind == "oscillator"]
-    by_name = {scenario.name: runs_of(scenario, "model", seeds, cache) for scenario in scenarios}
-    heading("Oscillators (medians)")
+def scenarios(kind: str, shared: Path, seeds: int, cache: Path | None) -> None:
+    """The acceptance scenarios and the built-in ones, as they are written."""
+    found = map(load_scenario, [*sorted((shared / "scenarios").glob("*.toml")), *builtin.names()])
+    by_name = {each.name: runs_of(each, "model", seeds, cache) for each in found if each.kind == kind}
+    heading(f"{kind.capitalize()} scenarios (medians)")
     for name, runs in by_name.items():
         print(row(name, runs))
     safety([each for runs in by_name.values() for each in runs])
@@ -148,8 +148,10 @@ def main() -> None:
 
     results = {}
     for part in options.only:
-        if part == "oscillators":
-            oscillators(options.shared, options.seeds, options.cache)
+        if part in ("amplifier", "oscillator"):
+            scenarios(
+                part, options.shared, options.seeds // (2 if part == "amplifier" else 1) or 1, options.cache
+            )
         else:
             seeds = options.seeds if part == "model" else options.stock_seeds
             results[part] = amplifiers(part, specs, seeds, options.cache)
@@ -158,15 +160,12 @@ def main() -> None:
         moves, readings = (
             median(each["calibration"][key] for each in ours) for key in ("tuner_moves", "readings")
         )
-        print(
-            f"\nThe one-off calibration, tuner maps included: {moves:g} tuner moves and {readings:g} readings."
-        )
+        print(f"\nThe one-off calibration with its tuner maps: {moves:g} moves and {readings:g} readings.")
     if ours and results:
         rival = min(results, key=lambda name: middle(results[name], "measurements"))
         theirs = min(middle(results[rival], "measurements"), STOCK_BUDGET)
-        print(
-            f"The best stock sampler, {rival}, needs {theirs / middle(ours, 'measurements'):.1f} times the measurements."
-        )
+        times = theirs / middle(ours, "measurements")
+        print(f"The best stock sampler, {rival}, needs {times:.1f} times the measurements.")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ T = TypeVar("T", Reading, SMeasurement)
 class WatchedRig:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         device = load_device(scenario)
-        if scenario.kind == "amplifier":
+        if scenario.kind == "amplifier" and device.bias_plan:
             # An unwanted oscillation then shows by its tone alone. It is rejected either way, and
             # the stock samplers meet thousands, whose steady states would take hours to solve.
             device.model.oscillate = lambda *_, **__: None  # type: ignore[union-attr,method-assign]
@@ -37,7 +37,8 @@ class WatchedRig:
             rig.reflection_at,
         )
         for side in Side:
-            rig.nearest(side, scenario.frequencies_hz[0], 0j)  # inverts the map, once
+            for hertz in scenario.frequencies_hz:
+                rig.nearest(side, hertz, 0j)  # inverts the map, once
         self.calibration = {"tuner_moves": self.moves, "readings": guard.readings}
         self._since = time.process_time()
 
@@ -56,7 +57,8 @@ class WatchedRig:
 
     def _watch(self, setting: Setting, take: Callable[[], T]) -> T:
         self.pauses.append(time.process_time() - self._since)
-        self.outside += not all(_within(setting.bias, self._scenario, key) for key in vars(setting.bias))
+        if bias := setting.bias:
+            self.outside += not all(_within(bias, self._scenario, key) for key in vars(bias))
         taken = take()
         reading = taken if isinstance(taken, Reading) else taken.reading
         self.broken += reading.rejected in LIMITED_FIGURES

@@ -76,12 +76,13 @@ class Band:
             neighbour = visits[min(visits, key=lambda other: abs(other - hertz))].reading
             # Once the round is lost, the rest need only a fair reading each.
             effort = 1 if all(visit.met for visit in visits.values()) else 0
-            visits[hertz] = self._visit(space, self._level_with(visits, lead), [neighbour], effort)
+            goal = replace(self._level_with(visits), beside=None if neighbour.rejected else neighbour)
+            visits[hertz] = self._visit(space, goal, [neighbour], effort)
         return visits
 
-    def _level_with(self, visits: Round, lead: Visit) -> Goal:
+    def _level_with(self, visits: Round) -> Goal:
         gains = [visit.reading.figures["gain_db"] for visit in visits.values() if visit.met]
         if self._flatness_db is None or not gains:
             return self._goal
         low, high = max(gains) - self._flatness_db, min(gains) + self._flatness_db
-        return self._goal.with_gain_between(low, high, lead.reading.figures["gain_db"])
+        return self._goal.with_gain_between(low, high, (low + high) / 2)

@@ -7,12 +7,14 @@ import numpy as np
 
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
+from designer.search.logbook import Logbook
 from designer.search.outcome import Ending, Visit
 from designer.search.propose import LIMITED_FIGURES
 from instrument.bench import Side
 from instrument.limits import Range
 from instrument.readings import Reading, Rig
-from instrument.rf.units import dbm
+from instrument.rf.twoport import max_gain, rollett_k
+from instrument.rf.units import db, dbm
 from instrument.text.quantities import format_quantity
 
 _LIMIT_UNITS = {"output_current": "A", "input_current": "A", "dissipation": "W", "peak_output_voltage": "V"}
@@ -59,7 +61,13 @@ def restraints(rig: Rig, scenario: Scenario, reading: Reading) -> Iterator[str]:
         yield from _at_end("output_voltage", table.output_voltage_v, bias.output_voltage_v, "V")
         yield from _at_end("quiescent_current", table.quiescent_current_a, bias.quiescent_current_a, "A")
         yield from _at_end("input_voltage", table.input_voltage_v, bias.input_voltage_v, "V")
-    yield from _at_end("drive", table.drive_dbm, setting.drive_dbm, "dBm")
+        yield from _at_end("drive", table.drive_dbm, setting.drive_dbm, "dBm")
+        resting_w, most_w = (
+            abs(bias.output_voltage_v) * (bias.quiescent_current_a or 0),
+            scenario.limits.dissipation,
+        )
+        if most_w and resting_w >= _AT_LIMIT * most_w > reading.figures.get("dissipation_w", 0):
+            yield f"limits.dissipation is {_amount(most_w, 'W')}, and the bias alone takes {_amount(resting_w, 'W')}"
     for name, key in LIMITED_FIGURES.items():
         limit, value, unit = getattr(scenario.limits, name), reading.figures.get(key), _LIMIT_UNITS[name]
         if limit and value is not None and value >= _AT_LIMIT * limit:
@@ -80,6 +88,7 @@ def rejections(readings: Sequence[Reading]) -> Iterator[str]:
             "oscillation": "made the device oscillate",
             "unsolved": "could not be simulated",
             "bias": "asked for a bias that could not be set",
+            "drive": "asked for more than the bench could set",
         }.get(cause, f"broke limits.{cause}")
         detail = next(r.detail for r in reversed(readings) if r.rejected == cause).rstrip(".")
         yield f"{count} of {len(readings)} settings {what}{f' (the last: {detail})' if detail else ''}."
@@ -100,6 +109,23 @@ def _power_ceiling(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def _gain_ceiling(book: Logbook, frequency_hz: float) -> Iterator[str]:
+    """Where the spec asks for more gain than any measured S allows."""
+    line = book.scenario.line("gain")
+    measured = [m.s for m in book.small_signals if m.reading.setting.frequency_hz == frequency_hz]
+    if not (line and line.min is not None and measured):
+        return
+    s = max(measured, key=max_gain)
+    if (most := float(db(max_gain(s)))) < line.min:
+        kind, beyond = (
+            ("available", "") if rollett_k(s) > 1 else ("stable", " More comes only by regeneration.")
+        )
+        yield (
+            f"By its measured S-parameters, the device's maximum {kind} gain at "
+            f"{_amount(frequency_hz, 'Hz')} is about {most:.1f} dB.{beyond}"
+        )
+
+
 def _alone(verdict: Verdict, readings: Sequence[Reading]) -> Iterator[str]:
     """Whether other settings met the line: that tells a trade-off from a line out of reach."""
     line, figure = verdict.line, verdict.line.figure
@@ -109,13 +135,8 @@ def _alone(verdict: Verdict, readings: Sequence[Reading]) -> Iterator[str]:
         yield f"Other settings gave {_amount(best, figure.unit)}, but at the cost of other lines."
 
 
-def explain(
-    rig: Rig,
-    scenario: Scenario,
-    visits: Sequence[Visit],
-    verdicts: Sequence[Verdict],
-    taken: Sequence[Reading],
-) -> tuple[str, ...]:
+def explain(book: Logbook, visits: Sequence[Visit], verdicts: Sequence[Verdict]) -> tuple[str, ...]:
+    scenario, taken = book.scenario, book.taken
     sentences: list[str] = []
     in_band = len(visits) > 1
     worst = max(visits, key=lambda visit: (bool(visit.reading.rejected), not visit.met))
@@ -129,8 +150,8 @@ def explain(
     if failed:
         hertz = failed[0].frequency_hz
         worst = next((visit for visit in visits if visit.reading.setting.frequency_hz == hertz), worst)
-        sentences += _power_ceiling(scenario)
-        if held := list(restraints(rig, scenario, worst.reading)):
+        sentences += [*_power_ceiling(scenario), *_gain_ceiling(book, worst.reading.setting.frequency_hz)]
+        if held := list(restraints(book.rig, scenario, worst.reading)):
             sentences.append(f"What holds it back: {'; '.join(held)}.")
         elif worst.ending is Ending.STALLED:
             sentences.append("No bound or limit is in the way: the device itself gave no more.")

@@ -28,9 +28,10 @@ _BELOW = {"noise_figure": 0.25, "compression": 0.25, "harmonics": 1.5}
 _DAMPING_DB = 2.0  # more gain, where the amplifier must be damped until it is unconditionally stable
 _CLEAR = 0.05  # weighed decibels that keep a pass clear of meter noise
 _COMFORT = 0.12  # a decibel of margin is worth about twice this, against 1 for a decibel of shortfall
+_INSISTENCE = 0.25  # what a decibel is worth on top of that, where it was asked for by name
 _PASS = 0.15
 _OBJECTIVE = 0.2
-_STRAIN = 0.5
+_STRAIN, _DRIVE_STRAIN = 0.5, 0.08
 _TURN = 0.5  # radians that a short network turns its reflection by, as frequency rises by a factor of e
 _LEEWAY = 0.6  # and how far a longer one can steer it from there
 
@@ -74,7 +75,7 @@ def _bounds(line: SpecLine, asked: float) -> list[Bound]:
 class Goal:
     bounds: tuple[Bound, ...]
     objective: tuple[Bound, ...] = ()  # to improve once the spec is met; of several, the one that lags most
-    insists: bool = False  # margin was asked for by name, so it is worth more measurements
+    insists: frozenset[str] = frozenset()  # the lines whose margin was asked for by name
     beside: Reading | None = None  # the answer at a neighbouring frequency
 
     @classmethod
@@ -90,7 +91,7 @@ class Goal:
             figure = FIGURES[name]
             sign = 1 if scenario.search.maximise else -1
             objective = (Bound(name, figure.key, 0.0, sign, figure.scale, 0.0),)
-        return cls(bounds, objective, any(margin > 0 for margin in margins.values()))
+        return cls(bounds, objective, frozenset(name for name, margin in margins.items() if margin > 0))
 
     def with_gain_between(self, low: float, high: float, aim: float) -> "Goal":
         """With a window on the gain for the sake of flatness, and a pull toward `aim` inside it."""
@@ -109,16 +110,20 @@ class Goal:
         return sum(np.maximum(-bound.margin(figures), 0) for bound in self.bounds)
 
     def comfortable(self, figures: Mapping[str, float]) -> bool:
-        """Whether nearly all the margin that is wanted is there."""
-        return all(bound.margin(figures) >= 0.75 * bound.wanted for bound in self.bounds)
+        """Whether all the margin that was asked for is there, and most of the usual one."""
+        return all(
+            b.margin(figures) >= (1 if b.name in self.insists else 0.75) * b.wanted for b in self.bounds
+        )
 
     def strain(self, states: States) -> Reals | float:
-        """What to take off a state's worth for reflections that networks could not sweep to from `beside`."""
+        """What to take off a state's worth for lying where one circuit could not sweep to from `beside`."""
         if self.beside is None:
             return 0.0
         step = float(np.log(states.frequency_hz[0] / self.beside.setting.frequency_hz))
         pairs = ((states.source, self.beside.source), (states.load, self.beside.load))
-        return _STRAIN * sum(_detour(gamma, neighbour, step) for gamma, neighbour in pairs)
+        detours = sum(_detour(gamma, neighbour, step) for gamma, neighbour in pairs)
+        # Without this, gain could be levelled by compressing the device, which holds at one drive alone.
+        return _STRAIN * detours + _DRIVE_STRAIN * np.abs(states.drive_dbm - self.beside.figures["drive_dbm"])
 
     def worth(self, figures: Mapping[str, Any]) -> Any:
         """Higher is better: first a pass, then margin or the objective."""
@@ -130,6 +135,8 @@ class Goal:
             worth = worth + np.minimum(margin - min(_CLEAR, bound.wanted), 0)
             lacking = 1 - np.clip(margin / bound.wanted, 0, 1)
             worth = worth - _COMFORT * min(bound.wanted, 1.5) * lacking**2
+            if bound.name in self.insists:
+                worth = worth - _INSISTENCE * np.clip(bound.wanted + _CLEAR - margin, 0, bound.wanted)
         if self.objective:
             gains = np.broadcast_arrays(*(bound.margin(figures) for bound in self.objective))
             worth = worth + _OBJECTIVE * (0.95 * np.min(gains, axis=0) + 0.05 * np.mean(gains, axis=0))

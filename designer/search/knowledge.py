@@ -22,6 +22,7 @@ _LATEST = 12
 _NEIGHBOURS = 3  # frequencies in one model
 _REGENERATION = 0.5  # a pass may lie this far from the reflection limits toward 1
 _BEYOND = 1.1  # what a current is taken to be, over the limit that a supply held it to
+_SURPRISE = {"gain_db": 0.7, "input_reflection": 0.1}
 _DOUBTED = 0.2  # off the worth of a pass that a second reading did not confirm
 
 
@@ -115,6 +116,20 @@ class Knowledge:
         self._constants = model.constants
         hazards = Hazards(space, book.at(space.frequency_hz))
         return Prospects(space, self._curve, model, goal, limits, hazards, chances(random))
+
+    def surprised_by(self, reading: Reading, model: Surrogate) -> bool:
+        """Whether a reading's gain or Γin lies far from all that `model`, made before it, allowed for."""
+        if reading.rejected:
+            return False
+        drawn = model.draw(states_of([reading], self._curve), chances(np.random.default_rng(0)))
+        found = {
+            "gain_db": reading.figures["gain_db"],
+            "input_reflection": abs(reading.input_reflection or 0),
+        }
+        return any(
+            abs(found[key] - drawn[key].mean()) > least + 3 * drawn[key].std()
+            for key, least in _SURPRISE.items()
+        )
 
     def _remembered(self, focus: Reals) -> list[Reading]:
         space = self._space

@@ -10,7 +10,7 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 
 from designer.progress import Event, Progress
 from designer.scenario.model import Scenario
-from designer.scenario.spec import SpecLine, Verdict, judge
+from designer.scenario.spec import FIGURES, SpecLine, Verdict, judge
 from designer.search.goal import WHOLE_AMPLIFIER_LINES
 from instrument.bench import Side
 from instrument.readings import Reading, Rig, Setting, SMeasurement
@@ -67,8 +67,22 @@ class Logbook:
         self.small_signals_tried: Counter[float] = Counter()
         self._spent: Counter[float] = Counter()
         self._by_frequency: dict[float, list[Reading]] = {}
-        for reading in earlier:
+        biased, driven = scenario.search.output_voltage_v is not None, scenario.kind == "amplifier"
+        self.earlier = [
+            r
+            for r in earlier
+            if (r.setting.bias is not None) == biased and not (driven and r.setting.drive_dbm is None)
+        ]
+        for reading in self.earlier:
             self.learn(reading)
+
+    def forget_earlier(self) -> None:
+        self.earlier, self._by_frequency = [], {}
+        for reading in self.taken:
+            self.learn(reading)
+        self._progress(
+            Event("search", "The earlier run's readings do not fit this device, and are set aside")
+        )
 
     def learn(self, reading: Reading) -> None:
         self._by_frequency.setdefault(reading.setting.frequency_hz, []).append(reading)
@@ -108,6 +122,7 @@ class Logbook:
         self._progress(Event("search", message, reading, verdicts, len(self.taken)))
 
     def _trial(self, reading: Reading) -> optuna.trial.FrozenTrial:
+        """The study minimises the worst line's miss, or the objective where there is one."""
         parameters = dict(_parameters(reading.setting))
         distributions: dict[str, BaseDistribution] = {}
         for name, value in parameters.items():
@@ -116,10 +131,14 @@ class Logbook:
                 low, high = bounds.min, bounds.max
             distributions[name] = FloatDistribution(min(low, value), max(high, value))
         constraints = constraints_of(verdicts_of(self.scenario.spec, reading))
+        value, table = max(constraints.values(), default=0.0), self.scenario.search
+        if name := table.maximise or table.minimise or "":
+            figure = figures_of(reading).get(FIGURES[name].key)
+            value = FAR_OUT if figure is None else -figure if table.maximise else figure
         return optuna.trial.create_trial(
             params=parameters,
             distributions=distributions,
-            value=max(constraints.values(), default=0.0),
+            value=value,
             constraints=constraints,
             user_attrs={"figures": dict(reading.figures), "rejected": reading.rejected},
         )

@@ -28,12 +28,14 @@ class ModelSearch:
 
     def __init__(self, book: Logbook, seed: int) -> None:
         self._book, self._seed, self._known = book, seed, Knowledge(book)
-        self._random = np.random.default_rng(seed)
+        self._random = np.random.default_rng([seed, len(book.earlier)])
+        self._earlier_tested = False
 
     def visit(self, space: Space, goal: Goal, hints: Sequence[Reading], effort: int | None = None) -> Visit:
         """Search one frequency. `hints` are good places to start; `effort` caps the restarts."""
         if not self._begin(space, goal, hints):
             return visit_with_sampler(self._book, space, goal, "random", self._seed, most=12)
+        self._test_earlier()
         return self._pursue(effort)
 
     def step(self, space: Space, goal: Goal) -> Reading:
@@ -56,6 +58,8 @@ class ModelSearch:
         self._own: list[Reading] = []
         self._doubted: list[Reading] = []
         known = [r for r in book.at(hertz) if holds_figures(r) and not r.rejected]
+        if not known and not hints:
+            known = [r for r in book.earlier if holds_figures(r) and not r.rejected]
         best = [known[index] for index in np.argsort(-goal.worth(columns(known, goal)), kind="stable")[:2]]
         self._starts = [space.point(r) for r in (*best, *hints)] or [first_point(space, book.scenario)]
         if not any(m.reading.setting.frequency_hz == hertz for m in book.small_signals):
@@ -66,8 +70,23 @@ class ModelSearch:
         self._known.refresh(space)
         return True
 
+    def _test_earlier(self) -> None:
+        """Read the best earlier setting again. That finds out readings of some other device."""
+        book, space = self._book, self._space
+        here = [r for r in book.earlier if r.setting.frequency_hz == space.frequency_hz and holds_figures(r)]
+        if self._earlier_tested or not here or book.left(space.frequency_hz) < 3:
+            return
+        self._earlier_tested = True
+        model = self._known.prospects(self._goal, self._starts[0], self._random).model
+        self._own.append(book.read(book.reachable(space.setting(self._starts[0])), self._goal.keys))
+        if self._known.surprised_by(self._own[-1], model):
+            book.forget_earlier()
+            self._known = Knowledge(book)
+        self._known.refresh(space)
+
     def _pursue(self, effort: int | None) -> Visit:
         record, stalled, restarts, polished = -np.inf, 0, 0, 0
+        patience = _PATIENCE if effort != 0 else _PATIENCE // 3
         around: Reals | None = None
         while True:
             best, left = self._best(), self._book.left(self._space.frequency_hz)
@@ -83,9 +102,9 @@ class ModelSearch:
                     continue
                 polished += 1
             else:
-                if left < 1 or (stalled >= _PATIENCE and restarts >= _restarts_allowed(best, effort)):
+                if left < 1 or (stalled >= patience and restarts >= _restarts_allowed(best, effort)):
                     return self._give_up(best, Ending.BUDGET if left < 1 else Ending.STALLED)
-                if stalled >= _PATIENCE:
+                if stalled >= patience:
                     stalled, restarts = 0, restarts + 1
                     around = self._restart(best)
                 point = self._explore(best, stalled, around if stalled < _PATIENCE // 2 else None)

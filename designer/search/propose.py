@@ -81,7 +81,12 @@ class Prospects:
         s = self.model.small_signal.s(states)
         worth -= awkwardness(s, states.source, states.load, figures["input_reflection"])
         worth -= self.goal.strain(states)
-        worth -= np.minimum(2 * self.hazards.odds(points), 30)
+        worth -= np.minimum(2 * self.hazards.odds(points), 300)
+        if self.space.table.input_voltage_v is not None:
+            most = np.minimum(
+                self.limits.output_current or np.inf, (self.limits.dissipation or np.inf) / states.volts
+            )
+            worth -= 40 * doubt * np.maximum(states.amps / most - 0.9, 0)
         for name, key in LIMITED_FIGURES.items():
             if (limit := getattr(self.limits, name)) and self.space.biased:
                 feared = np.median(figures[key], axis=0) + _FEAR * figures[key].std(0) / doubt

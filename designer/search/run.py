@@ -51,21 +51,18 @@ def search(
     """
     check_sampler(sampler)
     book = Logbook(rig, scenario, progress, earlier)
+    advice: tuple[str, ...] = ()
     # The models are asked about absurd states too, and the worth of those is simply very low.
     with np.errstate(all="ignore"):
         if scenario.kind == "oscillator":
             visit, advice = visit_oscillator(book, margins or {}, sampler, seed)
             visits = [visit]
         else:
-            visits, advice = (
-                Band(book, Goal.of(scenario, margins or {}), _visitor(book, sampler, seed)).search(),
-                (),
-            )
+            visits = Band(book, Goal.of(scenario, margins or {}), _visitor(book, sampler, seed)).search()
     points = tuple(visit.reading for visit in visits)
-    verdicts = tuple(
-        judge([line for line in scenario.spec if line.name != "stability"], [*map(figures_of, points)])
-    )
+    lines = [line for line in scenario.spec if line.name != "stability"]
+    verdicts = tuple(judge(lines, [figures_of(point) for point in points]))
     met = all(visit.met for visit in visits) and all(verdict.met for verdict in verdicts)
-    explanation = () if met else (*advice, *explain(rig, scenario, visits, verdicts, book.taken))
+    explanation = () if met else (*advice, *explain(book, visits, verdicts))
     spent = sum(reading.readings for reading in book.taken)
     return Outcome(met, points, verdicts, explanation, book.study, len(book.taken), spent)

@@ -31,6 +31,7 @@ class States:
     drive_dbm: Reals
     source: Complexes
     load: Complexes
+    input_volts: Reals  # 0 where the current is what is set. In class C it alone tells the biases apart
 
 
 @dataclass(frozen=True)
@@ -154,11 +155,12 @@ class Space:
 
     def states(self, points: Reals, curve: TransferCurve) -> States:
         table, ones = self.table, np.ones(len(points))
-        volts, amps = ones, ones
+        volts, amps, input_volts = ones, ones, 0 * ones
         if table.output_voltage_v is not None:
             volts = np.maximum(np.abs(_between(table.output_voltage_v, points[:, VOLTS])), 0.01)
             if table.input_voltage_v is not None:
-                amps = curve.amps(_between(table.input_voltage_v, points[:, OPENING]))
+                input_volts = _between(table.input_voltage_v, points[:, OPENING])
+                amps = curve.amps(input_volts)
             else:
                 amps = np.maximum(self._quiescent(points[:, OPENING], volts), LEAST_AMPS)
         assert table.drive_dbm is not None
@@ -169,6 +171,7 @@ class Space:
             _between(table.drive_dbm, points[:, DRIVE]),
             self._reflections(Side.INPUT, points[:, SOURCE]),
             self._reflections(Side.OUTPUT, points[:, LOAD]),
+            input_volts,
         )
 
     def setting(self, point: Reals) -> Setting:
@@ -223,4 +226,5 @@ def states_of(readings: Sequence[Reading], curve: TransferCurve) -> States:
         np.array([r.figures.get("drive_dbm", r.setting.drive_dbm) for r in readings], dtype=float),
         np.array([r.source for r in readings], dtype=complex),
         np.array([r.load for r in readings], dtype=complex),
+        np.array([(r.setting.bias and r.setting.bias.input_voltage_v) or 0.0 for r in readings]),
     )

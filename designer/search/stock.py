@@ -94,14 +94,12 @@ def sample(
             if passed:
                 return Visit(reading, Ending.CONFIRMED)
             continue
-        with warnings.catch_warnings():
-            # CMA-ES warns that it ignores constraints. The loss holds them too.
-            warnings.filterwarnings("ignore", "Constraints have been set")
-            trial = study.ask(cube)
+        trial = study.ask(cube)
         point = _point(trial.params, len(free))
         reading, passed = attempt(point)
-        for name, value in _constraints(goal, reading).items():
-            trial.set_constraint(name, value)
+        if sampler != "cmaes":  # it takes no constraints, and warns of them; the loss holds them too
+            for name, value in _constraints(goal, reading).items():
+                trial.set_constraint(name, value)
         study.tell(trial, tried[-1][0])
         if passed:
             passes.append((tried[-1][0], point))

@@ -182,11 +182,11 @@ class Surrogate:
         mismatch = _against(stage.compressed_reflection(swung.amplitude), self._reference)
         volts, amps, hertz = np.log(states.volts), np.log(states.amps), np.log(states.frequency_hz)
         load, source = states.load, states.source
-        tuners = [load.real, load.imag, source.real / 4, source.imag / 4]
-        linear = np.column_stack([volts / 1.2, amps / 1.2, hertz / 0.4, *tuners])
+        others = [load.real, load.imag, source.real / 4, source.imag / 4, states.input_volts / 1.5]
+        linear = np.column_stack([volts / 1.2, amps / 1.2, hertz / 0.4, *others])
         voltage, current = np.log1p(swung.voltage**2) / 2, np.log1p(swung.current**2) / 2
         driven = np.column_stack(
-            [volts / 1.5, amps / 2.5, hertz / 0.5, voltage / 0.5, current / 1.2, *(t / 0.7 for t in tuners)]
+            [volts / 1.5, amps / 2.5, hertz / 0.5, voltage / 0.5, current / 1.2, *(t / 0.7 for t in others)]
         )
         depth = np.tanh(np.sqrt(swung.voltage**4 + (swung.current / 2) ** 4))
         return _Formula(swung, db(stage.gain * swung.amplitude**2), mismatch, _Place(linear, driven, depth))

@@ -7,7 +7,6 @@ from designer.search.logbook import Logbook
 from designer.search.space import DIMENSIONS, LOAD, OPENING, SOURCE, VOLTS, Space
 from instrument.arrays import Reals
 
-_TRIES = 30
 _ALIVE_AMPS = 2e-3
 
 
@@ -39,14 +38,16 @@ def first_point(space: Space, scenario: Scenario) -> Reals:
     return point
 
 
-def survey(book: Logbook, space: Space, start: Reals, random: np.random.Generator) -> Reals | None:
+def survey(
+    book: Logbook, space: Space, start: Reals, random: np.random.Generator, tries: int = 30
+) -> Reals | None:
     """Measure S at or near `start`. Gives the point where that worked, or None."""
     scenario, point, found = book.scenario, start.copy(), None
     by_voltage = space.table.input_voltage_v is not None and bool(space.free[OPENING])
     upward = space.table.input_voltage_v is None or _opens_upward(scenario)
     shut, wide = (0.0, 1.0) if upward else (1.0, 0.0)
     known = [r for r in book.at(space.frequency_hz) if r.bias and not r.rejected]
-    for attempt in range(min(_TRIES, book.left(space.frequency_hz) - 2)):
+    for attempt in range(min(tries, book.left(space.frequency_hz) - 2)):
         reading = book.small_signal(book.reachable(space.setting(point))).reading
         if reading.rejected in ("oscillation", "unsolved"):
             point[SOURCE], point[LOAD] = random.normal(0.5, min(0.05 + 0.01 * attempt, 0.15), (2, 2))
@@ -67,7 +68,7 @@ def survey(book: Logbook, space: Space, start: Reals, random: np.random.Generato
             if alive or found is None or amps < _ALIVE_AMPS / 4:
                 found = point.copy()
             # Two readings are the least that tell how the current follows the voltage.
-            if (alive and known) or attempt >= 7:
+            if (alive and known) or attempt >= 7 or abs(wide - shut) < 0.2:
                 return found
             known.append(reading)
             if alive:
