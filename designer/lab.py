@@ -15,7 +15,7 @@ from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from instrument.analyzer.calibration import calibrate, load_calibration
 from instrument.bench import BenchInfo, Meter, Operator
-from instrument.emulator.lineup import LINEUPS, Mix
+from instrument.emulator.lineup import LINEUPS, Mix, supply_for
 from instrument.emulator.server import Emulator, serve
 from instrument.errors import BenchFault, InputError
 from instrument.guard import Guard
@@ -27,8 +27,6 @@ from instrument.visa.bench import open_bench
 from instrument.visa.bench_file import read_bench_file
 from instrument.visa.check import Finding, bias_may_be_on, check_instruments
 from instrument.visa.wiring import BenchFile
-
-_SUPPLY_REACH_V = {"e36300": 25.0, "hmp4040": 32.0}
 
 
 def check_bench(bench: str | Path) -> Result:
@@ -151,17 +149,17 @@ def emulator_for(
 
 
 def _wired_for(scenario: Scenario, device: Device, mix: Mix) -> tuple[Mix, tuple[int, int]]:
-    """Reverse a supply's leads for a negative bias, and take the source-measure unit where that won't do."""
+    """Reverse a supply's leads for a negative bias, and take another model where this one won't do."""
     plan, search = device.bias_plan, scenario.search
-    if plan is None:
+    if plan is None or mix.bias is None:
         return mix, (1, 1)
     inputs = [plan.off_voltage, plan.off_voltage + 0.1 * plan.direction]
     inputs += dataclasses.astuple(search.input_voltage_v) if search.input_voltage_v else ()
     outputs = dataclasses.astuple(search.output_voltage_v) if search.output_voltage_v else (0.0,)
-    reach = _SUPPLY_REACH_V.get(mix.bias or "", 0.0)
-    if any(min(volts) < 0 < max(volts) or max(map(abs, volts)) > reach for volts in (inputs, outputs)):
-        return dataclasses.replace(mix, bias="2600b"), (1, 1)
-    return mix, (-1 if min(inputs) < 0 else 1, -1 if min(outputs) < 0 else 1)
+    bipolar = any(min(volts) < 0 < max(volts) for volts in (inputs, outputs))
+    amps = (scenario.limits.output_current or 0.0) * (1.25 if plan.input_carries_output_current else 1)
+    bias = supply_for(mix.bias, max(map(abs, (*inputs, *outputs))), amps, bipolar)
+    return dataclasses.replace(mix, bias=bias), (-1 if min(inputs) < 0 else 1, -1 if min(outputs) < 0 else 1)
 
 
 def _keep_real_bench_file(path: Path) -> None:

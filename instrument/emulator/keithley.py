@@ -1,4 +1,4 @@
-"""The Keithley 2602B, which speaks TSP: assignments, calls, and values only inside `print`."""
+"""The Keithley 2602B and 2612B, which speak TSP: assignments, calls, and values only inside `print`."""
 
 import re
 from collections import deque
@@ -15,13 +15,9 @@ _STATEMENT = re.compile(
     rf"\s*(?:print\((?P<printed>\s*{_VALUE}(?:\s*,\s*{_VALUE})*\s*)\)"
     rf"|(?P<name>{_NAME})\s*=\s*(?P<value>{_VALUE})|(?P<called>{_NAME}\(\)))\s*;?\s*"
 )
-# Each attribute's default, lowest and highest value.
-_ATTRIBUTES = {
+# Each attribute's default, lowest and highest value. Levels and limits depend on the model.
+_ATTRIBUTES: dict[str, tuple[float, float, float]] = {
     "source.func": (1, 0, 1),
-    "source.levelv": (0, -40.4, 40.4),
-    "source.leveli": (0, -3.03, 3.03),
-    "source.limitv": (40, 0.01, 40.4),
-    "source.limiti": (1, 1e-8, 3.03),
     "source.output": (0, 0, 1),
     "source.offmode": (0, 0, 2),
     "source.autorangev": (1, 0, 1),
@@ -43,9 +39,19 @@ _AT_VOLTAGE_LIMIT, _AT_CURRENT_LIMIT = 1, 2
 
 
 class _Smu:
-    def __init__(self, rail: Rail) -> None:
+    def __init__(self, rail: Rail, volts: float, amps: float) -> None:
         self.rail = rail
-        self.values = {name: float(rules[0]) for name, rules in _ATTRIBUTES.items()}
+        self._rules = _ATTRIBUTES | {
+            "source.levelv": (0, -volts, volts),
+            "source.leveli": (0, -amps, amps),
+            "source.limitv": (20, 0.01, volts),
+            "source.limiti": (1, 1e-8, amps),
+        }
+        self.reset()
+
+    def reset(self) -> None:
+        self.values = {name: float(rules[0]) for name, rules in self._rules.items()}
+        self.set("source.output", 0)
 
     def get(self, name: str) -> float:
         if name == "source.output":
@@ -63,9 +69,9 @@ class _Smu:
         return _CONSTANTS[name] if name in _CONSTANTS else self.values[name]
 
     def set(self, name: str, value: float) -> None:
-        if name not in _ATTRIBUTES:
+        if name not in self._rules:
             raise Rejected(-286, name)
-        if not _ATTRIBUTES[name][1] <= value <= _ATTRIBUTES[name][2]:
+        if not self._rules[name][1] <= value <= self._rules[name][2]:
             raise Rejected(-222, name)
         values = self.values
         values["source.output"] = self.rail.on
@@ -77,11 +83,13 @@ class _Smu:
         self.rail.apply(volts, amps, bool(values["source.output"]))
 
 
-class Keithley2602b(Instrument):
-    def __init__(self, identity: str, rails: Sequence[Rail]) -> None:
+class Keithley2600b(Instrument):
+    def __init__(self, identity: str, rails: Sequence[Rail], volts: float, amps: float) -> None:
         self.errors: deque[Rejected] = deque(maxlen=64)
         self._identity = identity
-        self._smus = {name: _Smu(rail) for name, rail in zip(("smua", "smub"), rails, strict=True)}
+        self._smus = {
+            name: _Smu(rail, volts, amps) for name, rail in zip(("smua", "smub"), rails, strict=True)
+        }
 
     def answer(self, message: str) -> str:
         message = message.strip()
@@ -113,9 +121,8 @@ class Keithley2602b(Instrument):
         elif statement["called"] == "errorqueue.clear()":
             self.errors.clear()
         elif statement["called"] == "reset()":
-            for key, smu in self._smus.items():
-                smu.set("source.output", 0)
-                self._smus[key] = _Smu(smu.rail)
+            for smu in self._smus.values():
+                smu.reset()
         else:
             self._value(statement["called"])
         return ""

@@ -8,7 +8,7 @@ from instrument.bench import Meter, Side
 from instrument.emulator import lab as cables
 from instrument.emulator.focus import STEPS, ITuner
 from instrument.emulator.generators import MAX_LEVEL_DBM, KeysightGenerator, Smw200a
-from instrument.emulator.keithley import Keithley2602b
+from instrument.emulator.keithley import Keithley2600b
 from instrument.emulator.lab import Lab, Rail
 from instrument.emulator.network import PnaX
 from instrument.emulator.noise import N8975a
@@ -19,11 +19,21 @@ from instrument.emulator.spectrum import Fsw, XSeries
 from instrument.emulator.supplies import E36313a, Hmp4040
 from instrument.emulator.switch import Switch, positions
 from instrument.emulator.voltmeters import Daq34970a, Truevolt
+from instrument.errors import InputError
 from instrument.simulated.diplexer import DIPLEXERS
 
 Table = dict[str, Any]
 _KEYSIGHT, _ROHDE = "Keysight Technologies", "Rohde&Schwarz"
 _SIDES = ("input", "output")
+BiasSupply = Literal["e36300", "hmp4040", "2602b", "2612b"]
+# Volts and amperes. Only the source-measure units give both polarities on one channel.
+_REACH: dict[BiasSupply, tuple[float, float]] = {
+    "e36300": (25.0, 2.0),
+    "hmp4040": (32.0, 10.0),
+    "2602b": (40.0, 3.0),
+    "2612b": (200.0, 1.5),
+}
+_BIPOLAR = ("2602b", "2612b")
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,7 @@ class Mix:
     """None leaves an instrument out. A bench with wave receivers gets a PNA-X, whatever `detectors` says."""
 
     generators: Literal["keysight", "smw200a"] = "keysight"
-    bias: Literal["e36300", "hmp4040", "2600b"] | None = "e36300"
+    bias: BiasSupply | None = "e36300"
     tuners: Literal["dac", "hmp4040", "focus"] = "dac"
     detectors: Literal["truevolt", "34970a", "pna-x"] = "truevolt"
     power: Literal["epm", "nrp"] | None = "epm"
@@ -44,8 +54,15 @@ class Mix:
 LINEUPS = {
     "keysight": Mix(),
     "rohde-schwarz": Mix("smw200a", "hmp4040", "hmp4040", "34970a", "nrp", "fsw", "y-factor"),
-    "pna": Mix(bias="2600b", tuners="focus", detectors="pna-x", noise="y-factor"),
+    "pna": Mix(bias="2602b", tuners="focus", detectors="pna-x", noise="y-factor"),
 }
+
+
+def supply_for(preferred: BiasSupply, volts: float, amps: float, bipolar: bool) -> BiasSupply:
+    for name in (preferred, *_REACH):
+        if volts <= _REACH[name][0] and amps <= _REACH[name][1] and (name in _BIPOLAR or not bipolar):
+            return name
+    raise InputError(f"The emulator has no supply that gives {volts:g} V at {amps:g} A.")
 
 
 class Rack:
@@ -114,8 +131,9 @@ class Rack:
                 box, channels = self._add("bias", "keysight-e36300", supply), (2, 3)
             case "hmp4040":
                 box, channels = self._add_hmp("bias", rails), (1, 2)
-            case "2600b":
-                smu = Keithley2602b(self._identity("Keithley Instruments Inc.", "Model 2602B"), rails)
+            case "2602b" | "2612b" as model:
+                identity = self._identity("Keithley Instruments Inc.", f"Model {model.upper()}")
+                smu = Keithley2600b(identity, rails, *_REACH[model])
                 box, channels = self._add("bias", "keithley-2600b", smu), ("a", "b")
                 for rail in rails:
                     rail.sign = 1  # it gives either polarity

@@ -5,6 +5,7 @@ from pathlib import Path
 from instrument.bench import Side
 from instrument.limits import Range
 from instrument.text.names import listed, quoted, suggest
+from instrument.text.safe import one_line
 from instrument.text.toml import folded
 from instrument.visa.profile import SHIPPED, Profile, shipped_profiles
 from instrument.visa.profile_file import SETTLING_TIMES, TIMEOUTS, read_profile
@@ -42,7 +43,7 @@ def read_bench_file(path: str | Path) -> BenchFile:
     frequency_hz = _frequency_range(top, roles.frequency_ranges)
     return BenchFile(
         path=path,
-        name=top.text("name", path.stem),
+        name=one_line(top.text("name", "").strip() or path.stem),
         simulated=top.flag("simulated", False),
         calibration=top.path("calibration") if "calibration" in top else path.with_suffix(".cal.json"),
         calibrate_at_hz=top.quantities("calibrate_at", "Hz"),

@@ -4,6 +4,7 @@ SQLite takes the operating system's own file locks, on Windows too, and those en
 """
 
 import hashlib
+import os
 import sqlite3
 import tempfile
 from collections.abc import Iterable
@@ -13,6 +14,12 @@ from pathlib import Path
 from instrument.errors import BenchFault
 from instrument.visa.wire import canonical
 from instrument.visa.wiring import Instrument
+
+
+def _common_folder() -> Path:
+    """The same for every user and shell, which the temporary folder is not."""
+    folder = os.environ.get("PROGRAMDATA", "") if os.name == "nt" else "/tmp"
+    return Path(folder if os.access(folder, os.W_OK) else tempfile.gettempdir())
 
 
 class BenchLock:
@@ -32,15 +39,18 @@ class BenchLock:
             self._held.pop().close()
 
     def _take(self, instrument: Instrument) -> None:
-        folder = Path(tempfile.gettempdir()) / "loadsmith-locks"
+        folder = _common_folder() / "loadsmith-locks"
         path = folder / hashlib.sha256(canonical(instrument.address).encode()).hexdigest()[:24]
         try:
-            folder.mkdir(exist_ok=True)
+            # A lab's computer has several users. Only what is made here is opened up to them.
+            with suppress(FileExistsError):
+                folder.mkdir()
+                folder.chmod(0o777)
+            with suppress(FileExistsError):
+                path.touch(exist_ok=False)
+                path.chmod(0o666)
             connection = sqlite3.connect(path, timeout=0, isolation_level=None, check_same_thread=False)
             self._held.append(connection)
-            with suppress(OSError):  # a lab's computer has several users; only the first may do this
-                folder.chmod(0o777)
-                path.chmod(0o666)
             connection.execute("PRAGMA journal_mode = OFF")
             connection.execute("BEGIN EXCLUSIVE")
         except (OSError, sqlite3.Error) as error:
