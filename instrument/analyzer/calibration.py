@@ -268,5 +268,5 @@ def _map(
     if not tuner.error < _USELESS_MAP:
         raise MeasurementError(f"{what}. Check that each of its controls moves it, and repeatably.")
     if tuner.error > _ROUGH_MAP:
-        warnings.append(f"{what}, so the search's figures are rough. The targets are measured apart from it.")
+        warnings.append(f"{what}, so the search's figures are rough. The targets do not rest on it.")
     return tuner

@@ -25,7 +25,8 @@ from instrument.rf.twoport import loop_determinant
 from instrument.rf.units import db, from_db, from_dbm
 
 _LADDER = (0.012, 0.006, 0.003, 0.0012)  # of the frequency
-_FIRST_PILOT_DBC = -45.0
+_FIRST_PILOT_DBC = -80.0  # the device's gain and its regeneration may each add 30 dB
+_PILOTS = 4
 _PILOT_DB = 12.0  # under the last level: a closer probe is answered more strongly
 _ROUGH_REFLECTION = 0.03
 MOST_RESIDUAL = 0.1
@@ -79,11 +80,17 @@ class Ladder:
     def _probe(self, side: Side, offset_hz: float, carrier_w: float) -> Signal:
         """At the level whose answer stays well under the oscillation, which it would otherwise pull."""
         bridges = self._state.point.station.bridges
-        pilot = Signal(within_reach(self._guard, self._levels[side]), 0.0, bridges, offset_hz)
-        shot = self._read(only(side, pilot), BOTH, QUICK)
-        answer_w = self._watts([abs(sample.value) + 2 * sample.sigma for sample in shot.backward])
         most_w = carrier_w * from_db(self._dbc)
-        level = min(pilot.level_dbm + float(db(most_w / answer_w)), self._state.level_for(side, most_w))
+        ceiling = self._state.level_for(side, most_w)
+        for _ in range(_PILOTS):
+            pilot = Signal(within_reach(self._guard, self._levels[side]), 0.0, bridges, offset_hz)
+            samples = self._read(only(side, pilot), BOTH, QUICK).backward
+            # An answer lost in noise still has an upper bound, and so shows how far the next pilot may rise.
+            bound_w = self._watts([abs(sample.value) + 2 * sample.sigma for sample in samples])
+            level = min(pilot.level_dbm + float(db(most_w / bound_w)), ceiling)
+            if level == ceiling or self._watts([abs(sample.value) for sample in samples]) > 0.6 * bound_w:
+                break
+            self._levels[side] = level
         self._levels[side] = level - _PILOT_DB
         return replace(pilot, level_dbm=within_reach(self._guard, level))
 
@@ -118,7 +125,7 @@ def extract(generation: Generation, frames: Mapping[float, Frame]) -> SMeasureme
             )
             rungs.append((math.hypot(noise, abs(delta[0]) + float(radius(delta))), found))
     found = min(rungs, key=lambda rung: rung[0])[1]
-    warnings = [*found.warnings, *extraction.vague(found)]
+    warnings = [*filter(None, [generation.state.note]), *found.warnings, *extraction.vague(found)]
     if (found.loop_residual or 0.0) > MOST_RESIDUAL:
         warnings.append(
             f"S and the targets miss the condition for oscillation by |Δ| = {found.loop_residual:.2f}. "

@@ -66,7 +66,7 @@ def read_tun(path: Path) -> list[Block]:
 
 
 def tables_for(tuner: TunerInfo, frequencies_hz: Sequence[float]) -> list[TunerMap] | None:
-    """The tuner's own map at each frequency, or None where it has no file. Never interpolates in frequency."""
+    """The tuner's own map at each frequency, never interpolated, or None where it has no file."""
     if tuner.map_file is None:
         return None
     path = Path(tuner.map_file)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 
 from instrument.analyzer import fixture, markers
 from instrument.analyzer.calibration import CalibratedPoint, Calibration
@@ -24,6 +25,7 @@ LOWEST_HZ, _HIGHEST_HZ = 1e5, 1e12
 _STRAY_W = 1e-8  # on the power meter with RF off
 # Sources and loads at which to look for quiet, once the last quiet place has failed.
 _HAVENS = ((0, 0), (0.5, 0), (-0.5, 0), (0, -0.5), (0.5j, 0.5), (-0.5j, 0.5), (0.7, -0.7), (0.7, 0.7))
+_NO_REST = "The device oscillates into every load tried, so its quiescent current was set while it ran."
 
 
 class Rejection(Exception):
@@ -64,7 +66,8 @@ class Stand:
             for point in calibration.points
             if calibration.made_at is not None or not point.station.bridges
         }
-        self._quiet: Pair | None = None
+        self._quiet: Pair | None = None  # where the device last kept still
+        self._restless, self._bias_note = False, ""
         self._point = lru_cache(maxsize=None)(self._find_point)
         self._arm = lru_cache(maxsize=64)(self._find_arm)
 
@@ -108,7 +111,8 @@ class Stand:
         if request and not guard.holds_bias(request):
             self._bias_in_quiet(state, request)
         move_tuners(guard, state.controls)
-        return replace(state, phases=self._phases[hertz], bias=self._bias(request) if request else None)
+        bias = self._bias(request) if request else None
+        return replace(state, phases=self._phases[hertz], bias=bias, note=self._bias_note)
 
     def find_phases(self, point: CalibratedPoint) -> Phases:
         """On the thru. It moves the tuners."""
@@ -147,23 +151,25 @@ class Stand:
 
         That is mostly where the tuners already stand.
         """
-        amplifier, tried = state.setting.drive_dbm is not None, set()
-        for place in (None, _HAVENS[0], state.setting) if amplifier else (None, *_HAVENS):
-            if isinstance(place, tuple):
-                place = Setting(state.setting.frequency_hz, None, None, *place)
-            controls = self.plan(place).controls if place else self._quiet
-            if controls is None or (controls in tried and place is not state.setting):
-                continue
-            tried.add(controls)
+        amplifier, hertz = state.setting.drive_dbm is not None, state.setting.frequency_hz
+        havens = _HAVENS[:1] if amplifier or self._restless else _HAVENS
+        places = (self.plan(Setting(hertz, None, None, *haven)).controls for haven in havens)
+        self._bias_note = ""
+        for controls in chain([self._quiet] if self._quiet and not self._restless else [], places):
             move_tuners(self.guard, controls)
             self._bias(request)
-            if request.quiescent_current_a is None or place is state.setting:
+            if request.quiescent_current_a is None:
                 return
             with suppress(Rejection):
                 self.require_quiet()
                 return
+            if self._restless and not amplifier:
+                break
             self.guard.back_off()
-        raise Rejection("bias", "At this bias the device oscillates into every load that was tried.")
+        if not amplifier:  # an amplifier's own loads are tried next, and judged there
+            move_tuners(self.guard, self.plan(Setting(hertz, None, None, *havens[0])).controls)
+            self._bias(request)
+            self._restless, self._bias_note = True, _NO_REST
 
     def _find_point(self, hertz: float) -> tuple[CalibratedPoint, UncertainTerms]:
         point = self.calibration.at(hertz)

@@ -60,6 +60,7 @@ class State:
     arms: tuple[Arm, Arm]
     phases: Phases
     bias: Bias | None = None
+    note: str = ""
 
     @property
     def controls(self) -> tuple[Controls, Controls]:
@@ -68,8 +69,9 @@ class State:
     @property
     def reading(self) -> Reading:
         """With no figures yet."""
+        near, far = self.arms
         return Reading(
-            self.setting, self.bias, self.arms[0].reflection, self.arms[1].reflection, self.controls
+            self.setting, self.bias, near.reflection, far.reflection, self.controls, detail=self.note
         )
 
     def drive(self, available_dbm: float) -> Signal:

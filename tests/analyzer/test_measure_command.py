@@ -49,7 +49,8 @@ def test_measure_agrees_with_simulate_in_another_impedance(capsys, tmp_path):
 def test_a_touchstone_device_with_no_drive_is_recovered_exactly(tmp_path):
     s = np.array([[0.3 - 0.3j, 0.02j], [-2 + 3j, 0.1 - 0.4j]])
     write_touchstone(tmp_path / "part.s2p", np.array([1e9, 3e9]), np.array([s, s]), 50.0, [])
-    text = '[spec]\nfrequency = "2 GHz"\n[device]\nfile = "part.s2p"\n[simulation]\nerrors = false\nfixture = "line"'
+    text = '[spec]\nfrequency = "2 GHz"\n[device]\nfile = "part.s2p"\n'
+    text += '[simulation]\nerrors = false\nfixture = "line"'
     (tmp_path / "part.toml").write_text(f'format = 1\nname = "part"\nkind = "amplifier"\n{text}')
     result = measure(load_scenario(tmp_path / "part.toml"), source="0.6@100", load="20+10j ohm")
     np.testing.assert_allclose(complexes(result.points[0]["s"]), s, atol=1e-6)
