@@ -213,7 +213,8 @@ def _bias(
     scenario: Scenario, device: Device, data: NetworkData, volts: float | str | None, amps: float | str | None
 ) -> tuple[BiasRequest, list[str]]:
     assert device.bias_plan is not None
-    stated, notes = stated_bias(data), []
+    stated = stated_bias(data)
+    notes: list[str] = []
     if stated is None and volts is None and amps is None and scenario.search != SearchTable():
         request, notes = middle_bias(scenario, device)
         assert request is not None

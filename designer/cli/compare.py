@@ -70,5 +70,5 @@ def _by_frequency(result: "Comparison") -> list[list[str]]:
     for n in np.unique(np.abs(hertz[:, None] - wanted).argmin(axis=0)):
         gains = (20 * np.log10(abs(data.s[n, 1, 0]) or 1e-15) for data in (result.card, result.measured))
         apart = (f"{errors[key][n]:.3f}" if key in errors else "-" for key in ("s11", "s22"))
-        rows.append([format_quantity(hertz[n], "Hz"), *(f"{gain:.2f} dB" for gain in gains), *apart])
+        rows.append([format_quantity(float(hertz[n]), "Hz"), *(f"{gain:.2f} dB" for gain in gains), *apart])
     return rows

@@ -9,7 +9,7 @@ from instrument.circuit.spice.library import Library
 from instrument.circuit.spice.writer import subcircuit
 from instrument.errors import InputError
 from instrument.limits import BiasPlan
-from tests.support import judge
+from tests.support import connectors, judge
 from tests.support.mangling import CARD
 
 BIPOLAR = ".model t {} (is=1e-16 bf=100 vaf=50 rb=10 re=1 cje=1p cjc=0.2p tf=10p)\n"
@@ -46,6 +46,16 @@ def test_the_card_tells_how_to_hold_the_device_off(scenario, card, volts, kind, 
 def test_the_gan_card_is_held_off():
     device = load_device(designer.load_scenario("gan"))
     assert device.model.bias(device.bias_plan.off_voltage, 30).current_a[1] < 1e-3
+
+
+def test_the_gan_scenario_is_met_and_ngspice_confirms_its_prototype(ngspice, tmp_path):
+    result = designer.design("gan", out=tmp_path / "run")
+    assert result.met
+    (point,) = result.prototype["points"]
+    netlist = (result.folder / "prototype.cir").read_text(encoding="utf-8")
+    judged = connectors.driven(netlist, point["frequency_hz"], point["drive_dbm"], cycles=45)
+    assert judged["output_power_dbm"] == pytest.approx(point["output_power_dbm"], abs=0.1)
+    assert judged["efficiency_pct"] == pytest.approx(point["efficiency_pct"], abs=1)
 
 
 def test_a_pnp_mirrors_the_same_npn(scenario):

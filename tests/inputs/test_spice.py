@@ -110,12 +110,16 @@ def test_vendors_forms(read):
 Q 1 2 3 3 NPN Area=2 Noise=yes M=3
 D1 3 1 dd 4
 T1 1 0 4 0 ZO=40 F=1e9 NL=0.01
-.MODEL NPN NPN(IK=20m
+.MODEL NPN NPN(IK=20m VAR=Infinity
 .ENDS_MODEL
 .model dd d cj0=1p
 """
     found = named(read(text, "bfx/1"))
-    assert (found["q"].area, found["q"].multiplier, found["q"].model.parameters) == (2, 3, {"ikf": 0.02})
+    assert (found["q"].area, found["q"].multiplier, found["q"].model.parameters) == (
+        2,
+        3,
+        {"ikf": 0.02, "var": 0},
+    )
     assert (found["d1"].area, found["d1"].model.parameters) == (4, {"cjo": 1e-12})
     assert (found["t1"].ohms, found["t1"].delay_s) == pytest.approx((40, 1e-11), 1e-12, 0)
 
@@ -152,6 +156,10 @@ def test_a_bare_model_is_a_part_and_may_inherit(read):
         (wrapped("e1 c b e 0 2"), "controlled voltage source"),
         (wrapped("g1 c b poly(1) e 0 0 1"), "behavioural"),
         (wrapped("l1 c b 1.2 nH"), "unit must touch"),
+        (wrapped("l1 c b 1n * wire"), "comment here starts with"),
+        (wrapped("", MODEL + "br=5\n"), '"\\+" missing'),
+        ("model q BJT NPN=yes Is=1e-16", "ADS or Spectre"),
+        ("$CDNENCSTART\nab12", "encrypted"),
         (wrapped("r1 c b 4k7"), "simulators differ"),
         (wrapped("r1 c b 1,500"), "decimals or thousands"),
         (wrapped("c1 c b 1p rser=2"), "RSER is not supported"),

@@ -13,6 +13,8 @@ from instrument.errors import InputError
 from instrument.text.names import listed, quoted, suggest
 
 MAX_AKO_DEPTH = 20
+_INFINITE = ("inf", "infinity", "∞")  # as data sheets print them
+_ZERO_MEANS_INFINITE = ("vaf", "var", "ikf", "ikr", "irb", "vtf")
 _SATURATION_CURRENTS = ("is", "ise", "isc", "iss")
 
 
@@ -57,6 +59,8 @@ def _with_hint(key: str, kind: str) -> str:
 
 
 def _parameter(key: str, word: str, scope: Scope, statement: Statement) -> float:
+    if word.lower() in _INFINITE and key in _ZERO_MEANS_INFINITE:
+        return 0.0
     value = scope.value(word, statement)
     if (value <= 0 and key in POSITIVE) or (value < 0 and key in NOT_NEGATIVE):
         raise InputError(f"it is {value:g}, and must be above zero.")
@@ -112,4 +116,4 @@ def _written(name: str, scope: Scope, warn: Callable[[str], None], depth: int) -
 
 
 def _is_value(word: str, scope: Scope) -> bool:
-    return scope.knows(word.lstrip("-")) or word.startswith("–")
+    return scope.knows(word.lstrip("-")) or word.startswith("–") or word.lower() in _INFINITE

@@ -48,6 +48,8 @@ class Instance:
 
 def read_element(statement: Statement, instance: Instance) -> list[Element]:
     letter = statement.keyword[0]
+    if re.match(r"\w+\s*=", statement.text):
+        raise InputError('it looks like the rest of the line above. Is a "+" missing before it?')
     if letter in _REFUSED:
         raise InputError(f"it is {_REFUSED[letter]} ({letter.upper()}), which is not supported.")
     if letter not in _READERS:
@@ -114,10 +116,9 @@ class _ElementLine:
         return self.instance.scope.model_owner(word) is not None
 
     def finish(self) -> None:
-        if self.words:
-            raise InputError(
-                f"{quoted(' '.join(self.words))} is left over. A unit must touch its number, as in 1.2nH."
-            )
+        if left := " ".join(self.words):
+            hint = 'A comment here starts with ";".' if left[0] in "*!#" else "A unit must touch its number."
+            raise InputError(f"{quoted(left)} is left over. {hint}")
         if unknown := [key.upper() for key in self.keyed if key not in _HINTS]:
             raise InputError(f"{listed(unknown)} is not supported on this element.")
         if self.keyed:

@@ -1,5 +1,6 @@
 """The parts in a SPICE file."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,13 @@ from instrument.circuit.spice.statements import Includer
 from instrument.errors import InputError
 from instrument.rf.touchstone import is_touchstone
 from instrument.text.names import listed, quoted, suggest
+
+_OTHER_LANGUAGES = (
+    (r"\$CDNENC|\.prot\w* freelib", "encrypted"),
+    (r"simulator lang ?= ?spectre|model \S+ \w+ ", "written for ADS or Spectre"),
+    (r'`include "|module \w+ ?\(', "Verilog-A"),
+    (r"\.Def:|<Qucs ", "written for Qucs"),
+)
 
 
 def read_part(path: str | Path, part: str | None = None, confined: bool = False) -> Part:
@@ -36,9 +44,13 @@ class Library:
         self.path = Path(path)
         self._top = sort_into_blocks(Includer(self.path, confined).statements)
         self._faults = [statement.fault for statement in self._top.body if statement.fault]
+        is_spice = self._top.subcircuits or self._top.models
         for statement in self._top.body:
             if statement.keyword.split("(")[0] == ".if":
                 raise statement.error(".IF is not supported. Keep the branch that you want.")
+            for sign, what in () if is_spice else _OTHER_LANGUAGES:
+                if re.match(sign, statement.text, re.IGNORECASE):
+                    raise statement.error(f"it is {what}. Ask its vendor for a plain SPICE card or an .s2p.")
 
     def names(self) -> list[str]:
         """Its subcircuits, then the transistor cards that no subcircuit wraps."""

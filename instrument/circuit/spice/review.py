@@ -24,7 +24,7 @@ _PLAUSIBLE = {
     "ptf": (0, 180),
     "eg": (0.3, 4),
     "xcjc": (0, 1),
-    "fc": (0, 1),
+    "fc": (0, 0.9999),
     "tnom": (-60, 150),
     "vto": (-30, 10),
     **dict.fromkeys(("cje", "cjc", "cjs", "cjo", "cgs", "cgd", "cds", "cgs0", "cgd0"), (0, 1e-9)),
