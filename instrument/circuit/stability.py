@@ -8,6 +8,7 @@ circuit's determinant over that of the same circuit with the transistor's gain s
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -95,10 +96,21 @@ class Stability:
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
         """The fastest first."""
-        modes = []
-        for onset_hz, loop_gain in self.onsets:
-            pole = 2 * np.pi * self._pole_near(onset_hz)
-            modes.append(Mode(abs(pole.imag) / (2 * np.pi), pole.real, loop_gain, onset_hz))
+        onsets = sorted(self.onsets)
+        nearby = [self._pole_near(onset_hz) for onset_hz, _ in onsets]
+        poles = [pole for pole in nearby if pole is not None]
+        if len(poles) < len(onsets) or any(abs(a - b) < 0.01 * abs(a) for a, b in combinations(poles, 2)):
+            # A strong loop takes its poles far from their onsets, and then the whole curve is fitted.
+            poles = sorted(self._growing_zeros(slice(None), 48), key=lambda z: z.real / abs(z))[: len(onsets)]
+            poles.sort(key=lambda pole: abs(pole.imag))
+        if len(poles) < len(onsets):
+            poles = [
+                pole or self._tangent_pole(hertz) for pole, (hertz, _) in zip(nearby, onsets, strict=True)
+            ]
+        modes = [
+            Mode(abs(pole.imag), 2 * np.pi * pole.real, loop_gain, onset_hz)
+            for pole, (onset_hz, loop_gain) in zip(poles, onsets, strict=True)
+        ]
         return tuple(sorted(modes, key=lambda mode: -mode.growth_per_s))
 
     def round_trip(self, near_hz: float) -> tuple[float, float] | None:
@@ -115,17 +127,28 @@ class Stability:
             found += [(float(at_hz), float(gain))] * bool(gain > 1)
         return min(found, key=lambda onset: abs(onset[0] - near_hz), default=None)
 
-    def _pole_near(self, onset_hz: float) -> complex:
-        """The zero of 1 + T, in hertz, by continuing a rational fit off the frequency axis."""
-        curve, hertz = self._return_difference, self.frequencies_hz
-        i = int(np.clip(np.searchsorted(hertz, onset_hz), 1, len(hertz) - 1))
-        window = slice(max(i - 20, 0), i + 20) if onset_hz else slice(0, None, max(len(hertz) // 100, 1))
-        zeros, poles = zeros_and_poles(1j * hertz[window], curve[window], 1e-6, most_terms=14)
-        real = [z for z in zeros if z.real > 0 and np.abs(poles - z).min(initial=np.inf) > 0.02 * z.real]
-        if real:
-            return complex(min(real, key=lambda zero: abs(zero - 1j * onset_hz)))
-        tangent = 1j * (hertz[i] - curve[i] * (hertz[i] - hertz[i - 1]) / (curve[i] - curve[i - 1]))
-        return complex(abs(tangent.real), onset_hz)
+    def _growing_zeros(self, window: slice, most_terms: int) -> list[complex]:
+        """Those of 1 + T, in hertz, by continuing a rational fit off the frequency axis."""
+        hertz, curve = self.frequencies_hz[window], self._return_difference[window]
+        zeros, poles = zeros_and_poles(1j * hertz, curve, 1e-6, most_terms)
+        uncancelled = (z for z in zeros.tolist() if np.abs(poles - z).min(initial=np.inf) > 0.02 * z.real)
+        return [z for z in uncancelled if z.real > 0 and z.imag > -0.1 * z.real]
+
+    def _place(self, hertz: float) -> int:
+        return int(np.clip(np.searchsorted(self.frequencies_hz, hertz), 1, len(self.frequencies_hz) - 1))
+
+    def _pole_near(self, onset_hz: float) -> complex | None:
+        """None unless it lies well within the reach of a local fit."""
+        window = slice(max(self._place(onset_hz) - 20, 0), self._place(onset_hz) + 20)
+        low, high = self.frequencies_hz[window][[0, -1]]
+        zeros = [
+            z for z in self._growing_zeros(window, 14) if abs(z - 0.5j * (low + high)) < (high - low) / 2
+        ]
+        return min(zeros, key=lambda zero: abs(zero - 1j * onset_hz), default=None)
+
+    def _tangent_pole(self, onset_hz: float) -> complex:
+        curve, hertz, i = self._return_difference, self.frequencies_hz, self._place(onset_hz)
+        return complex(abs((curve[i] * (hertz[i] - hertz[i - 1]) / (curve[i] - curve[i - 1])).imag), onset_hz)
 
 
 class StabilityTest:

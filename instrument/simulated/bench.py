@@ -50,7 +50,7 @@ class SimulatedBench:
         input_feed_ohm: float = 0.0,
         quick_oscillation: bool = False,
     ) -> None:
-        """`quick_oscillation` suits an amplifier, where any oscillation is a fault and its details are moot."""
+        """`quick_oscillation` suits an amplifier: any oscillation is a fault, and is solved roughly."""
         self.frequencies_hz = band = tuple(map(float, frequencies_hz))
         self.options = options = options or SimulationOptions()
         self._chance, unit = Random(f"seed {seed}"), Random(f"serial {options.serial}")

@@ -43,15 +43,20 @@ class Lumped:
         port_v = 10 * (state.a[1, 1] + state.b[1, 1])
         return abs(port_v * self.load[-1].ohms / self.load[-1].impedance(2j * np.pi * state.frequency_hz))
 
-    def transient(self, card, supply_v, lead_h, hertz, cycles, kick_a=1e-4, kept=40, steps=128):
-        """The time and the voltage across the load's resistor, over the last cycles after a kick."""
+    def transient(self, card, supply_v, lead_h, hertz, cycles, kick_a=1e-4, kept=40, steps=128, wave=0):
+        """The time and the voltage across the load's resistor, over the last cycles after a kick.
+
+        `wave` is the g that drives the input at `hertz`.
+        """
         lines = [card.placed(common="lead"), f"Llead lead 0 {lead_h:g}"]
         for port, side, volts in zip("io", (self.source, self.load), supply_v, strict=True):
             lines.append(f"Vdc{port} dc{port} 0 {volts:.12g}")
             for n, branch in enumerate(side):
                 lines += branch.lines(f"{port}{n}", port, "0" if n else f"dc{port}")
         step, top = 1 / (hertz * steps), f"o{len(self.load) - 1}"
+        drive_a = abs(0.4 * wave / (1 + self(np.array([hertz]))[0][0]))
         lines += [
+            f"Idrive 0 i sin(0 {drive_a:.9g} {hertz:g})",
             f"Ikick 0 i pulse(0 {kick_a:g} {8 * step:g} {4 * step:g} {4 * step:g} {4 * step:g} 1)",
             f".save v({top}a) v({top}b)",
             f".tran {step:g} {cycles / hertz:g} {(cycles - kept) / hertz:g} {step:g}",

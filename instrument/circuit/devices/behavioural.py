@@ -70,7 +70,8 @@ def expand(element: Semiconductor, gmin: float = 1e-12) -> list[Element | Behavi
     # A B source is silent, so it scales the noise of a resistor that carries nothing else.
     hiss = device.node("noise")
     scale = root(device.channel_noise(volts, ambient_c) / (4 * BOLTZMANN * (ambient_c + ZERO_CELSIUS)))
-    sources.add(hiss, device.noise_branches[0], sources.volts(hiss) * scale)
+    current = text_of(sources.volts(hiss) * scale)
+    sources.add(hiss, device.noise_branches[0], Formula(f"(time>0?0:{current})"))  # spares a transient
     # Behind three lead inductors, the chip's voltage to ground would be lost in rounding at short steps.
     anchor = Capacitor(device.node("anchor"), (device.noise_branches[0][1], GROUND), 1e-17)
     return [*sources.found, Resistor(hiss, (hiss, GROUND), 1.0), anchor]
