@@ -100,5 +100,10 @@ def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedB
     if scenario.kind == "oscillator" and "diplexer" not in given:
         options = dataclasses.replace(options, diplexer="narrow")
     return SimulatedBench(
-        device.model, scenario.frequencies_hz, options, seed, scenario.device.input_feed_ohm
+        device.model,
+        scenario.frequencies_hz,
+        options,
+        seed,
+        scenario.device.input_feed_ohm,
+        quick_oscillation=scenario.kind != "oscillator",
     )

@@ -159,9 +159,11 @@ class Guard:
         if self._known_off:
             return
         self._sources = [None, None]
+        # A bench that another run left live may hold another device, which our off voltage could turn on.
+        ours = self._supplies is not None and self._supplies.powered
         if self._supplies:
             self._supplies.forget()
-        shut_down(self._bench, self.plan)
+        shut_down(self._bench, self.plan if ours else None)
         self._known_off = True
 
     def read_supply(self, side: Side) -> SupplyReading:

@@ -216,3 +216,11 @@ def test_a_grounded_gate_fet_is_never_turned_on_backwards():
     guard.shutdown()
     assert bench.on == [False, False]
     assert all(-0.008 < amps[1] < 0.021 for _, _, amps in bench.log)
+
+
+def test_a_bench_left_live_with_another_device_goes_down_drain_first():
+    bench, _ = driven("fet")
+    since = len(bench.log)
+    Guard(bench, LIMITS, DEVICES["npn"][1]).shutdown()
+    assert bench.on == [False, False]
+    assert max(amps[1] for _, _, amps in bench.log[since:]) < 0.021
