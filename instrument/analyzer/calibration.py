@@ -1,7 +1,7 @@
 """The whole calibration, in the order that takes the fewest connections.
 
 The thru comes first: the detectors calibrate themselves, and the tuners are surveyed. Then the
-tuners come to rest, and stay there for the shorts, the fixture's standards and the power sensor.
+tuners come to rest, and stay there for the shorts, the power sensor and the fixture's standards.
 """
 
 import math
@@ -17,7 +17,7 @@ from instrument.analyzer.markers import Markers, Pair
 from instrument.analyzer.power import SourceLevels
 from instrument.analyzer.shots import BOTH, Shot, phasor
 from instrument.analyzer.standards import Say, Solution, Standards, fixture_files, fixture_kind
-from instrument.analyzer.station import PhaseWatch, Station, move_tuners, open_station
+from instrument.analyzer.station import PhaseWatch, Station, first_level, move_tuners, open_station
 from instrument.analyzer.survey import RawSurvey, find_rest, fitted_map, knots_of
 from instrument.analyzer.sweep import Sweep, stations_about
 from instrument.analyzer.terms import UncertainTerms
@@ -29,6 +29,7 @@ from instrument.options.measurement import MeasurementOptions
 from instrument.rf.units import Z0
 from instrument.text.quantities import format_quantity
 
+Tables = Sequence[TunerMap | None]  # each tuner's own map, if it came with one
 _ROUGH_MAP, _USELESS_MAP = 0.02, 0.1
 _SAME_FREQUENCY = 1e-9
 _NO_POWER_METER = (
@@ -57,7 +58,7 @@ class Calibration:
     points: tuple[CalibratedPoint, ...]
     residuals: dict[str, float]  # the worst over the frequencies, as reflections
     warnings: tuple[str, ...]
-    # The guard's count of readings when it was made. None once saved: the phases have moved on since.
+    # The guard's count of readings when it was made. None where the phases have moved on, as once saved.
     made_at: int | None = None
 
     @property
@@ -137,32 +138,37 @@ def calibrate(
     options, info = options or MeasurementOptions(), guard.info
     frequencies_hz = list(dict.fromkeys(frequencies_hz))
     check_options(options, info, frequencies_hz)
-    rest, surveyed = _on_the_thru(guard, frequencies_hz, options, say)
-
-    groups = [stations_about(each.station) if oscillator else [each.station] for each in surveyed]
-    standards = Standards(guard, [station for group in groups for station in group], options, say)
-    standards.coaxial()
-    shorts_at, size = guard.readings, len(groups[0])
-    solutions = [standards.solutions[first : first + size] for first in range(0, len(groups) * size, size)]
+    tables = [
+        maury.tables_for(tuner, frequencies_hz) or [None] * len(frequencies_hz) for tuner in info.tuners
+    ]
+    waiting = dict(zip(frequencies_hz, zip(*tables, strict=True), strict=True))
+    kind, ohms = fixture_kind(options), options.standard_impedance
+    rest = _find_rest(guard, sorted(frequencies_hz)[len(frequencies_hz) // 2], options)
+    points: list[CalibratedPoint] = []
+    residuals: dict[str, float] = {}
     warnings = [] if Meter.POWER in info.meters else [_NO_POWER_METER]
-    if Meter.POWER in info.meters:
-        say("Reading the power sensor")
-        guard.connect(Connection(Standard.SENSOR))
-    levels = [_set_scale(guard, group) for group in solutions]
-    kind = standards.fixture(fixture_kind(options))
-    guard.rf_off()
-
-    points, residuals = [], dict[str, float]()
-    for each, group, level in zip(surveyed, solutions, levels, strict=True):
-        warnings += group[0].doubts()
-        points.append(point := _point(each, group, level, shorts_at, warnings))
-        found = {name: residual.size for name, residual in group[0].residuals.items()}
-        found |= {f"{side.name.lower()} tuner": point.tuners[side].error for side in BOTH}
-        residuals = {name: max(residuals.get(name, 0.0), miss) for name, miss in found.items()}
-    ohms = options.standard_impedance
-    return Calibration(
-        info.identity, rest, kind, ohms, tuple(points), residuals, tuple(warnings), guard.readings
-    )
+    while waiting:
+        surveyed = _on_the_thru(guard, waiting, rest, options, say)
+        groups = [stations_about(each.station) if oscillator else [each.station] for each in surveyed]
+        standards = Standards(guard, [station for group in groups for station in group], options, say)
+        standards.coaxial()
+        shorts_at, unclaimed = guard.readings, iter(standards.solutions)
+        solutions = [[next(unclaimed) for _ in group] for group in groups]
+        if Meter.POWER in info.meters:
+            say("Reading the power sensor")
+            guard.connect(Connection(Standard.SENSOR))
+        levels = [_set_scale(guard, group) for group in solutions]
+        kind = standards.fixture(kind)
+        guard.rf_off()
+        for each, group, level in zip(surveyed, solutions, levels, strict=True):
+            warnings += group[0].doubts()
+            points.append(point := _point(each, group, level, shorts_at, warnings))
+            found = {name: residual.size for name, residual in group[0].residuals.items()}
+            found |= {f"{side.name.lower()} tuner": point.tuners[side].error for side in BOTH}
+            residuals |= {name: max(residuals.get(name, 0.0), miss) for name, miss in found.items()}
+    phases_hold = len(points) == 1 or not any(point.station.steadiness.references_jump for point in points)
+    made_at = guard.readings if phases_hold else None
+    return Calibration(info.identity, rest, kind, ohms, tuple(points), residuals, tuple(warnings), made_at)
 
 
 @dataclass
@@ -171,38 +177,41 @@ class _Surveyed:
 
     station: Station
     surveys: list[RawSurvey]
-    tables: list[TunerMap | None]
+    tables: Tables
     markers: tuple[Pair, ...] = ()
     marker_shots: Sequence[list[Shot]] = ()
     markers_at: int = 0
 
 
-def _on_the_thru(
-    guard: Guard, frequencies_hz: Sequence[float], options: MeasurementOptions, say: Say
-) -> tuple[Pair, list[_Surveyed]]:
-    """It ends with the tuners at rest."""
-    info, surveyed = guard.info, []
-    tables = [maury.tables_for(tuner, frequencies_hz) for tuner in info.tuners]
+def _find_rest(guard: Guard, hertz: float, options: MeasurementOptions) -> Pair:
     guard.connect(Connection(Standard.THRU))
-    guard.set_frequency(sorted(frequencies_hz)[len(frequencies_hz) // 2])
+    guard.set_frequency(hertz)
     guard.rf_off()
-    for side in () if Meter.WAVE_RECEIVERS in info.meters else BOTH:
+    for side in () if Meter.WAVE_RECEIVERS in guard.info.meters else BOTH:
         check_alive(guard, side)
-    rest = find_rest(guard, max(min(options.calibration_level, info.source_dbm.max), info.source_dbm.min))
-    for index, hertz in enumerate(frequencies_hz):
+    return find_rest(guard, first_level(guard.info, options.calibration_level))
+
+
+def _on_the_thru(
+    guard: Guard, waiting: dict[float, Tables], rest: Pair, options: MeasurementOptions, say: Say
+) -> list[_Surveyed]:
+    """Takes from `waiting` the frequencies that can share one pass through the standards.
+
+    That is all of them, unless the references jump at a change of frequency. It ends with the tuners at rest.
+    """
+    guard.connect(Connection(Standard.THRU))
+    surveyed = []
+    for hertz in list(waiting):
         say(f"Characterising the tuners at {format_quantity(hertz, 'Hz')}")
-        own = [each[index] if each else None for each in tables]
-        surveyed.append(_Surveyed(*_survey(guard, hertz, options, rest, own), own))
-        if surveyed[-1].station.steadiness.references_jump and len(frequencies_hz) > 1:
-            raise MeasurementError(
-                "The bridges' references jump in phase against their sources at each change of frequency. "
-                "Lock the generators' phases, or work at one frequency at a time."
-            )
+        tables = waiting.pop(hertz)
+        surveyed.append(_Surveyed(*_survey(guard, hertz, options, rest, tables), tables))
+        if surveyed[0].station.steadiness.references_jump:
+            break
     for each in surveyed:
         each.markers = markers.choose(each.surveys)
         each.marker_shots = markers.read(guard, each.station, [*each.markers, rest])
         each.markers_at = guard.readings
-    return rest, surveyed
+    return surveyed
 
 
 def _point(
@@ -226,7 +235,7 @@ def _point(
 
 
 def _survey(
-    guard: Guard, hertz: float, options: MeasurementOptions, rest: Pair, tables: Sequence[TunerMap | None]
+    guard: Guard, hertz: float, options: MeasurementOptions, rest: Pair, tables: Tables
 ) -> tuple[Station, list[RawSurvey]]:
     move_tuners(guard, rest)
     station = open_station(guard, hertz, options.calibration_level)
@@ -268,5 +277,5 @@ def _map(
     if not tuner.error < _USELESS_MAP:
         raise MeasurementError(f"{what}. Check that each of its controls moves it, and repeatably.")
     if tuner.error > _ROUGH_MAP:
-        warnings.append(f"{what}, so the search's figures are rough. The targets do not rest on it.")
+        warnings.append(f"{what}, so gains and powers are rough. The targets do not rest on it.")
     return tuner

@@ -76,7 +76,7 @@ def on_the_thru(stand: Stand, taken: Taken, options: MeasurementOptions, latest:
         for offset_hz, terms in _terms(state, sweep, records, draws).items()
     }
     found = _extract(taken, frames)
-    return replace(found, warnings=(*found.warnings, *phases.doubts(point.tuners)))
+    return replace(found, warnings=(*found.warnings, *phases.doubt(point.tuners)))
 
 
 def _records(taken: Taken) -> Mapping[float, Record]:

@@ -18,6 +18,7 @@ from instrument.readings import Method, Reading, SMeasurement
 
 SMALL_REFLECTION = 0.2  # a smaller one's error is judged against this
 _MATCHED = 0.03
+_OFF_THE_MAP = 0.04
 _LARGE_CONJUGATE = 0.1
 _LARGE_CROSS_CHECK = 0.01
 _LARGE_UNCERTAINTY = 0.08  # the paper's, with no correction
@@ -64,7 +65,7 @@ def adequate(one: OneSignal, both: Sequence[Waves], h: Sequence[Any]) -> Complex
     return np.mean([equations.adequate(one, w.b[1] / w.a[1], w.g[0] / w.g[1], h) for w in both], axis=0)
 
 
-def measurement(reading: Reading, method: Method, s: Complexes, h: Sequence[Any]) -> SMeasurement:
+def measurement(reading: Reading, method: Method, s: Complexes, h: Any) -> SMeasurement:
     """From draws of S and of the targets."""
     if not (np.isfinite(s).all() and np.isfinite(h).all()):
         raise MeasurementError(
@@ -159,6 +160,15 @@ def _doubts(found: SMeasurement, record: Record) -> Iterator[str]:
             f"The conjugate term is {found.conjugate_term:.2f}, so S alone describes the device poorly away "
             "from this state. The targets are not affected."
         )
+    asked = (record.reading.source, record.reading.load)
+    for name, tuner, mapped, read in zip(
+        ("source", "load"), record.state.point.tuners, asked, (found.source, found.load), strict=True
+    ):
+        if abs(read - mapped) > max(_OFF_THE_MAP, 10 * tuner.error):
+            yield (
+                f"The {name} was measured {abs(read - mapped):.2f} away from where its tuner's map puts it, so "
+                "gains and powers may be off. Check that the tuner moves, or calibrate again."
+            )
     if not found.warnings:
         yield from vague(found)
 

@@ -7,7 +7,7 @@ as its reflect standard from then on, with no further connection.
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,14 +46,13 @@ class Phases:
     misfit: float = 0.0  # root mean square of the markers' reflections
     taken_at: int = 0  # the guard's count of readings
 
-    def doubts(self, tuners: Sequence[TunerMap]) -> Iterator[str]:
-        """Raises where the bench is no longer the one that was calibrated."""
+    def doubt(self, tuners: Sequence[TunerMap]) -> tuple[str, ...]:
+        """A warning, if any. Raises where the bench is no longer the one that was calibrated."""
         usual = max(2 * math.hypot(*(tuner.error for tuner in tuners)), _STEADY)
         cause = f"The tuners read {self.misfit:.3f} away from where the calibration saw them"
         if not self.misfit < max(_CHANGED, usual):
             raise MeasurementError(f"{cause}. Check the thru and that the tuners move, or calibrate again.")
-        if self.misfit > usual:
-            yield f"{cause}, so it may be stale."
+        return (f"{cause}, so it may be stale.",) if self.misfit > usual else ()
 
 
 def choose(surveys: Sequence[RawSurvey]) -> tuple[Pair, ...]:

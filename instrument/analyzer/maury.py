@@ -121,7 +121,7 @@ def table(block: Block, path: Path) -> TunerMap:
     to_across = np.linalg.pinv(chebyshev.chebvander(across, _PROBE_TERMS - 1))
     core = np.einsum("ia,jb,bak->ijk", to_along, to_across, values).reshape(-1, 3)
     series = (np.eye(_CARRIAGE_TERMS, dtype=complex), np.eye(_PROBE_TERMS, dtype=complex))
-    knots = [(float(steps),) for steps in family[0]]
+    knots: list[tuple[float, ...]] = [(float(steps),) for steps in family[0]]
     knots[probe] = _between([depth[probe] for depth in family])
     return TunerMap(TunerModel(series, core), ((float(first), float(last)), *knots), True, 0.0)
 

@@ -53,7 +53,7 @@ def read_sensor(guard: Guard, station: Station) -> tuple[float, SourceLevels]:
             "sensor is on the input's coaxial plane, and the path losses in the bench file."
         )
     forward = abs(forward_reading(guard, station))
-    table = []
+    table: list[tuple[float, float]] = []
     for step in range(-_BELOW_DB, _ABOVE_DB + 1):
         level = station.level_dbm + step
         if level in guard.info.source_dbm and level - loss_db > _LEAST_DBM:

@@ -79,7 +79,9 @@ class Draws:
         return values
 
     def noise(self, sigma: float) -> Complexes:
-        return (self.real(sigma) + 1j * self.real(sigma)) / math.sqrt(2)
+        values = self._random.normal(0.0, sigma / math.sqrt(2), 2 * self._count + 2).view(complex)
+        values[0] = 0.0
+        return values
 
     def turn(self, sigma_rad: float) -> Complexes:
         return np.exp(1j * self.real(sigma_rad))

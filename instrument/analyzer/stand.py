@@ -1,6 +1,7 @@
 """Puts the bench into a setting: connection, frequency, tuners and bias, all with RF off."""
 
 import cmath
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -100,10 +101,7 @@ class Stand:
     def enter(self, state: State) -> State:
         """The state with its bias, once the bench stands in it."""
         guard, hertz, request = self.guard, state.point.station.frequency_hz, state.setting.bias
-        if hertz not in self._phases:
-            guard.connect(Connection(Standard.THRU))
-            for point in self.calibration.points:
-                list(self.find_phases(point).doubts(point.tuners))
+        phases = self._phases_at(state.point)
         guard.connect(self.connection)
         guard.set_frequency(hertz)
         guard.rf_off()
@@ -112,7 +110,25 @@ class Stand:
             self._bias_in_quiet(state, request)
         move_tuners(guard, state.controls)
         bias = self._bias(request) if request else None
-        return replace(state, phases=self._phases[hertz], bias=bias, note=self._bias_note)
+        return replace(state, phases=phases, bias=bias, note=self._bias_note)
+
+    def _phases_at(self, point: CalibratedPoint) -> Phases:
+        """Goes to the thru where they have been lost."""
+        hertz, steadiness, points = (
+            point.station.frequency_hz,
+            point.station.steadiness,
+            self.calibration.points,
+        )
+        if steadiness.references_jump and hertz != self.guard.frequency_hz:
+            self._phases.clear()
+        if hertz not in self._phases:
+            self.guard.connect(Connection(Standard.THRU))
+            for each in [point] if steadiness.references_jump else points:
+                self.find_phases(each).doubt(each.tuners)
+        if steadiness.sides_jump and not steadiness.references_jump and len(points) > 1:
+            # Only the phases of S21 and S12 are lost, and oppositely. No search needs them.
+            return replace(self._phases[hertz], turn_sigma_rad=math.pi)
+        return self._phases[hertz]
 
     def find_phases(self, point: CalibratedPoint) -> Phases:
         """On the thru. It moves the tuners."""

@@ -108,7 +108,7 @@ class State:
             * draws.turn(steadiness.own_drift_rad * readings_since)
             for error in errors
         ]
-        slip = draws.turn(math.pi if steadiness.sides_jump else steadiness.drift_rad * readings_since)
+        slip = draws.turn(math.hypot(self.phases.turn_sigma_rad, steadiness.drift_rad * readings_since))
         return replace(
             frame, injected=lambda side, signal: self._injected(side, signal) * gains[side], slip=slip
         )

@@ -11,11 +11,14 @@ import numpy as np
 from instrument.analyzer.detector import Detector, Saturated, self_calibrate
 from instrument.analyzer.receivers import Bridges, ReceiverNoise, Receivers, WaveReceivers, receiver_noise
 from instrument.analyzer.shots import BOTH, DRAWS, Draws, Effort, Shot, only, send
-from instrument.bench import Controls, Meter, Side, Signal
+from instrument.bench import BenchInfo, Controls, Meter, Side, Signal
 from instrument.guard import Guard
+from instrument.rf.units import db
 
 CAREFUL = Effort(12, 2)
 _HEADROOM = 0.02  # of full scale on a plain thru, since two reflecting tuners resonate
+_CLEAR = 1e-3  # of full scale, from which a detector's floor hardly counts
+_MOST_DBM = 10.0  # unless more is asked for: the power sensor gets 10 dB above it
 _RETUNE = 1e-4
 _LEAST_STEP_ERROR = 0.008
 
@@ -84,19 +87,28 @@ def move_tuners(guard: Guard, controls: Sequence[Controls]) -> None:
         guard.set_tuner(side, controls[side])
 
 
-def open_station(guard: Guard, frequency_hz: float, level_dbm: float) -> Station:
+def first_level(info: BenchInfo, given_dbm: float | None) -> float:
+    return max(min(given_dbm or 0.0, info.source_dbm.max), info.source_dbm.min)
+
+
+def open_station(guard: Guard, frequency_hz: float, given_dbm: float | None) -> Station:
     """On the thru: find a level that suits the receivers, and let them calibrate themselves."""
     info = guard.info
     guard.set_frequency(frequency_hz)
-    level = max(min(level_dbm, info.source_dbm.max), info.source_dbm.min)
+    level = first_level(info, given_dbm)
     if Meter.WAVE_RECEIVERS in info.meters:
         return Station(frequency_hz, level, noises=tuple(receiver_noise(guard, side, level) for side in BOTH))
+    shares = []
     for side in BOTH:
         guard.set_reference(side, None)
-        while _far_power(guard, side, level) > _HEADROOM * info.detector_full_scale_w:
+        while (share := _far_power(guard, side, level) / info.detector_full_scale_w) > _HEADROOM:
             level -= 5
             if level not in info.source_dbm:
                 raise Saturated(side)
+        shares.append(max(share, 1e-12))
+    if given_dbm is None and level == first_level(info, None):  # padded detectors want more
+        rise = math.floor(db(min(_HEADROOM / max(shares), _CLEAR / min(shares))))
+        level = first_level(info, min(level + max(rise, 0), _MOST_DBM))
     return Station(frequency_hz, level, tuple(self_calibrate(guard, side, level) for side in BOTH))
 
 
@@ -111,6 +123,8 @@ class PhaseWatch:
 
     def __init__(self, guard: Guard, station: Station) -> None:
         self._guard, self._station, self._receivers = guard, station, station.receivers(guard)
+        # First, since whatever is read before a jump is in another phase than what follows it.
+        self._jumping = self._jumps() if station.bridges else (False, False)
         self._first = self._look(8) if station.bridges else []
         self._started = guard.readings
 
@@ -126,11 +140,12 @@ class PhaseWatch:
         scatter = float(phases.var(axis=1, ddof=1).mean())
         noise = (last[0].backward[Side.OUTPUT].sigma / abs(last[0].backward[Side.OUTPUT].value)) ** 2 / 2
         drift = math.hypot(phases[1].mean() - phases[0].mean(), math.sqrt(scatter / 4)) / elapsed
-        jumps = self._jumps(0.005 + 6 * math.sqrt(scatter))
-        steadiness = Steadiness(math.sqrt(max(scatter - noise, scatter / 4)), drift, *jumps)
+        steadiness = Steadiness(math.sqrt(max(scatter - noise, scatter / 4)), drift, *self._jumping)
         return replace(station, steadiness=steadiness)
 
-    def _jumps(self, least_rad: float) -> tuple[bool, bool]:
+    def _jumps(self) -> tuple[bool, bool]:
+        phases = np.angle([shot.backward[Side.OUTPUT].value for shot in self._look(8)])
+        least_rad = 0.005 + 8 * float(np.unwrap(phases).std(ddof=1))
         guard, hertz = self._guard, self._station.frequency_hz
         away = next(
             (f for f in (hertz * (1 + _RETUNE), hertz * (1 - _RETUNE)) if f in guard.info.frequency_hz), hertz

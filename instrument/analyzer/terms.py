@@ -68,7 +68,8 @@ def two_port(ports: Sequence[Port], raws: Sequence[Raw], reciprocal: bool = True
     s = matrix(b11, b12, b21, b22) @ inverse(matrix(a11, a12, a21, a22))
     if not reciprocal:
         return s
-    return matrix(s[..., 0, 0], *2 * [s[..., 1, 0] * np.sqrt(s[..., 0, 1] / s[..., 1, 0])], s[..., 1, 1])
+    through = s[..., 1, 0] * np.sqrt(s[..., 0, 1] / s[..., 1, 0])
+    return matrix(s[..., 0, 0], through, through, s[..., 1, 1])
 
 
 class Thru(NamedTuple):

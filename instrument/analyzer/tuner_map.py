@@ -127,7 +127,7 @@ class TunerMap:
         reflections, efficiency = self._efficiency(matches)
         best = np.argmin(np.maximum(gaps, _ROUGH) - 0.01 * efficiency)
         centre = complex(reflections[best])
-        directions = np.exp(2j * np.pi * np.arange(_RAYS) / _RAYS)
+        directions = np.exp(2j * np.pi * np.arange(_RAYS) / _RAYS).astype(complex)
         rings, reach, alive = [np.tile(matches[best], (_RAYS, 1))], np.zeros(_RAYS), np.ones(_RAYS, bool)
         for ring in range(1, _RINGS):
             positions = rings[-1].copy()

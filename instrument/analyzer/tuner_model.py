@@ -62,7 +62,7 @@ def series_error(x: Reals, curves: Complexes, weights: Reals) -> tuple[float, Co
         series = np.linalg.lstsq(basis.astype(complex), wanted, rcond=None)[0]
         error = float(np.linalg.norm(basis @ series - wanted)) * len(x) ** 0.5 / (len(x) - terms)
         if best is None or error < 0.9 * best[0]:
-            best = error, series
+            best = error, series.astype(complex)
     assert best is not None
     return best
 
@@ -94,7 +94,7 @@ def _orthonormal(series: Complexes) -> Complexes:
 def _first_core(bare: TunerModel, survey: Survey, t: Complexes, phase_known: bool) -> Complexes:
     h, products = survey.reflections, _products(bare.factors(survey.positions)) * t[:, None]
     if phase_known:
-        return np.linalg.lstsq(products, np.column_stack([np.ones_like(h), h]), rcond=None)[0]
+        return np.linalg.lstsq(products, np.column_stack([np.ones_like(h), h]), rcond=None)[0].astype(complex)
     # H·(1/t) − H/t = 0 fixes the core but for one factor, which the sizes of t then give.
     null = np.linalg.svd(np.hstack([products * h[:, None], -products]), full_matrices=False)[2][-1].conj()
     core = null.reshape(2, -1).T
@@ -146,7 +146,10 @@ def _slopes(model: TunerModel, positions: Reals) -> tuple[Complexes, Complexes]:
     products = _products(factors)
     blocks = []  # each of shape (points, coefficients, 2)
     for axis, terms in enumerate(model.series):
-        picked = [[*factors[:axis], np.tile(unit, (count, 1)), *factors[axis + 1 :]] for unit in np.eye(2)]
+        picked = [
+            [*factors[:axis], np.tile(unit, (count, 1)), *factors[axis + 1 :]]
+            for unit in np.eye(2, dtype=complex)
+        ]
         rest = np.stack([_products(each) @ model.core for each in picked], axis=1)
         basis = _chebyshev(positions[:, axis], len(terms))
         blocks.append((basis[:, :, None, None] * rest[:, None]).reshape(count, -1, 2))

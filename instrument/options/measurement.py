@@ -56,9 +56,10 @@ class MeasurementOptions:
     short_step: float | None = option(
         None, "The sliding short's step; chosen to suit the band if left out", unit="m", minimum=1e-5
     )
-    calibration_level: float = option(
-        0.0,
-        "The source level on the standards. Checks of linearity go 10 dB above it",
+    calibration_level: float | None = option(
+        None,
+        "The source level on the standards; 0 to 10 dBm to suit the detectors if left out. "
+        "Checks of linearity go 10 dB above it",
         unit="dBm",
         minimum=-50.0,
         maximum=40.0,

@@ -13,8 +13,9 @@ from instrument.guard import Guard
 from instrument.options.measurement import MeasurementOptions
 from instrument.options.simulation import SimulationOptions
 from instrument.rf.touchstone import write_touchstone
-from instrument.rf.twoport import cascade, line, series, shunt
+from instrument.rf.twoport import cascade, gamma_in, line, series, shunt
 from instrument.simulated.bench import SimulatedBench
+from instrument.simulated.generators import Generators
 from tests.support.calibrated import F0, Lab, reflection
 
 S = np.array([[0.5 - 0.3j, 0.03 + 0.02j], [-2 + 6j, 0.1 - 0.4j]])
@@ -121,6 +122,25 @@ def test_a_saved_calibration_serves_after_the_generators_have_lost_their_phases(
     assert held(*lab.measure(setting))
 
 
+@pytest.mark.parametrize("band", [(F0,), (1.9e9, 2.1e9)])
+def test_generators_that_all_jump_at_each_change_of_frequency(monkeypatch, band):
+    tune, random = Generators.tune, np.random.default_rng(0)
+
+    def jumping(generators, hertz):
+        for channel in (*generators._source_channels, *generators._reference_channels):
+            channel._delay_s = random.uniform(0, 1e-9)
+        tune(generators, hertz)
+
+    monkeypatch.setattr(Generators, "tune", jumping)
+    lab = Lab(S, hertz=band)
+    rig, settings = lab.rig(), [replace(lab.setting(0.5j, -0.6), frequency_hz=hertz) for hertz in band]
+    for setting in settings:
+        assert rig.read(setting).input_reflection == pytest.approx(gamma_in(S, -0.6), abs=0.03)
+    for measured in rig.measure_all(settings):
+        assert (np.abs(measured.s - S) < np.minimum(1.5 * measured.s_uncertainty, 0.03 * np.abs(S))).all()
+        assert measured.source == pytest.approx(0.5j, abs=0.02)
+
+
 def test_a_saved_calibration_is_refused_where_it_does_not_belong(saved):
     lab, path = saved
     with pytest.raises(InputError, match=r"for 2 GHz, and not for 2\.1 GHz"):
@@ -144,6 +164,12 @@ def test_a_damaged_calibration_is_refused(saved, tmp_path, damage, complaint):
     (path := tmp_path / "damaged.json").write_text(damage(saved[1].read_text()))
     with pytest.raises(InputError, match=complaint):
         load_calibration(path, saved[0].guard.info, [F0])
+
+
+def test_wave_receivers_notice_a_tuner_that_is_off_its_map():
+    lab = Lab(S, receivers="waves")
+    lab.bench.set_tuner = lambda side, volts: None
+    assert "tuner's map" in lab.rig().measure_all([lab.setting(0.5j, -0.6)])[0].warnings[0]
 
 
 def test_a_tuner_that_has_changed_since_is_noticed():
