@@ -103,8 +103,9 @@ class _Problem:
         for length in _LENGTHS:
             moved = self._run(start + length * (end - start))
             trimmed = self._simulator.trimmed(moved.circuit, moved) if moved else None
-            if isinstance(trimmed, Solved) and trimmed.state.start_up.growing_poles == 2:
-                if (now := self._cost(trimmed)) < cost:
-                    self.here = trimmed
-                    return now < 0.97 * cost
+            if not isinstance(trimmed, Solved) or trimmed.state.start_up.growing_poles != 2:
+                continue
+            if (now := self._cost(trimmed)) < cost:
+                self.here = trimmed
+                return now < 0.97 * cost
         return False

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from designer.prototype import remarks
 from designer.prototype.oscillator.candidate import BRISK_START, Candidate
+from designer.search.explain import missed
 from instrument.text.names import listed
 from instrument.text.quantities import format_quantity
 
@@ -57,13 +57,12 @@ def highlights(described: Described) -> Iterator[tuple[str, str]]:
 
 def explanation(candidate: Candidate) -> Iterator[str]:
     for verdict in (verdict for verdict in candidate.verdicts if not verdict.met):
-        if verdict.line.name == "frequency":
-            yield f"The trimmer brings it no nearer than {_hertz(candidate.running.frequency_hz, 5)}."
+        if verdict.value is None:
+            yield f"{verdict.line.figure.label} cannot be judged without a card for the device."
         else:
-            yield remarks.shortfall(verdict)
-    yield from (
-        f"The prototype breaks a limit: {remarks.broken(r)}." for r in candidate.limits if not r["met"]
-    )
+            yield f"In the prototype: {missed(verdict, in_band=False)}"
+    for row in (row for row in candidate.limits if not row["met"]):
+        yield f"The prototype breaks limits.{row['name']}, with {format_quantity(row['value'], row['unit'], 3)}."
     if candidate.one_mode is False and candidate.start_up:
         modes = [_hertz(mode.frequency_hz, 3) for mode in candidate.start_up.modes]
         yield (
@@ -76,8 +75,8 @@ def explanation(candidate: Candidate) -> Iterator[str]:
         yield "The oscillation is not steady: its amplitude would pulse, or a second tone would grow."
     if not candidate.trusted:
         yield (
-            f"The networks miss the targets by up to {max(candidate.distances):.2f} in reflection, which is too "
-            "far for the bench's figures to hold. A finer matching.series or parts of higher Q may close the gap."
+            f"The networks miss the targets by up to {max(candidate.distances):.2f} in reflection, too far "
+            "for the bench's figures to hold. Try a finer matching.series, or parts of higher Q."
         )
     if candidate.sound and not candidate.met:
         yield "Parts of higher Q (matching.inductor_q), microstrip or wider search ranges may close the gap."
@@ -91,7 +90,7 @@ def warnings(candidate: Candidate, described: Described) -> Iterator[str]:
             f"{pulling['phases_lost']} of {pulling['phases']} phases. Put a pad or a buffer after it."
         )
     if candidate.growth < BRISK_START / 2:
-        yield f"It starts slowly, growing {100 * candidate.growth:.1f} % a cycle: a little more loss would stop it."
+        yield f"It starts slowly, by {100 * candidate.growth:.1f} % a cycle: a little more loss would stop it."
     if candidate.met and spread and spread["pct"] < _LOW_YIELD_PCT:
         yield f"Only {spread['pct']:.0f} % of builds meet the spec after trimming: its margins are thin."
     if state is not None and state.too_few_harmonics:
@@ -110,6 +109,6 @@ def not_shown(candidate: Candidate) -> list[str]:
     return [
         *(unchecked if candidate.start_up is None else []),
         "whether the amplitude is steady, harmonics, supply pushing, and phase noise at other offsets.",
-        "what other terminations at the harmonics do to the power. It is the bench's, less the network's loss.",
-        "the device's own change with frequency and amplitude, so tuning, pulling and phase noise are estimates.",
+        "what the networks' harmonic terminations do to the power, which is the bench's less their loss.",
+        "how S changes with frequency and amplitude, so tuning, pulling and phase noise are estimates.",
     ]

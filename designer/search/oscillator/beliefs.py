@@ -14,6 +14,7 @@ from instrument.readings import Reading
 
 SAME_MODE = 0.12  # an oscillation this near the aim, as a share of it, can be tuned there
 USUAL_DELAY = 14.0  # radians of loop phase for each unit of relative frequency, until measured
+DELAYS = (2.0, 200.0)  # the least and the most that is believed
 _LENGTHS = np.array([1.5, 1.2, 0.9, 0.28, 0.28])
 _DRAWS = 24
 _SCALES = {figure.key: figure.scale for figure in FIGURES.values()}
@@ -70,7 +71,7 @@ class Beliefs:
         expected = self._loop.expected(plans)
         mean, spread = self._runs.at(plans)
         chance = ndtr((mean + _start_prior(expected)) / np.hypot(spread, 0.15)) * (
-            expected["loop_gain"] > 0.9
+            expected["loop_gain"] > 0.97
         )
         if best is None:
             return chance * expected["ease"] * 10 ** (expected["output_power_dbm"] / 20)
@@ -92,5 +93,5 @@ def _delay(plans: Reals, phases: Reals, offsets: Reals) -> float:
     for last in range(len(plans) - 1, 0, -1):
         turn, shift = phases[last] - phases[last - 1], offsets[last] - offsets[last - 1]
         if np.abs(plans[last] - plans[last - 1]).max() < 0.02 and abs(turn) > 0.02 and turn * shift > 0:
-            return float(np.clip(turn / shift, 2.0, 100.0))
+            return float(np.clip(turn / shift, *DELAYS))
     return USUAL_DELAY

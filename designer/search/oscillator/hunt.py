@@ -7,15 +7,15 @@ import numpy as np
 
 from designer.search.goal import Goal
 from designer.search.logbook import Logbook
-from designer.search.oscillator.beliefs import Beliefs, detuning
+from designer.search.oscillator.beliefs import DELAYS, Beliefs, detuning
 from designer.search.oscillator.loop import PLAN, Loop
 from designer.search.outcome import Ending, Visit
 from instrument.arrays import Reals
 from instrument.readings import Reading
 
 _CANDIDATES = 700
-_TUNING_READS = 9
-_LONGEST_TURN = 0.7  # radians
+_TUNING_READS, _LAST_TUNINGS = 9, 2
+_SCATTER, _LONGEST_TURN = 0.02, 0.7  # radians
 _CENTRED = 0.5  # of the window's half width: room for the tuners to return a little elsewhere
 # Measurements with no gain after which a pass is taken as it is, and after which a loop is given up.
 _CONTENT, _STALLED = 10, 45
@@ -29,46 +29,65 @@ class Hunt:
         window = book.scenario.line("frequency")
         assert window is not None and window.min is not None and window.max is not None
         self._half_window = (window.max - window.min) / 2 / self._hertz
-        self._confirmed: list[Reading] = []
-        self._untunable: list[Reading] = []
+        self._spent: list[Reading] = []  # those that tuning has replaced, or that failed a second reading
 
     def visit(self, loops: Sequence[Loop]) -> Visit | None:
         """None if nothing was read."""
         for loop in loops:
             self._follow(loop)
-            if self._confirmed:
-                return Visit(max(self._confirmed, key=self._worth), Ending.CONFIRMED)
+            if confirmed := self._confirm():
+                return Visit(confirmed, Ending.CONFIRMED)
         taken = [reading for reading in self._book.taken if reading.setting.drive_dbm is None]
         if not taken:
             return None
         best = max(taken, key=self._rank)
-        if not best.rejected and self._whole.shortfall(best.figures) == 0:
+        if self._passes(best):
             return Visit(best, Ending.UNCONFIRMED)
-        return Visit(best, Ending.STALLED if self._left else Ending.BUDGET)
+        return Visit(best, Ending.STALLED if self._left > 1 else Ending.BUDGET)
 
     @property
     def _left(self) -> int:
-        return max(self._book.left(self._hertz), 0)
+        return self._book.left(self._hertz)
 
     def _follow(self, loop: Loop) -> None:
-        idle, record = 0, -np.inf
-        patience = 3 * _CONTENT if self._goal.objective else _CONTENT
-        while self._left > 0:
+        """Until the best reading is good enough and on frequency, or nothing more is gained."""
+        idle, record, last_tunings = 0, -np.inf, _LAST_TUNINGS
+        patience = _CONTENT * (3 if self._goal.objective else 2 if self._goal.insists else 1)
+        while self._left > 1:
             best = self._best()
             worth = self._worth(best) if best else -np.inf
             idle, record = (0, worth) if worth > record + 0.02 else (idle + 1, record)
-            ending = idle >= _STALLED or self._left <= _TUNING_READS
+            ending = idle >= _STALLED or (best is not None and self._left <= _TUNING_READS)
             if best is not None and (ending or self._ripe(best, idle >= patience)):
-                if self._tune(loop, best):
+                last_tunings -= ending
+                if self._centred(best) or last_tunings < 0:
                     return
-                self._untunable.append(best)
-            if (ending and (idle >= _STALLED or best is None)) or not self._left:
+                self._tune(loop, best)
+            elif ending:
                 return
-            beliefs = Beliefs(loop, self._goal, self._known())
-            plan = self._propose(loop, beliefs, self._best())
-            # Where the last try found nothing, the phase may have been at fault.
-            blind = 0.25 * self._random.normal() if best is None and idle > 4 else 0.0
-            self._read(loop, plan, beliefs.phase(plan) + blind)
+            else:
+                beliefs = Beliefs(loop, self._goal, self._known())
+                plan = self._propose(loop, beliefs, best)
+                # Where the last tries found nothing, the phase may have been at fault.
+                blind = 0.25 * self._random.normal() if best is None and idle > 4 else 0.0
+                self._read(loop, plan, beliefs.phase(plan) + blind)
+
+    def _confirm(self) -> Reading | None:
+        """A fresh reading that passes where an earlier one did."""
+        passes = [reading for reading in self._unspent() if self._passes(reading)]
+        for reading in sorted(passes, key=lambda r: (self._centred(r), self._worth(r)), reverse=True)[:3]:
+            if self._left > 0:
+                if self._passes(again := self._book.read(reading.setting, self._whole.keys)):
+                    return again
+                self._spent.append(reading)
+        return None
+
+    def _passes(self, reading: Reading) -> bool:
+        return not reading.rejected and self._whole.shortfall(reading.figures) == 0
+
+    def _centred(self, reading: Reading) -> bool:
+        offset = detuning(reading)
+        return offset is not None and abs(offset) <= _CENTRED * self._half_window
 
     def _ripe(self, best: Reading, weary: bool) -> bool:
         if self._goal.shortfall(best.figures) > 0:
@@ -84,41 +103,26 @@ class Hunt:
         promise = beliefs.promise(plans, self._worth(best) if best else None, self._random)
         return plans[np.argmax(np.nan_to_num(promise))]
 
-    def _tune(self, loop: Loop, reading: Reading) -> bool:
-        """Secant steps in loop phase. True once two readings in a row pass at one setting."""
+    def _tune(self, loop: Loop, reading: Reading) -> None:
+        """Secant steps in phase. Of the readings on the way, only one that ends on frequency stays in play."""
         (plan,), (phase,) = loop.locate([reading])
-        delay, shrink = Beliefs(loop, self._goal, self._known()).delay, 1.0
-        for _ in range(_TUNING_READS):
-            offset = detuning(reading)
-            assert offset is not None
-            if not self._left:
-                break
-            if abs(offset) <= _CENTRED * self._half_window:
-                if self._whole.shortfall(reading.figures) > 0:
-                    break
-                again = self._book.read(reading.setting, self._whole.keys)
-                if not again.rejected and self._whole.shortfall(again.figures) == 0:
-                    self._confirmed.append(again)
-                    return True
-                if detuning(again) is None:
-                    break
-                reading = again
-                continue
+        delay, shrink, offset = Beliefs(loop, self._goal, self._known()).delay, 1.0, detuning(reading)
+        assert offset is not None
+        self._spent.append(reading)
+        for _ in range(min(_TUNING_READS, self._left - 1)):
             turn = shrink * float(np.clip(-delay * offset, -_LONGEST_TURN, _LONGEST_TURN))
             moved = self._read(loop, plan, phase + turn, reading)
-            self._untunable.append(moved)
-            now = detuning(moved)
-            if now is None:
-                shrink /= 2
-                if shrink < 0.2:
-                    break
+            if self._centred(moved):
+                return
+            self._spent.append(moved)
+            if (now := detuning(moved)) is None:
+                if (shrink := shrink / 2) < 0.2:
+                    return
                 continue
-            if abs(now - offset) > 0.2 * abs(offset):
-                delay = float(np.clip(turn / (now - offset), -200, 200))
-            else:
-                delay *= 2
-            reading, phase = moved, phase + turn
-        return False
+            # A step within the tuners' own scatter says nothing of the slope.
+            if abs(turn) > _SCATTER:
+                delay = float(np.clip(turn / (now - offset), *DELAYS)) if turn * (now - offset) > 0 else delay
+            offset, phase = now, phase + turn
 
     def _read(self, loop: Loop, plan: Reals, phase: float, bias_of: Reading | None = None) -> Reading:
         setting = loop.setting(plan, phase)
@@ -129,10 +133,12 @@ class Hunt:
     def _known(self) -> list[Reading]:
         return [reading for reading in self._book.at(self._hertz) if reading.setting.drive_dbm is None]
 
+    def _unspent(self) -> list[Reading]:
+        spent = {id(reading) for reading in self._spent}
+        return [r for r in self._known() if detuning(r) is not None and id(r) not in spent]
+
     def _best(self) -> Reading | None:
-        spent = {id(reading) for reading in self._untunable}
-        running = [r for r in self._known() if detuning(r) is not None and id(r) not in spent]
-        return max(running, key=self._worth, default=None)
+        return max(self._unspent(), key=self._worth, default=None)
 
     def _worth(self, reading: Reading) -> float:
         return float(self._goal.worth(reading.figures))

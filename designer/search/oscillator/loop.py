@@ -57,22 +57,29 @@ class Loop:
         return Closed(self._size(plans, direction) * direction, other, gain)
 
     def setting(self, plan: Reals, phase: float) -> Setting:
-        """With the resonator turned by `phase` from where S would have it."""
-        closed = self.closed(plan[None])
-        direction = closed.resonator / np.abs(closed.resonator) * np.exp(1j * phase)
-        source, load = self._sides(self._size(plan[None], direction) * direction, closed.other)
+        """With both tuners turned by `phase`. That moves the frequency, and the device sees much the same."""
+        closed, turn = self.closed(plan[None]), np.exp(1j * phase)
+        direction = closed.resonator / np.abs(closed.resonator) * turn
+        source, load = self._sides(self._size(plan[None], direction) * direction, closed.other * turn)
         setting = self.space.setting(self._points(plan[None])[0])
         return replace(setting, drive_dbm=None, source=complex(source[0]), load=complex(load[0]))
 
     def locate(self, readings: Sequence[Reading]) -> tuple[Reals, Reals]:
         """The plans and the phases of readings."""
-        at_input = self.resonator is Side.INPUT
-        points = np.array([self.space.point(reading) for reading in readings]).reshape(-1, DIMENSIONS)
-        own = np.array([r.setting.source if at_input else r.setting.load for r in readings], dtype=complex)
+        gammas = np.array([(r.setting.source, r.setting.load) for r in readings], dtype=complex).reshape(
+            -1, 2
+        )
+        gains = np.linalg.eigvals(self.s * gammas[:, None, :])
+        phases = np.angle(gains[np.arange(len(gains)), gains.real.argmax(axis=1)])
+        unturned = [
+            replace(reading, setting=replace(reading.setting, source=source, load=load))
+            for reading, (source, load) in zip(readings, gammas * np.exp(-1j * phases)[:, None], strict=True)
+        ]
+        points = np.array([self.space.point(reading) for reading in unturned]).reshape(-1, DIMENSIONS)
+        own, other = gammas[:, self.resonator], LOAD if self.resonator is Side.INPUT else SOURCE
         share = np.arctanh(np.minimum(np.abs(own), 0.999)) / np.arctanh(self.space.rim(self.resonator, own))
         size = (share - _SMALLEST_RESONATOR) / (1 - _SMALLEST_RESONATOR)
-        plans = np.column_stack([points[:, [VOLTS, OPENING]], size, points[:, LOAD if at_input else SOURCE]])
-        return plans, np.angle(own * self.closed(plans).resonator.conj())
+        return np.column_stack([points[:, [VOLTS, OPENING]], size, points[:, other]]), phases
 
     def expected(self, plans: Reals) -> dict[str, Reals]:
         """First guesses: the loop gain, and the power that the supply's swing would put into the load.

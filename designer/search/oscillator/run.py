@@ -10,20 +10,24 @@ from designer.search import stock
 from designer.search.goal import Goal
 from designer.search.logbook import Logbook
 from designer.search.oscillator.beliefs import detuning
+from designer.search.oscillator.blind import guessed_s
 from designer.search.oscillator.hunt import Hunt
 from designer.search.oscillator.loop import PLAN, Loop, highest_loop_gain
 from designer.search.outcome import Ending, Visit
 from designer.search.space import OPENING, VOLTS, Space, TransferCurve
 from designer.search.survey import first_point, survey
+from instrument.arrays import Complexes, Reals
 from instrument.bench import Side
 from instrument.limits import Range
 from instrument.readings import Reading
 from instrument.text.quantities import format_quantity
 
-_MARGINS = {"output_power": 1.2, "phase_noise": 3.0}  # for the losses of the networks
+_MARGINS = {"output_power": 1.2, "phase_noise": 4.0}  # for the networks' loss, and their lower Q
 _PROBE = Range(-35.0, -35.0)  # dBm, for the small-signal look
+_QUIET_TRIES = 5
 _SURE_START = 1.12  # with less loop gain than this, other biases are looked at too
 _OTHER_BIASES = ((0.9, 0.9), (0.9, 0.3), (0.3, 0.6))
+_LEAD_OHM = 25.0  # a common lead of this reactance makes most common-base stages oscillate
 
 
 def visit_oscillator(
@@ -31,59 +35,84 @@ def visit_oscillator(
 ) -> tuple[Visit, tuple[str, ...]]:
     """The best reading, and what to tell the user if the device never ran near its frequency."""
     scenario, hertz = book.scenario, book.scenario.frequencies_hz[0]
-    goal = Goal.of(scenario, {n: max(_MARGINS.get(n, 0), margins.get(n, 0)) for n in (*_MARGINS, *margins)})
+    asked = {name: max(_MARGINS.get(name, 0), margins.get(name, 0)) for name in (*_MARGINS, *margins)}
+    goal = replace(Goal.of(scenario, asked), insists=frozenset(margins))
     space = Space.of(book.rig, replace(scenario.search, drive_dbm=_PROBE), hertz, scenario.limits)
     if sampler != "model":
-        visit = stock.visit_with_sampler(book, space, goal, sampler, seed)
-        return visit, tuple(_never_ran(book.taken))
+        return stock.visit_with_sampler(book, space, goal, sampler, seed), tuple(_never_ran(book.taken))
 
-    random = np.random.default_rng([seed, len(book.at(hertz))])
-    loops = _loops(book, space, random)
-    gain = max(map(highest_loop_gain, loops), default=None)
-    found = Hunt(book, goal, random).visit(loops) if gain is not None and gain > 1 else None
-    if found is not None:
-        return found, tuple(_never_ran(book.taken))
-    last = replace(book.taken[-1], setting=replace(book.taken[-1].setting, drive_dbm=None))
-    visit = Visit(last, Ending.STALLED if book.left(hertz) > 0 else Ending.BUDGET)
-    return visit, () if gain is None or gain > 1 else tuple(_cannot_start(scenario, gain))
+    random, start = np.random.default_rng([seed, len(book.at(hertz))]), first_point(space, scenario)
+    s = _liveliest_s(book, space, start, random)
+    spaces = [space]
+    if any(reading.rejected == "oscillation" for reading in book.taken):
+        # The quiescent current is slow to set on a device that hardly rests, so few biases are tried.
+        highest = start.copy()
+        highest[[VOLTS, OPENING]] = 0.95 if start[VOLTS] > 0.5 else 0.05, 0.85
+        spaces = [
+            space.holding(bias) for bias in dict.fromkeys(space.setting(p).bias for p in (start, highest))
+        ]
+        s = guessed_s(book, spaces[0], goal.keys, random) if s is None else s
+    elif s is not None and (gain := _highest_gain(book, space, s)) <= 1:
+        return _unstarted(book), tuple(_cannot_start(scenario, gain))
+    loops = [] if s is None else _loops(book, spaces, s, random)
+    return Hunt(book, goal, random).visit(loops) or _unstarted(book), tuple(_never_ran(book.taken))
 
 
-def _loops(book: Logbook, space: Space, random: np.random.Generator) -> list[Loop]:
-    """Each side as the resonator, the more promising first, at the most lively bias found."""
-    best: list[Loop] = []
-    start = first_point(space, book.scenario)
-    for shares in (None, *(_OTHER_BIASES if space.free[[VOLTS, OPENING]].any() else ())):
-        if shares is not None:
-            start[[VOLTS, OPENING]] = shares
-        if book.left(space.frequency_hz) <= 2 and not book.taken:
-            book.small_signal(book.reachable(space.setting(start)))
-        if survey(book, space, start, random) is None:
+def _unstarted(book: Logbook) -> Visit:
+    last = book.taken[-1]
+    ending = Ending.STALLED if book.left(last.setting.frequency_hz) > 2 else Ending.BUDGET
+    return Visit(replace(last, setting=replace(last.setting, drive_dbm=None)), ending)
+
+
+def _liveliest_s(book: Logbook, space: Space, start: Reals, random: np.random.Generator) -> Complexes | None:
+    """Small-signal S at the first bias that promises a sure start, or else at the best."""
+    if book.left(space.frequency_hz) <= 2:  # too few for a survey, but a result needs one reading
+        book.small_signal(book.reachable(space.setting(start)))
+    found: list[tuple[float, Complexes]] = []
+    point = start.copy()
+    for shares in (start[[VOLTS, OPENING]], *(_OTHER_BIASES if space.free[[VOLTS, OPENING]].any() else ())):
+        point[[VOLTS, OPENING]] = shares
+        if survey(book, space, point, random, _QUIET_TRIES) is None:
             break
-        curve = TransferCurve.through(book.at(space.frequency_hz))
-        loops = [Loop(space, book.small_signals[-1].s, side, curve) for side in Side]
-        if not best or max(map(highest_loop_gain, loops)) > max(map(highest_loop_gain, best)):
-            best = loops
-        if max(map(highest_loop_gain, best)) > _SURE_START:
+        found.append((_highest_gain(book, space, s := book.small_signals[-1].s), s))
+        if found[-1][0] > _SURE_START or any(reading.rejected for reading in book.taken):
             break
+    return max(found, key=lambda each: each[0])[1] if found else None
+
+
+def _either_side(book: Logbook, space: Space, s: Complexes) -> list[Loop]:
+    curve = TransferCurve.through(book.at(space.frequency_hz))
+    return [Loop(space, s, side, curve) for side in Side]
+
+
+def _highest_gain(book: Logbook, space: Space, s: Complexes) -> float:
+    return max(map(highest_loop_gain, _either_side(book, space, s)))
+
+
+def _loops(book: Logbook, spaces: Sequence[Space], s: Complexes, random: np.random.Generator) -> list[Loop]:
+    """The side that promises more as the resonator, in each space. The other side comes last."""
     plans = random.uniform(size=(2000, PLAN))
 
-    def power(loop: Loop) -> float:
-        return float(np.quantile(loop.expected(plans)["output_power_dbm"], 0.99))
+    def promise(loop: Loop) -> float:
+        # The load has the power to deliver, so the resonator goes at the input unless that costs much.
+        power_dbm = float(np.quantile(loop.expected(plans)["output_power_dbm"], 0.99))
+        return power_dbm + 3 * (loop.resonator is Side.INPUT)
 
-    # The load is the other tuner's job, so the resonator goes at the input unless that costs much power.
-    return sorted(best, key=lambda loop: -power(loop) - 3 * (loop.resonator is Side.INPUT))
+    worse, better = sorted(_either_side(book, spaces[0], s), key=promise)
+    return [*(replace(better, space=space) for space in spaces), worse]
 
 
 def _cannot_start(scenario: Scenario, gain: float) -> Iterator[str]:
-    where = format_quantity(scenario.frequencies_hz[0], "Hz")
+    hertz = scenario.frequencies_hz[0]
     yield (
-        f"No source and load that the tuners reach can make the device oscillate at {where}: by its "
-        f"measured S-parameters the loop gain is {gain:.2f} at most, and it must be above 1."
+        f"No source and load that the tuners reach can make the device oscillate at "
+        f"{format_quantity(hertz, 'Hz')}: by its measured S-parameters the loop gain is {gain:.2f} at most, "
+        "and it must be above 1."
     )
-    lead = format_quantity(float(f"{25 / (2 * np.pi * scenario.frequencies_hz[0]):.2g}"), "H")
+    lead = format_quantity(_LEAD_OHM / (2 * np.pi * hertz), "H", 2)
     yield (
-        f"It needs feedback. Make the base or gate the common pin (device.pins), and give it a "
-        f"device.common_lead of about {lead}; if it has that already, try other lengths of lead."
+        "It needs feedback. Make the base or gate the common pin (device.pins), and give it a "
+        f"device.common_lead of about {lead}. If it has that already, try other lengths of lead."
     )
 
 
@@ -91,13 +120,13 @@ def _never_ran(taken: Sequence[Reading]) -> Iterator[str]:
     tries = [reading for reading in taken if reading.setting.drive_dbm is None]
     if not tries or any(detuning(reading) is not None for reading in tries):
         return
-    elsewhere = [reading.oscillation_hz for reading in tries if reading.oscillation_hz]
-    if elsewhere:
-        usual = format_quantity(float(f"{np.median(elsewhere):.3g}"), "Hz")
+    if elsewhere := [reading.oscillation_hz for reading in tries if reading.oscillation_hz]:
+        usual_hz = float(np.median(elsewhere))
+        cure = "Shorten" if usual_hz > tries[0].setting.frequency_hz else "Change"
         yield (
             f"In {len(elsewhere)} of {len(tries)} settings the device oscillated elsewhere, mostly near "
-            f"{usual}, and never near the aim. A longer device.common_lead favours lower frequencies, "
-            "and a shorter one higher."
+            f"{format_quantity(usual_hz, 'Hz', 3)}, and never near the aim. {cure} device.common_lead, "
+            "which sets the band where it has feedback."
         )
-    else:
+    elif not all(reading.rejected for reading in tries):
         yield f"None of {len(tries)} settings started it. Try another device.common_lead or common pin."
