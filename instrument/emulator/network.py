@@ -41,7 +41,13 @@ class PnaX(Scpi):
         self.on("CALCulate<1>:PARameter:SELect", self._select)
         self.plain("CALCulate<1>:PARameter:SELect?", lambda: f'"{self._selected}"')
         self.plain("CALCulate<1>:PARameter:DELete:ALL", self._parameters.clear)
-        self.on("CALCulate<1>:DATA?", self._data)
+        self.on("CALCulate<1>:DATA?", self._selected_data)
+        # Measurements also go by number, in the order of their definition.
+        numbered = "CALCulate<1>:MEASure<12345678>"
+        self.plain("SYSTem:CHANnels:CATalog?", lambda: '"1"')
+        self.on("SYSTem:MEASurement:CATalog?", self._catalogue)
+        self.on(f"{numbered}:PARameter?", lambda call: f'"{self._numbered(call)[0]}"')
+        self.on(f"{numbered}:DATA:SDATA?", lambda call: self._data(self._numbered(call)))
 
     def reset(self) -> None:
         super().reset()
@@ -84,15 +90,28 @@ class PnaX(Scpi):
             rows.append([OVERLOAD if overloaded or cmath.isinf(wave) else wave * turn for wave in waves])
         self._waves = np.array(rows, dtype=complex)
 
-    def _data(self, call: Call) -> str:
+    def _catalogue(self, call: Call) -> str:
+        count(1, 1).parse(call.only())
+        return '"' + ",".join(str(number + 1) for number in range(len(self._parameters))) + '"'
+
+    def _numbered(self, call: Call) -> re.Match[str]:
+        call.exactly(0)
+        if call.suffix > len(self._parameters):
+            raise Rejected(-221, "there is no such measurement")
+        return list(self._parameters.values())[call.suffix - 1]
+
+    def _selected_data(self, call: Call) -> str:
         Choice("SDATA", "RDATA").parse(call.only())
         if self._selected not in self._parameters:
             raise Rejected(-221, "no measurement is selected")
+        return self._data(self._parameters[self._selected])
+
+    def _data(self, parameter: re.Match[str]) -> str:
         if self._mode.value == "CONT":
             self._sweep()
         if self._waves is None:
             raise Rejected(-230)
-        wanted, over = self._parameters[self._selected].groups()
+        wanted, over = parameter.groups()
         data = self._waves[:, _RECEIVERS.index(wanted)]
         if over:
             below = self._waves[:, _RECEIVERS.index(over)]

@@ -5,7 +5,7 @@ import pytest
 from pymeasure.adapters import VISAAdapter
 from pymeasure.instruments.agilent import Agilent8257D, Agilent34410A, AgilentN8975A
 from pymeasure.instruments.keithley import Keithley2600
-from pymeasure.instruments.keysight import KeysightE36312A
+from pymeasure.instruments.keysight import KeysightE36312A, KeysightPNA
 from pymeasure.instruments.rohdeschwarz import HMP4040
 from pymeasure.instruments.rohdeschwarz.fsseries import FSW
 
@@ -80,6 +80,22 @@ def test_n8975a(emulate, driver):
     assert gain_db == pytest.approx(db(emulator.bench.truth.chain_gain()))
     assert np.ravel(meter.noise_figure)[0] > emulator.bench.read_noise_figure()
     assert meter.average == 4 and meter.check_errors() == []
+
+
+def test_pna(emulate, driver):
+    emulator = emulate("pna")
+    emulator.client("input_source").do(f"FREQ 2e9;POW {lab.SOURCE_LOSS[0]};:OUTP 1")
+    # Its driver cannot define a sweep or a measurement.
+    set_up = "SENS:FREQ:STAR 2e9;STOP 2e9;:SENS:SWE:POIN 3;:CALC:PAR:EXT 'w','a1,1';EXT 'r','b2/a1,1'"
+    emulator.client("pna").do(set_up)
+    pna = driver(KeysightPNA, emulator, "pna")
+    pna.output_enabled = False
+    channel = pna.channels[1]
+    channel.single()
+    assert (channel.number_of_points, channel.tr_2.parameter) == (3, "b2/a1,1")
+    ratio = emulator.bench.read_waves(1)[1] / emulator.bench.read_waves(0)[0]
+    assert channel.tr_2.y_data_complex @ [1, 1j] == pytest.approx([ratio] * 3)
+    assert not pna.output_enabled and pna.check_errors() == []
 
 
 def test_fsw(emulate, driver):
