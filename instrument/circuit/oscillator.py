@@ -70,10 +70,11 @@ def solve_oscillation(
 def _steady_states(
     around: Surroundings, start_up: Stability, warm: Oscillation | None, top_order: int
 ) -> Iterator[tuple[Swing, tuple[float, float]]]:
-    """One for each mode in turn, with the mode's onset."""
+    """Each mode's in turn, with its onset. Then any that only the other path leads to."""
     plain, padded, onsets = Balance(around, top_order), PaddedBalance(around, top_order), start_up.onsets
     if len(onsets) > 1:
         onsets = [(mode.onset_hz, mode.loop_gain) for mode in start_up.modes]
+    untried = []
     for n, (onset_hz, loop_gain) in enumerate(onsets):
         swing = None
         if warm is not None and abs(warm.onset_hz - onset_hz) < 0.03 * onset_hz:
@@ -84,7 +85,12 @@ def _steady_states(
             swing = _grow(padded, padded.seed(trip[0], 1 / trip[1]))
         if swing is None and onset_hz > 0:
             swing = _grow(plain, plain.seed(onset_hz, 1 / loop_gain))
+        elif onset_hz > 0:
+            untried.append((onset_hz, loop_gain))
         if swing is not None:
+            yield swing, (onset_hz, loop_gain)
+    for onset_hz, loop_gain in untried:
+        if swing := _grow(plain, plain.seed(onset_hz, 1 / loop_gain)):
             yield swing, (onset_hz, loop_gain)
 
 

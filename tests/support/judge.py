@@ -7,7 +7,7 @@ import numpy as np
 
 from tests.support.ngspice import run
 
-BLOCK_F, CHOKE_H = 12e-12, 25e-9  # bias tees small enough for a transient to settle soon
+SMALL_TEE = 12e-12, 25e-9  # a block and a choke small enough for a transient to settle soon
 
 
 @dataclass(frozen=True)
@@ -60,35 +60,35 @@ def small_signal(card, supply_v, start_hz, stop_hz, points, source_ohm=50.0):
     return ac["frequency"].real, -np.array([dc["i(vdcia)"][0], dc["i(vdcoa)"][0]]), s, figure_db
 
 
-def tee_reflections(feed_ohm, load_ohm=50.0):
+def tee_reflections(feed_ohm, load_ohm=50.0, tee=SMALL_TEE):
     """What the device sees in `driven`."""
 
     def terminations(hertz):
         s = 2j * np.pi * hertz
         ends = ((50, feed_ohm), (load_ohm, 0))
-        ohms = [1 / (1 / (port + 1 / (s * BLOCK_F)) + 1 / (feed + s * CHOKE_H)) for port, feed in ends]
+        ohms = [1 / (1 / (port + 1 / (s * tee[0])) + 1 / (feed + s * tee[1])) for port, feed in ends]
         return tuple((z - 50) / (z + 50) for z in ohms)
 
     return terminations
 
 
-def tee_wave(hertz, feed_ohm, drive_dbm):
+def tee_wave(hertz, feed_ohm, drive_dbm, tee=SMALL_TEE):
     """The wave g that the source in `driven` sends through its bias tee."""
-    source = tee_reflections(feed_ohm)(np.array([hertz]))[0][0]
-    amps = np.sqrt(8 * 50 * 10 ** (drive_dbm / 10 - 3)) / (50 + 1 / (2j * np.pi * hertz * BLOCK_F))
+    source = tee_reflections(feed_ohm, tee=tee)(np.array([hertz]))[0][0]
+    amps = np.sqrt(8 * 50 * 10 ** (drive_dbm / 10 - 3)) / (50 + 1 / (2j * np.pi * hertz * tee[0]))
     return amps * 50 * (1 + source) / 2 / np.sqrt(100)
 
 
-def driven(card, supply_v, feed_ohm, hertz, drive_dbm, cycles=120, load_ohm=50.0, steps=128):
+def driven(card, supply_v, feed_ohm, hertz, drive_dbm, cycles=120, load_ohm=50.0, steps=128, tee=SMALL_TEE):
     """By transient: the load's power in dBm at harmonics 1 to 3, and the output supply's current."""
     step = 1 / (hertz * steps)
     plot = run(
         card.deck(
             card.placed(),
             f"Vs s 0 sin(0 {np.sqrt(8 * 50 * 10 ** (drive_dbm / 10 - 3)):.9g} {hertz:g})",
-            f"Rs s pi 50\nCi pi i {BLOCK_F}\nLi i fi {CHOKE_H}",
+            f"Rs s pi 50\nCi pi i {tee[0]}\nLi i fi {tee[1]}",
             f"Rf fi di {max(feed_ohm, 1e-6)}\nVi di 0 {supply_v[0]:.12g}",
-            f"Rl po 0 {load_ohm}\nCo po o {BLOCK_F}\nLo o do {CHOKE_H}\nVo do 0 {supply_v[1]:.12g}",
+            f"Rl po 0 {load_ohm}\nCo po o {tee[0]}\nLo o do {tee[1]}\nVo do 0 {supply_v[1]:.12g}",
             ".save v(po) i(Vo)",
             f".tran {step:g} {cycles / hertz:.12g} {(cycles - 3) / hertz:.12g} {step:g}",
         )

@@ -18,10 +18,10 @@ def run(netlist, timeout=300):
         done = subprocess.run(command, cwd=folder, capture_output=True, timeout=timeout)
         if done.returncode or not raw.exists():
             raise RuntimeError("ngspice failed:\n" + (done.stdout + done.stderr).decode("latin-1")[-2000:])
-        return _plots(raw.read_bytes())
+        return read_plots(raw.read_bytes())
 
 
-def _plots(data):
+def read_plots(data):
     plots = {}
     while b"Binary:\n" in data:
         head, data = data.split(b"Binary:\n", 1)
