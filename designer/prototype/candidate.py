@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from designer.prototype import goal
-from designer.prototype.stability import Steadiness, examine
+from designer.prototype.stability import Steadiness, Watch, examine
 from designer.prototype.task import Amplifier, Operation, Task
 from designer.prototype.tolerance import Builds, Yield
 from designer.prototype.trim import Trimmer
 from designer.scenario.spec import SpecLine, Verdict, judge
-from instrument.arrays import Reals
 
 _FULL_MARGIN = 0.6  # more than this earns no better rank
 _PART_WORTH, _YIELD_WORTH, _UNCONDITIONAL_WORTH = 0.03, 0.005, 0.1
@@ -23,7 +22,6 @@ class Candidate:
     operation: Operation  # at `Task.checked_hz`
     steadiness: Steadiness | None
     spread: Yield
-    cost: float
 
     @property
     def amplifier(self) -> Amplifier:
@@ -112,9 +110,9 @@ def limit_rows(task: Task, operation: Operation) -> list[dict[str, object]]:
     return rows
 
 
-def finished(task: Task, amplifier: Amplifier, watched_hz: Reals, steps: int, seed: int) -> Candidate:
+def finished(task: Task, amplifier: Amplifier, watch: Watch, steps: int, seed: int) -> Candidate:
     """Trimmed, put on stock values and judged. Where the judging finds new trouble, it is trimmed again."""
-    trimmer = Trimmer(task, amplifier, watched_hz)
+    trimmer = Trimmer(task, amplifier, watch)
     for last in (False, True):
         trimmer.trim(steps)
         trimmer.stock()
@@ -124,11 +122,12 @@ def finished(task: Task, amplifier: Amplifier, watched_hz: Reals, steps: int, se
         )
         steadiness = examine(task, operation)
         missed_hz, ringing_hz = _unforeseen(task, operation, steadiness) if trimmer.margin > 0 else ([], [])
-        if last or not (missed_hz or ringing_hz):
+        pumped = steadiness is not None and steadiness.stable_under_drive is False
+        if last or not (missed_hz or ringing_hz or pumped):
             break
-        trimmer.also_at(np.array(missed_hz), np.array(ringing_hz))
-    spread = Builds(task, fitted, trimmer.forecast.watched_hz).estimate(seed)
-    return Candidate(task, operation, steadiness, spread, trimmer.cost)
+        trimmer.also_at(np.array(missed_hz), trimmer.watch.wider(np.array(ringing_hz), pumped))
+    spread = Builds(task, fitted, trimmer.watch.hertz).estimate(seed)
+    return Candidate(task, operation, steadiness, spread)
 
 
 def _unforeseen(

@@ -8,9 +8,8 @@ from designer.progress import Event, Progress
 from designer.prototype import layouts
 from designer.prototype.candidate import Candidate, finished
 from designer.prototype.forecast import Forecast
-from designer.prototype.stability import watch_list
+from designer.prototype.stability import Watch, first_watch
 from designer.prototype.task import Task
-from instrument.arrays import Reals
 from instrument.errors import SolveError
 
 FINALISTS = 3
@@ -23,23 +22,22 @@ def ranked_candidates(task: Task, seed: int, progress: Progress) -> list[Candida
     random, most = np.random.default_rng(seed), task.kit.options.max_elements
     first = min(most, 2 + (len(task.brief.hertz) > 1) + (task.kit.options.technology == "microstrip"))
     progress(Event("prototype", "Choosing the networks"))
-    watched_hz = watch_list(task, task.bare_core())
-    forecast = Forecast.at_targets(task, watched_hz)
+    watch = first_watch(task, task.bare_core())
+    forecast = Forecast.at_targets(task, watch)
     drafts = layouts.improved(forecast, layouts.paired(forecast, range(1, first + 1), random), steps=4)
     progress(Event("prototype", "Simulating and trimming the whole amplifier"))
-    ranked = _with_finished(task, [], drafts, watched_hz, 6, seed)
+    ranked = _with_finished(task, [], drafts, watch, 6, seed)
 
     for sizes in (range(min(first + 1, most), min(first + 1, most) + 1), range(min(first, most), most + 1)):
         if not ranked or ranked[0].met or ranked[0].tightest[1] < _HOPELESS:
             break
         progress(Event("prototype", "Trying longer networks and more damping"))
-        best = ranked[0].amplifier
+        pumped = any(each.steadiness and each.steadiness.stable_under_drive is False for each in ranked)
+        best, watch = ranked[0].amplifier, Watch(watch.hertz, pumped)
         operation = task.operate(best, task.fitted_hz, ranked[0].operation)
-        forecast = Forecast.around(task, operation, watched_hz, local=False)
+        forecast = Forecast.around(task, operation, watch, local=False)
         drafts = [layouts.refitted(forecast, best), *layouts.paired(forecast, sizes, random, best)]
-        ranked = _with_finished(
-            task, ranked, layouts.improved(forecast, drafts, steps=6), watched_hz, 10, seed
-        )
+        ranked = _with_finished(task, ranked, layouts.improved(forecast, drafts, steps=6), watch, 10, seed)
     if not ranked:
         raise SolveError("No circuit around this device reached a steady state in the simulation.")
     return ranked[:MOST_CANDIDATES]
@@ -49,14 +47,14 @@ def _with_finished(
     task: Task,
     ranked: list[Candidate],
     drafts: Sequence[layouts.Draft],
-    watched_hz: Reals,
+    watch: Watch,
     steps: int,
     seed: int,
 ) -> list[Candidate]:
     fresh: list[Candidate] = []
     for draft in _varied(drafts)[: 2 * FINALISTS]:
         try:
-            fresh.append(finished(task, draft.amplifier, watched_hz, steps, seed))
+            fresh.append(finished(task, draft.amplifier, watch, steps, seed))
         except SolveError:
             continue
         if len(fresh) == FINALISTS:

@@ -18,11 +18,13 @@ from designer.prototype.brief import weights
 from designer.prototype.cascade import Cascade
 from designer.prototype.core import TOP_HARMONIC, Estimate, Loading, Row, Seen
 from designer.prototype.figures import Gauge, by_harmonic, harmonic_grid
+from designer.prototype.stability import Watch, pumped_s
 from designer.prototype.task import Amplifier, Operation, Task
-from instrument.arrays import Reals
+from instrument.arrays import Complexes, Reals
 
 _DRIVE_UNIT_DB = 4.0  # so that a fit's steps in drive and in log values are alike in size
 _TARGET_PULL, _DRIVE_PULL, _LEVEL_DRIVE_PULL = 0.3, 0.01, 0.06
+_BLIND_DRIVE_PULL = 0.3  # without a card, the gain is known at the bench's drive alone
 _K_WISH = 0.05
 
 
@@ -35,7 +37,7 @@ class Lever:
     high: float
 
 
-def ideal(gammas: np.ndarray, harmonics: int) -> Response:
+def ideal(gammas: Complexes, harmonics: int) -> Response:
     """A lossless network that presents these reflections, and 50 Ω at harmonics."""
     inner = np.zeros((1, harmonics, len(gammas)), dtype=complex)
     inner[0, 0] = gammas
@@ -43,7 +45,15 @@ def ideal(gammas: np.ndarray, harmonics: int) -> Response:
 
 
 class Forecast:
-    def __init__(self, task: Task, gauge: Gauge, loading: Loading, watched_hz: Reals, local: bool) -> None:
+    def __init__(
+        self,
+        task: Task,
+        gauge: Gauge,
+        loading: Loading,
+        watched_hz: Reals,
+        local: bool,
+        pumped: tuple[Reals, Complexes] | None = None,
+    ) -> None:
         """A `local` one follows the second harmonic's terminations, and so serves only nearby circuits."""
         self.task, self.gauge, self.loading, self.local = task, gauge, loading, local
         self.hertz, self.watched_hz = gauge.hertz, watched_hz
@@ -58,24 +68,26 @@ class Forecast:
         self._saturation = np.clip(np.abs(loading.rows[Row.DROP_DB]) / 0.5, 0.05, 1.0)
         band_hz = harmonic_grid(self.hertz, self.harmonics)
         self.band = Sweep(task.kit, band_hz, "table")
-        self.whole = Sweep(task.kit, np.concatenate([band_hz, watched_hz]), "table")
+        pumped_hz, self._pumped_s = pumped or (np.zeros(0), np.zeros((0, 2, 2), dtype=complex))
+        self.whole = Sweep(task.kit, np.concatenate([band_hz, pumped_hz, watched_hz]), "table")
 
     @classmethod
-    def at_targets(cls, task: Task, watched_hz: Reals) -> "Forecast":
+    def at_targets(cls, task: Task, watch: Watch) -> "Forecast":
         hertz, brief = task.fitted_hz, task.brief
         gauge = Gauge(task.bare_core(), hertz)
         before, after = (ideal(gammas, 2) for gammas in task.targets(hertz))
         _, seen = gauge.look(before, after, brief.at(hertz, brief.drive_dbm)[None])
-        return cls(task, gauge, gauge.core.load(seen), watched_hz, local=False)
+        return cls(task, gauge, gauge.core.load(seen), watch.hertz, local=False)
 
     @classmethod
-    def around(cls, task: Task, operation: Operation, watched_hz: Reals, local: bool = True) -> "Forecast":
-        forecast = cls(task, operation.gauge, operation.loading, watched_hz, local)
+    def around(cls, task: Task, operation: Operation, watch: Watch, local: bool = True) -> "Forecast":
+        pumped = pumped_s(task, operation) if watch.pumped else None
+        forecast = cls(task, operation.gauge, operation.loading, watch.hertz, local, pumped)
         if local:
             amplifier, rows = operation.amplifier, operation.loading.rows
             before, after = (forecast.in_band(forecast.band.response(n)) for n in amplifier.networks)
             drive_dbm = operation.figures["drive_dbm"]
-            cascade, seen = forecast.gauge.look(before, after, drive_dbm)
+            cascade, _ = forecast.gauge.look(before, after, drive_dbm)
             # Fits see lines by their formulas, and the exact simulation as the netlist has them.
             own = forecast.gauge.figures(cascade, after, drive_dbm, rows, forecast.keys)
             forecast.offsets = {key: operation.figures[key] - value for key, value in own.items()}
@@ -86,9 +98,10 @@ class Forecast:
         return self.gauge.core.near(self.loading, self.local)
 
     @cached_property
-    def _wide_s(self) -> np.ndarray:
+    def _wide_s(self) -> Complexes:
         core = self.gauge.core
-        return core.wide_s(self.watched_hz) if core.band_hz else core.s(self.watched_hz)
+        resting = core.wide_s(self.watched_hz) if core.band_hz else core.s(self.watched_hz)
+        return np.concatenate([self._pumped_s, resting])
 
     def in_band(self, response: Response) -> Response:
         return by_harmonic(response, len(self.hertz), self.harmonics)
@@ -126,7 +139,7 @@ class Forecast:
             off = _TARGET_PULL * mismatch(gammas[:, 0], target)
             rows += [off.real, off.imag]
         drive_dbm = np.broadcast_to(drive_dbm, seen.level_dbm.shape)
-        rows.append(_DRIVE_PULL * (drive_dbm - self._bench_dbm))
+        rows.append((_DRIVE_PULL if self.task.stage else _BLIND_DRIVE_PULL) * (drive_dbm - self._bench_dbm))
         rows.append(_LEVEL_DRIVE_PULL * (drive_dbm - drive_dbm.mean(axis=1, keepdims=True)))
         return np.concatenate(self._averaged(rows), axis=1)
 
@@ -135,11 +148,11 @@ class Forecast:
 
     def wide_residuals(self, before: Response, after: Response) -> Reals:
         """For responses on the `whole` sweep."""
-        count = len(self.watched_hz)
+        count = len(self._wide_s)
         cascade = Cascade(self._wide_s, before[:, -count:], after[:, -count:])
         phase_share = 0.4 if self.task.kit.options.technology == "lumped" else 0.25
         rows = [0.4 * goal.hinges(margin, 0.12, 0.5) for margin in cascade.loop_margins(phase_share)]
-        surplus = np.arcsinh(cascade.rollett_k() - 1)
+        surplus = np.arcsinh(cascade.rollett_k()[:, len(self._pumped_s) :] - 1)
         if self.task.scenario.line("stability"):
             rows.append(0.5 * goal.hinges(3 * surplus, 0.12, 0.3))
         else:

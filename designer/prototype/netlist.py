@@ -13,6 +13,7 @@ from instrument.text.safe import one_line
 
 _SPICE_GMIN = 1e-12
 _SPICE_CELSIUS = 27.0
+_JOINT_OHM = 1e-4
 
 
 def prototype_netlist(board: Board, stage: Stage, comments: Iterable[str] = ()) -> str:
@@ -30,6 +31,11 @@ def prototype_netlist(board: Board, stage: Stage, comments: Iterable[str] = ()) 
     common = "device_common" if stage.common_lead_h else board.common_node
     at = {"input": nodes.DEVICE_INPUT, "output": nodes.DEVICE_OUTPUT, "common": common}
     pins = [at.get(role, f"open_{place}") for place, role in enumerate(stage.pins)]
+    for place, node in enumerate(pins):
+        if node in pins[:place]:
+            # Two leads on one node would close a loop of inductors, for which SPICE finds no DC solution.
+            pins[place] = f"pin_{place + 1}"
+            lines.append(f"Rpin{place + 1} {pins[place]} {node} {_JOINT_OHM:g}")
     lines.append(f"Xdevice {' '.join(pins)} prototype_device")
     if stage.common_lead_h:
         lines.append(f"Lcommon {common} {board.common_node} {stage.common_lead_h:.10g}")

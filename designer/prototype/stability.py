@@ -1,5 +1,6 @@
 """Whether the finished amplifier oscillates: at rest between 50 Ω ports, under drive, and with any load."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,17 +14,19 @@ from designer.prototype.cascade import Cascade
 from designer.prototype.core import Core
 from designer.prototype.modelled import Modelled, embedded
 from designer.prototype.task import Amplifier, Operation, Task
-from instrument.arrays import Reals
+from instrument.arrays import Complexes, Reals
 from instrument.circuit.devices.base import Conditions
 from instrument.circuit.netlist import GROUND, Resistor
 from instrument.circuit.network import Network
 from instrument.circuit.stability import Stability, StabilityTest
-from instrument.circuit.terminations import matched
+from instrument.circuit.state import SteadyState
+from instrument.circuit.terminations import matched, reflections
 from instrument.errors import SolveError
 from instrument.rf import twoport
 
 _LOWEST_HZ, _HIGHEST_HZ = 1e6, 2e11
 _DRIVEN_POINTS = 3
+_PUMPED_SHARES = (0.02, 0.04, 0.07, 0.11, 0.16, 0.22, 0.28, 0.34, 0.4, 0.45, 0.5, 0.55, 0.6, 0.67, 0.75, 0.85)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,17 @@ class Steadiness:
         return self.stable and self.least_mu >= 1
 
 
+@dataclass(frozen=True)
+class Watch:
+    """Where a fit holds the loop gains down: at these frequencies at rest, and if `pumped`, under drive too."""
+
+    hertz: Reals
+    pumped: bool = False
+
+    def wider(self, hertz: Reals, pumped: bool = False) -> "Watch":
+        return Watch(np.union1d(self.hertz, hertz), self.pumped or pumped)
+
+
 def log_grid(low: float, high: float, per_decade: float) -> Reals:
     return np.geomspace(low, high, max(int(per_decade * np.log10(high / low)), 1) + 1)
 
@@ -63,17 +77,17 @@ def span_hz(task: Task, core: Core) -> tuple[float, float] | None:
     return min(_LOWEST_HZ, task.kit.hertz / 100), float(max(last, 4 * task.brief.hertz[-1]))
 
 
-def watch_list(task: Task, core: Core) -> Reals:
+def first_watch(task: Task, core: Core) -> Watch:
     """The band, and a coarse grid of the frequencies at which the bare device could be made to oscillate."""
     band_hz = task.fitted_hz[spread_out(len(task.fitted_hz), 3)]
     if (span := span_hz(task, core)) is None:
-        return band_hz
+        return Watch(band_hz)
     low, high = span
     knee = float(np.clip(task.kit.hertz / 60, low, high))
     hertz = np.union1d(log_grid(low, knee, 4), log_grid(knee, high, 18))
     if task.kit.options.technology == "microstrip":
         hertz = np.union1d(hertz[hertz < task.kit.hertz], log_grid(task.kit.hertz, high, 45))
-    return np.union1d(band_hz, hertz[twoport.mu(core.wide_s(hertz)) < 1.02])
+    return Watch(np.union1d(band_hz, hertz[twoport.mu(core.wide_s(hertz)) < 1.02]))
 
 
 def wide_cascade(task: Task, amplifier: Amplifier, core: Core, hertz: Reals, lines: LineModel) -> Cascade:
@@ -117,22 +131,35 @@ def _whole_circuit(task: Task, amplifier: Amplifier, core: Modelled) -> Stabilit
     return StabilityTest(Network(part, ("input", "output"), 0.0, conditions), core.point.slopes)(matched)
 
 
-def _stable_under_drive(task: Task, operation: Operation) -> bool | None:
-    """No subharmonic or parametric oscillation, at the band's ends and middle."""
+def _driven_states(task: Task, operation: Operation) -> Iterator[SteadyState]:
+    """At the band's ends and middle, and knowing the networks between the harmonics too."""
     core, states = operation.gauge.core, operation.loading.states
-    if not isinstance(core, Modelled):
-        return None
+    assert isinstance(core, Modelled)
     terminations = task.terminations(operation.amplifier)
+    for state in (states[place] for place in spread_out(len(states), _DRIVEN_POINTS)):
+        incident = state.a[1, 0] - terminations(np.array([state.frequency_hz]))[0][0] * state.b[1, 0]
+        yield core.stage.drive(core.point, state.frequency_hz, terminations, incident, warm=state)
+
+
+def _stable_under_drive(task: Task, operation: Operation) -> bool | None:
+    """No subharmonic or parametric oscillation."""
     try:
-        for state in (states[place] for place in spread_out(len(states), _DRIVEN_POINTS)):
-            incident = state.a[1, 0] - terminations(np.array([state.frequency_hz]))[0][0] * state.b[1, 0]
-            if not core.stage.drive(
-                core.point, state.frequency_hz, terminations, incident, warm=state
-            ).stable:
-                return False
+        return all(state.stable for state in _driven_states(task, operation)) if task.stage else None
     except SolveError:
         return False
-    return True
+
+
+def pumped_s(task: Task, operation: Operation) -> tuple[Reals, Complexes]:
+    """Frequencies below the drive's, and the S that a small signal finds there in the driven device.
+
+    Every mixing product keeps its termination, so the negative resistance of a pumped junction shows.
+    """
+    hertz, closed = [], []
+    for state in _driven_states(task, operation):
+        hertz += [share * state.frequency_hz for share in _PUMPED_SHARES]
+        closed += [state.sidebands((share - 1) * state.frequency_hz).direct for share in _PUMPED_SHARES]
+    gammas = reflections(task.terminations(operation.amplifier), np.array(hertz))
+    return np.array(hertz), closed @ twoport.inverse(np.eye(2) + gammas[:, :, None] * closed)
 
 
 def examine(task: Task, operation: Operation) -> Steadiness | None:

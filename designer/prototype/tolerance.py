@@ -11,6 +11,7 @@ from designer.prototype import goal
 from designer.prototype.board import Board
 from designer.prototype.cascade import Cascade
 from designer.prototype.forecast import Forecast, Lever
+from designer.prototype.stability import Watch
 from designer.prototype.task import Amplifier, Operation, Task, with_biasing
 from instrument.arrays import Reals
 
@@ -32,7 +33,7 @@ class Builds:
     def __init__(self, task: Task, operation: Operation, watched_hz: Reals) -> None:
         self.task, self.operation = task, operation
         amplifier, kit = operation.amplifier, task.kit
-        self._forecast = Forecast.around(task, operation, watched_hz)
+        self._forecast = Forecast.around(task, operation, Watch(watched_hz))
         board = Board.of(kit, *amplifier.networks, amplifier.biasing)
         dimensions = [*board.input.dimensions, *board.output.dimensions]
         self._nominal = np.array([dimension.value for dimension in dimensions])

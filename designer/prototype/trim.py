@@ -7,7 +7,7 @@ import numpy as np
 from designer.matching import fit
 from designer.prototype import goal
 from designer.prototype.forecast import Forecast, Lever, Problem
-from designer.prototype.stability import weak_spots
+from designer.prototype.stability import Watch, weak_spots
 from designer.prototype.task import Amplifier, Operation, Task
 from instrument.arrays import Reals
 from instrument.errors import SolveError
@@ -20,15 +20,15 @@ _BIAS_STEP, _BIAS_REACH = 0.03, 0.2  # as shares of the ranges searched
 class Trimmer:
     """Holds one amplifier, and moves it only where the exact simulation agrees that it is better."""
 
-    def __init__(self, task: Task, amplifier: Amplifier, watched_hz: Reals) -> None:
-        self.task, self._watched_hz = task, watched_hz
+    def __init__(self, task: Task, amplifier: Amplifier, watch: Watch) -> None:
+        self.task, self.watch = task, watch
         self._accept(task.operate(task.biased(amplifier), task.fitted_hz))
 
     def _accept(self, operation: Operation) -> None:
         self.operation = operation
-        spots = weak_spots(self.task, operation.amplifier, operation.gauge.core, self._watched_hz)
-        self._watched_hz = np.union1d(self._watched_hz, spots) if spots.size else self._watched_hz
-        self.forecast = Forecast.around(self.task, operation, self._watched_hz)
+        spots = weak_spots(self.task, operation.amplifier, operation.gauge.core, self.watch.hertz)
+        self.watch = self.watch.wider(spots)
+        self.forecast = Forecast.around(self.task, operation, self.watch)
         self.cost = self.forecast.exact_cost(operation)
 
     @property
@@ -36,18 +36,18 @@ class Trimmer:
         margins = goal.least_margins(self.task.bounds, self.operation.figures)
         return min((float(margin[0]) for margin in margins.values()), default=np.inf)
 
-    def also_at(self, hertz: Reals, watched_hz: Reals) -> None:
+    def also_at(self, hertz: Reals, watch: Watch) -> None:
         """Hold the spec, and stability, at more frequencies from now on."""
-        self._watched_hz = np.union1d(self._watched_hz, watched_hz)
+        self.watch = watch
         hertz = np.union1d(self.operation.gauge.hertz, hertz)
         self._accept(self.task.operate(self.operation.amplifier, hertz, self.operation))
 
     def _tried(self, amplifier: Amplifier) -> tuple[Operation | None, float]:
         try:
             operation = self.task.operate(amplifier, self.operation.gauge.hertz, self.operation)
+            return operation, Forecast.around(self.task, operation, self.watch).exact_cost(operation)
         except SolveError:
             return None, np.inf
-        return operation, Forecast.around(self.task, operation, self._watched_hz).exact_cost(operation)
 
     def trim(self, steps: int) -> None:
         leash, radius = 0.5, 0.8
