@@ -25,14 +25,14 @@ from designer.plots.text import Row, hertz_text
 from designer.scenario.spec import SpecLine
 from instrument.readings import Reading
 from instrument.rf.twoport import load_stability_circle, source_stability_circle
-from instrument.rf.units import Z0, impedance, reflection
+from instrument.rf.units import Z0
 
 _STABILITY_CIRCLES = {"source": source_stability_circle, "load": load_stability_circle}
 _DEEPEST = -12.0  # dB of margin: what is further off is drawn here, so that the end game stays readable
 
 
 def targets(points: Sequence[Row], z0: float, built: Sequence[Row] = ()) -> Figure:
-    """Targets with their 95 % circles, and what the prototype's networks present (`built`, in 50 Ω)."""
+    """Targets with their 95 % circles, and what the prototype's networks present (`built`). All in `z0`."""
     traces, under, places = [], [], {}
     labels = [hertz_text(point["frequency_hz"]) for point in points]
     for side, colour in SIDE_COLOURS.items():
@@ -46,7 +46,7 @@ def targets(points: Sequence[Row], z0: float, built: Sequence[Row] = ()) -> Figu
         traces.append(locus(wanted, name, faint(colour, 0.4), showlegend=False))
         traces.append(marks(wanted, name, colour, z0, labels, size=7))
         if given := [point for point in built if point.get(key)]:
-            presented = reflection(impedance(gammas([point[key] for point in given])), z0)
+            presented = gammas([point[key] for point in given])
             where = [hertz_text(point["frequency_hz"]) for point in given]
             traces.append(
                 marks(presented, f"{name} network", colour, z0, where, symbol="diamond-open", size=13)

@@ -26,7 +26,13 @@ BLUE, ORANGE, GREEN, PURPLE, RED, TEAL, GREY = SERIES = (
 SIDE_COLOURS = {"source": BLUE, "load": ORANGE}
 GRID = "rgba(134,144,156,0.22)"
 CLEAR = "rgba(0,0,0,0)"
-CONFIG = {"displaylogo": False, "responsive": True, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
+# Plotly offers by default to send a figure to its cloud.
+CONFIG = {
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "responsive": True,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d"],
+}
 _PREFIXED = ("Hz", "A", "W", "F", "H")
 
 

@@ -17,7 +17,7 @@ _COLOURS = (BLUE, ORANGE)
 def targets(runs: Runs) -> Figure:
     """In 50 Ω, whatever each run was normalised to."""
     traces = []
-    for (label, run), colour in zip(runs.items(), _COLOURS, strict=True):
+    for (label, run), colour, size in zip(runs.items(), _COLOURS, (13, 7), strict=True):
         where = [hertz_text(point["frequency_hz"]) for point in run["points"]]
         for side, symbol in (("source", "circle"), ("load", "square-open")) if where else ():
             key = f"{side}_reflection"
@@ -26,7 +26,7 @@ def targets(runs: Runs) -> Figure:
             stretch = (1 - abs(values) ** 2) / (1 - abs(own) ** 2)
             radii = stretch * [(point.get("uncertainty") or {}).get(key) or 0.0 for point in run["points"]]
             traces.append(discs(values, radii, "95 %", colour, showlegend=False))
-            traces.append(marks(values, f"{label} {side}", colour, labels=where, symbol=symbol))
+            traces.append(marks(values, f"{label} {side}", colour, labels=where, symbol=symbol, size=size))
     return smith(traces)
 
 

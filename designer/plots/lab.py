@@ -6,7 +6,7 @@ import numpy as np
 
 from designer.plots.chart import SIDE_COLOURS, Figure
 from designer.plots.markup import Html, judged, table, tag
-from designer.plots.smith import region, smith
+from designer.plots.smith import locus, smith
 from designer.plots.text import Row
 from instrument.analyzer.tuner_map import TunerMap
 from instrument.visa.wiring import BenchFile, MotorTunerWiring, SideWiring
@@ -49,11 +49,11 @@ def findings_table(instruments: Sequence[Row]) -> Html:
 
 
 def reach(tuners: Sequence[TunerMap]) -> Figure:
-    areas = [
-        region([tuner.nearest(complex(gamma)) for gamma in _RIM], f"{side.capitalize()} tuner", colour, 0.12)
+    edges = [
+        locus([tuner.nearest(complex(gamma)) for gamma in _RIM], f"{side.capitalize()} tuner", colour)
         for tuner, (side, colour) in zip(tuners, SIDE_COLOURS.items(), strict=True)
     ]
-    return smith(areas, height=400)
+    return smith(edges, height=400)
 
 
 def _roles(file: BenchFile | None, side: SideWiring | None) -> dict[str, str]:

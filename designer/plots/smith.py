@@ -18,7 +18,7 @@ _REACH = 1.13  # room for the labels on the rim
 
 def smith(traces: Iterable[Trace], z0: float = Z0, under: Iterable[Trace] = (), **layout: Any) -> Figure:
     """`under` is drawn beneath the grid."""
-    hidden = {"visible": False, "range": [-_REACH, _REACH]}
+    hidden = {"visible": False, "range": [-_REACH, _REACH], "constrain": "domain"}
     layout = {"height": 430, "margin": {"l": 4, "r": 4, "t": 4, "b": 4}} | layout
     return chart([*under, *_grid(z0), *traces], hidden, hidden | {"scaleanchor": "x"}, **layout)
 

@@ -56,8 +56,12 @@ def _point(hertz: float, source: list[float], load: list[float]) -> Row:
 
 def _ranked(side: str, candidates: list[Row]) -> Html:
     rows = [
-        [tables.rank_cell(row), row["network"], f"{row['distance']:.3f}", f"{row['distance_in_builds']:.3f}"]
-        + [figure_text(row["loss_db"], "dB")]
+        [
+            tables.rank_cell(row),
+            row["network"],
+            *(f"{row[key]:.3f}" for key in ("distance", "distance_in_builds")),
+            figure_text(row["loss_db"], "dB"),
+        ]
         for row in candidates
     ]
     head = ["Rank", "From the connector inward", "Off in Γ", "With tolerances", "Loss"]

@@ -3,6 +3,7 @@
 import time
 from functools import partial
 from importlib.resources import files
+from typing import Any
 
 import streamlit as st
 
@@ -24,6 +25,13 @@ _PAGES = {
     "history": ("History", "history", history.show),
 }
 _OWN = files("designer.ui")
+_FOLLOW_THE_LINK = """<span></span><script>
+(function follow() {
+  const link = document.querySelector(".st-key-leaving a");
+  if (link) link.click();
+  else if (document.querySelector(".st-key-leaving")) setTimeout(follow, 30);
+})();
+</script>"""
 
 
 def show() -> None:
@@ -38,11 +46,11 @@ def show() -> None:
     st.cache_resource(power.end_on_hang_up, show_spinner=False)()
     visit = this_visit()
     visit.catch_up()
-    if visit.go_to and pages[visit.go_to].title != page.title:
-        st.switch_page(pages[visit.go_to])
     if visit.page != page.title:
-        visit.page, visit.complaint = page.title, ""
-    visit.go_to, visit.drawn_for = None, _state(visit.desk)
+        visit.page, visit.complaint, visit.go_to = page.title, "", None
+    if visit.go_to and pages[visit.go_to].title == page.title:
+        visit.go_to = None
+    visit.drawn_for = _state(visit.desk)
     bar = {"vertical_alignment": "center", "horizontal_alignment": "right", "wrap": False}
     with st.container(key="stop_bar", horizontal=True, **bar):  # type: ignore[arg-type]
         _bench_state(visit)
@@ -51,7 +59,17 @@ def show() -> None:
         st.button("Stop", key="stop", icon=":material/power_settings_new:", on_click=stop)
     with st.container(key="notices"):
         _notices(visit)
+        if visit.go_to:
+            _leave_for(pages[visit.go_to])
+            return
     page.run()
+
+
+def _leave_for(page: Any) -> None:
+    """The browser turns the page. `st.switch_page` races with timed fragments, and can blank the tab."""
+    with st.container(key="leaving"):
+        st.page_link(page)
+        st.html(_FOLLOW_THE_LINK, unsafe_allow_javascript=True)
 
 
 def _state(desk: Desk) -> tuple[object, ...]:

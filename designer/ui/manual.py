@@ -1,11 +1,15 @@
 """The manual panel's hold on the bench. Every setting goes through the guard, as a search's does."""
 
 import queue
+import tempfile
 import time
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from designer.operating import as_reflection, middle_bias, middle_drive
+from designer.runs.points import normalised
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES
 from designer.search.logbook import ON_REQUEST
@@ -15,6 +19,7 @@ from designer.ui.job import Job
 from instrument.bench import Side
 from instrument.errors import InputError, MeasurementError, Refused
 from instrument.readings import BiasRequest, Method, Reading, Setting, SMeasurement
+from instrument.rf.touchstone import write_touchstone
 from instrument.text.quantities import format_quantity, parse_quantity
 
 UNATTENDED_S = 600.0
@@ -37,6 +42,7 @@ class ManualJob(Job):
         self.reading: Reading | None = None
         self.measured: SMeasurement | None = None
         self.refusal = ""
+        self.simulated = bench is None
         self._orders: queue.SimpleQueue[tuple[Setting, Method | None]] = queue.SimpleQueue()
 
     def order(self, setting: Setting, method: Method | None = None) -> None:
@@ -46,6 +52,7 @@ class ManualJob(Job):
     def _hold(self, scenario: Scenario, seed: int) -> None:
         wanted = sorted({FIGURES[line.name].key for line in scenario.spec} & ON_REQUEST)
         with open_session(scenario, self.bench, seed, **self.hooks) as session:
+            self.simulated = session.guard.info.simulated
             standing, read_at = None, 0.0
             while time.monotonic() - self.seen_at < UNATTENDED_S:
                 self.heed_stop()
@@ -116,6 +123,23 @@ def setting_of(scenario: Scenario, hertz: float, typed: Mapping[str, str]) -> Se
         as_reflection(typed[side] or None, f"{side.capitalize()} Γ") for side in ("source", "load")
     )
     return Setting(hertz, bias, drive, source, load)
+
+
+def as_touchstone(measured: SMeasurement, scenario: Scenario, simulated: bool) -> bytes:
+    z0, setting = scenario.measurement.z0, measured.reading.setting
+    state = {**(vars(setting.bias) if setting.bias else {}), "drive_dbm": setting.drive_dbm}
+    comments = [
+        f"loadsmith: {scenario.name}",
+        f"By the {measured.method} method, on a {'simulated' if simulated else 'real'} bench",
+        " ".join(f"{key}={value:.6g}" for key, value in state.items() if value is not None),
+        f"Against 50 ohm: source={measured.source:.4f} load={measured.load:.4f}",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "measured.s2p"
+        write_touchstone(
+            path, np.array([setting.frequency_hz]), np.array([normalised(measured.s, z0)]), z0, comments
+        )
+        return path.read_bytes()
 
 
 def _check_ranges(scenario: Scenario, volts: float | None, drive: float | None) -> None:

@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 PATIENCE_S = 240  # only a failure waits this long
 LOADSMITH_UI = ("-m", "designer.cli.main", "ui", "--no-browser", "--port")
 STREAMLIT_RUN = ("-m", "streamlit", "run", str(ROOT / "app.py"), "--server.headless=true", "--server.port")
+_FLAGS = ["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
 def until(condition, what):
@@ -53,7 +54,7 @@ def server(folder, command=LOADSMITH_UI):
 def browser_at(executable):
     expect.set_options(timeout=PATIENCE_S * 1000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=["--disable-gpu"])
+        browser = playwright.chromium.launch(executable_path=executable, args=_FLAGS)
         try:
             yield browser
         finally:
@@ -79,9 +80,7 @@ class App:
         assert not failures.count(), failures.all_inner_texts()
 
     def button(self, name):
-        """An icon's name is part of its button's."""
-        label = re.compile(rf"^(\w+ icon )?{re.escape(name)}$")
-        return self.page.get_by_role("button", name=label).filter(visible=True)
+        return self.page.get_by_role("button", name=name, exact=True).filter(visible=True)
 
     def press(self, name):
         self.button(name).first.click()
@@ -104,7 +103,7 @@ class App:
         self.field(label).press("Enter")
 
     def choose(self, label, option):
-        box = self.page.get_by_role("combobox", name=re.compile(rf"(^|\. ){re.escape(label)}$"))
+        box = self.page.get_by_role("combobox", name=label, exact=True)
         box.click()
         box.fill(option)
         self.page.get_by_role("option", name=option, exact=True).click()
@@ -112,6 +111,7 @@ class App:
     def upload(self, files, index=0):
         """`files` maps names to bytes."""
         sent = [{"name": name, "mimeType": "text/plain", "buffer": data} for name, data in files.items()]
+        self.settle()
         self.main.locator("input[type=file]").nth(index).set_input_files(sent)
 
     def download(self, name):
@@ -125,5 +125,27 @@ class App:
         expect(wanted.or_(self.page.get_by_test_id("stException")).first).to_be_visible()
         assert wanted.count(), self.main.inner_text()
 
+    def click_point(self, chart, number):
+        """Plotly takes a click on what its pointer has found, so the pointer goes first."""
+        plot = self.main.locator(".js-plotly-plot").nth(chart)
+
+        def found():
+            box = plot.locator(".scatterlayer .point").nth(number).bounding_box()
+            if box:
+                self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=2)
+            return plot.locator(".hovertext").count()
+
+        until(found, "a point under the pointer")
+        self.page.mouse.down()
+        self.page.mouse.up()
+
     def state_is(self, text):
         expect(self.page.locator(".ls-state")).to_have_text(text)
+
+
+def assert_private(served, app):
+    """The page asks no other host for anything, and the server listens on loopback alone."""
+    assert not [url for url in app.requests if not url.startswith((served.url, "blob:", "data:"))]
+    tables = [path.read_text() for name in ("tcp", "tcp6") if (path := Path("/proc/net", name)).exists()]
+    listening = re.findall(rf"(\w+):{served.port:04X} 0+:0000 0A", "".join(tables))
+    assert listening == ["0100007F"] or not tables

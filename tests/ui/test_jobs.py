@@ -73,7 +73,7 @@ def test_the_manual_panel_reads_the_device_through_the_guard(desk, monkeypatch):
     job = ManualJob(scenario, None, 0, KNOBS)
     desk.start(job)
     job.order(setting_of(scenario, 1.9e9, TYPED), Method.ADEQUATE)
-    until(lambda: job.reading or job.refusal or not job.running, "a reading")
+    until(lambda: job.measured or job.refusal or not job.running, "a reading")
     assert job.reading.figures["gain_db"] == pytest.approx(truth["gain_db"], abs=0.4)
     assert job.measured.load == pytest.approx(complex(*truth["load_reflection"]), abs=0.03)
 

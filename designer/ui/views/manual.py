@@ -15,9 +15,9 @@ from designer.runs.points import measured_point
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
 from designer.ui.desk import Desk
-from designer.ui.manual import KNOBS, ManualJob, defaults, setting_of
+from designer.ui.manual import KNOBS, ManualJob, as_touchstone, defaults, setting_of
 from designer.ui.views import watching
-from designer.ui.widgets import action, choice_field, clickable, html, text_field, title
+from designer.ui.widgets import action, choice_field, clickable, html, text_field
 from instrument.errors import InputError
 from instrument.readings import Method, Setting
 from instrument.text.quantities import parse_reflection
@@ -72,8 +72,8 @@ def _knobs(desk: Desk, scenario: Scenario, names: list[str], on: bool, order: pa
         methods = {method.value: method.value.capitalize() for method in Method}
         if scenario.kind == "oscillator":
             methods = {"adequate": methods["adequate"]}
-        method = choice_field(desk.choices, "manual:method", "Method", methods, "adequate", width=140)
-        action("Measure S", partial(order, Method(method)), disabled=desk.busy and not on)
+        choice_field(desk.choices, "manual:method", "Method", methods, "adequate", width=140)
+        action("Measure S", partial(order, measure=True), disabled=desk.busy and not on)
 
 
 def _tuner(desk: Desk, side: str, order: partial[None] | None) -> None:
@@ -92,13 +92,14 @@ def _tuner(desk: Desk, side: str, order: partial[None] | None) -> None:
     clickable(plots.tuner_dial(side, gamma), name, clicked)
 
 
-def _order(desk: Desk, scenario: Scenario, names: list[str], method: Method | None = None) -> None:
+def _order(desk: Desk, scenario: Scenario, names: list[str], measure: bool = False) -> None:
     setting = _setting(desk, scenario, names)
     job = desk.job
     if not (isinstance(job, ManualJob) and job.running):
         job = ManualJob(scenario, desk.bench, desk.seed, defaults(desk.draft.check()))
         desk.start(job)
-    job.order(setting, method)
+    method = desk.choices.get("manual:method", "adequate") if scenario.kind == "amplifier" else "adequate"
+    job.order(setting, Method(method) if measure else None)
 
 
 def _setting(desk: Desk, scenario: Scenario, names: list[str]) -> Setting:
@@ -123,9 +124,15 @@ def _meters(job: ManualJob) -> None:
     elif job.scenario.kind == "oscillator" and reading.oscillation_hz is None:
         html(notes(["It does not oscillate in this state."]))
     if (measured := job.measured) is not None:
-        title(f"S-parameters, by the {measured.method} method")
-        point = plain(measured_point(measured, job.scenario.measurement.z0))
-        html(tables.s_table([point], "± is a 95 % radius"), notes(measured.warnings, "warn"))
+        z0 = job.scenario.measurement.z0
+        point = plain(measured_point(measured, z0))
+        html(tables.s_table([point], f"By the {measured.method} method"), notes(measured.warnings, "warn"))
+        with st.container(horizontal=True, vertical_alignment="center"):
+            html(quiet("± is a 95 % radius. The measurement leaves the device unpowered."))
+            data = partial(as_touchstone, measured, job.scenario, job.simulated)
+            st.download_button(
+                "Touchstone", data, "measured.s2p", icon=":material/download:", on_click="ignore"
+            )
 
 
 def _faces(figures: dict[str, float] | None, scenario: Scenario) -> Html:

@@ -23,8 +23,8 @@ _WAYS = {
     "spec": "The set-up's spec",
 }
 _ABOUT = (
-    "Upload a table with the columns frequency_hz, source_re, source_im, load_re and load_im, or take a run's "
-    "targets. The technology and the parts are those under Matching on the Set-up page."
+    "Upload a table with the columns frequency_hz, source_re, source_im, load_re and load_im, "
+    "or take a run's targets. The technology and the parts are those under Matching on the Set-up page."
 )
 
 

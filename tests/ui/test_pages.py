@@ -1,0 +1,113 @@
+"""Pages that the browser tests pass by, and the server's settings."""
+
+import socket
+import tomllib
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from designer.cli.main import main
+from designer.cli.ui import SETTINGS
+from designer.ui import lab
+from designer.ui.desk import Desk
+from designer.ui.visit import the_desk
+from instrument.errors import InputError
+from tests.support.app import PATIENCE_S, ROOT, until
+
+TARGETS = b"frequency_hz,source_re,source_im,load_re,load_im\n1.8e9,-0.44,-0.1,0.1,0.33\n"
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    the_desk.clear()
+    made = the_desk()
+    yield made
+    until(lambda: not made.busy, "the job's end")
+    made.use_bench(None)
+    the_desk.clear()
+
+
+def page(name, tab=None):
+    script = f"""
+from designer.ui.views import {name}
+from designer.ui.visit import this_visit
+this_visit().catch_up()
+assert not this_visit().complaint
+{name}.show()
+"""
+    app = AppTest.from_string(script, default_timeout=PATIENCE_S)
+    app.open_tab = tab and (f"{name}_tab", tab)
+    return app
+
+
+def text_of(app):
+    if app.open_tab:
+        app.session_state[app.open_tab[0]] = app.open_tab[1]
+    assert not app.run().exception
+    return " ".join(element.proto.body for element in app.get("html"))
+
+
+def after_pressing(app, label, desk):
+    text_of(app)
+    next(button for button in app.button if button.label == label).click()
+    text_of(app)
+    until(lambda: not desk.busy, "the job's end")
+    return text_of(app)
+
+
+@pytest.mark.parametrize("name", ["run", "results", "explore", "match", "history"])
+def test_an_empty_page_says_what_to_do(desk, name):
+    assert "ls-empty" in text_of(page(name))
+
+
+@pytest.mark.parametrize(
+    ("name", "tab", "button", "shown"),
+    [
+        ("bench", "Calibration", "Calibrate", "What the tuners reach at 1.9 GHz"),
+        ("bench", "Verification", "Run", "<strong>Verified"),
+        ("explore", "Methods", "Run", "Patched two-signal"),
+    ],
+)
+def test_a_job_on_the_analyzer_shows_its_outcome(desk, name, tab, button, shown):
+    assert shown in after_pressing(page(name, tab), button, desk)
+
+
+def test_uploaded_targets_get_their_networks(desk):
+    app = page("match")
+    text_of(app)
+    app.file_uploader[0].set_value(("mine.csv", TARGETS, "text/csv"))
+    desk.draft.fields["matching.max_elements"] = "2"
+    assert "Targets reached" in after_pressing(app, "Match", desk)
+
+
+def test_a_damaged_run_gets_a_message(desk, tmp_path):
+    desk.shown_run = tmp_path
+    assert "It is not a run folder" in text_of(page("results"))
+
+
+def test_an_uploaded_bench_file_is_kept_unless_it_would_write_elsewhere(desk, tmp_path):
+    emulated = Desk()
+    emulated.use_bench(None, emulated=True)
+    text = emulated.bench.read_bytes()
+    emulated.use_bench(None)
+    with pytest.raises(InputError, match="calibration beside it"):
+        lab.use_upload(desk, {"lab.toml": b'calibration = "../other.json"\n' + text})
+    assert desk.bench is None and not (tmp_path / "runs").exists()
+    lab.use_upload(desk, {"lab.toml": text})
+    assert desk.bench.read_bytes() == text and desk.bench.is_relative_to(tmp_path / "runs")
+
+
+def test_both_ways_of_starting_the_app_have_the_same_settings():
+    def flat(table, prefix=""):
+        for key, value in table.items():
+            yield from flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+
+    assert dict(flat(tomllib.loads((ROOT / ".streamlit" / "config.toml").read_text("utf-8")))) == SETTINGS
+    assert (SETTINGS["server.address"], SETTINGS["browser.gatherUsageStats"]) == ("127.0.0.1", False)
+
+
+def test_a_port_in_use_is_refused_by_name(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert main(["ui", "--port", str(taken.getsockname()[1])]) == 2
+    assert "is in use" in capsys.readouterr().err
