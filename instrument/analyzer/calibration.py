@@ -197,7 +197,8 @@ def _on_the_thru(
 ) -> list[_Surveyed]:
     """Takes from `waiting` the frequencies that can share one pass through the standards.
 
-    That is all of them, unless the references jump at a change of frequency. It ends with the tuners at rest.
+    That is all of them, unless the phases jump at a change of frequency: the fixture's standards would
+    then lose the sign of their transmission. It ends with the tuners at rest.
     """
     guard.connect(Connection(Standard.THRU))
     surveyed = []
@@ -205,7 +206,7 @@ def _on_the_thru(
         say(f"Characterising the tuners at {format_quantity(hertz, 'Hz')}")
         tables = waiting.pop(hertz)
         surveyed.append(_Surveyed(*_survey(guard, hertz, options, rest, tables), tables))
-        if surveyed[0].station.steadiness.references_jump:
+        if surveyed[0].station.steadiness.sides_jump:
             break
     for each in surveyed:
         each.markers = markers.choose(each.surveys)
@@ -271,8 +272,8 @@ def _map(
     read = survey.solve(ports, markers.survey_turn(survey, ports, marks))
     tuner = maury.adapted(table, survey.positions, *read) if table else fitted_map(survey, *read)
     what = (
-        f"At {format_quantity(survey.station.frequency_hz, 'Hz')} the {survey.side.name.lower()} tuner strays "
-        f"from its map by {tuner.error:.3f}"
+        f"At {format_quantity(survey.station.frequency_hz, 'Hz')} the {survey.side.name.lower()} tuner "
+        f"strays from its map by {tuner.error:.3f}"
     )
     if not tuner.error < _USELESS_MAP:
         raise MeasurementError(f"{what}. Check that each of its controls moves it, and repeatably.")

@@ -166,8 +166,8 @@ def _doubts(found: SMeasurement, record: Record) -> Iterator[str]:
     ):
         if abs(read - mapped) > max(_OFF_THE_MAP, 10 * tuner.error):
             yield (
-                f"The {name} was measured {abs(read - mapped):.2f} away from where its tuner's map puts it, so "
-                "gains and powers may be off. Check that the tuner moves, or calibrate again."
+                f"The {name} was measured {abs(read - mapped):.2f} away from where its tuner's map "
+                "puts it, so gains and powers may be off. Check that the tuner moves, or calibrate again."
             )
     if not found.warnings:
         yield from vague(found)

@@ -25,9 +25,8 @@ _METER_FLOOR_W = 1e-12
 _SPUR_DBC = -40.0
 _NO_HARMONICS_DBC = -120.0
 _NEAR_THE_MAP = 0.15  # of the frequency: a tuner's loss holds this far off, though its reflection does not
-_HARMONIC_SWING = (
-    1.15  # the peak of the output's swing over its fundamental, which is all that a bridge reads
-)
+# The bench reads the fundamental alone. Harmonics are taken to add this share once it swings the whole supply.
+_HARMONIC_SWING = 0.3
 _ENOUGH_NOISE = 0.006  # of the input's reflection
 _MOST_REPEATS = 8
 _SLIGHT_NOISE, _MOST_NOISE = 0.015, 0.3  # the output side's share of a noise reading
@@ -206,7 +205,9 @@ class Meters:
             return
         load = state.arms[Side.OUTPUT].reflection
         swing = math.sqrt(2 * Z0 * output_w / (1 - abs(load) ** 2)) * abs(1 + load)
-        figures["peak_output_voltage_v"] = peak_v = abs(state.bias.output_voltage_v) + _HARMONIC_SWING * swing
+        resting_v = abs(state.bias.output_voltage_v)
+        peak_v = resting_v + swing * (1 + _HARMONIC_SWING * swing / max(resting_v, swing, 1e-9))
+        figures["peak_output_voltage_v"] = peak_v
         try:
             feed, output = self._guard.check(input_w, output_w, peak_v)
         except LimitExceeded as error:

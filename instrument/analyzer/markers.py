@@ -79,7 +79,7 @@ def record(
     shots: Sequence[list[Shot]],
     wait: int,
 ) -> Markers:
-    """From shots of the markers, followed by one with both tuners at rest, `wait` readings before the shorts."""
+    """From shots of the markers and a last one with the tuners at rest, `wait` readings before the shorts."""
     turn = complex(turn_at_rest(station, ports, [stacked([shots[-1][side]]) for side in BOTH], BOTH)[0])
     thru = _solve(station, ports, shots[:-1], turn)
     transmissions = np.array([thru.injected[0], thru.injected[1] / turn]) / phasor(station.signal)

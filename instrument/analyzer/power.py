@@ -19,7 +19,7 @@ _MOST_ERROR_DB = 1.0
 
 @dataclass(frozen=True)
 class SourceLevels:
-    """What the input source really gives at each setting, on a scale that is true at the calibration's level."""
+    """What the input source really gives at each setting, taking the calibration's level as true."""
 
     set_dbm: tuple[float, ...] = ()
     true_dbm: tuple[float, ...] = ()
@@ -49,8 +49,8 @@ def read_sensor(guard: Guard, station: Station) -> tuple[float, SourceLevels]:
     loss_db = station.level_dbm - dbm(watts)
     if not -3 < loss_db < 30:
         raise MeasurementError(
-            f"The power meter reads {dbm(watts):.1f} dBm of a {station.level_dbm:g} dBm source. Check that its "
-            "sensor is on the input's coaxial plane, and the path losses in the bench file."
+            f"The power meter reads {dbm(watts):.1f} dBm of a {station.level_dbm:g} dBm source. Check that "
+            "its sensor is on the input's coaxial plane, and the path losses in the bench file."
         )
     forward = abs(forward_reading(guard, station))
     table: list[tuple[float, float]] = []

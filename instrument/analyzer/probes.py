@@ -22,8 +22,9 @@ from instrument.rf.units import db, from_db
 STRONGEST_DBC = -20.0  # against a compressed device's output wave
 CIRCLE_DEG = (0.0, 90.0, 180.0, 270.0)
 _HALF_CIRCLE_DEG = (0.0, 90.0, 45.0, 135.0)  # a modulated probe swings both ways
-SECOND_LEVEL_DB = 6.0
-_CURVE = 0.05  # how much of a probe's effect may not follow its power
+_STEP_DB, _MOST_STEPS = 6.0, 3
+_SLIGHT = 0.008  # a change in the output's reflection between two levels
+_CURVE = 0.1  # how much of a probe's effect may not follow its power
 _PILOT_DB = 10.0
 _WEAKEST_DB = 15.0  # under the strongest level allowed
 _NOISE_WANTED = 5e-4
@@ -57,11 +58,11 @@ def vanishing(frame: Frame, shots: Sequence[Shot]) -> Answer:
     A probe's own effect grows with its power, so two levels show it and can take it out. That costs
     noise, so it is done as far as their difference warrants, and what may be left joins the draws.
     """
-    levels = [list(group) for _, group in groupby(shots, key=_level)]
+    levels = [list(group) for _, group in groupby(shots, key=level_of)]
     if len(levels) == 1 or frame.draws is None:
         return answer(frame, shots)
     strong, weak = (answer(frame, group) for group in levels)
-    share = from_db(_level(levels[1][0]) - _level(levels[0][0]))
+    share = from_db(level_of(levels[1][0]) - level_of(levels[0][0]))
     gaps, direct = strong.direct - weak.direct, []
     for gap, high, low in zip(gaps, strong.direct, weak.direct, strict=True):
         effect, noise = abs(gap[0]) / (1 - share), gap.var()
@@ -72,7 +73,7 @@ def vanishing(frame: Frame, shots: Sequence[Shot]) -> Answer:
     return Answer(np.array(direct), weak.conjugate)
 
 
-def _level(shot: Shot) -> float:
+def level_of(shot: Shot) -> float:
     probe = shot.signals[Side.OUTPUT]
     assert probe is not None
     return probe.level_dbm
@@ -122,6 +123,24 @@ class Prober:
             shots.append(self._receivers.read((None if modulated else self._drive, probe), sides, effort))
         self._guard.set_source(Side.OUTPUT, None)
         return shots
+
+    def descend(self, level_dbm: float, effort: Effort) -> list[Shot]:
+        """Shots at two levels: the first pair, going down, between which the device's answer hardly changes."""
+        state, load = self._state, self._state.arms[Side.OUTPUT]
+        strong: list[Shot] = []
+        weak = self.read(level_dbm, effort)
+        for _ in range(_MOST_STEPS):
+            level_dbm = within_reach(self._guard, level_dbm - _STEP_DB)
+            if level_dbm == level_of(weak[0]):
+                break
+            strong, weak = weak, self.read(level_dbm, effort)
+            high, low = (answer(state.frame, shots).direct[1] for shots in (strong, weak))
+            noise = state.wave_noise(Side.OUTPUT, weak[0]) / abs(
+                phasor(Signal(level_dbm)) * load.transmission
+            )
+            if abs(high - low) < max(_SLIGHT * abs(1 + load.reflection * low) ** 2, 2 * noise):
+                break
+        return strong + weak
 
     def output_reflection(self, output_w: float) -> complex:
         """Quickly, from the output side alone."""

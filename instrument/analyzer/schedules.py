@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from instrument.analyzer.probes import CIRCLE_DEG, SECOND_LEVEL_DB, STRONGEST_DBC, Prober, within_reach
+from instrument.analyzer.probes import CIRCLE_DEG, STRONGEST_DBC, Prober, level_of, within_reach
 from instrument.analyzer.shots import BOTH, QUICK, Effort, Shot, Signals, only, send
 from instrument.analyzer.stand import Rejection
 from instrument.analyzer.state import State
@@ -140,12 +140,11 @@ class Schedule:
         most_w = weak_w if self._compressed or given_db is not None else max(weak_w, linear_w(state))
         prober = Prober(self._guard, state, self._drive)
         level, probe_w = prober.choose_level(most_w, effort, fixed=given_db is not None)
-        record.probed, record.probe_dbc = prober.read(level, effort), float(db(probe_w / self._output_w))
-        weaker = within_reach(self._guard, level - SECOND_LEVEL_DB)
-        if record.driven and weaker < level:
-            record.probed += prober.read(weaker, effort)
+        record.probed = prober.descend(level, effort) if record.driven else prober.read(level, effort)
+        strongest, weakest = (level_of(record.probed[index]) - level for index in (0, -1))
+        record.probe_dbc = float(db(probe_w / self._output_w)) + strongest
         # Γ21 needs no more than a weak signal, and the weaker it is the less its own errors count.
-        steady = within_reach(self._guard, weaker + max(min(float(db(weak_w / probe_w)), 0.0), -30.0))
+        steady = within_reach(self._guard, level + max(min(float(db(weak_w / probe_w)), weakest), -30.0))
         lighter = Effort(effort.phases, math.ceil(effort.repeats / len(CIRCLE_DEG)))
         for phase in CIRCLE_DEG:
             send(self._guard, signals := (self._drive, Signal(steady, phase)))

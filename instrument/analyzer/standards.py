@@ -21,6 +21,7 @@ from instrument.text.quantities import format_quantity
 Say = Callable[[str], None]
 Halves = tuple[Complexes, Complexes]
 _DRAWS = 120
+_MOST_GAIN = 1.05  # of a measured passive network
 # A residual counts once it is over both a size and a multiple of what noise alone would give.
 _DOUBTFUL = (0.004, 1.5)
 _WRONG = (0.03, 3.0)
@@ -233,6 +234,8 @@ def fixture_files(options: MeasurementOptions, frequencies_hz: Sequence[float]) 
             raise InputError(
                 "This fixture half lets almost nothing through, so it cannot be taken off.", path
             )
+        if np.linalg.norm(s, 2, axis=(1, 2)).max() > _MOST_GAIN:
+            raise InputError("This fixture half has gain. Give the half itself, and not its inverse.", path)
         halves.append(s)
     return halves
 

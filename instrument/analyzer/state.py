@@ -16,6 +16,7 @@ from instrument.bench import Controls, Side, Signal
 from instrument.readings import Bias, Reading, Setting
 from instrument.rf.units import dbm
 
+_MIRROR = 0.995  # a map's error must not make a passive side look active
 _MAP_MARGIN = 1.5  # a map's error between its surveyed settings, over its error on them
 
 
@@ -30,9 +31,9 @@ class Arm:
     @staticmethod
     def of(tuner: TunerState, half: Complexes) -> "Arm":
         through = fixture.transmission(half, tuner.reflection)
-        return Arm(
-            tuner, complex(fixture.target(half, tuner.reflection)), complex(tuner.transmission * through)
-        )
+        reflection = complex(fixture.target(half, tuner.reflection))
+        reflection /= max(abs(reflection) / _MIRROR, 1)
+        return Arm(tuner, reflection, complex(tuner.transmission * through))
 
     @property
     def efficiency(self) -> float:

@@ -46,18 +46,19 @@ def find_rest(guard: Guard, level_dbm: float) -> tuple[Controls, Controls]:
         move_tuners(guard, controls)
         for side in BOTH:
             send(guard, only(side.other, Signal(level_dbm)))
-            back, across = (_size(guard, each) for each in (side.other, side))
+            back, across = _size(guard, side.other, +1), _size(guard, side, -1)
             if across > 0:
                 best[side] = min(best[side], (back / across, controls[side]))
     return best[0][1], best[1][1]
 
 
-def _size(guard: Guard, side: Side) -> float:
+def _size(guard: Guard, side: Side, lean: int) -> float:
+    """Leaning up or down by more than the noise, which must not pass for a perfect match."""
     if Meter.WAVE_RECEIVERS in guard.info.meters:
         return abs(guard.read_waves(side)[1])
     guard.set_reference(side, None)
-    # The noise of a reading that is all noise must not pass for a perfect match.
-    return min(abs(guard.read_detector(side)) + 1e-6 * guard.info.detector_full_scale_w, 1e9) ** 0.5
+    full_w = guard.info.detector_full_scale_w
+    return max(min(guard.read_detector(side), full_w) + lean * 1e-6 * full_w, 0.0) ** 0.5
 
 
 @dataclass
@@ -128,7 +129,8 @@ class RawSurvey:
         return self.positions[np.argmin(np.abs(np.abs(self.echoes()) - 0.75))]
 
     def _sweep(self, axis: int, base: Reals) -> list[int]:
-        """Twice the points, until a series passes through them."""
+        """Twice the points, until a series passes through them or only noise is left."""
+        before = np.inf
         for count in _SWEEP_POINTS:
             sweep = list(dict.fromkeys(self.visit(_with(base, axis, x)) for x in _lobatto(count)))
             if len(sweep) < 6:
@@ -137,8 +139,9 @@ class RawSurvey:
                 )
             echoes = self.echoes()[sweep, None]
             error = tuner_model.series_error(self.positions[sweep, axis], echoes, np.ones(len(sweep)))[0]
-            if error < _SMOOTH_ENOUGH:
+            if error < _SMOOTH_ENOUGH or 0.6 * before < error < 5 * _SMOOTH_ENOUGH:
                 break
+            before = error
         return sweep
 
     def solve(self, ports: Sequence[Port], turn: complex = 1.0) -> tuple[Complexes, Complexes]:

@@ -107,10 +107,15 @@ def connections(lab, by_hand):
 
 @pytest.mark.parametrize(
     ("simulation", "by_hand", "thrus"),
-    [({}, False, 3), ({}, True, 1), ({"phase_jump": 90.0}, True, 3), ({"receivers": "waves"}, True, 0)],
+    [
+        ({}, False, 2),
+        ({}, True, 1),
+        ({"phase_jump": 120.0, "fixture": "line"}, True, 2),
+        ({"receivers": "waves"}, True, 0),
+    ],
 )
 def test_a_band_asks_for_no_more_thrus_than_it_needs(simulation, by_hand, thrus):
-    band = (1.9e9, 2e9, 2.1e9)
+    band = (1.9e9, 2.1e9)
     lab = Lab(AMPLIFIER, hertz=band, **simulation)
     made = connections(lab, by_hand)
     settings = [replace(lab.setting(0.6j, -0.5), frequency_hz=hertz) for hertz in band]
