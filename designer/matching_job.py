@@ -21,7 +21,7 @@ from designer.prototype.board import Board
 from designer.prototype.brief import Brief
 from designer.prototype.build import build_amplifier
 from designer.prototype.contest import MOST_CANDIDATES
-from designer.prototype.exports import board_files, write_board
+from designer.prototype.exports import FILE_NAMES, board_files, write_board
 from designer.prototype.parts_list import part_rows
 from designer.runs.folder import RUNS, new_folder
 from designer.runs.result import Result
@@ -66,7 +66,8 @@ def match(
     settings = _settings(scenario, overrides or {}, Path(targets).stem)
     _check_free(Path(out) if out else None)
     with threadpool_limits(1), np.errstate(all="ignore"):
-        prototype, notes = None, []
+        prototype = None
+        notes: list[str] = []
         if scenario is not None and not bare:
             prototype, notes = _prototype(settings, brief, Path(targets).parent, seed, progress)
         board, data = _by_spec(prototype, brief) if prototype else _by_distance(settings, brief, bare, seed)
@@ -96,8 +97,7 @@ def _settings(scenario: Scenario | str | Path | None, overrides: Mapping[str, ob
 
 
 def _check_free(folder: Path | None) -> None:
-    taken = ("prototype.cir", "networks.cir", "parts.csv", "schematic.svg", "microstrip.dxf", "result.json")
-    taken += ("input_network.s2p", "output_network.s2p")
+    taken = ("result.json", *FILE_NAMES.values())
     if folder and not (folder / _RESULT).is_file() and any((folder / name).exists() for name in taken):
         raise InputError("It holds another job's files, which would be lost. Name a new folder.", folder)
 
@@ -157,11 +157,8 @@ def _prototype(
     check_for_design(scenario)
     device = load_device(scenario)
     if recorded is not None and _within_ranges(recorded, scenario, device.bias_plan is not None):
-        brief, notes = recorded, ["The bias and drive start from the run's result.json beside the targets."]
-        if brief.bias is not None and scenario.search.quiescent_current_a is None:
-            brief = dataclasses.replace(
-                brief, request=BiasRequest(brief.bias.output_voltage_v, None, brief.bias.input_voltage_v)
-            )
+        brief = dataclasses.replace(recorded, request=_request_for(recorded.bias, scenario))
+        notes = ["The bias and drive start from the run's result.json beside the targets."]
     elif device.model is None:
         return None, [f"The run beside the targets lies outside the scenario's [search], {by_distance}"]
     else:
@@ -192,10 +189,23 @@ def _as_measured(brief: Brief, path: Path) -> Brief | None:
         }
         s = renormalise(np.array([point["s"] for point in points]) @ np.array([1, 1j]), z0)
         bias = None if result["bias"]["output_voltage_v"] is None else Bias(**result["bias"])
-        request = bias and BiasRequest(bias.output_voltage_v, bias.quiescent_current_a)
-        return Brief(brief.hertz, brief.source, brief.load, figures["drive_dbm"], request, figures, s, bias)
+        return Brief(brief.hertz, brief.source, brief.load, figures["drive_dbm"], None, figures, s, bias)
     except (InputError, LookupError, TypeError, ValueError):
         return None
+
+
+def _request_for(bias: Bias | None, scenario: Scenario) -> BiasRequest | None:
+    """The bias as `[search]` would ask for it."""
+    if bias is None:
+        return None
+    spans = {field.name: getattr(scenario.search, field.name) for field in dataclasses.fields(BiasRequest)}
+    return BiasRequest(
+        **{
+            name: float(np.clip(getattr(bias, name), span.min, span.max))
+            for name, span in spans.items()
+            if span
+        }
+    )
 
 
 def _within_ranges(brief: Brief, scenario: Scenario, takes_bias: bool) -> bool:

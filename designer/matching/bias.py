@@ -45,7 +45,7 @@ class Biasing:
     lower_ohm: float = 0.0
 
     def thevenin(self) -> tuple[Reals, Reals, float]:
-        """Open-circuit volts and the 2x2 resistance at the two feeds, and the resistance under the common pin."""
+        """Open-circuit volts and 2×2 resistance at the feeds, and the resistance under the common pin."""
         volts, ohms = np.array([self.input_v, self.output_v]), np.diag([self.input_ohm, self.output_ohm])
         if self.scheme in (Scheme.TWO_SUPPLIES, Scheme.SELF):
             return volts, ohms, self.common_ohm
@@ -91,7 +91,7 @@ class Biasing:
         return network.with_feed([*(r for r in ladder if r.parts[0].role != BIAS), *self.feed_rungs(side)])
 
     def common_parts(self, kit: Kit) -> tuple[Component, ...]:
-        """From the common pin to ground, side by side; a lifted pin's first part goes to the supply instead."""
+        """Side by side from the common pin to ground; a lifted pin's first goes to the supply instead."""
         lifted = self.scheme is Scheme.LIFTED
         ohms = (self.upper_ohm, self.lower_ohm) if lifted else (self.common_ohm,) if self.common_ohm else ()
         # At its own resonance a capacitor adds least to the common lead. Two halve what is left.

@@ -52,7 +52,8 @@ def _band_obstacles(side: str, hertz: Reals, targets: Complexes) -> list[str]:
     width = 100 * (hertz[-1] - hertz[0]) / np.sqrt(hertz[0] * hertz[-1])
     if floor > 0.03:
         return [
-            f"The band is too wide for the {side} targets' Q: they span {width:.0f} % with a Q of about {q:.1f}. "
+            f"The band is too wide for the {side} targets' Q: "
+            f"they span {width:.0f} % with a Q of about {q:.1f}. "
             f"By the Bode-Fano limit, no lossless network of any size keeps the mismatch under {floor:.2f} "
             f"(a return loss of {-db(floor**2):.1f} dB). Narrow the band, or accept mismatch or loss."
         ]

@@ -41,7 +41,7 @@ def costs(residuals: Residuals, points: Reals) -> Reals:
     return np.fmin(np.sum(residuals(points) ** 2, axis=-1), np.inf)
 
 
-def _linearise(residuals: Residuals, x: Reals, free: Reals) -> tuple[Reals, Reals]:
+def _linearise(residuals: Residuals, x: Reals, free: np.ndarray) -> tuple[Reals, Reals]:
     """Residuals (starts, R) and their derivatives (starts, free variables, R)."""
     steps = np.zeros((free.size + 1, x.shape[1]))
     steps[np.arange(1, free.size + 1), free] = _STEP

@@ -133,7 +133,7 @@ class Kit:
             return eseries.between(self.options.series, *bounds)
         first = np.ceil(bounds[0] / self.grid_m - 1e-6)
         steps = np.arange(first, max(first, bounds[1] / self.grid_m) + 1e-6)
-        return np.round(steps * self.grid_m, 9)
+        return np.round(steps.astype(float) * self.grid_m, 9)
 
     def tolerance(self, kind: Kind, value: float) -> float:
         """The share by which a value, or a line's length or width, may be off."""

@@ -33,7 +33,7 @@ class AmplifierPrototype:
 
     @property
     def margins_wanted(self) -> dict[str, float]:
-        """Of the best candidate: a user's pick must not send the search elsewhere, and so change the ranking."""
+        """Of the best candidate: a user's pick must not send the search on, and so change the ranking."""
         return remarks.margins_wanted(self.ranked[0])
 
     def write(self, folder: Path) -> None:
@@ -105,7 +105,9 @@ class AmplifierPrototype:
 
     def _stability(self) -> dict[str, Any] | None:
         found = self.chosen.steadiness
-        return found and vars(found) | {"stable": found.stable, "unconditional": found.unconditional}  # type: ignore[return-value]
+        if found is None:
+            return None
+        return vars(found) | {"stable": found.stable, "unconditional": found.unconditional}
 
     def _summary(self, rank: int, candidate: Candidate) -> dict[str, Any]:
         limiting, margin = candidate.tightest

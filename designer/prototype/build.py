@@ -1,6 +1,7 @@
 """From what the bench found to a checked, trimmed circuit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,6 +14,7 @@ from designer.prototype.brief import Brief
 from designer.prototype.contest import ranked_candidates
 from designer.prototype.task import Task
 from designer.scenario.model import Scenario
+from instrument.errors import SolveError
 from instrument.readings import Reading, SMeasurement
 
 
@@ -30,6 +32,19 @@ class Prototype(Protocol):
     def write(self, folder: Path) -> None: ...
 
 
+@dataclass(frozen=True)
+class Unbuilt:
+    reason: str
+    met: bool = False
+    margins_wanted: Mapping[str, float] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"status": "not_met", "basis": "model", "spec": [], "points": [], "explanation": [self.reason]}
+
+    def write(self, folder: Path) -> None:
+        """There is no circuit to write."""
+
+
 def build(
     scenario: Scenario,
     device: Device,
@@ -42,7 +57,10 @@ def build(
         from designer.prototype.oscillator.build import build_oscillator
 
         return build_oscillator(scenario, device, measured, searched, seed, progress)
-    return build_amplifier(scenario, device, Brief.of(measured, searched), seed, progress)
+    try:
+        return build_amplifier(scenario, device, Brief.of(measured, searched), seed, progress)
+    except SolveError as error:
+        return Unbuilt(f"No prototype could be simulated, so only the targets stand: {error}")
 
 
 def build_amplifier(

@@ -27,19 +27,21 @@ def ranked_candidates(task: Task, seed: int, progress: Progress) -> list[Candida
     drafts = layouts.improved(forecast, layouts.paired(forecast, range(1, first + 1), random), steps=4)
     progress(Event("prototype", "Simulating and trimming the whole amplifier"))
     ranked = _with_finished(task, [], drafts, watch, 6, seed)
-
-    for sizes in (range(min(first + 1, most), min(first + 1, most) + 1), range(min(first, most), most + 1)):
-        if not ranked or ranked[0].met or ranked[0].tightest[1] < _HOPELESS:
+    if not ranked:
+        raise SolveError("no circuit around this device reached a steady state.")
+    for sizes in ([min(first + 1, most)], range(first, most + 1)):
+        if ranked[0].met or ranked[0].tightest[1] < _HOPELESS:
             break
         progress(Event("prototype", "Trying longer networks and more damping"))
         pumped = any(each.steadiness and each.steadiness.stable_under_drive is False for each in ranked)
         best, watch = ranked[0].amplifier, Watch(watch.hertz, pumped)
-        operation = task.operate(best, task.fitted_hz, ranked[0].operation)
-        forecast = Forecast.around(task, operation, watch, local=False)
-        drafts = [layouts.refitted(forecast, best), *layouts.paired(forecast, sizes, random, best)]
+        try:
+            operation = task.operate(best, task.fitted_hz, ranked[0].operation)
+            forecast = Forecast.around(task, operation, watch, local=False)
+            drafts = [layouts.refitted(forecast, best), *layouts.paired(forecast, sizes, random, best)]
+        except SolveError:
+            break
         ranked = _with_finished(task, ranked, layouts.improved(forecast, drafts, steps=6), watch, 10, seed)
-    if not ranked:
-        raise SolveError("No circuit around this device reached a steady state in the simulation.")
     return ranked[:MOST_CANDIDATES]
 
 

@@ -15,7 +15,7 @@ from instrument.arrays import Reals
 from instrument.circuit.stage import Stage
 from instrument.rf.touchstone import write_touchstone
 
-_NAMES = {
+FILE_NAMES = {
     "netlist": "prototype.cir",
     "networks": "networks.cir",
     "input_network": "input_network.s2p",
@@ -28,7 +28,7 @@ _NAMES = {
 
 def board_files(board: Board, device: Device | None) -> dict[str, str]:
     """The names of the files that `write_board` writes, by what they hold."""
-    files = dict(_NAMES)
+    files = dict(FILE_NAMES)
     if device is None or not isinstance(device.model, Stage):
         del files["netlist"]
     if not any(part.kind == "line" for network in board.networks.values() for part in network.parts):
@@ -43,8 +43,8 @@ def write_board(
     from designer.prototype.schematic import schematic
 
     files = board_files(board, device)
-    for key in _NAMES.keys() - files.keys():
-        (folder / _NAMES[key]).unlink(missing_ok=True)  # an earlier design's, which would mislead
+    for key in FILE_NAMES.keys() - files.keys():
+        (folder / FILE_NAMES[key]).unlink(missing_ok=True)  # an earlier design's, which would mislead
     comments = [f"{title}: designed by loadsmith.", "Each part is followed by its losses and parasitics."]
     stage = device.model if device and isinstance(device.model, Stage) else None
     if stage:

@@ -30,7 +30,7 @@ _K_WISH = 0.05
 
 @dataclass(frozen=True)
 class Lever:
-    """A continuous change that is no part of the networks, such as the bias, and its effect on each figure."""
+    """A change outside the networks, such as of the bias, and its effect on each figure."""
 
     slopes: dict[str, Reals]
     low: float
@@ -68,7 +68,8 @@ class Forecast:
         self._saturation = np.clip(np.abs(loading.rows[Row.DROP_DB]) / 0.5, 0.05, 1.0)
         band_hz = harmonic_grid(self.hertz, self.harmonics)
         self.band = Sweep(task.kit, band_hz, "table")
-        pumped_hz, self._pumped_s = pumped or (np.zeros(0), np.zeros((0, 2, 2), dtype=complex))
+        pumped_hz = pumped[0] if pumped else np.zeros(0)
+        self._pumped_s: Complexes = pumped[1] if pumped else np.zeros((0, 2, 2), dtype=complex)
         self.whole = Sweep(task.kit, np.concatenate([band_hz, pumped_hz, watched_hz]), "table")
 
     @classmethod

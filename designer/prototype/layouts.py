@@ -52,7 +52,7 @@ def refitted(forecast: Forecast, amplifier: Amplifier, rounds: int = 10) -> Draf
 def paired(
     forecast: Forecast, sizes: Sequence[int], random: np.random.Generator, like: Amplifier | None = None
 ) -> list[Draft]:
-    """Amplifiers from ladders of these sizes. Each side is first fitted against the other's target, or `like`."""
+    """Amplifiers from ladders of these sizes. Outputs are fitted behind the source target, or `like`."""
     task, core = forecast.task, forecast.gauge.core
     if like is None:
         drive_dbm, request = task.brief.at(task.knots_hz, task.brief.drive_dbm), task.brief.request

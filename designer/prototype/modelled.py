@@ -53,8 +53,8 @@ def mounted(stage: Stage, kit: Kit, common: tuple[Component, ...]) -> Stage:
     for part in map(namer(), common):
         wiring.add(part, nodes.COMMON, GROUND)
     elements = [element for each in wiring.placed for element in each.elements]
-    part = embedded(stage, elements, nodes.COMMON, (nodes.DEVICE_OUTPUT, nodes.DEVICE_INPUT))
-    return Stage(part, None, 0.0, stage.temperature_c, stage.beta_scale)
+    whole = embedded(stage, elements, nodes.COMMON, (nodes.DEVICE_OUTPUT, nodes.DEVICE_INPUT))
+    return Stage(whole, None, 0.0, stage.temperature_c, stage.beta_scale)
 
 
 class Modelled:
@@ -129,7 +129,7 @@ class Modelled:
         return state, rows
 
     def near(self, loading: Loading, follow_harmonics: bool) -> Estimate:
-        """Straight in the reflections, but for a loss that grows with the load's distance, and curved in level."""
+        """Curved in level, and straight in the reflections but for a loss as the load moves off."""
         anchor = loading.seen
         some = spread_out(len(anchor.hertz), _SLOPE_POINTS)
         s = self.s(anchor.hertz)

@@ -39,8 +39,9 @@ def explanation(candidate: Candidate) -> list[str]:
     said += obstacles("source", brief.hertz, brief.source) + obstacles("load", brief.hertz, brief.load)
     losses = [max(point[key] for point in candidate.checked) for key in ("input_loss_db", "output_loss_db")]
     said.append(
-        f"Its networks lose {losses[0]:.2f} dB at the input and {losses[1]:.2f} dB at the output. Parts of higher "
-        "Q, a finer matching.series, more matching.max_elements or wider search ranges may close the gap."
+        f"Its networks lose {losses[0]:.2f} dB at the input and {losses[1]:.2f} dB at the output. "
+        "Parts of higher Q, a finer matching.series, more matching.max_elements or wider search ranges "
+        "may close the gap."
     )
     return said
 
@@ -75,8 +76,9 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
             said.append(f"{start}, the simulation found no steady state.")
     if found and found.stable and found.reflection_gain_hz:
         said.append(
-            f"Near {_hertz(found.reflection_gain_hz)} a connector reflects more than it gets, so a source or load "
-            'far from 50 Ω may oscillate. To rule that out, add stability = "unconditional" to the spec.'
+            f"Near {_hertz(found.reflection_gain_hz)} a connector reflects more than it gets, "
+            "so a source or load far from 50 Ω may make it oscillate. "
+            'To rule that out, add stability = "unconditional" to the spec.'
         )
     if candidate.met and candidate.spread.pct < _LOW_YIELD_PCT:
         said.append(
@@ -106,8 +108,8 @@ def _card_misfit(task: Task) -> list[str]:
     if abs(misfit) < _CARD_MISFIT_DB:
         return []
     return [
-        f"At the targets, the card gives {abs(misfit):.1f} dB {'more' if misfit > 0 else 'less'} gain than the bench "
-        "read. The prototype is simulated with the card, so a built one may differ as much."
+        f"At the targets, the card gives {abs(misfit):.1f} dB {'more' if misfit > 0 else 'less'} gain "
+        "than the bench read. The prototype is simulated with the card, so a built one may differ as much."
     ]
 
 
@@ -128,9 +130,7 @@ def not_shown(candidate: Candidate) -> list[str]:
             "the bias. Set the data's own at the device's pins, allowing for the resistors in the feeds."
         )
     else:
-        said.append(
-            "what the networks' harmonic terminations, which differ from the tuners', do to power and efficiency."
-        )
+        said.append("the effect of the networks' own harmonic terminations on power and efficiency.")
         said.append("oscillation under drive, and any other bias or drive than the bench's.")
     return [*said, "corners of temperature and current gain."]
 

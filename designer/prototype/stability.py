@@ -50,7 +50,7 @@ class Steadiness:
 
 @dataclass(frozen=True)
 class Watch:
-    """Where a fit holds the loop gains down: at these frequencies at rest, and if `pumped`, under drive too."""
+    """Where a fit holds the loop gains down: at these frequencies, and if `pumped`, under drive too."""
 
     hertz: Reals
     pumped: bool = False

@@ -107,7 +107,7 @@ class Builds:
         return goal.least_margins(self.task.bounds, forecast.figures(before, after, drive_dbm, pulled)[0])
 
     def unstable(self, draws: Reals) -> np.ndarray:
-        """Builds whose loop gain is in doubt are grouped by it, and the worst of each group gets the pole test."""
+        """Builds in doubt are grouped by loop gain, and the worst of each group gets the pole test."""
         task, core, forecast = self.task, self.operation.gauge.core, self._forecast
         failed = np.zeros(len(draws), dtype=bool)
         if core.band_hz is None:

@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from tests.support.ngspice import run
+from tests.support import ngspice
 
 STEPS = 128  # a cycle
+
+
+def run(deck):
+    return ngspice.run(deck, timeout=120)
 
 
 def _deck(netlist, source, *lines):
@@ -72,7 +76,10 @@ def ringing(netlist, hertz, cycles=100):
     """With no drive, what is left of a sharp kick at the end, against the output's first swing."""
     period = 1 / hertz
     kick = f"pulse(0 0.05 {period:g} {period / 100:g} {period / 100:g} {period / 50:g} 1)"
-    lines = ".save v(out)", f".tran {period / STEPS:g} {cycles * period:g} 0 {period / STEPS:g}"
+    lines = (
+        ".options reltol=1e-4\n.save v(out)",
+        f".tran {period / STEPS:g} {cycles * period:g} 0 {period / STEPS:g}",
+    )
     plot = run(_deck(netlist, kick, *lines))["Transient Analysis"]
     time, volts = plot["time"], plot["v(out)"]
     return np.ptp(volts[time > 0.9 * time[-1]]) / np.ptp(volts[time < 0.1 * time[-1]])

@@ -1,0 +1,127 @@
+"""Spec lines at the connectors, across bands, and what is said when they cannot be met."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import designer
+from designer.matching import eseries
+from designer.matching_job import match
+from designer.prototype.amplifier import AmplifierPrototype
+from designer.scenario.spec import SpecLine
+from tests.support import connectors
+from tests.support.briefs import built, judged_as_it_is, netlist_of, respecified, task_for
+
+FURTHER_LINES = {
+    "spec.gain.min": "16 dB",
+    "spec.output_power.min": "12 dBm",
+    "spec.efficiency": None,
+    "spec.dc_efficiency.min": "28 %",
+    "spec.compression.max": "1 dB",
+    "spec.harmonics.max": "-40 dBc",
+    "spec.input_return_loss.min": "12 dB",
+    "spec.output_return_loss.min": "8 dB",
+}
+
+
+def test_ngspice_confirms_every_further_line(ngspice, tmp_path):
+    prototype = built("driver", FURTHER_LINES)
+    assert prototype.met
+    netlist, point = netlist_of(prototype, tmp_path), prototype.to_dict()["points"][0]
+    hertz = point["frequency_hz"]
+    small, large = (
+        connectors.small_signal(netlist, hertz),
+        connectors.driven(netlist, hertz, point["drive_dbm"], 80),
+    )
+    assert large["harmonics_dbc"] == pytest.approx(point["harmonics_dbc"], abs=0.3)
+    assert large["dc_efficiency_pct"] == pytest.approx(point["dc_efficiency_pct"], abs=0.3)
+    assert small["gain_db"] - large["gain_db"] == pytest.approx(point["compression_db"], abs=0.03)
+    assert small["input_return_loss_db"] >= point["input_return_loss_db"] - 0.1
+    s22 = connectors.s_parameters(netlist, hertz, 10 * hertz, 1)[1][0, 1, 1]
+    assert -20 * np.log10(abs(s22)) == pytest.approx(point["output_return_loss_db"], abs=0.1)
+
+
+def test_a_band_is_flat_between_its_points_too(ngspice, tmp_path):
+    band = {"spec.frequency": {"from": "1.5 GHz", "to": "2.5 GHz", "points": 2}, "spec.gain.min": "16 dB"}
+    prototype = built(
+        "lna",
+        band
+        | {"spec.gain_flatness.max": "0.6 dB", "spec.output_power": None, "spec.noise_figure.max": "2 dB"},
+    )
+    assert prototype.met
+    netlist = netlist_of(prototype, tmp_path)
+    gains = [connectors.small_signal(netlist, hertz)["gain_db"] for hertz in np.linspace(1.5e9, 2.5e9, 8)]
+    assert np.ptp(gains) < 0.6 and min(gains) > 16
+
+
+def test_a_line_that_fails_only_between_the_points_is_not_met(driver):
+    task = task_for("driver", {"spec.frequency": {"from": "0.5 GHz", "to": "4 GHz", "points": 2}})
+    amplifier = replace(driver.chosen.amplifier, drive_dbm=np.full(2, -15.0))
+    ends = max(point["gain_db"] for point in judged_as_it_is(driver.chosen, task, amplifier).points)
+    judged = judged_as_it_is(driver.chosen, respecified(task, SpecLine("gain", max=ends + 0.1)), amplifier)
+    described = AmplifierPrototype([judged]).to_dict()
+    assert described["status"] == "not_met"
+    assert [row["met"] for row in described["spec"]] == [True, True, False]
+    assert 0.5e9 < described["spec"][2]["frequency_hz"] < 4e9
+
+
+def test_a_broken_limit_is_not_met(driver):
+    judged = judged_as_it_is(driver.chosen, task_for("driver", {"limits.peak_output_voltage": "4.5 V"}))
+    assert all(verdict.met for verdict in judged.worst) and not judged.met
+    assert "peak output voltage" in AmplifierPrototype([judged]).to_dict()["explanation"][0]
+
+
+def test_lossy_parts_send_it_back_for_the_margin_that_they_cost():
+    lossy = {"matching.inductor_q": 6, "matching.capacitor_q": 6, "matching.max_elements": 2}
+    prototype = built("lna", lossy | {"spec.noise_figure.max": "0.7 dB"})
+    row = next(row for row in prototype.to_dict()["worst"] if row["name"] == "noise_figure")
+    assert not prototype.met
+    assert prototype.margins_wanted["noise_figure"] > row["value"] - row["max"] > 0
+    assert any("Noise figure at the connectors" in text for text in prototype.to_dict()["explanation"])
+
+
+def test_candidates_are_stocked_ranked_and_can_be_picked(driver):
+    ranked = driver.to_dict()["candidates"]
+    assert len({(row["input"], row["output"]) for row in ranked}) == len(ranked) >= 3
+    assert all(part["value"] == eseries.nearest("E24", part["value"]) for part in driver.to_dict()["parts"])
+    second = built("driver", {"matching.candidate": 2}).to_dict()
+    assert second["networks"] == {side: ranked[1][side] for side in ("input", "output")}
+    assert [row["chosen"] for row in second["candidates"]][:2] == [False, True]
+
+
+@pytest.fixture(scope="module")
+def without_a_card(tmp_path_factory):
+    """The driver's bench run, and a prototype from nothing but what the bench read."""
+    result = designer.design("driver", out=tmp_path_factory.mktemp("bench") / "run", prototype=False)
+    blind = {"device.file": None, "device.type": "npn"}
+    return result, match(
+        result.folder / "targets.csv", scenario="driver", overrides=blind, out=result.folder / "match"
+    )
+
+
+def test_without_a_card_it_predicts_from_the_bench_and_says_what_it_cannot_show(
+    ngspice, without_a_card, driver
+):
+    bench, result = without_a_card
+    predicted = result.prototype
+    assert predicted["status"] == "met" and predicted["basis"] == "measured"
+    assert predicted["stability"] is None and "stability outside the band" in predicted["not_shown"][0]
+    assert not (result.folder / "prototype.cir").exists()
+
+    card = netlist_of(driver, bench.folder).partition(".subckt prototype in out")[0]
+    bias, point = predicted["bias"], predicted["points"][0]
+    whole = f"""{card}{(result.folder / "networks.cir").read_text()}
+.subckt prototype in out
+Vsupply supply 0 {bias["output_voltage_v"]}
+Vinput input_supply 0 {bias["input_voltage_v"]}
+Xin in b input_supply input_network
+Xout out c supply output_network
+Xq c b 0 e2 prototype_device
+Re2 e2 0 1e-4
+.ends"""
+    truth = connectors.small_signal(whole, point["frequency_hz"])
+    truth |= connectors.driven(whole, point["frequency_hz"], point["drive_dbm"], 60)
+    assert truth["gain_db"] == pytest.approx(point["gain_db"], abs=0.5)
+    assert truth["noise_figure_db"] == pytest.approx(point["noise_figure_db"], abs=0.25)
+    assert truth["efficiency_pct"] == pytest.approx(point["efficiency_pct"], abs=5)
