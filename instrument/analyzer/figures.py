@@ -25,7 +25,7 @@ _METER_FLOOR_W = 1e-12
 _SPUR_DBC = -40.0
 _NO_HARMONICS_DBC = -120.0
 _NEAR_THE_MAP = 0.15  # of the frequency: a tuner's loss holds this far off, though its reflection does not
-# The bench reads the fundamental alone. Harmonics are taken to add this share once it swings the whole supply.
+# Only the fundamental is read. Harmonics are taken to add this share once it swings the whole supply.
 _HARMONIC_SWING = 0.3
 _ENOUGH_NOISE = 0.006  # of the input's reflection
 _MOST_REPEATS = 8
@@ -113,7 +113,7 @@ class Meters:
         return replace(state.reading, figures=figures, oscillation_hz=hertz)
 
     def _noise_figure(self, state: State, chain_db: float, gain_db: float) -> Figures:
-        """Friis, backward. Nothing where the output side's own noise is too much of the reading to take out."""
+        """Friis, backward. Nothing where the output side's own noise is too much of the reading."""
         near, far = state.arms
         whole, gain = from_db(chain_db) * near.efficiency, from_db(gain_db) * far.efficiency
         output = far.reflection.conjugate() / 2

@@ -113,10 +113,11 @@ def table(block: Block, path: Path) -> TunerMap:
     for depth in family:
         steps = sorted(rings[depth])
         s11, s21, _, s22 = np.array([rings[depth][step] for step in steps]).T
-        rows = np.column_stack([1 / s21, s11 / s21, s22 / s21])
+        rows = np.column_stack([s21, s11, s22])
         grid.append(CubicSpline(steps, rows)(first + (along + 1) / 2 * (last - first)))
     # Depths count by their order: the rings are about evenly spaced in reflection, and not in steps.
     values = CubicSpline(np.linspace(-1, 1, len(family)), np.array(grid))(across)
+    values = np.dstack([np.ones_like(values[..., 0]), values[..., 1:]]) / values[..., :1]
     to_along = np.linalg.pinv(chebyshev.chebvander(along, _CARRIAGE_TERMS - 1))
     to_across = np.linalg.pinv(chebyshev.chebvander(across, _PROBE_TERMS - 1))
     core = np.einsum("ia,jb,bak->ijk", to_along, to_across, values).reshape(-1, 3)

@@ -1,4 +1,4 @@
-"""Weak signals into the output of a driven device, stepped in phase to part the direct term from the conjugate.
+"""Weak signals into a driven device's output, stepped in phase to part the direct term from the conjugate.
 
 A bridge tells a probe from the carrier by its modulation. Wave receivers read the sum of the two finely
 enough for the probe's part to be found by difference.
@@ -125,7 +125,7 @@ class Prober:
         return shots
 
     def descend(self, level_dbm: float, effort: Effort) -> list[Shot]:
-        """Shots at two levels: the first pair, going down, between which the device's answer hardly changes."""
+        """Shots at two levels: the first pair, going down, between which the answer hardly changes."""
         state, load = self._state, self._state.arms[Side.OUTPUT]
         strong: list[Shot] = []
         weak = self.read(level_dbm, effort)

@@ -66,7 +66,7 @@ def small_drive_dbm(guard: Guard, state: State) -> float:
 
 
 def _level(guard: Guard, state: State, side: Side, most_w: float) -> float:
-    """The level for one source alone at which no wave is over `most_w` at its port, nor over linear at the other."""
+    """A source's level for waves of `most_w` at most at its own port, and a linear output."""
     ceiling = state.level_for(side, most_w)
     signals = only(side, pilot := Signal(within_reach(guard, ceiling - _PILOT_DB / (1 + side))))
     send(guard, signals)
@@ -118,7 +118,7 @@ class Schedule:
             raise Rejection(
                 "method",
                 f"The {method} method is for small signals: it needs a stronger signal at the output than at "
-                "the input, which can destroy a driven device. Use the adequate method, or lower search.drive.",
+                "the input, which can destroy a driven device. Use the adequate method, or a lower drive.",
             )
         record.forward.append(self._read((self._drive, None)))
         if method is Method.ADEQUATE:

@@ -1,4 +1,4 @@
-"""Reads the standards with the tuners at rest, solves for the error terms, and checks them against each other."""
+"""Reads the standards with the tuners at rest, solves for the error terms, and cross-checks them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -106,7 +106,7 @@ class Standards:
         return [solution.draws.shot(shot) for shot in shots]
 
     def coaxial(self) -> None:
-        """The thru, then the sliding short: G1 to G3 of each side, and the sides' scales against each other."""
+        """The thru, then the sliding short: G1 to G3 of each side, and the ratio of the sides' scales."""
         lengths = kit.short_lengths([each.hertz for each in self.solutions], self._options.short_step)
         thrus, started = self._read(Standard.THRU), self._guard.readings
         self._say(f"Reading the sliding short at {len(lengths)} offsets")
@@ -167,12 +167,12 @@ class Standards:
             misses = [self._by_match(*each) for each in zip(self.solutions, matches, thrus, strict=True)]
             failed = [miss.size for miss in map(Residual.of, misses) if miss.over(_DOUBTFUL)]
             if kind == "match" or not failed:
-                advice = 'Check the matched standard. (24) holds only for a shunt junction: else set fixture = "lines".'
+                advice = 'Check the matched standard, which suits only a shunt junction; or use "lines".'
                 for solution, miss in zip(self.solutions, misses, strict=True):
                     solution.check("fixture", miss, advice)
                 return "match"
             self._say(
-                f"The matched standard misses the fixture's thru by {max(failed):.3f}, so lines are used instead"
+                f"The matched standard misses the fixture's thru by {max(failed):.3f}, so lines are used"
             )
         self._by_lines(thrus)
         return "lines"
@@ -206,13 +206,13 @@ class Standards:
                 "The fixture's reflect standard hardly reflects. Check that it was connected."
             )
         solution.halves = fixture.from_lines(thru, matrix(first, 0, 0, second), line, radians, ohms)
-        # Lines leave no reading spare, so only a line's length and a reflect's kind can be checked, and roughly.
+        # Lines leave few readings spare, so the line's length is checked, and only roughly.
         delay = fixture.remove(line, solution.halves)[0, 1, 0]
         turn = np.angle(delay**2 * np.exp(2j * radians)) / 2
         if abs(turn) > 0.5 or abs(delay) > 1.05:
             raise MeasurementError(
-                f"At {format_quantity(solution.hertz, 'Hz')} the fixture's line is {np.degrees(abs(turn)):.0f}° "
-                "from the length that was asked for. Check the line, and measurement.line_length."
+                f"At {format_quantity(solution.hertz, 'Hz')} the fixture's line is "
+                f"{np.degrees(abs(turn)):.0f}° off its length. Check it, and measurement.line_length."
             )
         solution.check(
             "fixture", fixture.remove(thru, solution.halves) - fixture.NO_FIXTURE, "Check its standards."

@@ -1,4 +1,4 @@
-"""Characterises a tuner on the thru. The readings are taken raw, and turned into a map once the shorts are in."""
+"""Characterises a tuner on the thru. Its raw readings become a map once the shorts are in."""
 
 import itertools
 from collections.abc import Sequence
