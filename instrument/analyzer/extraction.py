@@ -22,6 +22,11 @@ _OFF_THE_MAP = 0.04
 _LARGE_CONJUGATE = 0.1
 _LARGE_CROSS_CHECK = 0.01
 _LARGE_UNCERTAINTY = 0.08  # the paper's, with no correction
+_UNDETERMINED = 0.4  # an entry's 95 % radius, over its size or over 1
+
+
+class Singular(MeasurementError):
+    """The readings leave S open."""
 
 
 def scales(s: Complexes) -> Any:
@@ -67,10 +72,11 @@ def adequate(one: OneSignal, both: Sequence[Waves], h: Sequence[Any]) -> Complex
 
 def measurement(reading: Reading, method: Method, s: Complexes, h: Any) -> SMeasurement:
     """From draws of S and of the targets."""
-    if not (np.isfinite(s).all() and np.isfinite(h).all()):
-        raise MeasurementError(
-            f"This state is singular for the {method} method: its readings do not determine S. "
-            "Move a tuner, or use the adequate method."
+    finite = np.isfinite(s).all() and np.isfinite(h).all()
+    if not finite or (radius(s) > _UNDETERMINED * np.maximum(np.abs(s[0]), 1)).any():
+        raise Singular(
+            f"The readings of the {method} method do not determine S in this state. The signals may be too "
+            "weak, the device on the edge of oscillation, or a source not following its phase steps."
         )
     source, load = h
     targets = complex(source[0]), complex(load[0]), float(radius(source)), float(radius(load))

@@ -112,7 +112,12 @@ def extract(generation: Generation, frames: Mapping[float, Frame]) -> SMeasureme
         offsets, rungs = list(generation.records), []
         for pair in zip(offsets[::2], offsets[1::2], strict=True):
             s, gaps = np.mean([_one_side(generation.records[x], frames[x]) for x in pair], axis=0)
-            found = extraction.measurement(generation.reading, Method.ADEQUATE, s, targets)
+            try:
+                found = extraction.measurement(generation.reading, Method.ADEQUATE, s, targets)
+            except extraction.Singular:
+                if not rungs and pair[1] == offsets[-1]:
+                    raise
+                continue
             delta = loop_determinant(s, *targets)
             noise = float((found.s_uncertainty / extraction.scales(found.s)).max())
             found = replace(

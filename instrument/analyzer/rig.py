@@ -65,9 +65,11 @@ class CalibratedRig:
             self._stand.require_quiet()
             record = schedules.small_signal(self._guard, state)
             draws = state.point.station.draws(0, _QUICK_DRAWS)
-            return extraction.small_signal(
-                record, state.drawn_frame(draws, record.taken_at - state.phases.taken_at)
-            )
+            frame = state.drawn_frame(draws, record.taken_at - state.phases.taken_at)
+            try:
+                return extraction.small_signal(record, frame)
+            except extraction.Singular as error:
+                raise Rejection("unsolved", str(error)) from None
 
         started = self._guard.readings
         # It is driven, however weakly, so an oscillation is unwanted whatever the setting says.

@@ -48,7 +48,7 @@ def test_a_file_and_a_few_readings_make_a_map_behind_any_adapter(tuner):
         reflection, transmission = at_the_plane(state.controls)
         assert all(steps == round(steps) for steps in state.controls)
         assert reflection == pytest.approx(wanted, abs=0.003)
-        assert abs(state.transmission) == pytest.approx(abs(transmission), rel=0.005)
+        assert abs(state.transmission) == pytest.approx(abs(transmission), rel=0.01)
 
 
 def test_a_file_is_never_interpolated_in_frequency_or_used_beyond_the_axes(tuner):

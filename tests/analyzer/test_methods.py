@@ -8,6 +8,7 @@ import pytest
 
 from instrument.analyzer.air_lines import LINES
 from instrument.bench import Standard
+from instrument.errors import MeasurementError
 from instrument.readings import Method
 from tests.support.calibrated import F0, Lab, random_two_port, reflection
 
@@ -83,6 +84,21 @@ def test_the_patch_is_exact_only_at_match():
     assert (
         np.abs(lab.measure(lab.setting(0.3, 0.3j), Method.TWO_SIGNAL)[0].patched_s - AMPLIFIER).max() > 0.01
     )
+
+
+@pytest.mark.parametrize("method", [Method.TWO_SIGNAL, Method.MODIFIED])
+def test_a_source_that_ignores_its_phase_steps_leaves_a_singular_state(method):
+    lab = Lab(AMPLIFIER, receivers="waves")
+    send = lab.bench.set_source
+    lab.bench.set_source = lambda side, signal: send(side, signal and replace(signal, phase_deg=0.0))
+    with pytest.raises(MeasurementError, match="do not determine S"):
+        lab.measure(lab.setting(), method)
+
+
+def test_a_drive_lost_in_noise_gives_no_number():
+    lab = Lab(AMPLIFIER)
+    with pytest.raises(MeasurementError, match="too weak"):
+        lab.measure(lab.setting(drive_dbm=-90.0))
 
 
 def test_a_device_that_passes_nothing_either_way():
