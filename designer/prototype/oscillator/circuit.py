@@ -84,7 +84,6 @@ class Running(ABC):
 class Tester(ABC):
     def __init__(self, task: Task) -> None:
         self.task, self.hertz = task, task.kit.hertz
-        self.lines: LineModel = "netlist"
         window = task.scenario.line("frequency")
         assert window is not None and window.min is not None and window.max is not None
         self._close_enough = min(2e-5, 0.05 * (window.max - window.min) / self.hertz)
@@ -104,20 +103,24 @@ class Tester(ABC):
     def ohms(self, circuit: Circuit) -> tuple[float, float]:
         return circuit.input.dc_ohms(self.task.kit, [BIAS]), circuit.output.dc_ohms(self.task.kit, [BIAS])
 
-    def responses(self, circuit: Circuit, hertz: Reals) -> tuple[Response, Response]:
-        sweep = Sweep(self.task.kit, hertz, self.lines)
+    def responses(
+        self, circuit: Circuit, hertz: Reals, lines: LineModel = "netlist"
+    ) -> tuple[Response, Response]:
+        sweep = Sweep(self.task.kit, hertz, lines)
         return sweep.response(circuit.input)[0], sweep.response(circuit.output)[0]
 
-    def terminations(self, circuit: Circuit, load: complex = 0) -> Terminations:
+    def terminations(self, circuit: Circuit, load: complex = 0, lines: LineModel = "netlist") -> Terminations:
         def seen(hertz: Reals) -> tuple[Complexes, Complexes]:
-            before, after = self.responses(circuit, hertz)
+            before, after = self.responses(circuit, hertz, lines)
             return before.inner, after.inner + after.through**2 * load / (1 - after.outer * load)
 
         return seen
 
     def start_up(self, circuit: Circuit) -> Stability | None:
         """At the bench's own bias, which is near enough to sort circuits. None without wide-band data."""
-        return self._bare.stability(self.terminations(circuit.with_biasing(self._bare.biasing)))
+        return self._bare.stability(
+            self.terminations(circuit.with_biasing(self._bare.biasing), 0, "microstrip")
+        )
 
     def trimmed(self, circuit: Circuit, warm: Running | None = None) -> Running | None:
         """On frequency, by secant steps of the trimmer. Where that fails, the nearest that ran."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ RANKED = 5
 _RESONATORS, _MATCHES = 9, 9
 _MOST_COST = 6.0  # above the best: such a network is too far from its target to try
 _TRIMMED_IN_A_ROUND = 8
-_DAMPED_PAIRS = 4
+_SORTED, _DAMPED_PAIRS, _MOST_DOUBLY_DAMPED = 27, 3, 40
 _REFINED = 3
 _STRONGER = 0.6  # what is left of the resonator's loss, where the target's own gives no sure start
 
@@ -55,21 +56,23 @@ def _rounds(tester: Tester, random: np.random.Generator) -> Iterator[tuple[str, 
     brief, aims = tester.task.brief, _aims(tester)
     # The resonator goes where the power is not, unless only the load reflects enough to hold one.
     first = Side.INPUT if abs(brief.source[0]) > min(0.5, abs(brief.load[0])) else Side.OUTPUT
-    plain = _pairs(aims, first, random)
-    yield "Fitting a resonator and a match to the targets", plain
-    yield "Damping other modes", _damped(tester, plain, random)
+    plans = [("Fitting a resonator and a match to the targets", aims, first)]
+    if tester.task.kit.options.technology == "microstrip":
+        aims = _changed(aims, first, blueprint=networks.lumped(aims[first].blueprint))
+        plans.append(("Trying a wound resonator", aims, first))
     if isinstance(tester, Simulator):
         target = aims[first].target
-        stronger = list(aims)
-        stronger[first] = replace(
-            aims[first], target=target / abs(target) * (1 - _STRONGER * (1 - abs(target)))
-        )
-        pairs = _pairs(stronger, first, random)
-        yield "Trying a resonator with less loss", pairs
-        yield "Damping other modes", _damped(tester, pairs, random)
-    pairs = _pairs(aims, Side(1 - first), random)
-    yield "Trying the resonator on the other side", pairs
-    yield "Damping other modes", _damped(tester, pairs, random)
+        stronger = target / abs(target) * (1 - _STRONGER * (1 - abs(target)))
+        plans.append(("Trying a resonator with less loss", _changed(aims, first, target=stronger), first))
+    plans.append(("Trying the resonator on the other side", aims, Side(1 - first)))
+    for message, asked, side in plans:
+        yield message, (pairs := _pairs(asked, side, random))
+        if not all(_other_modes(tester, pair) == 0 for pair in pairs[:_TRIMMED_IN_A_ROUND]):
+            yield "Damping other modes", _damped(tester, pairs, random)
+
+
+def _changed(aims: Sequence[Aim], side: Side, **changes: Any) -> list[Aim]:
+    return [replace(aim, **changes) if place == side else aim for place, aim in enumerate(aims)]
 
 
 def _aims(tester: Tester) -> list[Aim]:
@@ -98,11 +101,15 @@ def _stocked(shaped: Sequence[Shaped], most: int) -> list[Shaped]:
 def _damped(tester: Tester, pairs: Sequence[Pair], random: np.random.Generator) -> list[Pair]:
     """The pairs with the fewest modes, with each damper on either side, and then on both."""
     singly, doubly = list[Pair](), list[Pair]()
-    for input, output in sorted(pairs, key=lambda pair: _other_modes(tester, pair))[:_DAMPED_PAIRS]:
+    for input, output in sorted(pairs[:_SORTED], key=lambda pair: _other_modes(tester, pair))[:_DAMPED_PAIRS]:
         inputs, outputs = ([*map(networks.on_stock, networks.damped(s, random))] for s in (input, output))
         singly += [*((each, output) for each in inputs), *((input, each) for each in outputs)]
         doubly += [(before, after) for before in inputs for after in outputs]
-    return [pair for group in (singly, doubly) for pair in sorted(group, key=lambda p: p[0].cost + p[1].cost)]
+    return [*sorted(singly, key=_cost), *sorted(doubly, key=_cost)[:_MOST_DOUBLY_DAMPED]]
+
+
+def _cost(pair: Pair) -> float:
+    return pair[0].cost + pair[1].cost
 
 
 def _other_modes(tester: Tester, pair: Pair) -> float:

@@ -25,7 +25,8 @@ _RESONATORS = {
 # Shares of the Q that the parts allow. At the output, that share of the power is lost in the resonator.
 _LEVELS = {False: (0.8, 0.5, 0.28), True: (0.3, 0.14)}
 _NUDGE = 1e-3
-_STARTS = 8
+_STARTS = 6
+_LENGTH_WEIGHT, _USUAL_SPEED = 2.0, 1.8e8  # for each wavelength, at this speed in m/s
 _LONGEST_LINE = 1.35  # times a matching line's longest: nearly half a wave
 _TRIMMER_ROOM = 2.5  # times the smallest capacitor, so that it can be turned both ways
 
@@ -75,7 +76,9 @@ def resonators(aim: Aim, random: np.random.Generator) -> list[Shaped]:
 def matches(aim: Aim, random: np.random.Generator) -> list[Shaped]:
     counts = range(1, min(aim.blueprint.kit.options.max_elements, 3) + 1)
     layouts = dict.fromkeys(layout for count in counts for layout in aim.blueprint.layouts(count))
-    return _distinct([s for layout in layouts for s in _variants(aim, aim.blueprint.network(layout), random)])
+    return _distinct(
+        [s for layout in layouts for s in _variants(aim, lumped(aim.blueprint).network(layout), random)]
+    )
 
 
 def damped(shaped: Shaped, random: np.random.Generator) -> Iterator[Shaped]:
@@ -99,10 +102,14 @@ def stock_of(kit: Kit, *networks: Network) -> list[Reals | None]:
     return [None if TRIMMER in dimension.part.role else values for dimension, values in pairs]
 
 
+def lumped(blueprint: Blueprint) -> Blueprint:
+    """Its feeds are wound. A quarter-wave feed is a resonator too, and would bring modes of its own."""
+    options = replace(blueprint.kit.options, technology="lumped")
+    return replace(blueprint, kit=replace(blueprint.kit, options=options))
+
+
 def _resonator(blueprint: Blueprint, layout: str) -> Network:
-    # A quarter-wave feed is a resonator too, and would bring modes of its own: so the choke is wound.
-    kit = replace(blueprint.kit, options=replace(blueprint.kit.options, technology="lumped"))
-    plain = replace(blueprint, kit=kit).network(layout.translate(str.maketrans("Vv", "Cc")))
+    plain = lumped(blueprint).network(layout.translate(str.maketrans("Vv", "Cc")))
     least_f = _TRIMMER_ROOM * blueprint.kit.package.least_f
 
     def change(letter: str) -> Callable[[Component], Component]:
@@ -143,6 +150,7 @@ def tunes(network: Network) -> np.ndarray:
 
 def _residuals(aim: Aim, network: Network) -> fit.Residuals:
     sweep, target = close_sweep(aim.blueprint.kit), reachable(np.array([aim.target]))[0]
+    lengths = np.array([each.kind == "line" and not each.is_width for each in network.dimensions])
 
     def residuals(logs: Reals) -> Reals:
         response = sweep.response(network, np.exp(logs))
@@ -152,6 +160,8 @@ def _residuals(aim: Aim, network: Network) -> fit.Residuals:
             rows.append(3 * (loaded_quality(response) / aim.quality - 1))
         if aim.delivers:
             rows.append(db(response.efficiency[:, 1]))
+        if lengths.any():  # long lines resonate again, not far above the carrier
+            rows.append(_LENGTH_WEIGHT * np.exp(logs[:, lengths]).sum(axis=1) * sweep.hertz[1] / _USUAL_SPEED)
         if aim.filters:
             rows += list(2 * np.abs(response.through[:, 3:] / response.through[:, 1:2]).T)
         return np.stack(rows, axis=1)

@@ -102,7 +102,7 @@ class Loop:
         pull = np.abs(np.log(self._shown(seen + nudge) / self._shown(seen))) / nudge
         return {
             "loop_gain": closed.gain,
-            "ease": 1 / np.sqrt(1 + pull),
+            "ease": (1 + pull) ** -0.75,
             "output_power_dbm": dbm(watts),
             "efficiency_pct": efficiency,
             "dc_efficiency_pct": efficiency,
