@@ -48,7 +48,7 @@ def cached(folder: Path | None, name: str, compute: Callable[[], Any]) -> Any:
 
 def best_figures(scenario: Scenario) -> dict[str, float]:
     quick = IdealRig(load_device(scenario).model, scenario.limits, 0.0)
-    exact = WatchedRig(replace(scenario, simulation=replace(scenario.simulation, errors=False)), 0)
+    exact = WatchedRig(replace(scenario, simulation=replace(scenario.simulation, errors=False)), 0, True)
     figures = best_reading(scenario, quick, exact).figures
     return {line.figure.key: round(figures[line.figure.key], 2) for line in scenario.spec}
 

@@ -19,12 +19,14 @@ T = TypeVar("T", Reading, SMeasurement)
 
 
 class WatchedRig:
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, tone_only: bool = False) -> None:
+        """With `tone_only`, an oscillation shows on the spectrum analyser but its state is not solved.
+
+        It is rejected either way. The stock samplers meet thousands, which would take hours to solve.
+        """
         device = load_device(scenario)
-        if scenario.kind == "amplifier" and device.bias_plan:
-            # An unwanted oscillation then shows by its tone alone. It is rejected either way, and
-            # the stock samplers meet thousands, whose steady states would take hours to solve.
-            device.model.oscillate = lambda *_, **__: None  # type: ignore[union-attr,method-assign]
+        if tone_only:
+            device.model.oscillate = lambda *_: None  # type: ignore[union-attr,method-assign]
         self._scenario, self._bench = scenario, simulated_bench(scenario, device, seed)
         self.moves = self.outside = self.stayed = self.broken = 0
         self.pauses: list[float] = []
@@ -85,7 +87,7 @@ def _within(owner: object, scenario: Scenario, key: str) -> bool:
 
 
 def run(scenario: Scenario, sampler: str, seed: int) -> dict[str, Any]:
-    rig = WatchedRig(scenario, seed)
+    rig = WatchedRig(scenario, seed, tone_only=sampler != "model")
     outcome = search(rig, scenario, seed, sampler)
     return {
         "met": outcome.met,

@@ -67,7 +67,8 @@ def restraints(rig: Rig, scenario: Scenario, reading: Reading) -> Iterator[str]:
             scenario.limits.dissipation,
         )
         if most_w and resting_w >= _AT_LIMIT * most_w > reading.figures.get("dissipation_w", 0):
-            yield f"limits.dissipation is {_amount(most_w, 'W')}, and the bias alone takes {_amount(resting_w, 'W')}"
+            most, resting = _amount(most_w, "W"), _amount(resting_w, "W")
+            yield f"limits.dissipation is {most}, and the bias alone takes {resting}"
     for name, key in LIMITED_FIGURES.items():
         limit, value, unit = getattr(scenario.limits, name), reading.figures.get(key), _LIMIT_UNITS[name]
         if limit and value is not None and value >= _AT_LIMIT * limit:

@@ -42,7 +42,7 @@ def test_the_result_is_a_second_reading_of_a_setting_that_passed():
 def test_a_pass_that_never_repeats_is_not_met():
     seen = set()
 
-    def flatter_once(reading, _):
+    def flatter_once(reading):
         fresh = reading.setting not in seen
         seen.add(reading.setting)
         return shifted(reading, gain_db=12.0 * fresh)
@@ -106,7 +106,7 @@ def test_an_earlier_run_saves_measurements_but_cannot_pass_by_itself():
     worn, _ = run(
         overrides={**TIGHT, "search.budget": 10},
         earlier=rig.log,
-        alter=lambda reading, _: shifted(reading, gain_db=-6.0),
+        alter=lambda reading: shifted(reading, gain_db=-6.0),
     )
     assert not worn.met
 
@@ -130,7 +130,7 @@ def test_it_does_not_buy_gain_with_regeneration():
 def test_it_works_round_loads_that_oscillate_unforeseen():
     forbidden = run()[0].points[0].load
 
-    def oscillate(reading, _):
+    def oscillate(reading):
         near = abs(reading.load - forbidden) < 0.15
         return replace(reading, figures={}, rejected="oscillation") if near else reading
 

@@ -48,7 +48,7 @@ def test_an_octave_is_levelled_by_mismatch_along_a_smooth_locus_and_not_by_compr
 
 
 def test_the_bias_moves_when_the_bottom_of_the_band_needs_another():
-    def starve(reading, _):
+    def starve(reading):
         low = reading.setting.frequency_hz < 1.75e9
         lack = max(0.024 - reading.setting.bias.quiescent_current_a, 0)
         return shifted(reading, gain_db=-800 * lack * low)

@@ -39,7 +39,7 @@ def test_too_much_gain_is_set_against_what_the_s_parameters_allow():
 
 
 def test_a_device_that_always_oscillates_is_reported_as_that():
-    def oscillate(reading, _):
+    def oscillate(reading):
         return replace(reading, figures={}, rejected="oscillation", detail="It oscillates at 9 GHz.")
 
     _, text = told({}, oscillate)
@@ -47,7 +47,7 @@ def test_a_device_that_always_oscillates_is_reported_as_that():
 
 
 def test_a_figure_that_the_bench_cannot_read_never_passes():
-    def deaf(reading, _):
+    def deaf(reading):
         return replace(reading, figures={k: v for k, v in reading.figures.items() if k != "noise_figure_db"})
 
     assert "Noise figure could not be read" in told({}, deaf)[1]

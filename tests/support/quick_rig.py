@@ -9,7 +9,7 @@ from designer.exploring.ideal import IdealRig
 
 
 class QuickRig:
-    """`alter` may change each driven reading, and is given its number from 0. `log` keeps all that was taken."""
+    """`alter` may change each driven reading. `log` keeps every reading, and `driven` those alone."""
 
     def __init__(self, scenario, seed=0, noise_db=0.02, alter=None):
         self._rig = IdealRig(load_device(scenario).model, scenario.limits, scenario.device.input_feed_ohm)
@@ -29,7 +29,7 @@ class QuickRig:
         figures = {key: value + errors.get(key, 0.0) for key, value in reading.figures.items()}
         reading = replace(reading, figures=figures, readings=7)
         if self._alter:
-            reading = self._alter(reading, len(self.driven))
+            reading = self._alter(reading)
         self.log.append(reading)
         self.driven.append(reading)
         return reading
