@@ -52,7 +52,7 @@ class Meters:
     def amplifier(self, state: State, wanted: Collection[str]) -> Reading:
         guard, drive_dbm, (near, far) = self._guard, state.setting.drive_dbm, state.arms
         assert drive_dbm is not None
-        self._stand.require_quiet()
+        self._stand.require_quiet(state)
         chain_db = guard.read_noise_figure() if "noise_figure_db" in wanted else None
         guard.set_source(Side.INPUT, drive := state.drive(drive_dbm))
         self._hold_feed(state)

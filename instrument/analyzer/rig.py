@@ -62,7 +62,7 @@ class CalibratedRig:
 
     def small_signal(self, setting: Setting) -> SMeasurement:
         def take(state: State) -> SMeasurement:
-            self._stand.require_quiet()
+            self._stand.require_quiet(state)
             record = schedules.small_signal(self._guard, state)
             draws = state.point.station.draws(0, _QUICK_DRAWS)
             frame = state.drawn_frame(draws, record.taken_at - state.phases.taken_at)
@@ -112,7 +112,7 @@ class CalibratedRig:
 
     def _take(self, state: State, method: Method) -> Taken | Reading:
         if state.setting.drive_dbm == SMALL_SIGNAL:
-            self._stand.require_quiet()
+            self._stand.require_quiet(state)
             drive_dbm = schedules.small_drive_dbm(self._guard, state)
             state = replace(state, setting=replace(state.setting, drive_dbm=drive_dbm))
             self._guard.rf_off()

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
@@ -23,6 +23,7 @@ from instrument.text.quantities import format_quantity
 
 DEVICE = Connection(Standard.DEVICE)
 LOWEST_HZ, _HIGHEST_HZ = 1e5, 1e12
+_CALM = 0.6  # a reflection that seldom starts a device at one bias if it did not at another
 _STRAY_W = 1e-8  # on the power meter with RF off
 # Sources and loads at which to look for quiet, once the last quiet place has failed.
 _HAVENS = ((0, 0), (0.5, 0), (-0.5, 0), (0, -0.5), (0.5j, 0.5), (-0.5j, 0.5), (0.7, -0.7), (0.7, 0.7))
@@ -145,7 +146,7 @@ class Stand:
     def strongest_tone(self) -> Tone | None:
         return self.guard.read_spectrum(LOWEST_HZ, _HIGHEST_HZ)
 
-    def require_quiet(self) -> None:
+    def require_quiet(self, state: State | None = None) -> None:
         """With RF off, anything that reaches the meters is an oscillation."""
         meters = self.guard.info.meters
         if self.connection != DEVICE:
@@ -155,8 +156,8 @@ class Stand:
                 raise oscillation(tone)
         elif Meter.POWER in meters and self.guard.read_power() > _STRAY_W:
             raise oscillation(None)
-        first, second = (self.guard.controls(side) for side in BOTH)
-        self._quiet = (first, second) if first and second else None
+        if state and all(abs(arm.reflection) < _CALM for arm in state.arms):
+            self._quiet = state.controls
 
     def _bias(self, request: BiasRequest) -> Bias:
         with rejecting("bias"):
@@ -165,23 +166,27 @@ class Stand:
     def _bias_in_quiet(self, state: State, request: BiasRequest) -> None:
         """An oscillation shifts the current, so the bias is set where the device keeps still.
 
-        That is mostly where the tuners already stand.
+        That is mostly where the tuners already stand. Strong reflections are not trusted at a new bias.
         """
         amplifier, hertz = state.setting.drive_dbm is not None, state.setting.frequency_hz
         havens = _HAVENS[:1] if amplifier or self._restless else _HAVENS
         places = (self.plan(Setting(hertz, None, None, *haven)).controls for haven in havens)
-        self._bias_note = ""
-        for controls in chain([self._quiet] if self._quiet and not self._restless else [], places):
+        known, self._quiet, self._bias_note = None if self._restless else self._quiet, None, ""
+        for controls in chain([known] if known else [], places):
             move_tuners(self.guard, controls)
-            self._bias(request)
-            if request.quiescent_current_a is None:
+            try:
+                self._bias(request)
+                if request.quiescent_current_a is not None:
+                    self.require_quiet()
+            except Rejection as why:
+                if controls is not known and why.key not in ("oscillation", "bias", "unsolved"):
+                    raise
+                if self._restless and not amplifier and why.key == "oscillation":
+                    break
+                self.guard.back_off()
+            else:
+                self._quiet = controls
                 return
-            with suppress(Rejection):
-                self.require_quiet()
-                return
-            if self._restless and not amplifier:
-                break
-            self.guard.back_off()
         if not amplifier:  # an amplifier's own loads are tried next, and judged there
             move_tuners(self.guard, self.plan(Setting(hertz, None, None, *havens[0])).controls)
             self._bias(request)
