@@ -102,10 +102,12 @@ def tuning(curves: Row, window: SpecLine | None) -> Figure:
     values = curves["value"]
     traces = [
         curve(values, curves["frequency_hz"], "Frequency", BLUE),
-        curve(values, curves["output_power_dbm"], "Output power", ORANGE, yaxis="y2"),
         *limit_lines(window, values),
     ]
     x = axis(escape(curves["part"]), escape(curves["unit"]))
+    if not _has(curves, "output_power_dbm"):
+        return chart(traces, x, column_axis("frequency_hz"))
+    traces.append(curve(values, curves["output_power_dbm"], "Output power", ORANGE, yaxis="y2"))
     return chart(traces, x, column_axis("frequency_hz"), yaxis2=right_axis("Output power", "dBm"))
 
 

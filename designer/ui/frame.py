@@ -24,6 +24,7 @@ _PAGES = {
     "match": ("Match", "schema", match.show),
     "history": ("History", "history", history.show),
 }
+_BUSY_POLL_S, _IDLE_POLL_S = 0.8, 5.0  # when idle, only another tab can start a job
 _OWN = files("designer.ui")
 _FOLLOW_THE_LINK = """<span></span><script>
 (function follow() {
@@ -53,7 +54,7 @@ def show() -> None:
     visit.drawn_for = _state(visit.desk)
     bar = {"vertical_alignment": "center", "horizontal_alignment": "right", "wrap": False}
     with st.container(key="stop_bar", horizontal=True, **bar):  # type: ignore[arg-type]
-        _bench_state(visit)
+        st.fragment(_bench_state, run_every=_BUSY_POLL_S if visit.drawn_for[1] else _IDLE_POLL_S)(visit)
         # It acts in its callback, ahead of all that is queued.
         stop = partial(visit.attempt, partial(power.stop, visit.desk))
         st.button("Stop", key="stop", icon=":material/power_settings_new:", on_click=stop)
@@ -78,7 +79,6 @@ def _state(desk: Desk) -> tuple[object, ...]:
     return (id(job), job.running, job.steps_asked, job.instruction) if job else (None, False)
 
 
-@st.fragment(run_every=0.7)
 def _bench_state(visit: Visit) -> None:
     desk, job = visit.desk, visit.desk.job
     if job:

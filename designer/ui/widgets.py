@@ -88,6 +88,11 @@ def action(label: str, do: Action, then: str | None = None, **look: Any) -> None
     st.button(label, on_click=this_visit().queued.append, args=((do, then),), **look)
 
 
+def download(label: str, data: bytes, name: str, **look: Any) -> None:
+    """Bytes, since a timed fragment can sweep a file made on demand away before the browser fetches it."""
+    st.download_button(label, data, name, icon=":material/download:", on_click="ignore", **look)
+
+
 def showing(key: str, value: Any, changed: Callable[[Any], Any]) -> str:
     """A widget's key. The widget shows `value`, which another tab or an upload may have changed."""
     if key not in st.session_state or st.session_state[key] != value:

@@ -12,7 +12,7 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).resolve().parents[2]
-PATIENCE_S = 240  # only a failure waits this long
+PATIENCE_S = 150  # only a failure waits this long
 LOADSMITH_UI = ("-m", "designer.cli.main", "ui", "--no-browser", "--port")
 STREAMLIT_RUN = ("-m", "streamlit", "run", str(ROOT / "app.py"), "--server.headless=true", "--server.port")
 _FLAGS = ["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
@@ -112,7 +112,10 @@ class App:
         """`files` maps names to bytes."""
         sent = [{"name": name, "mimeType": "text/plain", "buffer": data} for name, data in files.items()]
         self.settle()
-        self.main.locator("input[type=file]").nth(index).set_input_files(sent)
+        box = self.main.locator("input[type=file]").nth(index).element_handle()
+        box.set_input_files(sent)
+        self.page.wait_for_function("box => !box.isConnected", arg=box, polling=200)  # taken, and replaced
+        self.settle()
 
     def download(self, name):
         with self.page.expect_download() as started:

@@ -8,7 +8,7 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
-from designer.runs.folder import list_runs
+from designer.runs.folder import list_runs, open_run
 from designer.scenario import builtin
 from tests.support.app import App, assert_private, browser_at, server
 
@@ -43,33 +43,9 @@ def begin_with(app, example):
     """Every test starts from a set-up of its own, whatever ran before it."""
     text = builtin.path(example).read_text("utf-8").replace('name = "', 'name = "Uploaded ')
     card = text.partition('file = "')[2].partition('"')[0]
-    app.tab("Spec")
     app.upload({"own.toml": text.encode(), card: (builtin.folder() / card).read_bytes()})
-    expect(app.page.get_by_role("tab", name="Device")).to_be_visible()
-    app.shows("Least noise figure")
     app.tab("Spec")
     expect(app.field("Name")).to_have_value(f"Uploaded {builtin.describe(example)}")
-
-
-def test_one_click_leads_from_the_first_screen_to_targets_and_history_reopens_them(app, served):
-    app.press("Run design")
-    app.shows("Spec met")
-    folder = list_runs(served.folder / "runs")[0]
-    point = json.loads((folder / "result.json").read_text("utf-8"))["points"][0]
-    app.shows(f"{abs(complex(*point['load_reflection'])):.3f} ∠")
-
-    app.tab("Circuit")
-    app.press("Build rank 2")
-    app.page.wait_for_url("**/run")
-    app.page.wait_for_url("**/results")
-    app.go("History")
-    for row in (0, 1):
-        app.main.get_by_test_id("stCheckbox").nth(row).click()
-        app.shows(f"{'AB'[row]}: ")
-    expect(app.page.get_by_role("row", name="Matching: Candidate 2 -")).to_be_visible()
-    app.button("Open").nth(1).click()
-    app.tab("Downloads")
-    assert app.download("targets.csv") == (folder / "targets.csv").read_bytes()
 
 
 def test_an_amplifier_from_a_vendors_library_through_to_a_download(app, shared):
@@ -91,12 +67,12 @@ def test_an_amplifier_from_a_vendors_library_through_to_a_download(app, shared):
     assert b"bfp420" in files.read(netlist).lower()
 
 
-def test_an_oscillator_and_its_report(app, served, browser, tmp_path):
+def test_an_oscillator_in_three_clicks_and_its_report(app, served, browser, tmp_path):
     app.choose("Start from an example", builtin.describe("oscillator"))
-    app.tab("Spec")
-    expect(app.field("Phase noise max")).to_have_value("-105 dBc/Hz")
     app.press("Run design")
     app.shows("Spec met")
+    (point,) = open_run(list_runs(served.folder / "runs")[0]).points
+    app.shows(f"{abs(complex(*point['load_reflection'])):.3f} ∠")
     app.tab("Response")
     app.shows("Tuning with the trimmer")
     app.tab("Downloads")

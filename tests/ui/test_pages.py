@@ -1,5 +1,6 @@
 """Pages that the browser tests pass by, and the server's settings."""
 
+import shutil
 import socket
 import tomllib
 
@@ -8,6 +9,7 @@ from streamlit.testing.v1 import AppTest
 
 from designer.cli.main import main
 from designer.cli.ui import SETTINGS
+from designer.runs.folder import open_run
 from designer.ui import lab
 from designer.ui.desk import Desk
 from designer.ui.visit import the_desk
@@ -79,6 +81,23 @@ def test_uploaded_targets_get_their_networks(desk):
     app.file_uploader[0].set_value(("mine.csv", TARGETS, "text/csv"))
     desk.draft.fields["matching.max_elements"] = "2"
     assert "Targets reached" in after_pressing(app, "Match", desk)
+
+
+def test_another_rank_is_built_from_the_same_measurements_and_compared(desk, result, tmp_path):
+    first = shutil.copytree(result.folder, tmp_path / "runs" / "first")
+    assert "Spec met" in after_pressing(page("results", "Circuit"), "Build rank 2", desk)
+    second = open_run(desk.shown_run)
+    assert [row["rank"] for row in second.prototype["candidates"] if row["chosen"]] == [2]
+    assert second.points == result.points
+    assert open_run(first).to_dict() == result.to_dict()
+
+    app = page("history")
+    for row in (0, 1):
+        text_of(app)
+        app.checkbox[row].check()
+    text = text_of(app)
+    assert "<td>Matching: Candidate</td><td>2</td><td>-</td>" in text
+    assert "<script>" not in text and "&lt;script&gt;" in text
 
 
 def test_a_damaged_run_gets_a_message(desk, tmp_path):

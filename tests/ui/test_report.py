@@ -15,20 +15,10 @@ from designer.plots.smith import unstable_region
 from designer.runs import report
 from designer.runs.result import Result
 from designer.scenario import builtin
-from designer.scenario.load import load_scenario
 from designer.ui.draft import Draft
 from designer.ui.preview import preview
-from designer.workflow import design
 from instrument.rf import twoport
 from instrument.rf.units import impedance, reflection
-
-MARKUP = "</title></script><script>alert(1)</script> & <b>Q1</b>"
-
-
-@pytest.fixture(scope="module")
-def result(tmp_path_factory):
-    scenario = load_scenario("driver", {"name": MARKUP, "measurement.z0": "25 ohm"})
-    return design(scenario, out=tmp_path_factory.mktemp("run"))
 
 
 def check_figures(panels):
@@ -48,7 +38,7 @@ def test_the_report_holds_what_it_promises_and_users_text_stays_text(result):
     page = (result.folder / "report.html").read_text("utf-8").partition('<script type="application/json"')[0]
     titles = {unescape(title) for title in re.findall(r"<h\d[^>]*>(.*?)</h\d>", page)}
     promised = {"Targets on the Smith chart", "Gain", "Noise figure", "Stability", "Power sweep at 1.9 GHz"}
-    assert titles >= promised | {"Schematic", "Parts", "Ranked networks", "Yield", MARKUP}
+    assert titles >= promised | {"Schematic", "Parts", "Ranked networks", "Yield", result.name}
     assert "<script" not in page
     assert re.findall(r'(?:src|href)="(?!data:)', page) == []
     gains = [column[0]["value"] for column in (result.spec, result.prototype["spec"])]

@@ -2,14 +2,13 @@
 
 import io
 import zipfile
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
 from designer.plots.markup import quiet
-from designer.ui.widgets import html
+from designer.ui.widgets import download, html
 
 _EXPORTS = {
     "report.html": "Everything here, as one page that opens offline",
@@ -39,26 +38,21 @@ def show(folder: Path) -> None:
         with columns[index % 4], st.container(gap=None):
             button(folder / name, name, width="stretch")
             html(quiet(_EXPORTS[name]))
-    html(quiet(f"On disk: {folder.resolve()}"))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        download("All files", _zipped(folder), f"{folder.name}.zip", type="primary")
+        html(quiet(f"With a copy of the inputs. On disk: {folder.resolve()}"))
 
 
 def button(path: Path, label: str, **look: Any) -> None:
     if path.is_file():
-        st.download_button(
-            label, path.read_bytes, path.name, icon=":material/download:", on_click="ignore", **look
-        )
-
-
-def everything(folder: Path) -> None:
-    data = partial(_zipped, folder)
-    st.download_button(
-        "All files", data, f"{folder.name}.zip", icon=":material/folder_zip:", on_click="ignore"
-    )
+        download(label, path.read_bytes(), path.name, **look)
 
 
 def _zipped(folder: Path) -> bytes:
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(
+        buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+    ) as archive:
         for path in sorted(folder.rglob("*")):
             if path.is_file() and not path.is_symlink():
                 archive.write(path, folder.name / path.relative_to(folder))

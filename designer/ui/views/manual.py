@@ -17,7 +17,7 @@ from designer.scenario.spec import Verdict
 from designer.ui.desk import Desk
 from designer.ui.manual import KNOBS, ManualJob, as_touchstone, defaults, setting_of
 from designer.ui.views import watching
-from designer.ui.widgets import action, choice_field, clickable, html, text_field
+from designer.ui.widgets import action, choice_field, clickable, download, html, text_field
 from instrument.errors import InputError
 from instrument.readings import Method, Setting
 from instrument.text.quantities import parse_reflection
@@ -129,10 +129,7 @@ def _meters(job: ManualJob) -> None:
         html(tables.s_table([point], f"By the {measured.method} method"), notes(measured.warnings, "warn"))
         with st.container(horizontal=True, vertical_alignment="center"):
             html(quiet("± is a 95 % radius. The measurement leaves the device unpowered."))
-            data = partial(as_touchstone, measured, job.scenario, job.simulated)
-            st.download_button(
-                "Touchstone", data, "measured.s2p", icon=":material/download:", on_click="ignore"
-            )
+            download("Touchstone", as_touchstone(measured, job.scenario, job.simulated), "measured.s2p")
 
 
 def _faces(figures: dict[str, float] | None, scenario: Scenario) -> Html:

@@ -53,7 +53,8 @@ def _top_row(desk: Desk, result: Result, folder: Path) -> None:
             resume = partial(resume_design, desk, folder)
             action("Resume", resume, "run", type="primary", icon=":material/resume:", disabled=desk.busy)
         action("Edit its set-up", partial(edit_run, desk, folder), "setup", icon=":material/edit:")
-        downloads.everything(folder)
+        downloads.button(folder / "targets.csv", "Targets")
+        downloads.button(folder / "report.html", "Report")
 
 
 def _other_networks(desk: Desk, result: Result, folder: Path) -> None:

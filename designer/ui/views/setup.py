@@ -20,6 +20,7 @@ from designer.ui.views.forms import is_given, keys_in, rows
 from designer.ui.visit import the_desk
 from designer.ui.widgets import (
     action,
+    download,
     heading,
     html,
     open_tab,
@@ -66,6 +67,7 @@ def _top_row(desk: Desk, checked: Checked) -> None:
         desk.draft, desk.example = with_uploads(desk.draft, uploads), None
         if desk.draft.fields.get("device.file") != before:
             desk.measured = None
+        if not any(name.lower().endswith(".toml") for name in uploads):
             st.session_state["setup_tab"] = "Device"
 
     known, scenario = examples(), checked.scenario
@@ -78,8 +80,7 @@ def _top_row(desk: Desk, checked: Checked) -> None:
             placeholder="Choose an example",
         )
         uploader("Or upload a scenario, a SPICE library or a Touchstone file", "scenario", take, several=True)
-        text = dump(desk.draft.document())
-        st.download_button("Scenario", text, "scenario.toml", icon=":material/download:", on_click="ignore")
+        download("Scenario", dump(desk.draft.document()).encode(errors="replace"), "scenario.toml")
         action(
             "Run design",
             lambda: _run(desk),

@@ -17,11 +17,12 @@ from designer.ui.widgets import html, panel
 from instrument.errors import LoadsmithError
 
 _HEIGHT = 400
+_REDRAW_S = 1.2
 
 
 def live(job: Job, draw: Callable[[Job], None]) -> None:
-    """Drawn again every second for as long as the job runs."""
-    st.fragment(draw, run_every=1.0 if job.running else None)(job)
+    """Drawn again and again, for as long as the job runs."""
+    st.fragment(draw, run_every=_REDRAW_S if job.running else None)(job)
 
 
 def watch(desk: Desk, kind: str, draw: Callable[[Job], None] | None = None) -> Job | None:
