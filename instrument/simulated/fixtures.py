@@ -29,6 +29,7 @@ _STEP_SUSCEPTANCE = (0.04, 0.15)
 _LAUNCH_REACTANCE = (0.22, 0.13)
 _LINE_RADIANS = (0.55, 0.8)
 _LINE_LOSS = 0.008
+_CHOKE_REACTANCE, _CHOKED_SUSCEPTANCE = 0.4, 0.05  # at the input, and at the output
 
 
 def fixture_half(side: Side, options: SimulationOptions, band_hz: Sequence[float]) -> Half:
@@ -42,6 +43,8 @@ def _built_in_half(kind: str, side: Side, middle_hz: float, hertz: Any) -> TwoPo
     if kind == "none":
         return THRU
     s = 1j * hertz / middle_hz
+    if kind == "choked":
+        return series(s * _CHOKE_REACTANCE) if side == Side.INPUT else shunt(s * _CHOKED_SUSCEPTANCE)
     step = shunt(s * _STEP_SUSCEPTANCE[side])
     if kind == "shunt":
         return step

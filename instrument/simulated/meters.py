@@ -67,7 +67,7 @@ class Meters:
             raise MeasurementError(
                 f"Nothing oscillates at {carrier_hz:g} Hz, so there is no phase noise to read."
             )
-        level = self._state.mount.phase_noise(self._state.around, volts, offset_hz)
+        level = self._state.mount.phase_noise(self._state.scene().surroundings, volts, offset_hz)
         return level + self._noise(self._options.spectrum_noise)
 
     def _noise(self, size: float) -> float:

@@ -48,6 +48,8 @@ class Scene:
     oscillation_hz: float | None = None
     # Why the lines are good for a spectrum analyser only.
     unsolved: str | None = None
+    # Whether the carrier must pass the test of its stability, which is slow and so left until it matters.
+    in_doubt: bool = False
 
     def add(self, part: str, hertz: float, leaving: Sequence[complex], sources: Pair = NOTHING) -> None:
         """Add to one part of a line the waves that go with those `leaving` the device."""

@@ -53,6 +53,11 @@ class State:
         scene = self.solved()[1]
         if scene.unsolved:
             raise SolveError(scene.unsolved)
+        if scene.in_doubt and scene.carrier and not scene.carrier.stable:
+            gigahertz = scene.carrier.frequency_hz / 1e9
+            raise SolveError(
+                f"The oscillation at {gigahertz:.4g} GHz is unsteady: other tones grow beside it."
+            )
         return scene
 
     def quiescent_volts(self) -> Volts:

@@ -109,6 +109,7 @@ class TransistorMount:
             return unsolved_oscillation(scene, circuit.starting_hz())
         if circuit.oscillation is not None:
             scene.oscillation_hz = circuit.oscillation.frequency_hz
+            scene.in_doubt = not self.quick_oscillation
             _add_carrier(scene, circuit.oscillation, NOTHING)
             _add_probes(scene, circuit, circuit.oscillation, stimuli)
         elif stimuli:

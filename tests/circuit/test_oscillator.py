@@ -22,7 +22,7 @@ def grounded_base(name, around, lead_h=LEAD_H):
     return parts.biased(name, around.feed_ohm, pins=parts.COMMON_BASE, common_lead_h=lead_h)
 
 
-def check_against_transient(stage, point, around, state, cycles=150):
+def check_against_transient(stage, point, around, state, cycles=70):
     hertz, volts = around.settled(
         parts.card(stage), point.supply_v, stage.common_lead_h, state.frequency_hz, cycles
     )

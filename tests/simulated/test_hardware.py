@@ -80,7 +80,7 @@ def test_every_frequency_of_a_wide_band_has_the_full_reach():
         assert bench.truth.reflection(Side.OUTPUT) == pytest.approx(gamma, abs=1e-8)
 
 
-@pytest.mark.parametrize("fixture", ["shunt", "line"])
+@pytest.mark.parametrize("fixture", ["shunt", "line", "choked"])
 def test_the_meters_read_the_cascade_that_scikit_rf_makes(fixture):
     bench = SimulatedBench(DEVICE, [F0], SimulationOptions(errors=False, fixture=fixture))
     bench.set_tuner(Side.INPUT, (1.0, 7.0, 3.0))

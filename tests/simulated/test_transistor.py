@@ -6,6 +6,7 @@ import skrf
 
 from instrument.bench import Connection, Side, Signal, Standard
 from instrument.circuit.measured import MeasuredStage
+from instrument.circuit.orbit import Orbit
 from instrument.errors import MeasurementError, SolveError
 from instrument.rf.noise import chain_noise_factor
 from instrument.rf.touchstone import read_touchstone
@@ -176,3 +177,12 @@ def test_an_unstable_touchstone_device_shows_a_tone_and_gives_no_number(tmp_path
     assert bench.read_spectrum(1e6, 1e11).frequency_hz != F0
     with pytest.raises(SolveError, match="oscillate"):
         bench.read_power()
+
+
+def test_an_unsteady_oscillation_shows_only_on_the_spectrum_analyser(monkeypatch):
+    monkeypatch.setattr(Orbit, "is_stable", lambda orbit: False)
+    bench = oscillator()
+    tone = bench.read_spectrum(1e9, 3e9)
+    for read in (bench.read_power, lambda: bench.read_phase_noise(tone.frequency_hz, 1e6)):
+        with pytest.raises(SolveError, match="unsteady"):
+            read()
