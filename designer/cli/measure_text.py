@@ -51,8 +51,8 @@ def comparison(result: Result) -> str:
         if rows := [row for row in result.rows if row["sweep"] == sweep]:
             parts.append(f"{title}:\n{_by_method(rows, sweep)}")
     key = (
-        "Each cell has the worst entry's distance from the adequate S, then the gain that the method's S gives "
-        "less the power meter's. The adequate method's own figure is its 95 % radius."
+        "Each cell has the worst entry's distance from the adequate S, then the gain that the method's S "
+        "gives less the power meter's. The adequate method's own figure is its 95 % radius."
     )
     refusals = dict.fromkeys(row["refused"] for row in reversed(result.rows) if row["refused"])
     return tables.blocks(*parts, tables.sentences([key]), tables.sentences(list(refusals)[::-1], "Refused: "))

@@ -22,7 +22,7 @@ from instrument.errors import InputError
 from instrument.readings import SMALL_SIGNAL, Method, Setting, SMeasurement
 
 LIMITS = {"magnitude_pct": 8.0, "phase_deg": 7.0}  # the paper's
-# An error beyond this many 95 % radii is no chance. A real line's loss, which is not calculated, is allowed for.
+# An error beyond this many 95 % radii is no chance. A real line's loss is allowed for, and not calculated.
 _RADII, _LOSS = 2.0, 0.003
 _SOURCE, _LOAD = cmath.rect(1, 2.0), cmath.rect(1, -0.7)
 
@@ -40,7 +40,7 @@ def verify(
     operator: Operator | None = None,
     stop: Callable[[], bool] = never,
 ) -> Result:
-    """Measure uniform and tapered air lines of `length_m` at the scenario's frequencies. No device is powered.
+    """Measure uniform and tapered air lines of `length_m` at the scenario's frequencies, with no device.
 
     Both tuners stand at each of `mismatches`: 0 and 0.8, or 0 alone for a method that needs matched sides.
     A line passes within the paper's limits and twice its own stated uncertainty.

@@ -138,10 +138,11 @@ def calibrate(
     options, info = options or MeasurementOptions(), guard.info
     frequencies_hz = list(dict.fromkeys(frequencies_hz))
     check_options(options, info, frequencies_hz)
-    tables = [
-        maury.tables_for(tuner, frequencies_hz) or [None] * len(frequencies_hz) for tuner in info.tuners
-    ]
-    waiting = dict(zip(frequencies_hz, zip(*tables, strict=True), strict=True))
+    tables = [maury.tables_for(tuner, frequencies_hz) for tuner in info.tuners]
+    waiting: dict[float, Tables] = {
+        hertz: [each[index] if each else None for each in tables]
+        for index, hertz in enumerate(frequencies_hz)
+    }
     kind, ohms = fixture_kind(options), options.standard_impedance
     rest = _find_rest(guard, sorted(frequencies_hz)[len(frequencies_hz) // 2], options)
     points: list[CalibratedPoint] = []

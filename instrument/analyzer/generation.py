@@ -109,7 +109,8 @@ class Ladder:
 def extract(generation: Generation, frames: Mapping[float, Frame]) -> SMeasurement:
     with np.errstate(all="ignore"):
         targets, slopes = _at_the_carrier(generation, frames)
-        offsets, rungs = list(generation.records), []
+        offsets = list(generation.records)
+        rungs: list[tuple[float, SMeasurement]] = []
         for pair in zip(offsets[::2], offsets[1::2], strict=True):
             s, gaps = np.mean([_one_side(generation.records[x], frames[x]) for x in pair], axis=0)
             try:

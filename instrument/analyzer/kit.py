@@ -64,7 +64,7 @@ def short_lengths(frequencies_hz: Sequence[float], step_m: float | None) -> list
 
 
 def line_lengths(frequencies_hz: Sequence[float], given_m: float | None) -> list[float]:
-    """The line for each frequency. It must differ from the thru by well over nothing, and under a half wave."""
+    """The line for each frequency. It must differ from the thru by a good part of a half wave."""
     if given_m is not None:
         for hertz in frequencies_hz:
             degrees = math.degrees(radians(given_m, hertz))

@@ -57,7 +57,7 @@ class Bridges:
         return Shot(signals, (Sample(phasor(signals[0])), Sample(phasor(signals[1]))), (first, second))
 
     def _wave(self, side: Side, like: Signal, effort: Effort) -> Sample:
-        """Pick the sub-range from the wave's own power, then step the reference. Doubtful sets are retaken."""
+        """Pick the sub-range by the wave's own power, then step the reference. Doubtful sets are retaken."""
         detector = self._detectors[side]
         overloads = 0
         for _ in range(_ATTEMPTS):
@@ -157,7 +157,7 @@ class Bridges:
         return detector.linear(watts / gain + detector.zero_w)
 
     def _scatter(self, side: Side, modulated: bool, watts: float) -> float:
-        """Of one reading. Where a carrier's noise comes through the demodulation, it adds to the probe's own."""
+        """Of one reading. A carrier's noise that comes through the demodulation adds to the probe's."""
         detector, beside = self._detectors[side], self._carriers[side].floor_w if modulated else 0.0
         return math.hypot(detector.floor_w, detector.noise * abs(watts) + beside)
 

@@ -86,7 +86,7 @@ class CalibratedRig:
         return self.measure_each([(setting, method) for setting in settings])
 
     def measure_each(self, jobs: Sequence[tuple[Setting, Method]]) -> list[SMeasurement]:
-        """The thru follows each state, which leaves the tuners as they were, or all of them, which saves work."""
+        """The thru follows each state, with the tuners as they were, or all of them, which saves work."""
         found: dict[int, SMeasurement] = {}
         waiting: dict[int, Taken] = {}
         for index, (setting, method) in enumerate(jobs):

@@ -172,6 +172,7 @@ class Stand:
         havens = _HAVENS[:1] if amplifier or self._restless else _HAVENS
         places = (self.plan(Setting(hertz, None, None, *haven)).controls for haven in havens)
         known, self._quiet, self._bias_note = None if self._restless else self._quiet, None, ""
+        failures = 0
         for controls in chain([known] if known else [], places):
             move_tuners(self.guard, controls)
             try:
@@ -179,7 +180,9 @@ class Stand:
                 if request.quiescent_current_a is not None:
                     self.require_quiet()
             except Rejection as why:
-                if controls is not known and why.key not in ("oscillation", "bias", "unsolved"):
+                # An oscillation on the way can look like any failure, but one that comes twice is the bias's.
+                failures += why.key not in ("oscillation", "unsolved")
+                if failures > 1:
                     raise
                 if self._restless and not amplifier and why.key == "oscillation":
                     break

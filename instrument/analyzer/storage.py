@@ -39,7 +39,7 @@ def read(path: Path, cls: type[T]) -> T:
     if not isinstance(document, dict) or document.get("kind") != _KIND:
         raise InputError("This is not a saved calibration.", path)
     if document.get("format") != FORMAT:
-        cause = f"This calibration has format {document.get('format')!r:.20}; this loadsmith reads format {FORMAT}."
+        cause = f"It has format {document.get('format')!r:.20}; this loadsmith reads format {FORMAT}."
         raise InputError(cause, path)
     damaged = InputError("This calibration has been edited or damaged. Calibrate again.", path)
     if document.get("checksum") != _checksum(document.get("calibration")):

@@ -169,6 +169,20 @@ def test_a_broken_limit_backs_off_and_keeps_what_was_read():
     assert rig.read(lab.setting(SOURCE, LOAD, 80.0, BIAS)).rejected == "drive"
 
 
+def test_a_new_bias_is_never_set_between_strong_reflections(monkeypatch):
+    lab, seen = amplifier(), []
+    rig, move = lab.rig(), lab.bench.set_supply
+    assert not rig.read(lab.setting(-0.8, LOAD, -20.0, BIAS)).rejected
+
+    def watched(side, volts):
+        seen.append(abs(lab.bench.truth.reflection(Side.INPUT)))
+        move(side, volts)
+
+    monkeypatch.setattr(lab.bench, "set_supply", watched)
+    assert not rig.read(lab.setting(-0.8, LOAD, -20.0, BiasRequest(2.5, 0.008))).rejected
+    assert 0 < max(seen) < 0.6
+
+
 def test_an_imitated_feed_sags_the_supplies_under_drive():
     lab, setting = amplifier(False), compressed()
     stiff = lab.rig().read(setting).figures
