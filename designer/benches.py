@@ -4,6 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from designer.device import Device
+from designer.oscillator_bench import fitted_for_oscillator
 from designer.scenario.model import Scenario
 from instrument.bench import Bench, BenchInfo, Meter, Operator, Side
 from instrument.errors import BenchFault, InputError
@@ -97,8 +98,8 @@ def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedB
     given = scenario.document.get("simulation", {})
     raised = {key: round(v) for key, v in ranges.items() if key not in given and v > getattr(options, key)}
     options = dataclasses.replace(options, **raised)  # type: ignore[arg-type]
-    if scenario.kind == "oscillator" and "diplexer" not in given:
-        options = dataclasses.replace(options, diplexer="narrow")
+    if scenario.kind == "oscillator":
+        options = fitted_for_oscillator(scenario, device, options)
     return SimulatedBench(
         device.model,
         scenario.frequencies_hz,

@@ -30,8 +30,6 @@ def tuning(candidate: Candidate) -> list[Running]:
             moved = tester.run(last.circuit.with_trimmer(farads), last)
             if moved is None or abs(moved.frequency_hz / last.frequency_hz - 1) > _LONGEST_HOP:
                 break
-            if moved.state is not None and moved.state.start_up.growing_poles != 2:
-                break
             found.append(last := moved)
     return sorted(found, key=lambda running: running.circuit.trimmer_f)
 
@@ -64,7 +62,7 @@ def pushing_hz_per_v(candidate: Candidate) -> float | None:
 
 
 def pulling(candidate: Candidate) -> Found:
-    """With a mismatched load at every phase. A phase at which it stops or hops is lost."""
+    """With a mismatched load at every phase. A phase that stops it or starts another mode is lost."""
     tester, running = candidate.tester, candidate.running
     turns = np.exp(2j * np.pi * np.arange(_PULLING_PHASES) / _PULLING_PHASES)
     tried = [
@@ -104,7 +102,7 @@ def trimmed_yield(candidate: Candidate, seed: int) -> Found | None:
             built = Candidate(tester, running)
             faults = [verdict.line.name for verdict in built.verdicts if not verdict.met]
             faults += [row["name"] for row in built.limits if not row["met"]]
-            faults += [] if built.one_mode else ["other_modes"]
+            faults += [] if built.one_mode else ["start_up"]
         failures.update(faults)
         passed += not faults
     return {

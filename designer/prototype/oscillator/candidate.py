@@ -140,11 +140,9 @@ class Candidate:
         name = min(lines, key=lines.__getitem__, default=None)
         return name, lines[name] if name else np.inf
 
-    @cached_property
+    @property
     def growth(self) -> float:
-        """Of the amplitude at start-up, in nepers a cycle."""
-        modes = self.start_up.modes if self.start_up else ()
-        return modes[0].growth_per_s / self.tester.hertz if modes else BRISK_START
+        return self.running.growth if isinstance(self.running, Solved) else BRISK_START
 
     @cached_property
     def sure_share(self) -> float:

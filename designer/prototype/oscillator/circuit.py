@@ -91,7 +91,7 @@ class Tester(ABC):
 
     @abstractmethod
     def run(self, circuit: Circuit, warm: Running | None = None, load: complex = 0) -> Running | None:
-        """With the reflection `load` on the output connector. None where it does not oscillate."""
+        """With the reflection `load` on the output. None if it is silent, or has more modes than `warm`."""
 
     def biased(self, input: Network, output: Network) -> Circuit:
         """With the supplies and stock resistors that give the bench's bias."""
@@ -144,7 +144,9 @@ class Tester(ABC):
 
 def starts_alone(start_up: Stability, hertz: float) -> bool:
     """Whether exactly one mode grows from rest, and that near `hertz`."""
-    return start_up.growing_poles == 2 and abs(start_up.modes[0].frequency_hz / hertz - 1) < SAME_MODE
+    if start_up.growing_poles != 2:
+        return False
+    return abs(start_up.onsets[0][0] / hertz - 1) < SAME_MODE or start_up.round_trip(hertz) is not None
 
 
 def with_supply(circuit: Circuit, volts: float) -> Circuit:

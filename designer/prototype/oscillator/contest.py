@@ -23,32 +23,34 @@ _RESONATORS, _MATCHES = 9, 9
 _MOST_COST = 6.0  # above the best: such a network is too far from its target to try
 _TRIMMED_IN_A_ROUND = 8
 _SORTED, _DAMPED_PAIRS, _MOST_DOUBLY_DAMPED = 27, 3, 40
-_REFINED = 3
+_REFINEMENTS = 3
 _STRONGER = 0.6  # what is left of the resonator's loss, where the target's own gives no sure start
 
 
 def ranked_candidates(tester: Tester, seed: int, progress: Progress) -> list[Candidate]:
     """Best first. Empty where nothing that was tried oscillates."""
     random, found, spare = np.random.default_rng(seed), list[Candidate](), list[Pair]()
+    search, refinements = tester.task.scenario.search, _REFINEMENTS * isinstance(tester, Simulator)
+    ambitious = bool(search.maximise or search.minimise)
     for message, pairs in _rounds(tester, random):
         progress(Event("prototype", message))
-        spare = spare or pairs
-        found += _trimmed(tester, _single_mode(tester, pairs))
-        if any(candidate.comfortable for candidate in found):
-            break
-    found = sorted(found or _trimmed(tester, spare), key=lambda candidate: candidate.rank)
-    search = tester.task.scenario.search
-    if isinstance(tester, Simulator):
-        for candidate in found[:_REFINED]:
-            if found[0].comfortable and not (search.maximise or search.minimise):
+        spare, fresh = spare or pairs, _ranked(_trimmed(tester, _single_mode(tester, pairs)))
+        found = _ranked([*found, *fresh])
+        for candidate in [each for each in fresh if each.sound][: min(refinements, 2)]:
+            if found[0].comfortable and not ambitious:
                 break
             progress(Event("prototype", "Refining the circuit by simulation"))
-            if better := refined(tester, candidate):
-                found = sorted([*found, better], key=lambda candidate: candidate.rank)
-    shapes = {}
-    for candidate in found:
+            found, refinements = _ranked([*found, *filter(None, [refined(candidate)])]), refinements - 1
+        if found and (found[0].comfortable or (isinstance(tester, Simulator) and not refinements)):
+            break
+    shapes: dict[tuple[str, ...], Candidate] = {}
+    for candidate in found or _ranked(_trimmed(tester, spare)):
         shapes.setdefault(tuple(network.describe() for network in candidate.circuit.networks), candidate)
     return list(shapes.values())[:RANKED]
+
+
+def _ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda candidate: candidate.rank)
 
 
 def _rounds(tester: Tester, random: np.random.Generator) -> Iterator[tuple[str, list[Pair]]]:

@@ -20,9 +20,10 @@ _FREQUENCY_WEIGHT = 60.0  # the trimmer takes up what is left
 _AMBITION = 4.0  # how much better the scenario's objective is asked to get
 
 
-def refined(simulator: Simulator, candidate: Candidate) -> Candidate | None:
+def refined(candidate: Candidate) -> Candidate | None:
     """On stock values and trimmed. None if it then no longer oscillates."""
     assert isinstance(candidate.running, Solved)
+    simulator = candidate.running.simulator
     problem = _Problem(simulator, candidate.running)
     for _ in range(_ROUNDS):
         if not problem.step():
@@ -46,7 +47,7 @@ class _Problem:
 
     def _outcome(self, running: Solved) -> Reals:
         """Frequency, start-up, the objective, then the margins: each nearly straight in the values."""
-        figures, growth = running.figures, running.state.modes[0].growth_per_s / running.frequency_hz
+        figures, growth = running.figures, running.growth
         return np.array(
             [
                 np.log(running.frequency_hz / self._simulator.hertz),
@@ -71,8 +72,7 @@ class _Problem:
         )
 
     def _run(self, logs: Reals) -> Solved | None:
-        running = self._simulator.run(self.here.circuit.with_values(np.exp(logs)), self.here)
-        return running if running and running.state.start_up.growing_poles == 2 else None
+        return self._simulator.run(self.here.circuit.with_values(np.exp(logs)), self.here)
 
     def linearised(self) -> fit.Residuals:
         start, outcome = np.log(self.here.circuit.values), self._outcome(self.here)
@@ -103,9 +103,7 @@ class _Problem:
         for length in _LENGTHS:
             moved = self._run(start + length * (end - start))
             trimmed = self._simulator.trimmed(moved.circuit, moved) if moved else None
-            if not isinstance(trimmed, Solved) or trimmed.state.start_up.growing_poles != 2:
-                continue
-            if (now := self._cost(trimmed)) < cost:
+            if isinstance(trimmed, Solved) and (now := self._cost(trimmed)) < cost:
                 self.here = trimmed
                 return now < 0.97 * cost
         return False

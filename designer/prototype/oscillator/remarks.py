@@ -35,7 +35,7 @@ def highlights(described: Described) -> Iterator[tuple[str, str]]:
     )
     yield (
         "Resonator",
-        f"at the {described['resonator']['side']}, loaded Q {described['resonator']['loaded_q']:.0f}",
+        f"at the {described['resonator']['side']}, with a Q of {described['resonator']['loaded_q']:.0f}",
     )
     if start:
         modes = "one mode" if len(start["modes_hz"]) == 1 else f"{len(start['modes_hz'])} modes"
@@ -86,7 +86,7 @@ def warnings(candidate: Candidate, described: Described) -> Iterator[str]:
     state, pulling, spread = candidate.running.state, described["pulling"], described["yield"]
     if pulling["phases_lost"]:
         yield (
-            f"A load of {pulling['return_loss_db']:g} dB return loss stops it, or makes it hop, at "
+            f"A load of {pulling['return_loss_db']:g} dB return loss stops it, or starts another mode, at "
             f"{pulling['phases_lost']} of {pulling['phases']} phases. Put a pad or a buffer after it."
         )
     if candidate.growth < BRISK_START / 2:

@@ -14,7 +14,7 @@ from instrument.errors import SolveError
 from instrument.rf.units import db, dbm
 
 _USUAL_OFFSET = 5e-4  # of the frequency, to the nearest decade: 1 MHz at 2 GHz
-_FAINTEST = 1e-15
+_FAINTEST, _NUDGE = 1e-15, 1e-4
 
 
 class Simulator(Tester):
@@ -32,11 +32,12 @@ class Simulator(Tester):
 
     def run(self, circuit: Circuit, warm: Running | None = None, load: complex = 0) -> "Solved | None":
         assert circuit.biasing is not None
+        terminations, near = self.terminations(circuit, load), warm.state if warm else None
         try:
             core = self._core(circuit.biasing, self.ohms(circuit))
-            state = core.stage.oscillate(
-                core.point, self.terminations(circuit, load), warm.state if warm else None
-            )
+            if near and core.stability(terminations).growing_poles > near.start_up.growing_poles:
+                return None
+            state = core.stage.oscillate(core.point, terminations, near)
         except SolveError:
             return None
         return Solved(self, circuit, core, state, state.frequency_hz) if state else None
@@ -49,6 +50,16 @@ class Solved(Running):
     core: Modelled
     state: Oscillation
     frequency_hz: float
+
+    @cached_property
+    def growth(self) -> float:
+        """At start-up, in nepers a cycle: the round trip's gain over its delay. It is exact where it is slow."""
+        hertz = self.frequency_hz * np.array([1.0, 1 + _NUDGE])
+        gammas = np.transpose(self.simulator.terminations(self.circuit)(hertz))
+        trips = np.linalg.eigvals(self.core.s(hertz) * gammas[:, None, :])
+        here = trips[0, trips[0].real.argmax()]
+        beside = trips[1, np.abs(trips[1] - here).argmin()]
+        return float(2 * np.pi * (_NUDGE * np.log(here) / np.log(beside / here)).imag)
 
     @cached_property
     def figures(self) -> dict[str, float]:
