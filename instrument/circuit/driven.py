@@ -20,7 +20,7 @@ class _Problem:
         self, around: Surroundings, hertz: float, waves: tuple[complex, complex], order: int
     ) -> None:
         self.around, self.hertz, self.waves, self.order = around, hertz, waves, order
-        self.response, self.reflection = around.closed(hertz * np.arange(order + 1))
+        self.response, self.reflection = around.closed(hertz * np.arange(order + 1, dtype=float))
         self.g = around.injected(order, waves)
         self._source = apply(self.response[:, 2:, :2], self.g.T)
         self._z = np.ascontiguousarray(self.response[:, 2:, 2:])
@@ -39,7 +39,7 @@ class _Problem:
         return newton(self.around.network.nonlinear, source, self._z, guess, most_steps)
 
     def from_rest(self) -> Solution | None:
-        rest = self.around.point.controls[:, None] + 0j
+        rest = self.around.point.controls[:, None].astype(complex)
         return self.refine(rest) or self._ramp(rest)
 
     def _ramp(self, guess: Complexes) -> Solution | None:

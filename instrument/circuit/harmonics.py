@@ -98,7 +98,7 @@ def apply(z: Complexes, outputs: Complexes) -> Complexes:
 def solved(system: Reals, right: Reals) -> Reals:
     """Infinite where the system is singular, which ends an iteration as a runaway does."""
     try:
-        return np.linalg.solve(system, right)
+        return np.asarray(np.linalg.solve(system, right))
     except np.linalg.LinAlgError:
         return np.full(len(right), np.inf)
 

@@ -36,7 +36,7 @@ class Network:
             raise InputError("it holds no transistor", place=f"part {part.name}")
         self.nonlinear = Nonlinear(self.devices)
 
-        elements = [e for e in part.elements if not isinstance(e, Semiconductor)]
+        elements: list[Element] = [e for e in part.elements if not isinstance(e, Semiconductor)]
         elements += [element for device in self.devices for element in device.elements]
         elements = [_heated(element, conditions) for element in elements]
         elements += [Resistor(port, (port, GROUND), Z0, noisy=False) for port in _PORTS]
@@ -68,7 +68,8 @@ class Network:
         found = self._responses.pop(key, None)
         if found is None:
             chunks = range(0, max(len(frequencies_hz), 1), _CHUNK)
-            found = np.concatenate([self._solve(2j * np.pi * frequencies_hz[i : i + _CHUNK]) for i in chunks])
+            s = 2j * np.pi * frequencies_hz.astype(complex)
+            found = np.concatenate([self._solve(s[i : i + _CHUNK]) for i in chunks])
             found.flags.writeable = False
         if keep:
             self._responses[key] = found

@@ -70,7 +70,7 @@ class Sampler:
         low, high = rows_hz[:, :-1, None], rows_hz[:, 1:, None]
         width = high - low
         near = (low - width < self._poles.imag) & (self._poles.imag < high + width)
-        return (near & (width > 0.5 * np.abs(self._poles.real))).any(axis=-1)
+        return np.asarray((near & (width > 0.5 * np.abs(self._poles.real))).any(axis=-1))
 
     def trace(self, terminations: Terminations) -> Trace:
         hertz, gamma = self._grid, _checked(terminations, self._grid)

@@ -98,7 +98,9 @@ def _oscillation(
     around: Surroundings, swing: Swing, start_up: Stability, onset_hz: float, loop_gain: float
 ) -> Oscillation:
     assert swing.outputs is not None
-    response, reflection = around.closed(swing.frequency_hz * np.arange(swing.order + 1), keep=False)
+    response, reflection = around.closed(
+        swing.frequency_hz * np.arange(swing.order + 1, dtype=float), keep=False
+    )
     return Oscillation(
         swing.frequency_hz,
         **around.at_ports(response, reflection, around.injected(swing.order), swing.outputs),

@@ -130,7 +130,7 @@ class Stability:
     def _growing_zeros(self, window: slice, most_terms: int) -> list[complex]:
         """Those of 1 + T, in hertz, by continuing a rational fit off the frequency axis."""
         hertz, curve = self.frequencies_hz[window], self._return_difference[window]
-        zeros, poles = zeros_and_poles(1j * hertz, curve, 1e-6, most_terms)
+        zeros, poles = zeros_and_poles(1j * hertz.astype(complex), curve, 1e-6, most_terms)
         uncancelled = (z for z in zeros.tolist() if np.abs(poles - z).min(initial=np.inf) > 0.02 * z.real)
         return [z for z in uncancelled if z.real > 0 and z.imag > -0.1 * z.real]
 

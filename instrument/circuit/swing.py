@@ -72,7 +72,7 @@ class Balance:
         shape = np.linalg.svd(np.eye(len(loop)) - loop)[2][-1].conj()
         gains = point.slopes[self.nonlinear.gain]
         effective_v = np.abs(gains @ shape).max() / np.abs(gains).max()
-        controls = resized(point.controls[:, None] + 0j, ORDERS[0])
+        controls = resized(point.controls[:, None].astype(complex), ORDERS[0])
         controls[:, 1] = shape * _FIRST_AMPLITUDE_V / max(effective_v, 0.02)
         return Swing(controls, hertz, share)
 

@@ -20,7 +20,7 @@ def at_fundamental(frequency_hz: float, source: complex, load: complex) -> Termi
 
     def terminations(frequencies_hz: Reals) -> tuple[Complexes, Complexes]:
         near = np.abs(frequencies_hz / frequency_hz - 1) < 0.25
-        return near * complex(source), near * complex(load)
+        return np.where(near, source, 0j), np.where(near, load, 0j)
 
     return terminations
 

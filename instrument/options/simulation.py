@@ -32,7 +32,7 @@ class SimulationOptions:
     )
     fixture: str = option(
         "shunt",
-        "The built-in fixture: a shunt step, a launch with series reactance and line, an input choke, or none",
+        "The built-in fixture: a shunt step, a launch with a line, an input choke, or none",
         choices=("shunt", "line", "choked", "none"),
     )
     input_fixture: Path | None = option(None, "A Touchstone file for the input half, port 1 coaxial")

@@ -13,6 +13,7 @@ from tests.support import judge, parts
 
 HERTZ = 2e9
 SOFT_OHM = 3e3
+VENDORS_PARTS = ("BFP420", "BFP740", "BFP193", "BFP640", "BFR92P", "BFP650")
 
 
 def teed(stage, point, feed_ohm, drive_dbm, warm=None):
@@ -44,7 +45,7 @@ def check_against_transient(card, point, feed_ohm, drive_dbm, state, within_db, 
 
 
 @pytest.mark.parametrize("feed_ohm", [0.0, SOFT_OHM])
-@pytest.mark.parametrize("name", ["BFP420", "BFP740", "BFP193", "BFP640", "BFR92P", "BFP650"])
+@pytest.mark.parametrize("name", VENDORS_PARTS)
 def test_vendors_parts_agree_up_to_3_db_of_compression(shared, ngspice, name, feed_ohm):
     path = shared / "data/models/infineon_rf_v2.1.lib"
     stage = Stage(parts.library(path).part(name))

@@ -58,6 +58,7 @@ class Lumped:
         lines += [
             f"Idrive 0 i sin(0 {drive_a:.9g} {hertz:g})",
             f"Ikick 0 i pulse(0 {kick_a:g} {8 * step:g} {4 * step:g} {4 * step:g} {4 * step:g} 1)",
+            ".options reltol=1e-5",  # any finer, and a FET takes ten times the steps
             f".save v({top}a) v({top}b)",
             f".tran {step:g} {cycles / hertz:g} {(cycles - kept) / hertz:g} {step:g}",
         ]
