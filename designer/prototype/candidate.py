@@ -13,7 +13,7 @@ from designer.prototype.trim import Trimmer
 from designer.scenario.spec import SpecLine, Verdict, judge
 
 _FULL_MARGIN = 0.6  # more than this earns no better rank
-_PART_WORTH, _YIELD_WORTH, _UNCONDITIONAL_WORTH = 0.03, 0.005, 0.1
+_PART_WORTH, _YIELD_WORTH, _STEADY_WORTH = 0.03, 0.005, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +82,10 @@ class Candidate:
         margin = max(min(self.tightest[1], _FULL_MARGIN), -100.0)
         if not self.met:
             return True, self.stable is False, -margin + sum(not row["met"] for row in self.limits)
-        worth = margin - _PART_WORTH * self.amplifier.part_count + _YIELD_WORTH * self.spread.pct
-        worth += _UNCONDITIONAL_WORTH * bool(self.steadiness and self.steadiness.unconditional)
+        worth = (margin + min(self.spread.margin_db, _FULL_MARGIN)) / 2 + _YIELD_WORTH * self.spread.pct
+        worth -= _PART_WORTH * self.amplifier.part_count
+        if found := self.steadiness:
+            worth += _STEADY_WORTH * (found.unconditional + (found.reflection_gain_hz is None))
         for bound in (bound for bound in self.task.bounds if not bound.binding):
             worth += (
                 float(bound.margin(self.operation.figures).min())

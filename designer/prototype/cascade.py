@@ -27,6 +27,7 @@ class Cascade:
         self.gamma_out = self.s22 + cross * self.source / self.at_input
         self.delta = (self.at_input - returned * self.source) * self.at_output
         self.passed = before.through * after.through / self.delta
+        self._seen_outside: tuple[Complexes, Complexes, Complexes] | None = None
 
     @property
     def gain(self) -> Reals:
@@ -53,7 +54,15 @@ class Cascade:
         return 1 + warmth * (1 / kept - 1 + from_output / self.gain) + (device_factor - 1) / kept
 
     def _whole(self) -> tuple[Complexes, Complexes, Complexes]:
-        return self.input_reflection(), self.output_reflection(), self.passed**2 * self.s12 * self.s21
+        if self._seen_outside is None:
+            cross = self.passed**2 * self.s12 * self.s21
+            self._seen_outside = self.input_reflection(), self.output_reflection(), cross
+        return self._seen_outside
+
+    def most_reflected(self) -> Reals:
+        """The larger of |S11|² and |S22|² at the connectors."""
+        s11, s22, _ = self._whole()
+        return np.maximum(squared(s11), squared(s22))
 
     # Far from the band both connectors reflect nearly all, and the textbook forms of μ and K cancel to noise.
     def mu(self) -> Reals:

@@ -25,7 +25,7 @@ from instrument.arrays import Complexes, Reals
 _DRIVE_UNIT_DB = 4.0  # so that a fit's steps in drive and in log values are alike in size
 _TARGET_PULL, _DRIVE_PULL, _LEVEL_DRIVE_PULL = 0.3, 0.01, 0.06
 _BLIND_DRIVE_PULL = 0.3  # without a card, the gain is known at the bench's drive alone
-_K_WISH = 0.05
+_K_WISH, _PASSIVE_WISH = 0.05, 0.3  # for K above 1, and for connectors that reflect less than they get
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,9 @@ class Forecast:
         if self.task.scenario.line("stability"):
             rows.append(0.5 * goal.hinges(3 * surplus, 0.12, 0.3))
         else:
-            rows.append(_K_WISH * np.maximum(0.03 - surplus, 0))
+            returned = np.log(cascade.most_reflected()[:, len(self._pumped_s) :])
+            wishes = _K_WISH * np.maximum(0.03 - surplus, 0), _PASSIVE_WISH * np.clip(returned, 0, 1)
+            rows.append(np.hypot(*wishes))
         return np.concatenate(rows, axis=1)
 
     def exact_cost(self, operation: Operation) -> float:

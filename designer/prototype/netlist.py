@@ -14,12 +14,17 @@ from instrument.text.safe import one_line
 _SPICE_GMIN = 1e-12
 _SPICE_CELSIUS = 27.0
 _JOINT_OHM = 1e-4
+_CYCLE_CHARGE_A = 0.2  # ngspice's charge tolerance is what this current carries in one cycle
 
 
 def prototype_netlist(board: Board, stage: Stage, comments: Iterable[str] = ()) -> str:
     """`.subckt prototype in out`, with its supplies and the device's card."""
     assert board.biasing is not None
     lines = _comments(comments)
+    lines += [
+        "* Without this, a transient with a tight reltol can stall on the smallest parasitics.",
+        f".options chgtol={_CYCLE_CHARGE_A / board.kit.hertz:.1g}",
+    ]
     if stage.temperature_c != _SPICE_CELSIUS:
         lines.append(f".options temp={stage.temperature_c:g}")
     if stage.part.gmin != _SPICE_GMIN:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 from designer.matching import microstrip
@@ -42,30 +43,46 @@ class _Plan:
 
     def ladder(self, branches: Sequence[Branch], at: complex, way: complex, outward: complex) -> complex:
         """From the device's end. `outward` is the side on which branches leave; feeds take the other."""
-        width = self._chip_mm
-        for place, branch in enumerate(branches):
-            first = branch.parts[0] if branch.parts else branch.ladder[0].parts[0]
-            if branch.connection == "series":
-                at = self._series(branch.parts, at, way, outward)
-                width = 1e3 * first.width_m or self._chip_mm
+        for in_series, run in groupby(enumerate(branches), lambda each: each[1].connection == "series"):
+            places = [place for place, _ in run]
+            if in_series:
+                for place in places:
+                    at = self._series(branches[place].parts, at, way, outward)
                 continue
-            # A branch leaves from the path's edge, centred on the joint, as the simulation has it.
-            after = branches[place + 1].parts if place + 1 < len(branches) else ()
-            edge = max(width, 1e3 * after[0].width_m if after else 0.0) / 2
-            side = -outward if branch.connection == "feed" else outward
-            self.strip(
-                "COPPER", "", at - side * edge, side, 2 * edge, 1e3 * first.width_m or self._chip_mm / 2
-            )
-            if branch.connection == "feed":
-                self.ladder(branch.ladder, at + side * edge, side, way)
-            elif branch.connection == "stub":
-                self._series(branch.parts, at + side * edge, side, way)
-            else:
-                end = at + side * edge
-                for part in branch.parts:
-                    end = self._series([part], end, side, way)
-                self.strip("GROUND", "via", end, side, self._chip_mm, self._chip_mm)
+            # Branches leave from the path's edge, centred on their joint, as the simulation has it.
+            beside = [
+                branches[place] if 0 <= place < len(branches) else None
+                for place in (places[0] - 1, places[-1] + 1)
+            ]
+            on_line = [branch is not None and branch.parts[0].kind == "line" for branch in beside]
+            path = max(self._width(branch) for branch in beside)
+            half = max(self._width(branches[place]) for place in places) / 2
+            at = at if on_line[0] else self.strip("COPPER", "", at, way, half, path)  # clear of a chip's gap
+            sides = [-outward if branches[place].connection == "feed" else outward for place in places]
+            for count, (place, side) in enumerate(zip(places, sides, strict=True)):
+                if side in sides[:count]:
+                    at = self.strip("COPPER", "", at, way, 2 * half + self._chip_mm / 2, path)
+                self._branch(branches[place], at + side * path / 2, side, way, path)
+            at = at if on_line[1] else self.strip("COPPER", "", at, way, half, path)
         return at
+
+    def _width(self, branch: Branch | None) -> float:
+        if branch is None:
+            return self._chip_mm
+        parts = branch.parts or branch.ladder[0].parts
+        return 1e3 * parts[0].width_m or 0.8 * self._chip_mm * (
+            len(parts) if branch.connection != "shunt" else 1
+        )
+
+    def _branch(self, branch: Branch, at: complex, side: complex, way: complex, path: float) -> None:
+        self.strip("COPPER", "", at, -side, path, self._width(branch))
+        if branch.connection == "feed":
+            self.ladder(branch.ladder, at, side, way)
+            return
+        for part in branch.parts:
+            at = self._series([part], at, side, way)
+        if branch.connection == "shunt":
+            self.strip("GROUND", "via", at, side, self._chip_mm, self._chip_mm)
 
     def _series(self, parts: Sequence[Component], at: complex, way: complex, outward: complex) -> complex:
         if parts[0].kind == "line":

@@ -13,11 +13,13 @@ from designer.prototype.forecast import ideal
 from designer.prototype.task import Task
 from designer.scenario.spec import Verdict
 from instrument.errors import SolveError
+from instrument.rf.units import from_dbm
 from instrument.text.names import listed
 from instrument.text.quantities import format_quantity
 
 _CARD_MISFIT_DB = 1.0
 _LOW_YIELD_PCT = 80.0
+_CHIP_RATING_W = 0.2
 
 
 def _hertz(value: float) -> str:
@@ -84,11 +86,29 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
         said.append(
             f"Only {candidate.spread.pct:.0f} % of builds meet the spec untrimmed: its margins are thin."
         )
+    said += _ratings(candidate)
     if any(state.too_few_harmonics for state in candidate.operation.loading.states):
         said.append("The drive needs more harmonics than were solved for, so the figures are less exact.")
     if task.scenario.matching.supply is not None and candidate.amplifier.biasing is None:
         said.append("matching.supply is not used: measured data does not tell the device's DC voltages.")
     return said
+
+
+def _ratings(candidate: Candidate) -> list[str]:
+    """Chip parts are chosen for their RF behaviour alone."""
+    figures = candidate.operation.figures
+    if "dc_efficiency_pct" not in figures or "dissipation_w" not in figures:
+        return []
+    output_w = from_dbm(figures["output_power_dbm"])
+    taken_w = 100 * output_w / figures["dc_efficiency_pct"] + from_dbm(figures["drive_dbm"])
+    heat_w = float(np.max(taken_w - output_w - figures["dissipation_w"]))
+    if heat_w < _CHIP_RATING_W:
+        return []
+    heat, amps = format_quantity(heat_w, "W", 2), format_quantity(figures["output_current_a"].max(), "A", 2)
+    return [
+        f"Up to {heat} is lost outside the device, and its feed carries {amps}. Check the ratings of "
+        f"{candidate.task.kit.package.name} parts, or set a larger matching.package."
+    ]
 
 
 def _card_misfit(task: Task) -> list[str]:

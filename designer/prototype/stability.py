@@ -170,8 +170,8 @@ def examine(task: Task, operation: Operation) -> Steadiness | None:
     hertz = np.union1d(log_grid(*span, 150), task.checked_hz)
     cascade = wide_cascade(task, amplifier, core, hertz, "netlist")
     mu = cascade.mu()[0]
-    returned = np.maximum(np.abs(cascade.input_reflection()), np.abs(cascade.output_reflection()))[0]
-    gain_hz = float(hertz[returned.argmax()]) if returned.max() > 1.01 else None
+    returned = cascade.most_reflected()[0]
+    gain_hz = float(hertz[returned.argmax()]) if returned.max() > 1.02 else None
     unstable_hz = unstable_modes(task, amplifier, core)
     found = Steadiness(*span, unstable_hz, None, float(mu.min()), float(hertz[mu.argmin()]), gain_hz)
     return found if unstable_hz else replace(found, stable_under_drive=_stable_under_drive(task, operation))

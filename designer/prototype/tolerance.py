@@ -23,6 +23,7 @@ _BIAS_RESISTORS = ("input_ohm", "output_ohm", "common_ohm", "upper_ohm", "lower_
 @dataclass(frozen=True)
 class Yield:
     pct: float
+    margin_db: float  # on the tightest line, which 95 % of builds keep
     failures: dict[str, float]  # by spec line or limit, the percentage of builds that fail it
     sensitive_parts: list[dict[str, object]]
 
@@ -127,12 +128,14 @@ class Builds:
 
     def estimate(self, seed: int) -> Yield:
         draws = np.random.default_rng(seed).uniform(-1, 1, (BUILDS, len(self.names)))
-        failed = {name: margins < 0 for name, margins in self.margins(draws).items()}
+        margins = self.margins(draws)
+        failed = {name: margin < 0 for name, margin in margins.items()}
+        lines = [margin for name, margin in margins.items() if name not in goal.LIMITS]
+        kept = float(np.quantile(np.min(lines, axis=0), 0.05)) if lines else np.inf
         failed["stability"] = self.unstable(draws)
         failures = {name: 100 * float(builds.mean()) for name, builds in failed.items()}
-        return Yield(
-            100 * float(1 - np.any(list(failed.values()), axis=0).mean()), failures, self._sensitive()
-        )
+        pct = 100 * float(1 - np.any(list(failed.values()), axis=0).mean())
+        return Yield(pct, kept, failures, self._sensitive())
 
     def _sensitive(self) -> list[dict[str, object]]:
         """Each part's share of the variance of the line that has least room for its spread."""

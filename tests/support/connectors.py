@@ -77,7 +77,7 @@ def ringing(netlist, hertz, cycles=100):
     period = 1 / hertz
     kick = f"pulse(0 0.05 {period:g} {period / 100:g} {period / 100:g} {period / 50:g} 1)"
     lines = (
-        ".options reltol=1e-4\n.save v(out)",
+        ".save v(out)",
         f".tran {period / STEPS:g} {cycles * period:g} 0 {period / STEPS:g}",
     )
     plot = run(_deck(netlist, kick, *lines))["Transient Analysis"]
