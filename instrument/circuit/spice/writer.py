@@ -9,18 +9,22 @@ from instrument.circuit.netlist import GROUND, Element, Model, Part
 from instrument.text.safe import one_line
 
 _LETTERS = {"npn": "Q", "pnp": "Q", "d": "D", "nmf": "Z", "pmf": "Z"}
+# Behavioural sources round by more than the default 1 pA, and a transient then stalls now and again.
+_LOOSER_CURRENTS = ".options abstol=1e-6"
 
 
 def subcircuit(part: Part, name: str) -> str:
-    """The text from `.subckt` to `.ends`, with the part's pins in their order and its cards inside."""
+    """Text for a deck's top level, with the part's pins in their order and its cards inside."""
     writer = _Writer()
     lines = [f"* {one_line(part.name)}", f".subckt {name} {writer.nodes(part.pins)}"]
+    options: list[str] = []
     for element in part.elements:
         if isinstance(element, netlist.Semiconductor) and element.model.kind == "angelov":
             lines += map(writer.element, expand(element, part.gmin))
+            options = [_LOOSER_CURRENTS]
         else:
             lines.append(writer.element(element))
-    return "\n".join([*lines, *writer.cards, f".ends {name}", ""])
+    return "\n".join([*lines, *writer.cards, f".ends {name}", *options, ""])
 
 
 class _Writer:
