@@ -15,10 +15,10 @@ from designer.prototype.oscillator.simulated import Solved
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Verdict, judge
 from instrument.circuit.stability import Stability
-from instrument.errors import SolveError
 
 ENOUGH_MARGIN = 1.0  # in decibels or their like; more earns no better rank
 BRISK_START = 0.04  # nepers a cycle
+WELL_DAMPED = 0.35  # the least |1 + T| at which no other mode is near starting
 FAITHFUL = 0.12  # the mismatch from a target within which the bench's own figures still hold
 _TRIAL_BUILDS = 8
 _BIAS_RESISTORS = ("input_ohm", "output_ohm", "common_ohm", "upper_ohm", "lower_ohm")
@@ -101,13 +101,9 @@ class Candidate:
     def one_mode(self) -> bool | None:
         return starts_alone(self.start_up, self.tester.hertz) if self.start_up else None
 
-    @cached_property
+    @property
     def steady(self) -> bool | None:
-        """Whether the oscillation holds its amplitude, with no squegging or second tone."""
-        try:
-            return self.running.state.stable if self.running.state else None
-        except SolveError:
-            return False
+        return self.running.steady if isinstance(self.running, Solved) else None
 
     @cached_property
     def distances(self) -> tuple[float, float]:
@@ -167,6 +163,7 @@ class Candidate:
             missed = sum(min(max(-v.margin / v.line.scale, 0), 100) for v in self.verdicts)
             return 2 - self.sound, missed + sum(not row["met"] for row in self.limits)
         worth = min(self.tightest[1], ENOUGH_MARGIN) + min(self.growth / BRISK_START, 1) + 2 * self.sure_share
+        worth += min(abs(self.start_up.margin) / WELL_DAMPED, 1) if self.start_up else 0
         worth += objective(scenario, figures) - sum(self.distances) - 0.03 * len(self.circuit.values)
         worth += 0.04 * (figures["output_power_dbm"] - figures.get("phase_noise_dbc_hz", 0.0))
         return 0, -worth

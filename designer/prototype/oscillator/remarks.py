@@ -62,7 +62,7 @@ def explanation(candidate: Candidate) -> Iterator[str]:
         else:
             yield f"In the prototype: {missed(verdict, in_band=False)}"
     for row in (row for row in candidate.limits if not row["met"]):
-        yield f"The prototype breaks limits.{row['name']}, with {format_quantity(row['value'], row['unit'], 3)}."
+        yield f"It breaks limits.{row['name']}, with {format_quantity(row['value'], row['unit'], 3)}."
     if candidate.one_mode is False and candidate.start_up:
         modes = [_hertz(mode.frequency_hz, 3) for mode in candidate.start_up.modes]
         yield (
@@ -90,7 +90,7 @@ def warnings(candidate: Candidate, described: Described) -> Iterator[str]:
             f"{pulling['phases_lost']} of {pulling['phases']} phases. Put a pad or a buffer after it."
         )
     if candidate.growth < BRISK_START / 2:
-        yield f"It starts slowly, by {100 * candidate.growth:.1f} % a cycle: a little more loss would stop it."
+        yield f"It grows by only {100 * candidate.growth:.1f} % a cycle: more loss would stop it."
     if candidate.met and spread and spread["pct"] < _LOW_YIELD_PCT:
         yield f"Only {spread['pct']:.0f} % of builds meet the spec after trimming: its margins are thin."
     if state is not None and state.too_few_harmonics:

@@ -52,8 +52,16 @@ class Solved(Running):
     frequency_hz: float
 
     @cached_property
+    def steady(self) -> bool:
+        """Whether it holds its amplitude, with no squegging or second tone."""
+        try:
+            return self.state.stable
+        except SolveError:
+            return False
+
+    @cached_property
     def growth(self) -> float:
-        """At start-up, in nepers a cycle: the round trip's gain over its delay. It is exact where it is slow."""
+        """At start-up, in nepers a cycle: the round trip's gain over its delay. Exact where it is slow."""
         hertz = self.frequency_hz * np.array([1.0, 1 + _NUDGE])
         gammas = np.transpose(self.simulator.terminations(self.circuit)(hertz))
         trips = np.linalg.eigvals(self.core.s(hertz) * gammas[:, None, :])
