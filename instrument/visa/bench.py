@@ -188,7 +188,10 @@ class VisaBench:
         for source in self._sources:
             if source.signal:  # never on the way down, which must not hang on a dead generator
                 source.restore()
-        return self._supply(side).read()
+        reading = self._supply(side).read()
+        if side is Side.OUTPUT and self._supply(side).powered:
+            confirm_live([self._supply(Side.INPUT)])  # or this current would pass for the device's own
+        return reading
 
     def read_detector(self, side: Side, demodulated: bool = False) -> float:
         meter = _have(self._demodulators if demodulated else self._detectors, Meter.BRIDGES)[side]

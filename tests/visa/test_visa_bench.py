@@ -50,6 +50,16 @@ def test_no_reading_is_returned_once_a_bias_supply_has_tripped(tmp_path, lineup,
         assert bench.read_supply(side).limited
 
 
+def test_nor_the_drains_current_once_the_gates_supply_has_but_the_shutdown_can_read_it(tmp_path):
+    with through_visa(exact_bench(), tmp_path) as (bench, emulator):
+        driven(bench)
+        emulator.inject(Fault.TRIPPED_SUPPLY, side=INPUT)
+        with pytest.raises(BenchFault, match="the input bias"):
+            bench.read_supply(OUTPUT)
+        bench.switch_supply(OUTPUT, False)
+        assert not bench.read_supply(OUTPUT).on
+
+
 def test_nor_once_a_tuners_supply_has(tmp_path):
     with through_visa(exact_bench(), tmp_path, "rohde-schwarz") as (bench, emulator):
         driven(bench)
