@@ -8,7 +8,12 @@ import numpy as np
 import pytest
 
 from designer.cli.main import main
+from designer.matching.parts import Kit
+from designer.matching.topologies import Blueprint
 from designer.matching_job import match
+from designer.prototype.board import Board
+from designer.prototype.outline import shapes
+from designer.scenario.matching import MatchingOptions
 from instrument.errors import InputError
 from tests.support.peer_networks import read_s2p, rebuilt
 
@@ -49,6 +54,19 @@ def test_the_outline_holds_every_line_at_its_size(tmp_path):
     assert lines
     for line in lines:
         assert pytest.approx(sorted([line["length_mm"], line["width_mm"]])) in sizes
+
+
+def test_no_copper_bridges_a_chip_part():
+    kit = Kit(MatchingOptions("microstrip"), 2e9)
+    blueprint = Blueprint(kit, spare_dc_ohm=12.0)
+    for layout in (layout for count in range(2, 7) for layout in blueprint.layouts(count)):
+        network = blueprint.network(layout)
+        for add in (*blueprint.dampers().values(), *blueprint.filters().values()):
+            found = shapes(Board.of(kit, network, add(network), None))
+            copper = np.array([shape.corners for shape in found if shape.layer == "COPPER"])
+            for middle in (np.mean(shape.corners) for shape in found if shape.layer == "PARTS"):
+                a, b = (copper - middle).T
+                assert not ((a.real * b.real < 0) & (a.imag * b.imag < 0)).any(), layout
 
 
 def test_the_schematic_names_every_part_and_a_title_stays_text(tmp_path):

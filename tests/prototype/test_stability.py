@@ -9,6 +9,7 @@ from designer.matching.response import Response
 from designer.prototype.amplifier import AmplifierPrototype
 from designer.prototype.cascade import Cascade
 from designer.prototype.task import Amplifier
+from instrument.readings import BiasRequest
 from instrument.rf import noise, twoport
 from tests.support import connectors
 from tests.support.briefs import built, judged_as_it_is, netlist_of, respecified, task_for
@@ -54,6 +55,27 @@ def test_an_amplifier_that_oscillates_in_ngspice_is_never_met(
     assert left > 1 if oscillates else left < 1e-3
     assert prototype.met != oscillates
     assert any("oscillates near" in text for text in prototype.to_dict()["explanation"]) == oscillates
+
+
+def test_parametric_oscillation_is_found_and_damped(shared, ngspice, tmp_path):
+    overrides = {"spec.frequency": "800 MHz", "spec.output_power.min": "25 dBm", "search.drive": "9 dBm"}
+    overrides |= {"spec.noise_figure": None, "spec.gain": None, "limits": None}
+    state = -0.24 + 0j, 0.12 + 0.16j, 9.0, BiasRequest(7.9, 0.023)
+    prototype = built(shared / "scenarios" / "power-bfp193.toml", overrides, state)
+    assert prototype.met
+    assert connectors.driven(netlist_of(prototype, tmp_path), 0.8e9, 9.0, 80)["spurs_dbc"] < -50
+
+    # Feeds that resonate with the device at half the drive's frequency.
+    task, amplifier = respecified(prototype.task), prototype.chosen.amplifier
+    for side, blueprint in enumerate(task.blueprints):
+        network = blueprint.network("FC")
+        values = [(100e-12, 12e-9, 100e-12), (4e-12, 18e-9, 100e-12)][side]
+        amplifier = amplifier.with_network(side, network.with_values([*values, *network.values[3:]]))
+    pumped = AmplifierPrototype([judged_as_it_is(prototype.chosen, task, task.biased(amplifier))])
+    netlist = netlist_of(pumped, tmp_path)
+    assert connectors.ringing(netlist, 0.8e9, 60) < 1e-3
+    assert connectors.driven(netlist, 0.8e9, 9.0, 80)["spurs_dbc"] > -30
+    assert not pumped.met and "oscillates at the working drive" in pumped.to_dict()["explanation"][0]
 
 
 def test_damping_makes_it_unconditionally_stable_as_ngspice_sees_it(ngspice, tmp_path):
