@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.prototype.oscillator.candidate import Candidate, random_build
+from designer.prototype.oscillator.candidate import BRISK_START, Candidate, random_build
 from designer.prototype.oscillator.circuit import Running, with_supply
 
 Found = dict[str, Any]
@@ -19,7 +19,7 @@ _OFFSETS_A_DECADE = 4
 
 
 def tuning(candidate: Candidate) -> list[Running]:
-    """By rising trimmer value, as far each way as the one mode alone starts."""
+    """By rising trimmer value, as far each way as the one mode alone starts, and surely."""
     tester, found = candidate.tester, [candidate.running]
     for factor in (_TUNING_STEP, 1 / _TUNING_STEP):
         last = candidate.running
@@ -29,6 +29,8 @@ def tuning(candidate: Candidate) -> list[Running]:
                 break
             moved = tester.run(last.circuit.with_trimmer(farads), last)
             if moved is None or abs(moved.frequency_hz / last.frequency_hz - 1) > _LONGEST_HOP:
+                break
+            if Candidate(tester, moved).growth < min(BRISK_START, candidate.growth) / 2:
                 break
             found.append(last := moved)
     return sorted(found, key=lambda running: running.circuit.trimmer_f)

@@ -164,6 +164,7 @@ class Candidate:
             return 2 - self.sound, missed + sum(not row["met"] for row in self.limits)
         worth = min(self.tightest[1], ENOUGH_MARGIN) + min(self.growth / BRISK_START, 1) + 2 * self.sure_share
         worth += min(abs(self.start_up.margin) / WELL_DAMPED, 1) if self.start_up else 0
+        worth -= 4 * self.tester.exposure(self.circuit)
         worth += objective(scenario, figures) - sum(self.distances) - 0.03 * len(self.circuit.values)
         worth += 0.04 * (figures["output_power_dbm"] - figures.get("phase_noise_dbc_hz", 0.0))
         return 0, -worth

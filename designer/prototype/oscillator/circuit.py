@@ -122,6 +122,10 @@ class Tester(ABC):
             self.terminations(circuit.with_biasing(self._bare.biasing), 0, "microstrip")
         )
 
+    def exposure(self, circuit: Circuit) -> float:
+        """From 0 to 2: the risk of modes that `start_up` cannot see."""
+        return 0.0
+
     def trimmed(self, circuit: Circuit, warm: Running | None = None) -> Running | None:
         """On frequency, by secant steps of the trimmer. Where that fails, the nearest that ran."""
         running, slope, shrink = self.run(circuit, warm), _USUAL_SLOPE, 1.0

@@ -110,22 +110,26 @@ def _damped(tester: Tester, pairs: Sequence[Pair], random: np.random.Generator) 
     return [*sorted(singly, key=_cost), *sorted(doubly, key=_cost)[:_MOST_DOUBLY_DAMPED]]
 
 
+def _bare(pair: Pair) -> Circuit:
+    return Circuit(pair[0].network, pair[1].network, None)
+
+
 def _cost(pair: Pair) -> float:
     return pair[0].cost + pair[1].cost
 
 
 def _other_modes(tester: Tester, pair: Pair) -> float:
     try:
-        start_up = tester.start_up(Circuit(pair[0].network, pair[1].network, None))
+        start_up = tester.start_up(_bare(pair))
     except SolveError:
         return np.inf
     return 0 if start_up is None else abs(start_up.growing_poles - 2) + 3 * start_up.stable
 
 
 def _single_mode(tester: Tester, pairs: Iterable[Pair]) -> Iterator[Pair]:
-    for pair in pairs:
+    for pair in sorted(pairs, key=lambda pair: tester.exposure(_bare(pair))):
         try:
-            start_up = tester.start_up(Circuit(pair[0].network, pair[1].network, None))
+            start_up = tester.start_up(_bare(pair))
         except SolveError:
             continue
         if start_up is None or starts_alone(start_up, tester.hertz):

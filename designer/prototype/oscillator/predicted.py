@@ -17,6 +17,7 @@ from instrument.rf.twoport import gamma_in, gamma_out
 from instrument.rf.units import db
 
 _SPAN = np.linspace(-0.12, 0.12, 481)  # of the frequency
+_ABOVE = np.geomspace(1.3, 4.0, 120)
 
 
 @dataclass(eq=False)
@@ -46,6 +47,13 @@ class Predictor(Tester):
         delay = (phase[place] - phase[place + 1]) / (hertz[1] - hertz[0])
         found_hz = float(hertz[place] + phase[place] / delay)
         return Predicted(circuit, found_hz, self._figures(circuit, found_hz, delay))
+
+    def exposure(self, circuit: Circuit) -> float:
+        """Above the carrier, the resonator should not come back to its target, and the match should absorb."""
+        gammas = self.terminations(circuit, 0, "microstrip")(self.hertz * _ABOVE)
+        own, other = gammas[circuit.resonator], gammas[1 - circuit.resonator]
+        target = (self._measured.source, self._measured.load)[circuit.resonator]
+        return float(max(1 - np.abs(own - target).min(), 0) + np.mean(np.abs(other) ** 2))
 
     def _loop(self, resonator: Side, source: Complexes, load: Complexes) -> Complexes:
         """Over the bench's own, which would be exactly 1 but for the errors of measurement."""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
 
 from designer.scenario.spec import FIGURES
 from designer.search.goal import Goal
@@ -70,9 +69,8 @@ class Beliefs:
         """Each plan's expected improvement on the worth `best`."""
         expected = self._loop.expected(plans)
         mean, spread = self._runs.at(plans)
-        chance = ndtr((mean + _start_prior(expected)) / np.hypot(spread, 0.15)) * (
-            expected["loop_gain"] > 0.97
-        )
+        sureness = (mean + _start_prior(expected)) / np.hypot(spread, 0.15)
+        chance = (1 + np.tanh(0.85 * sureness)) / 2 * (expected["loop_gain"] > 0.97)  # nearly the normal law
         if best is None:
             return chance * expected["ease"] * 10 ** (expected["output_power_dbm"] / 20)
         drawn = {}
