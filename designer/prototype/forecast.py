@@ -23,7 +23,7 @@ from designer.prototype.task import Amplifier, Operation, Task
 from instrument.arrays import Complexes, Reals
 
 _DRIVE_UNIT_DB = 4.0  # so that a fit's steps in drive and in log values are alike in size
-_TARGET_PULL, _DRIVE_PULL, _LEVEL_DRIVE_PULL = 0.3, 0.01, 0.06
+_TARGET_PULL, _DRIVE_PULL, _LEVEL_DRIVE_PULL = 0.3, 0.01, 0.25
 _BLIND_DRIVE_PULL = 0.3  # without a card, the gain is known at the bench's drive alone
 _K_WISH, _PASSIVE_WISH = 0.05, 0.3  # for K above 1, and for connectors that reflect less than they get
 

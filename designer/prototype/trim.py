@@ -138,14 +138,16 @@ class Trimmer:
         problem = Problem(self.forecast, self.operation.amplifier)
         held = slice(problem.value_count)
         problem.low[held] = problem.high[held] = problem.start[held]
-        drives = [
-            problem.amplifier_at(problem.solve(5, 0.3)[0]).drive_dbm,
+        best = problem.amplifier_at(problem.solve(5, 0.3)[0]).drive_dbm
+        span = self.task.scenario.search.drive_dbm
+        # One drive for the whole band if that costs next to nothing; else the fit's; else the present one.
+        drives = [np.full_like(best, best.mean())] * (len(best) > 1) + [
+            best,
             self.operation.amplifier.drive_dbm,
         ]
-        span = self.task.scenario.search.drive_dbm
         for drive_dbm in drives:
             rounded = np.clip(np.round(drive_dbm, 2), span.min, span.max) if span else drive_dbm
             operation, cost = self._tried(replace(self.operation.amplifier, drive_dbm=rounded))
-            if operation and (cost < self.cost + 0.002 or drive_dbm is drives[-1]):
+            if operation and (cost < self.cost + 0.004 or drive_dbm is drives[-1]):
                 self._accept(operation)
                 return

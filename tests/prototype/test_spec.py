@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 import designer
+from designer.cli.summary import design_summary
 from designer.matching import eseries
 from designer.matching_job import match
 from designer.prototype.amplifier import AmplifierPrototype
+from designer.prototype.task import Task
 from designer.scenario.spec import SpecLine
+from instrument.errors import SolveError
 from tests.support import connectors
 from tests.support.briefs import built, judged_as_it_is, netlist_of, respecified, task_for
 
@@ -79,6 +82,17 @@ def test_lossy_parts_send_it_back_for_the_margin_that_they_cost():
     assert not prototype.met
     assert prototype.margins_wanted["noise_figure"] > row["value"] - row["max"] > 0
     assert any("Noise figure at the connectors" in text for text in prototype.to_dict()["explanation"])
+
+
+def test_a_circuit_that_cannot_be_simulated_leaves_the_targets_standing(tmp_path, monkeypatch):
+    def fail(*arguments, **options):
+        raise SolveError("harmonic balance did not converge")
+
+    monkeypatch.setattr(Task, "operate", fail)
+    result = designer.design("lna", out=tmp_path / "run")
+    assert result.status == "met" and result.prototype["status"] == "not_met"
+    assert "only the targets stand" in design_summary(result)
+    assert (result.folder / "targets.csv").exists() and not (result.folder / "prototype.cir").exists()
 
 
 def test_candidates_are_stocked_ranked_and_can_be_picked(driver):
