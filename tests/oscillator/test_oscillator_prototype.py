@@ -77,9 +77,9 @@ def test_ngspice_confirms_the_pushing_and_the_trimmers_range(prototype, ngspice,
 
     trimmer = described["trimmer"]
     turned = netlist.replace(f" {trimmer['value_f']:.10g}\n", f" {trimmer['range_f'][1]:.10g}\n")
-    assert kicked(turned, trimmer["range_hz"][0], cycles=1000)[0] == pytest.approx(
-        trimmer["range_hz"][0], rel=0.003
-    )
+    lowest_hz, _, ripple_db = kicked(turned, trimmer["range_hz"][0])
+    assert lowest_hz == pytest.approx(trimmer["range_hz"][0], rel=0.003)
+    assert ripple_db < 0.5
 
 
 def test_it_starts_in_one_mode_and_is_trimmed_on_stock_parts(prototype):

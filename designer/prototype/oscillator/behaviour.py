@@ -10,7 +10,7 @@ from designer.prototype.oscillator.circuit import Running, with_supply
 
 Found = dict[str, Any]
 PULLING_RETURN_LOSS_DB = 12.0
-BUILDS = 40
+BUILDS = 25
 _TUNING_STEP, _TUNING_STEPS = 1.06, 12  # each way: from half the trimmer's value to twice it
 _LONGEST_HOP = 0.06  # of the frequency: more, in one step, is another mode
 _PUSH = 0.02  # of the supply
@@ -19,7 +19,7 @@ _OFFSETS_A_DECADE = 4
 
 
 def tuning(candidate: Candidate) -> list[Running]:
-    """By rising trimmer value, as far each way as the one mode alone starts, and surely."""
+    """By rising trimmer value, as far each way as the one mode starts surely and runs steadily."""
     tester, found = candidate.tester, [candidate.running]
     for factor in (_TUNING_STEP, 1 / _TUNING_STEP):
         last = candidate.running
@@ -28,12 +28,17 @@ def tuning(candidate: Candidate) -> list[Running]:
             if farads < tester.task.kit.package.least_f:
                 break
             moved = tester.run(last.circuit.with_trimmer(farads), last)
-            if moved is None or abs(moved.frequency_hz / last.frequency_hz - 1) > _LONGEST_HOP:
+            if moved is None or not _holds(candidate, moved, last, _LONGEST_HOP):
                 break
             if Candidate(tester, moved).growth < min(BRISK_START, candidate.growth) / 2:
                 break
             found.append(last := moved)
     return sorted(found, key=lambda running: running.circuit.trimmer_f)
+
+
+def _holds(candidate: Candidate, moved: Running, before: Running, longest_hop: float) -> bool:
+    near = abs(moved.frequency_hz / before.frequency_hz - 1) <= longest_hop
+    return near and Candidate(candidate.tester, moved).steady is not False
 
 
 def start_up(candidate: Candidate) -> Found | None:
@@ -64,17 +69,13 @@ def pushing_hz_per_v(candidate: Candidate) -> float | None:
 
 
 def pulling(candidate: Candidate) -> Found:
-    """With a mismatched load at every phase. A phase that stops it or starts another mode is lost."""
+    """With a mismatched load at every phase. A phase that stops it or brings another tone is lost."""
     tester, running = candidate.tester, candidate.running
     turns = np.exp(2j * np.pi * np.arange(_PULLING_PHASES) / _PULLING_PHASES)
     tried = [
         tester.run(running.circuit, running, load) for load in 10 ** (-PULLING_RETURN_LOSS_DB / 20) * turns
     ]
-    hertz = [
-        t.frequency_hz
-        for t in tried
-        if t and abs(t.frequency_hz / running.frequency_hz - 1) < 2 * _LONGEST_HOP
-    ]
+    hertz = [t.frequency_hz for t in tried if t and _holds(candidate, t, running, 2 * _LONGEST_HOP)]
     return {
         "return_loss_db": PULLING_RETURN_LOSS_DB,
         "peak_to_peak_hz": float(np.ptp(hertz)) if hertz else None,
@@ -105,6 +106,7 @@ def trimmed_yield(candidate: Candidate, seed: int) -> Found | None:
             faults = [verdict.line.name for verdict in built.verdicts if not verdict.met]
             faults += [row["name"] for row in built.limits if not row["met"]]
             faults += [] if built.one_mode else ["start_up"]
+            faults += [] if built.steady else ["steadiness"]
         failures.update(faults)
         passed += not faults
     return {

@@ -49,7 +49,7 @@ class Predictor(Tester):
         return Predicted(circuit, found_hz, self._figures(circuit, found_hz, delay))
 
     def exposure(self, circuit: Circuit) -> float:
-        """Above the carrier, the resonator should not come back to its target, and the match should absorb."""
+        """Above the carrier, the resonator should not return to its target, and the match should absorb."""
         gammas = self.terminations(circuit, 0, "microstrip")(self.hertz * _ABOVE)
         own, other = gammas[circuit.resonator], gammas[1 - circuit.resonator]
         target = (self._measured.source, self._measured.load)[circuit.resonator]

@@ -86,7 +86,7 @@ def warnings(candidate: Candidate, described: Described) -> Iterator[str]:
     state, pulling, spread = candidate.running.state, described["pulling"], described["yield"]
     if pulling["phases_lost"]:
         yield (
-            f"A load of {pulling['return_loss_db']:g} dB return loss stops it, or starts another mode, at "
+            f"A load of {pulling['return_loss_db']:g} dB return loss stops it, or brings another tone, at "
             f"{pulling['phases_lost']} of {pulling['phases']} phases. Put a pad or a buffer after it."
         )
     if candidate.growth < BRISK_START / 2:
