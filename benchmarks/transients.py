@@ -49,6 +49,18 @@ def random_oscillator(seed: int) -> tuple[Lumped, float]:
     return Lumped(source, load), rng.uniform(0.7e-9, 5e-9)
 
 
+def distance(around, stage, point, state, cycles) -> tuple[float, float] | None:
+    """From ngspice's end state, as a share of the frequency and in dB. None where that is another state."""
+    card, own_hz = parts.card(stage), state.frequency_hz
+    time, volts = around.transient(card, point.supply_v, stage.common_lead_h, own_hz, cycles, 1e-5)
+    strongest_hz = judge.settled_tone(time, volts)[0]
+    hertz = strongest_hz / max(round(strongest_hz / own_hz), 1)
+    peaks = np.abs(np.fft.rfft(np.interp(time[0] + np.arange(32 * 64) / (64 * hertz), time, volts))) / 1024
+    if abs(hertz / own_hz - 1) > 0.01 or (peaks[::32] ** 2).sum() < PERIODIC * (peaks**2).sum():
+        return None
+    return abs(hertz / own_hz - 1), abs(2 * db(around.load_volts(state) / peaks[32]))
+
+
 def oscillators() -> None:
     errors, contested, unstable, wrong = [], 0, 0, []
     for seed in range(OSCILLATORS):
@@ -59,23 +71,16 @@ def oscillators() -> None:
         except SolveError:
             wrong.append(f"{seed} unsolved")
             continue
-        time, volts = around.transient(
-            parts.card(stage), point.supply_v, lead_h, state.frequency_hz, 240, 1e-5
-        )
-        strongest_hz = judge.settled_tone(time, volts)[0]
-        hertz = strongest_hz / max(round(strongest_hz / state.frequency_hz), 1)
-        spectrum = (
-            np.abs(np.fft.rfft(np.interp(time[0] + np.arange(32 * 64) / (64 * hertz), time, volts))) / 1024
-        )
-        settles = abs(hertz / state.frequency_hz - 1) < 0.01 and (
-            (spectrum[::32] ** 2).sum() > PERIODIC * (spectrum**2).sum()
-        )
+        error = distance(around, stage, point, state, 240)
+        if error is None and state.stable:  # a second mode may be slow to die
+            error = distance(around, stage, point, state, 1200)
+        settles = error is not None
         if settles != state.stable:
-            wrong.append(f"{seed} called {'stable' if state.stable else 'unstable'}")
-        elif settles:
-            errors.append(
-                (abs(hertz / state.frequency_hz - 1), abs(2 * db(around.load_volts(state) / spectrum[32])))
+            wrong.append(
+                f"{seed} called {'stable' if state.stable else 'unstable'}, {len(state.modes)} modes"
             )
+        elif settles:
+            errors.append(error)
             contested += len(state.modes) > 1
         else:
             unstable += 1

@@ -10,6 +10,7 @@ from instrument.circuit.bias import OperatingPoint
 from instrument.circuit.oscillator import Oscillation
 from instrument.circuit.stage import Stage
 from instrument.circuit.state import SteadyState
+from instrument.circuit.truncation import ORDERS
 from instrument.errors import SolveError
 from instrument.rf.noise import NoiseParameters
 from instrument.simulated.hardware import Surroundings
@@ -160,6 +161,8 @@ def _add_drive(scene: Scene, circuit: _Circuit, stimulus: Stimulus) -> SteadySta
     g1, g2 = scene.injected(hertz, stimulus.steady)
     rest = circuit.driven(hertz, (g1, g2), circuit.drive(hertz, g1, 0j) if g1 and g2 else None)
     _add_carrier(scene, rest, stimulus.steady)
+    if rest.too_few_harmonics and rest.order == ORDERS[-1]:
+        scene.unsolved = f"The drive is too hard to be simulated with {rest.order} harmonics."
     if any(stimulus.modulated):
         m1, m2 = scene.injected(hertz, stimulus.modulated)
         beside = rest if g1 or g2 else None

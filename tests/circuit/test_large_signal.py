@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import designer
+from designer.scenario.load import from_document
 from instrument.circuit import harmonics
 from instrument.circuit.stage import Stage
 from instrument.circuit.terminations import at_fundamental, matched
@@ -52,6 +54,21 @@ def test_vendors_parts_agree_up_to_3_db_of_compression(shared, ngspice, name, fe
     point = stage.bias_for_current(0.015, 3.0, feed_ohm)
     for drive_dbm, state in compressing(stage, point, feed_ohm):
         check_against_transient(judge.vendor_card(path, name), point, feed_ohm, drive_dbm, state, 0.1, 170)
+
+
+@pytest.mark.parametrize(("feed_ohm", "cycles"), [(0.0, 150), (SOFT_OHM, 500)])
+def test_simulate_agrees_with_large_bias_tees(shared, ngspice, feed_ohm, cycles):
+    path = shared / "data/models/infineon_rf_v2.1.lib"
+    tables = {
+        "spec": {"frequency": "2 GHz"},
+        "device": {"file": path.name, "part": "BFP420", "input_feed": f"{feed_ohm} ohm"},
+        "search": {"output_voltage": "2 V", "quiescent_current": "20 mA", "drive": "0 dBm"},
+    }
+    result = designer.simulate(from_document(tables, path.parent))
+    card, supply_v = judge.vendor_card(path, "BFP420"), (result.bias["input_voltage_v"], 2.0)
+    levels_dbm, _ = judge.driven(card, supply_v, feed_ohm, HERTZ, 0.0, cycles, tee=(100e-12, 100e-9))
+    assert result.points[0]["compression_db"] > 1
+    assert result.points[0]["output_power_dbm"] == pytest.approx(levels_dbm[0], abs=0.1)
 
 
 @pytest.mark.parametrize(("name", "celsius"), [*((name, 27.0) for name in parts.BIASES), ("npn", 100.0)])
