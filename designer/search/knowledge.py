@@ -109,7 +109,8 @@ class Knowledge:
         if not readings:
             # With no source tried yet, the nearest to a match is the best reference.
             s11 = self._small_signal.s(centre)[:, 0, 0]
-            centre = replace(centre, source=0.8 * np.conj(s11) / np.maximum(np.abs(s11), 1))
+            match = 0.8 * np.conj(s11) / np.maximum(np.abs(s11), 1)
+            centre = replace(centre, source=match.astype(complex))
         model = Surrogate(
             readings, self._small_signal, self._curve, centre, keys, self._constants, space.biased
         )

@@ -18,7 +18,7 @@ from instrument.readings import Reading
 
 _NEW_BIAS = 0.3  # how far from a measured S the bias may go before S is measured again
 _MOST_SMALL_SIGNALS = 6
-_HOPE = 0.45
+_HOPE = 0.45  # the luckiest share of a forecast's draws, by which a point is judged
 _PATIENCE = 10  # measurements without progress before a restart
 _WORTH_A_MEASUREMENT = 0.025
 
@@ -30,6 +30,8 @@ class ModelSearch:
         self._book, self._seed, self._known = book, seed, Knowledge(book)
         self._random = np.random.default_rng([seed, len(book.earlier)])
         self._earlier_tested = False
+        self._own: list[Reading] = []  # the driven readings of the present visit
+        self._doubted: list[Reading] = []  # passes that a second reading did not confirm
 
     def visit(self, space: Space, goal: Goal, hints: Sequence[Reading], effort: int | None = None) -> Visit:
         """Search one frequency. `hints` are good places to start; `effort` caps the restarts."""
@@ -55,8 +57,7 @@ class ModelSearch:
         """False where the device gave no S-parameters to build a model on."""
         book, hertz = self._book, space.frequency_hz
         self._space, self._goal = space, goal
-        self._own: list[Reading] = []
-        self._doubted: list[Reading] = []
+        self._own, self._doubted = [], []
         known = [r for r in book.at(hertz) if holds_figures(r) and not r.rejected]
         if not known and not hints:
             known = [r for r in book.earlier if holds_figures(r) and not r.rejected]

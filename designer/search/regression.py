@@ -70,7 +70,7 @@ def most_probable(misfit: Callable[[Reals], Reals], start: Reals, rounds: int = 
     parameters, lengths = start, np.array([1.0, 0.5, 0.2, 0.05, 0.0])
     for _ in range(rounds):
         errors, jacobian = slopes(misfit, parameters)
-        covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(len(parameters)))
+        covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(len(parameters))).astype(float)
         step = -covariance @ (jacobian.T @ errors + parameters)
         trials = np.clip(parameters + lengths[:, None] * step, -3.5, 3.5)
         costs = np.nan_to_num((misfit(trials) ** 2).sum(1) + (trials**2).sum(1), nan=np.inf)

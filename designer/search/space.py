@@ -143,7 +143,7 @@ class Space:
         return np.interp(np.angle(gamma), _ANGLES, self.reach[side], period=2 * np.pi)
 
     def _reflections(self, side: Side, shares: Reals) -> Complexes:
-        point = _SPAN * ((2 * shares[:, 0] - 1) + 1j * (2 * shares[:, 1] - 1))
+        point: Complexes = _SPAN * (2 * shares - 1) @ np.array([1, 1j])
         size = np.maximum(np.abs(point), 1e-12)
         return point / size * np.minimum(np.tanh(size), self.rim(side, point))
 

@@ -138,6 +138,21 @@ def test_it_works_round_loads_that_oscillate_unforeseen():
     assert outcome.met and 1 <= sum(bool(reading.rejected) for reading in rig.log) <= 5
 
 
+def test_a_device_that_oscillates_into_50_ohms_is_surveyed_elsewhere():
+    def oscillate(reading):
+        return replace(reading, figures={}, rejected="oscillation") if abs(reading.source) < 0.25 else reading
+
+    class Restless(QuickRig):
+        def small_signal(self, setting):
+            measured = super().small_signal(setting)
+            return replace(measured, reading=oscillate(measured.reading))
+
+    scenario = load_scenario("driver")
+    outcome = search(Restless(scenario, alter=oscillate), scenario)
+    assert outcome.study.trials[0].user_attrs["rejected"] == "oscillation"
+    assert outcome.met and outcome.measurements <= 25
+
+
 def test_it_presses_toward_a_limit_and_seldom_crosses_it():
     outcome, rig = run(overrides={"limits.output_current": "25 mA", "search.maximise": "output_power"})
     assert outcome.met and 0.022 < outcome.points[0].figures["output_current_a"] <= 0.025
