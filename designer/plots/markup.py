@@ -1,8 +1,11 @@
 """Small pieces of HTML. Any string that is not `Html` is escaped, so users' text stays text."""
 
 import base64
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
+
+_LONGEST_UNBROKEN = 28
 
 
 class Html(str):
@@ -20,8 +23,14 @@ def tag(name: str, *content: str, kind: str = "") -> Html:
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
     top = tag("thead", tag("tr", *(tag("th", cell) for cell in head))) if head else ""
-    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    body = tag("tbody", *(tag("tr", *map(_cell, row)) for row in rows))
     return tag("div", tag("table", top, body), kind="ls-table")
+
+
+def _cell(content: str) -> Html:
+    """Only a long one may wrap, so that a number keeps its unit beside it."""
+    text = re.sub("<[^>]*>", "", content) if isinstance(content, Html) else content
+    return tag("td", content, kind="ls-long" if len(text) > _LONGEST_UNBROKEN else "")
 
 
 def judged(text: str, met: bool) -> Html:

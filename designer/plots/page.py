@@ -12,7 +12,7 @@ from designer.plots.markup import Html, join, quiet, tag
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _PAGE_STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; }
-body { max-width: 1240px; margin: 0 auto; padding: 1.5rem; }
+body { --tile: 10.5rem; max-width: 1280px; margin: 0 auto; padding: 1.5rem; }
 h1 { font-size: 1.7rem; margin: 0 0 0.8rem; overflow-wrap: anywhere; }
 h2 { font-size: 1.25rem; margin: 2rem 0 1rem; padding-bottom: 0.3rem; border-bottom: 2px solid #86909c55; }
 section { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 1.4rem 2.2rem; }

@@ -19,6 +19,8 @@ from designer.plots.text import (
 from designer.scenario.spec import FIGURES
 from instrument.text.names import listed
 
+_SIDES = ("source", "load")
+_ENTRIES = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
 _BIAS_KEYS = ("supply_v", "output_voltage_v", "quiescent_current_a", "input_voltage_v")
 _CORNER_KEYS = ("quiescent_current_a", "dissipation_w", "gain_db", "output_power_dbm", "noise_figure_db")
 
@@ -45,32 +47,32 @@ def bias_tiles(bias: Row | None, points: Sequence[Row]) -> Html:
 
 
 def targets_table(points: Sequence[Row]) -> Html:
-    rows = []
-    for point in points:
-        for side in ("source", "load"):
-            radius = (point.get("uncertainty") or {}).get(f"{side}_reflection")
-            rows.append(
-                [
-                    hertz_text(point["frequency_hz"]) if side == "source" else "",
-                    side.capitalize(),
-                    polar_text(point[f"{side}_reflection"], radius),
-                    ohms_text(point[f"{side}_impedance_ohm"]),
-                ]
-            )
-    return table(["Frequency", "", "Reflection Γ", "Impedance"], rows)
+    """A row for each side, or in a band a wide one for each frequency."""
+    if len(points) == 1:
+        rows = [[side.capitalize(), *_target(points[0], side)] for side in _SIDES]
+        return table([hertz_text(points[0]["frequency_hz"]), "Reflection Γ", "Impedance"], rows)
+    rows = [[hertz_text(p["frequency_hz"]), *_target(p, "source"), *_target(p, "load")] for p in points]
+    return table(["Frequency", "Source Γ", "Source impedance", "Load Γ", "Load impedance"], rows)
 
 
 def s_table(points: Sequence[Row], heading: str = "Adequate") -> Html:
-    both = any(point.get("small_signal_s") for point in points)
-    rows = []
-    for point in (point for point in points if point.get("s")):
+    """A row for each entry, or in a band wide ones for each frequency."""
+    lines = []
+    for point in points:
         radii = (point.get("uncertainty") or {}).get("s") or [[None, None], [None, None]]
-        small = point.get("small_signal_s")
-        for i, j in ((0, 0), (1, 0), (0, 1), (1, 1)):
-            where = hertz_text(point["frequency_hz"]) if i == j == 0 else ""
-            row = [where, f"S{i + 1}{j + 1}", polar_text(point["s"][i][j], radii[i][j])]
-            rows.append([*row, polar_text(small[i][j]) if small else "-"] if both else row)
-    return table(["Frequency", "", heading, *(["Small-signal"] if both else [])], rows)
+        cells = [polar_text(point["s"][i][j], radii[i][j]) for i, j in _ENTRIES.values()]
+        lines.append([hertz_text(point["frequency_hz"]), heading, *cells])
+        if small := point.get("small_signal_s"):
+            lines.append(["", "Small-signal", *(polar_text(small[i][j]) for i, j in _ENTRIES.values())])
+    if len(points) > 1:
+        return table(["Frequency", "", *_ENTRIES], lines)
+    head, *rows = zip([lines[0][0], *_ENTRIES], *(line[1:] for line in lines), strict=True)
+    return table(head, rows)
+
+
+def _target(point: Row, side: str) -> list[str]:
+    radius = (point.get("uncertainty") or {}).get(f"{side}_reflection")
+    return [polar_text(point[f"{side}_reflection"], radius), ohms_text(point[f"{side}_impedance_ohm"])]
 
 
 def figures_table(points: Sequence[Row]) -> Html:
@@ -80,7 +82,7 @@ def figures_table(points: Sequence[Row]) -> Html:
         return tiles((COLUMNS[key][0], column_text(key, points[0][key])) for key in keys)
     grid = [[COLUMNS[key][0], *(column_text(key, point.get(key)) for point in points)] for key in keys]
     grid[0][1:] = [hertz_text(point["frequency_hz"]) for point in points]
-    head, *rows = grid if len(points) <= 5 else [list(row) for row in zip(*grid, strict=True)]
+    head, *rows = grid if len(points) <= 9 else [list(row) for row in zip(*grid, strict=True)]
     return table(head, rows)
 
 
@@ -104,7 +106,9 @@ def candidates_table(candidates: Sequence[Row]) -> Html:
                 figure_text(one.get("yield_pct"), "%"),
             ]
         )
-    return table(["Rank", "Spec", "Input network", "Output network", "Parts", "Margin", "Yield"], rows)
+    head = ["Rank", "Spec", "Input network", "Output network", "Parts", "Margin", "Yield"]
+    width = len(head) - all(one.get("yield_pct") is None for one in candidates)
+    return table(head[:width], [row[:width] for row in rows])
 
 
 def parts_table(parts: Sequence[Row]) -> Html:

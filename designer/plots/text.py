@@ -78,14 +78,22 @@ def ohms_text(pair: Sequence[float]) -> str:
 
 def limits_text(line: Row) -> str:
     """A spec row's limits."""
-    low, high = (figure_text(line.get(end), line["unit"]) for end in ("min", "max"))
+    ends = [line.get(end) for end in ("min", "max")]
+    low, high = (
+        hertz_text(end, 9) if line["unit"] == "Hz" else figure_text(end, line["unit"]) for end in ends
+    )
     if line.get("min") is None or line.get("max") is None:
         return f"≤ {high}" if line.get("min") is None else f"≥ {low}"
-    return f"{low} to {high}"
+    return _from_to(low, high)
 
 
 def span_text(values: Sequence[float | None], unit: str) -> str:
     """One figure's values over a band."""
     known = [value for value in values if value is not None]
     low, high = (figure_text(pick(known, default=None), unit) for pick in (min, max))
-    return low if low == high else f"{low} to {high}"
+    return low if low == high else _from_to(low, high)
+
+
+def _from_to(low: str, high: str) -> str:
+    number, _, unit = low.partition(" ")
+    return f"{number if unit == high.partition(' ')[2] else low} to {high}"

@@ -33,8 +33,11 @@ def verdict(result: Result) -> Html:
     prototype = result.get("prototype") or {}
     text, tone = headline(result)
     origin = "Simulated bench" if result.simulated else "Real bench"
+    facts = [origin, f"{result.measurements} measurements"]
+    if result.points and (count := len(warnings(result))):
+        facts.append(f"{count} warning{'s' * (count > 1)} in the summary")
     return join(
-        banner(text, f"{origin} · {result.measurements} measurements", tone),
+        banner(text, " · ".join(facts), tone),
         notes([*result.explanation, *prototype.get("explanation", ())], "info" if result.met else tone),
     )
 
@@ -72,27 +75,19 @@ def _summary(result: Result) -> list[Panel]:
     prototype = result.get("prototype") or {}
     columns = {"Bench": result.spec} | ({"Prototype": prototype["spec"]} if prototype else {})
     title = "Targets" if result.status == "met" else "Closest state found"
-    numbers = [
-        tables.spec_table(columns),
-        tag("h3", title, kind="ls-title"),
-        tables.targets_table(result.points),
-    ]
-    numbers.append(quiet(f"Seen from the device's planes, in {result.z0_ohm:g} Ω. ± is a 95 % radius."))
+    planes = f"Seen from the device's planes, in {result.z0_ohm:g} Ω. ± is a 95 % radius."
+    targets = Panel(title, tables.targets_table(result.points), planes, wide=True)
+    bias = tables.bias_tiles(result.bias, result.points)
+    one_frequency = len(result.points) == 1
+    numbers = [tables.spec_table(columns), *([_inset(targets)] if one_frequency else [])]
     chart = bench.targets(result.points, result.z0_ohm, prototype.get("points", ()))
     panels = [
         Panel(f"{title} on the Smith chart", chart, "The buttons close in on each 95 % circle."),
-        Panel(
-            "Spec",
-            join(
-                *numbers,
-                tag("h3", "On the bench", kind="ls-title"),
-                tables.bias_tiles(result.bias, result.points),
-            ),
-        ),
+        Panel("Spec", join(*numbers, _inset(Panel("On the bench", bias)))),
     ]
     if found := warnings(result):
         panels.append(Panel("Warnings", notes(found, "warn"), wide=True))
-    return panels
+    return panels if one_frequency else [*panels, targets]
 
 
 def _s_parameters(result: Result) -> list[Panel]:
@@ -101,12 +96,21 @@ def _s_parameters(result: Result) -> list[Panel]:
         return []
     note = "Adequate S holds at this bias and drive, and near these loads. ± is a 95 % radius."
     trust = "Small values mean that S alone describes the device well in this state."
-    checks = [tag("h3", "Checks on the measurement", kind="ls-title"), _checks(points), quiet(trust)]
+    entries = Panel("S-parameters in the working state", tables.s_table(points), note, wide=True)
+    checks = Panel("Checks on the measurement", _checks(points), trust)
     return [
         Panel("Port reflections", bench.port_reflections(points, result.z0_ohm)),
-        Panel("S-parameters in the working state", join(tables.s_table(points), quiet(note), *checks)),
+        *([Panel("", join(_inset(entries), _inset(checks)))] if len(points) == 1 else [checks, entries]),
         Panel("Bench figures", tables.figures_table(points), "At the device's planes.", wide=True),
     ]
+
+
+def _inset(panel: Panel) -> Html:
+    """A table's panel, to stand inside another."""
+    assert isinstance(panel.content, Html)
+    return join(
+        tag("h3", panel.title, kind="ls-title"), panel.content, quiet(panel.note) if panel.note else ""
+    )
 
 
 def _checks(points: list[Row]) -> Html:

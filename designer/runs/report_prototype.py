@@ -51,7 +51,13 @@ def response_panels(prototype: Row, bench: Sequence[Row], lines: plots.Lines) ->
         panels.append(Panel("Tuning with the trimmer", plots.tuning(tuning, lines.get("frequency"))))
     panels.append(Panel("Prototype figures", tables.figures_table(points), wide=len(points) > 1))
     if prototype.get("limits"):
-        panels.append(Panel("The device's limits", tables.limits_table(prototype["limits"])))
+        panels.append(
+            Panel(
+                "The device's limits",
+                tables.limits_table(prototype["limits"]),
+                "The worse of RF on and RF off.",
+            )
+        )
     return panels
 
 
@@ -64,7 +70,10 @@ def yield_panels(prototype: Row) -> list[Panel]:
         ]
         failures = [(words(name), figure_text(pct, "%")) for name, pct in share["failures"].items() if pct]
         content = join(tiles(faces), table(["Line", "Builds that fail it"], failures) if failures else "")
-        panels.append(Panel("Yield", content, f"From {share['builds']} simulated builds."))
+        retuned = ", each tuned with its trimmer" if prototype.get("trimmer") else ""
+        panels.append(
+            Panel("With the parts' tolerances", content, f"From {share['builds']} simulated builds{retuned}.")
+        )
         if share.get("sensitive_parts"):
             panels.append(
                 Panel("The parts that matter most", plots.sensitive_parts(share["sensitive_parts"]))

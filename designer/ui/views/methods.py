@@ -23,9 +23,9 @@ def comparison(desk: Desk) -> None:
     )
     if found := _run(desk, "methods", "Comparing the methods", compare_methods, about):
         origin = "simulated bench" if found.simulated else "real bench"
-        html(notes([f"{found.name} at {hertz_text(found.frequency_hz)}, on the {origin}.", *found.notes]))
+        html(notes([f"{found.name} at {hertz_text(found.frequency_hz)}, on the {origin}."]))
         panels(plots.comparison_panels(found), "methods")
-        html(notes(found.warnings, "warn"))
+        html(notes(found.warnings, "warn"), quiet(" ".join(found.notes)))
 
 
 def verification(desk: Desk) -> None:

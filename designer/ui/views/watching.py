@@ -8,7 +8,7 @@ from designer.exploring.result import WHOLE_AMPLIFIER_LINES
 from designer.plots import bench as plots
 from designer.plots.markup import Html, judged, notes, quiet, tag, tiles
 from designer.plots.page import Panel
-from designer.plots.text import figure_text, limits_text
+from designer.plots.text import figure_text, hertz_text, limits_text
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine, Verdict
 from designer.ui.desk import Desk
@@ -48,7 +48,7 @@ def doing(job: Job, detail: str = "") -> None:
 
 def ending(job: Job) -> None:
     if job.stopped:
-        html(notes(["Stopped. The bench is powered down."], "warn"))
+        html(notes(["Stopped." if job.kind == "match" else "Stopped. The bench is powered down."], "warn"))
     elif job.error is not None:
         text = job.draft.plain(job.error) if job.draft else str(job.error)
         known = isinstance(job.error, LoadsmithError | OSError)
@@ -75,9 +75,12 @@ def search(job: Job) -> None:
     last = readings[-1] if readings else None
     figures = next((one.figures for one in reversed(readings) if one.figures and not one.rejected), {})
     verdicts = [Verdict(line, None, figures.get(line.figure.key)) for line in lines]
-    count = ("Measurements", str(len(readings)), f"{job.seconds:.0f} s")
+    where = f", at {hertz_text(last.setting.frequency_hz)}" if last else ""
+    count = ("Measurements", str(len(readings)), f"{job.seconds:.0f} s{where}")
+    later = [line for line in (job.scenario.spec if job.scenario else ()) if line not in lines]
+    faces = [(line.figure.label, "-", "judged later") for line in later]
     rejected = quiet(f"Last point rejected: {last.detail}") if last and last.rejected else Html()
-    html(tiles([count, *spec_tiles(verdicts)]))
+    html(tiles([count, *spec_tiles(verdicts), *faces]))
     left, right = st.columns((2, 3), gap="medium")
     with left:
         panel(Panel("The tuners' path", plots.tuner_paths(readings, _HEIGHT)), "live")
