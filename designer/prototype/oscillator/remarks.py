@@ -21,16 +21,13 @@ def _hertz(value: float, digits: int = 4) -> str:
 
 
 def highlights(described: Described) -> Iterator[tuple[str, str]]:
-    trimmer, start, pulling, point = (
-        *map(described.get, ("trimmer", "start_up", "pulling")),
-        described["points"][0],
-    )
-    assert trimmer is not None and pulling is not None
+    trimmer, start, pulling = described["trimmer"], described["start_up"], described["pulling"]
+    point = described["points"][0]
     least, most = (format_quantity(farads, "F", 3) for farads in trimmer["range_f"])
     low, high = map(_hertz, trimmer["range_hz"])
     yield (
         "Trimmer",
-        f"{trimmer['name']}, near {format_quantity(trimmer['value_f'], 'F', 3)}; "
+        f"{trimmer['name']}, near {format_quantity(trimmer['value_f'], 'F', 3)}, set in each build; "
         f"{least} to {most} tunes from {high} down to {low}",
     )
     yield (

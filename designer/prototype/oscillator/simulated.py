@@ -73,7 +73,8 @@ class Solved(Running):
     def figures(self) -> dict[str, float]:
         state, biasing = self.state, self.circuit.biasing
         assert biasing is not None
-        _, after = self.simulator.responses(self.circuit, self.frequency_hz * np.arange(1, state.order + 1))
+        hertz = np.linspace(1, state.order, state.order) * self.frequency_hz
+        _, after = self.simulator.responses(self.circuit, hertz)
         watts = np.maximum(np.abs(after.through * state.b[1:, 1]) ** 2, _FAINTEST)
         common_v = biasing.thevenin()[2] * state.current_a.sum()
         leaving_w = (np.abs(state.b) ** 2 - np.abs(state.a) ** 2).sum()
