@@ -9,33 +9,33 @@ import tempfile
 import time
 import tracemalloc
 from pathlib import Path
+from statistics import median
 
 from instrument.circuit.spice.library import list_parts, read_part
 
 
-def cpu_seconds(path: Path, part: str) -> float:
+def cpu_seconds(path: Path, part: str, repeats: int) -> float:
     start = time.process_time()
-    read_part(path, part)
-    return time.process_time() - start
+    for _ in range(repeats):
+        read_part(path, part)
+    return (time.process_time() - start) / repeats
 
 
 def main(library: Path, part: str, folder: Path) -> None:
-    text, clean, first = library.read_bytes(), read_part(library, part), None
-    for times in (1, 10):
-        # The part that is wanted comes last, behind renamed copies of everything.
-        copies = [re.sub(rb"(?im)^(\s*\.subckt\s+)", rb"\1C%d_" % n, text) for n in range(times - 1)]
-        path = folder / f"{times}.lib"
-        path.write_bytes(b"\n".join([*copies, text]))
-        seconds = min(cpu_seconds(path, part) for _ in range(7))
-        first = first or seconds
+    text, large = library.read_bytes(), folder / "large.lib"
+    # The part that is wanted comes last, behind renamed copies of everything.
+    copies = [re.sub(rb"(?im)^(\s*\.subckt\s+)", rb"\1C%d_" % n, text) for n in range(9)]
+    large.write_bytes(b"\n".join([*copies, text]))
+    assert read_part(large, part) == read_part(library, part)
+    # In turn and for equally long, so that the machine's other work weighs on both alike.
+    rounds = [(cpu_seconds(library, part, 10), cpu_seconds(large, part, 1)) for _ in range(15)]
+    for path, seconds in zip((library, large), zip(*rounds, strict=True), strict=True):
         tracemalloc.start()
-        assert read_part(path, part) == clean
-        megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+        read_part(path, part)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        size = f"{len(list_parts(path)):5} parts, {path.stat().st_size / 1e6:5.2f} MB"
-        print(
-            f"{size}: {1e3 * seconds:7.1f} ms, {seconds / first:5.1f} times; {megabytes:.0f} MB at the peak"
-        )
+        print(f"{len(list_parts(path)):4} parts: {1e3 * median(seconds):6.1f} ms, {peak:.0f} MB at the peak")
+    print(f"Ten times the library takes {median(slow / quick for quick, slow in rounds):.1f} times as long.")
 
 
 if __name__ == "__main__":

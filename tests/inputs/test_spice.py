@@ -160,6 +160,7 @@ def test_a_bare_model_is_a_part_and_may_inherit(read):
         (wrapped("", MODEL + "br=5\n"), '"\\+" missing'),
         ("model q BJT NPN=yes Is=1e-16", "ADS or Spectre"),
         ("$CDNENCSTART\nab12", "encrypted"),
+        (wrapped("q2 c b e n m=1e-300"), "too small"),
         (wrapped("r1 c b 4k7"), "simulators differ"),
         (wrapped("r1 c b 1,500"), "decimals or thousands"),
         (wrapped("c1 c b 1p rser=2"), "RSER is not supported"),

@@ -52,8 +52,12 @@ class Scope:
 
     def value(self, word: str, at: Statement, depth: int = 0) -> float:
         if looks_numeric(word) and re.fullmatch(r"[-+]?[\w.,]+([eEdD][-+]\w+)?", word):
-            return spice_number(word, at.decimal_commas)
-        return evaluate(word.replace("–", "-"), self._parameter, depth)
+            value = spice_number(word, at.decimal_commas)
+        else:
+            value = evaluate(word.replace("–", "-"), self._parameter, depth)
+        if 0 < abs(value) < 1e-90:
+            raise InputError(f"{quoted(word)} is too small to compute with. Write 0 if that is meant.")
+        return value
 
     def knows(self, name: str) -> bool:
         return any(name.lower() in scope.formulas for scope in self.chain)
