@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from instrument.arrays import Complexes
-from instrument.rf.twoport import Circle, adjoint, available_gain, cascade, entries, matrix
+from instrument.rf.twoport import adjoint, cascade, entries, matrix
 from instrument.rf.units import T0, Z0
 
 
@@ -28,18 +28,6 @@ def noise_factor(noise: NoiseParameters, source: Any = 0.0) -> Any:
 
 def _steepness(noise: NoiseParameters) -> Any:
     return 4 * noise.rn_ohm / Z0 / np.abs(1 + noise.gamma_opt) ** 2
-
-
-def noise_circle(noise: NoiseParameters, factor: Any) -> Circle:
-    """The sources that give this noise factor."""
-    excess = (factor - noise.fmin) / _steepness(noise)
-    excess = np.where(excess >= 0, excess, np.nan)
-    radius = np.sqrt(excess * (excess + 1 - np.abs(noise.gamma_opt) ** 2)) / (1 + excess)
-    return Circle(noise.gamma_opt / (1 + np.nan_to_num(excess)), radius)
-
-
-def passive_noise_factor(s: Any, source: Any = 0.0, kelvin: float = T0) -> Any:
-    return 1 + (1 / available_gain(s, source) - 1) * kelvin / T0
 
 
 def friis(*stages: tuple[Any, Any]) -> Any:

@@ -73,29 +73,6 @@ def s_to_y(s: Any, z0: float = Z0) -> Complexes:
     return (_EYE - s) @ inverse(_EYE + s) / z0
 
 
-def y_to_s(y: Any, z0: float = Z0) -> Complexes:
-    return (_EYE - z0 * y) @ inverse(_EYE + z0 * y)
-
-
-def s_to_z(s: Any, z0: float = Z0) -> Complexes:
-    return z0 * (_EYE + s) @ inverse(_EYE - s)
-
-
-def z_to_s(z: Any, z0: float = Z0) -> Complexes:
-    return (z - z0 * _EYE) @ inverse(z + z0 * _EYE)
-
-
-def s_to_abcd(s: Any, z0: float = Z0) -> Complexes:
-    s11, s12, s21, s22 = entries(s)
-    cross, half = s12 * s21, 0.5 / s21
-    return matrix(
-        ((1 + s11) * (1 - s22) + cross) * half,
-        ((1 + s11) * (1 + s22) - cross) * half * z0,
-        ((1 - s11) * (1 - s22) - cross) * half / z0,
-        ((1 - s11) * (1 + s22) + cross) * half,
-    )
-
-
 def abcd_to_s(abcd: Any, z0: float = Z0) -> Complexes:
     a, b, c, d = entries(abcd)
     b, c = b / z0, c * z0
@@ -161,18 +138,6 @@ def transducer_gain(s: Any, source: Any = 0.0, load: Any = 0.0) -> Any:
     return through * (1 - np.abs(source) ** 2) * (1 - np.abs(load) ** 2)
 
 
-def operating_gain(s: Any, load: Any = 0.0) -> Any:
-    """Power in the load over the power that enters port 1."""
-    through = np.abs(s[..., 1, 0] / (1 - s[..., 1, 1] * load)) ** 2
-    return through * (1 - np.abs(load) ** 2) / (1 - np.abs(gamma_in(s, load)) ** 2)
-
-
-def available_gain(s: Any, source: Any = 0.0) -> Any:
-    """Power available at port 2 over the power that the source has available."""
-    through = np.abs(s[..., 1, 0] / (1 - s[..., 0, 0] * source)) ** 2
-    return through * (1 - np.abs(source) ** 2) / (1 - np.abs(gamma_out(s, source)) ** 2)
-
-
 def _rollett_numerator(s: Any) -> Any:
     return 1 - np.abs(s[..., 0, 0]) ** 2 - np.abs(s[..., 1, 1]) ** 2 + np.abs(determinant(s)) ** 2
 
@@ -198,26 +163,13 @@ def max_gain(s: Any) -> Any:
         return forward**2 / np.where(half > cross, half + np.sqrt(half**2 - cross**2), cross)
 
 
-def conjugate_match(s: Any) -> tuple[Any, Any]:
-    """The source and load that match both ports at once; NaN where `mu(s)` is 1 or less."""
-
-    def source_for(m: Any) -> Any:
-        m11, m22, det = m[..., 0, 0], m[..., 1, 1], determinant(m)
-        b = 1 + np.abs(m11) ** 2 - np.abs(m22) ** 2 - np.abs(det) ** 2
-        c = m11 - det * np.conj(m22)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(mu(m) > 1, 2 * np.conj(c) / (b + np.sqrt(b**2 - 4 * np.abs(c) ** 2)), np.nan)
-
-    return source_for(s), source_for(flip(s))
-
-
 @dataclass(frozen=True)
 class Circle:
-    """A circle of reflections. The radius is NaN where no reflection gives the value asked for."""
+    """A circle of reflections."""
 
     centre: Any
     radius: Any
-    good_inside: Any = True  # whether the stable, higher-gain or quieter side is the inner one
+    good_inside: Any = True  # whether the stable side is the inner one
 
     def points(self, count: int = 181) -> Complexes:
         turn = np.exp(2j * np.pi * np.linspace(0, 1, count))
@@ -235,22 +187,3 @@ def load_stability_circle(s: Any) -> Circle:
 def source_stability_circle(s: Any) -> Circle:
     """The sources for which |Γout| = 1."""
     return load_stability_circle(flip(s))
-
-
-def _gain_circle(s: Any, relative_gain: Any) -> Circle:
-    s11, s12, s21, s22 = entries(s)
-    det, cross = determinant(s), relative_gain * np.abs(s12 * s21)
-    scale = 1 + relative_gain * (np.abs(s22) ** 2 - np.abs(det) ** 2)
-    with np.errstate(invalid="ignore"):
-        radius = np.sqrt(1 - relative_gain * _rollett_numerator(s) + cross**2) / np.abs(scale)
-    return Circle(relative_gain * np.conj(s22 - det * np.conj(s11)) / scale, radius, scale > 0)
-
-
-def operating_gain_circle(s: Any, gain: Any) -> Circle:
-    """The loads that give this operating gain."""
-    return _gain_circle(s, gain / np.abs(s[..., 1, 0]) ** 2)
-
-
-def available_gain_circle(s: Any, gain: Any) -> Circle:
-    """The sources that give this available gain."""
-    return _gain_circle(flip(s), gain / np.abs(s[..., 1, 0]) ** 2)

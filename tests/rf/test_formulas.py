@@ -5,7 +5,7 @@ import pytest
 import skrf
 from skrf.circuit import Circuit
 from skrf.media import DefinedGammaZ0
-from skrf.network import a2s, s2a, s2y, s2z
+from skrf.network import a2s, s2y
 
 from instrument.rf import noise, twoport
 from instrument.rf.units import impedance, peak_volts, reflection
@@ -37,13 +37,7 @@ def one_port(gamma):
 
 
 def test_conversions(s):
-    for there, back, reference in (
-        (twoport.s_to_y, twoport.y_to_s, s2y),
-        (twoport.s_to_z, twoport.z_to_s, s2z),
-        (twoport.s_to_abcd, twoport.abcd_to_s, s2a),
-    ):
-        assert there(s) == pytest.approx(reference(s, 50))
-        assert back(there(s)) == pytest.approx(s)
+    assert twoport.s_to_y(s) == pytest.approx(s2y(s, 50))
     assert twoport.abcd_to_s(s) == pytest.approx(a2s(s, 50))
 
 
@@ -75,10 +69,6 @@ def test_reflections_and_gains(rng, s):
     between = network(s)
     between.renormalize(np.stack([impedance(source), impedance(load)], axis=1), s_def="power")
     assert twoport.transducer_gain(s, source, load) == pytest.approx(np.abs(between.s[:, 1, 0]) ** 2)
-    assert twoport.operating_gain(s, load) == pytest.approx(twoport.transducer_gain(s, into.conj(), load))
-    assert twoport.available_gain(s, source) == pytest.approx(
-        twoport.transducer_gain(s, source, out_of.conj())
-    )
     g = disc(rng, 1, 2, 1)
     b = twoport.terminated(s, source, load) @ g
     assert b == pytest.approx(s @ (g + np.stack([source, load], axis=1)[..., None] * b))
@@ -90,11 +80,6 @@ def test_stability_and_the_most_gain(s):
     safe = twoport.mu(s) > 1
     assert 5 < safe.sum() < POINTS - 5
     assert (safe == ((network(s).stability > 1) & (np.abs(np.linalg.det(s)) < 1))).all()
-    source, load = twoport.conjugate_match(s)
-    assert twoport.transducer_gain(s[safe], source[safe], load[safe]) == pytest.approx(
-        network(s).max_gain[safe]
-    )
-    assert np.isnan(source[~safe]).all()
 
 
 def test_stability_circles(s):
@@ -107,15 +92,6 @@ def test_stability_circles(s):
         assert ((np.abs(seen(s, circle.centre)) < 1) == circle.good_inside).all()
 
 
-def test_gain_circles(s):
-    gain = twoport.max_gain(s) / 2
-    loads, sources = (
-        make(s, gain).points(7).T for make in (twoport.operating_gain_circle, twoport.available_gain_circle)
-    )
-    assert twoport.operating_gain(s, loads) == pytest.approx(np.tile(gain, (7, 1)))
-    assert twoport.available_gain(s, sources) == pytest.approx(np.tile(gain, (7, 1)))
-
-
 @pytest.fixture
 def noisy(rng, s):
     parameters = noise.NoiseParameters(
@@ -126,13 +102,9 @@ def noisy(rng, s):
     return parameters, device
 
 
-def test_noise_factor_and_circles(rng, s, noisy):
+def test_noise_factor_and_parameters(rng, s, noisy):
     (parameters, device), source = noisy, disc(rng, 0.8)
     assert noise.noise_factor(parameters, source) == pytest.approx(device.nf(impedance(source)))
-    assert noise.noise_factor(parameters, noise.noise_circle(parameters, 1.8).points(5).T) == pytest.approx(
-        1.8
-    )
-    assert np.isnan(noise.noise_circle(parameters, 1.05).radius).all()
     again = noise.noise_parameters(s, noise.correlation(s, parameters))
     for name in ("fmin", "gamma_opt", "rn_ohm"):
         assert getattr(again, name) == pytest.approx(getattr(parameters, name))

@@ -59,6 +59,8 @@ class Angelov(Device):
                 raise ValueError(f"{name.upper()} must be a whole number from 0 to {count - 1}")
         if min(p["ipk0"], p["p1"], p["p11"], p["p41"], p["pg"], p["ne"]) <= 0:
             raise ValueError("IPK0, P1, P11, P41, PG and NE must be above zero")
+        if max(abs(p["np"]), abs(p["ffe"])) > 10:
+            raise ValueError("NP and FFE are exponents of the frequency, and cannot exceed 10")
         if p["noimod"]:
             self.warnings.append(f"{self.name}: NOIMOD={p['noimod']:g} is not modelled. NOIMOD=0 is used.")
         self._pg_from_ne = "ne" in card and "pg" not in card

@@ -95,7 +95,7 @@ class Bipolar(Device):
         collector_leak = p["isc"] * math.exp(growth / p["nc"]) / beta_growth
         self._saturation = size * np.array([[ideal], [ideal], [emitter_leak], [collector_leak]])
         self._scale_v = thermal_v * np.array([[p["nf"]], [p["nr"]], [p["ne"]], [p["nc"]]])
-        self._per_beta = 1 / (beta_growth * np.array([[p["bf"] * self.conditions.beta_scale], [p["br"]]]))
+        self._per_beta = np.array([[1 / (p["bf"] * self.conditions.beta_scale)], [1 / p["br"]]]) / beta_growth
         self._per_early = np.array([_reciprocal(p["var"]), _reciprocal(p["vaf"])])
         self._per_knee = np.array([_reciprocal(p["ikf"]), _reciprocal(p["ikr"])]) / size
 
