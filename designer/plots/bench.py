@@ -73,12 +73,8 @@ def port_reflections(points: Sequence[Row], z0: float) -> Figure:
             traces.append(
                 marks(values, name + suffix, colour, z0, labels, symbol=symbol, size=7 if key == "s" else 14)
             )
-    figure = smith(traces, z0)
     furthest = max((abs(complex(*p["s"][i][i])) for p in points if p.get("s") for i in (0, 1)), default=0)
-    if furthest > 1:  # an oscillator's
-        for name in ("xaxis", "yaxis"):
-            figure["layout"][name] = figure["layout"][name] | {"range": [-1.13 * furthest, 1.13 * furthest]}
-    return figure
+    return smith(traces, z0, reach=furthest)
 
 
 def tuner_paths(readings: Sequence[Reading], height: int = 430) -> Figure:

@@ -92,14 +92,22 @@ def gains(sweep: Sweep, hertz: Sequence[float]) -> Figure:
         ]
     shapes = [band(min(hertz), max(hertz), GREY), level(1, PURPLE) | {"yref": "y2"}]
     right = right_axis("μ", range=[0, 2])
-    return chart(traces, _frequency_axis(), axis("Gain", "dB"), yaxis2=right, shapes=shapes, height=_HEIGHT)
+    return chart(
+        traces, _frequency_axis(sweep.hertz), axis("Gain", "dB"), yaxis2=right, shapes=shapes, height=_HEIGHT
+    )
 
 
 def least_noise(sweep: Sweep, hertz: Sequence[float], line: SpecLine | None) -> Figure:
     traces = [_drawn(sweep.noise_hz, sweep.least_noise_db, "NFmin", ORANGE)]
     traces += limit_lines(line, [min(hertz) / 1.25, max(hertz) * 1.25])
     y = column_axis("noise_figure_db", rangemode="tozero")
-    return chart(traces, _frequency_axis(), y, shapes=[band(min(hertz), max(hertz), GREY)], height=_HEIGHT)
+    return chart(
+        traces,
+        _frequency_axis(sweep.noise_hz),
+        y,
+        shapes=[band(min(hertz), max(hertz), GREY)],
+        height=_HEIGHT,
+    )
 
 
 def ports(sweep: Sweep, hertz: float, s: Complexes, optimum: complex | None) -> Figure:
@@ -114,12 +122,15 @@ def ports(sweep: Sweep, hertz: float, s: Complexes, optimum: complex | None) -> 
     under = unstable_region(twoport.source_stability_circle(s), "Unstable sources", BLUE)
     under += unstable_region(twoport.load_stability_circle(s), "Unstable loads", ORANGE)
     legend = {"x": 1, "y": 1, "font": {"size": 11}, "bgcolor": faint(GREY, 0)}
-    return smith(traces, under=under, height=_HEIGHT, legend=legend, margin=dict.fromkeys("lrtb", 2))
+    reach = float(np.abs(np.diagonal(s)).max())
+    return smith(
+        traces, under=under, reach=reach, height=_HEIGHT, legend=legend, margin=dict.fromkeys("lrtb", 2)
+    )
 
 
 def _drawn(x: Reals, y: Reals, name: str, colour: str) -> Trace:
     return dots(x, y, name, colour) if len(x) == 1 else curve(x, y, name, colour)
 
 
-def _frequency_axis() -> dict:
-    return column_axis("frequency_hz", type="log")
+def _frequency_axis(hertz: Reals) -> dict:
+    return column_axis("frequency_hz", type="log" if hertz[-1] > 30 * hertz[0] else "linear")

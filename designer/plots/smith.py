@@ -16,9 +16,12 @@ _TURN = np.exp(1j * np.linspace(0, 2 * np.pi, 121))
 _REACH = 1.13  # room for the labels on the rim
 
 
-def smith(traces: Iterable[Trace], z0: float = Z0, under: Iterable[Trace] = (), **layout: Any) -> Figure:
-    """`under` is drawn beneath the grid."""
-    hidden = {"visible": False, "range": [-_REACH, _REACH], "constrain": "domain"}
+def smith(
+    traces: Iterable[Trace], z0: float = Z0, under: Iterable[Trace] = (), reach: float = 1.0, **layout: Any
+) -> Figure:
+    """`under` is drawn beneath the grid. `reach` is the largest |Γ| to keep in view."""
+    edge = _REACH * max(reach, 1.0)
+    hidden = {"visible": False, "range": [-edge, edge], "constrain": "domain"}
     layout = {"height": 430, "margin": {"l": 4, "r": 4, "t": 4, "b": 4}} | layout
     return chart([*under, *_grid(z0), *traces], hidden, hidden | {"scaleanchor": "x"}, **layout)
 
@@ -70,7 +73,8 @@ def unstable_region(circle: Circle, name: str, colour: str) -> list[Trace]:
     edge = centre + radius * np.exp(1j * angles)
     edge /= np.maximum(np.abs(edge), 1)
     rim = _TURN[::-1] * np.exp(1j * np.angle(edge[0]))
-    return [region(np.concatenate([edge, rim]) if circle.good_inside else edge, name, colour, 0.1)]
+    outline = np.concatenate([edge, rim]) if circle.good_inside else edge
+    return [region(outline, name, colour, 0.18) | {"line": {"width": 0}}]
 
 
 def zoom_buttons(places: dict[str, tuple[complex, float]]) -> list[dict[str, Any]]:

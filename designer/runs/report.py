@@ -81,13 +81,12 @@ def _summary(result: Result) -> list[Panel]:
     one_frequency = len(result.points) == 1
     numbers = [tables.spec_table(columns), *([_inset(targets)] if one_frequency else [])]
     chart = bench.targets(result.points, result.z0_ohm, prototype.get("points", ()))
-    panels = [
-        Panel(f"{title} on the Smith chart", chart, "The buttons close in on each 95 % circle."),
-        Panel("Spec", join(*numbers, _inset(Panel("On the bench", bias)))),
-    ]
-    if found := warnings(result):
-        panels.append(Panel("Warnings", notes(found, "warn"), wide=True))
-    return panels if one_frequency else [*panels, targets]
+    numbers.append(_inset(Panel("On the bench", bias)))
+    below = [Panel("Warnings", notes(warnings(result), "warn"), wide=True)] if warnings(result) else []
+    if not one_frequency:
+        numbers, below = [*numbers, *map(_inset, below)], [targets]
+    note = "The buttons close in on each 95 % circle."
+    return [Panel(f"{title} on the Smith chart", chart, note), Panel("Spec", join(*numbers)), *below]
 
 
 def _s_parameters(result: Result) -> list[Panel]:

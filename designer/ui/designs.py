@@ -1,8 +1,8 @@
 """The main job, as the app starts it: afresh, resumed, or with other networks."""
 
 import shutil
-from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,14 @@ from designer.workflow import design
 from instrument.errors import InputError
 from instrument.text.toml import read_toml
 
-_IN_EVERY_RESULT = ("name", "status", "started", "simulated", "measurements", "points")
+_IN_EVERY_RESULT = {
+    "name": str,
+    "status": str,
+    "started": str,
+    "simulated": bool,
+    "measurements": int,
+    "points": list,
+}
 
 
 def start_design(desk: Desk, scenario: Scenario, start_from: Path | None = None) -> None:
@@ -55,14 +62,20 @@ def edit_run(desk: Desk, folder: Path) -> None:
     desk.example = desk.measured = None
 
 
-def stored_runs(desk: Desk) -> Iterator[Result]:
+def stored_runs(desk: Desk) -> list[Result]:
     """Newest first, without those that cannot be read."""
-    folders = list_runs()
-    for folder in [*folders, *sorted(desk.other_runs - {one.resolve() for one in folders})]:
-        with suppress(InputError):
-            result = open_run(folder)
-            if all(key in result for key in _IN_EVERY_RESULT):
-                yield result
+    runs = []
+    for folder in {*(one.resolve() for one in list_runs()), *desk.other_runs}:
+        with suppress(InputError, OSError):
+            result = _as_stored(folder, (folder / "result.json").stat().st_mtime_ns)
+            if all(isinstance(result.get(key), kind) for key, kind in _IN_EVERY_RESULT.items()):
+                runs.append(result)
+    return sorted(runs, key=lambda run: run.started, reverse=True)
+
+
+@lru_cache(maxsize=500)
+def _as_stored(folder: Path, written_ns: int) -> Result:
+    return open_run(folder)
 
 
 def run_label(result: Result) -> str:

@@ -33,14 +33,14 @@ def show() -> None:
         with st.popover("Another folder", icon=":material/folder_open:"):
             text_field(desk.choices, "run_folder", "Path of a run folder", help="One that --out named")
             action("Open it", partial(_open_typed, desk), "results", type="primary")
-    runs = list(stored_runs(desk))
+    runs = stored_runs(desk)
     if not runs:
         empty(f"No run yet. Each design, from here or from the command line, is kept in {RUNS.resolve()}.")
         return
     found = [run for run in runs if wanted.strip().lower() in run.name.lower()]
     shown = st.session_state.get("runs_shown", _AT_FIRST)
     pair = [run for folder in desk.compared for run in runs if run.folder == folder]
-    with st.container(gap=None):
+    with st.container(gap=None), reading_runs():
         for run in pair if len(pair) == 2 else found[:shown]:
             _row(desk, run)
     if len(pair) == 2:

@@ -20,7 +20,7 @@ from designer.ui.widgets import action, heading, html, open_tab, panels, reading
 def show() -> None:
     desk = the_desk()
     with reading_runs():
-        result = open_run(desk.shown_run) if desk.shown_run else next(stored_runs(desk), None)
+        result = open_run(desk.shown_run) if desk.shown_run else next(iter(stored_runs(desk)), None)
         if result is None or result.folder is None:
             heading("Results")
             empty("No run yet. Press Run design on the Set-up page.")

@@ -47,7 +47,7 @@ def show() -> None:
 def _controls(desk: Desk, job: Job | None) -> None:
     if job and job.running:
         return
-    runs = list(stored_runs(desk))
+    runs = stored_runs(desk)
     with st.popover("Options", icon=":material/settings:"):
         text_field(desk.choices, "seed", "Seed", "0", help="Of the search, and of the simulated errors")
         samplers = {
