@@ -1,5 +1,7 @@
 """What a job needs of a scenario beyond its being well formed. All of it is checked before power is on."""
 
+from dataclasses import replace
+
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
 from instrument.errors import InputError
@@ -12,6 +14,14 @@ _NEED_A_CARD = ("output_power", "efficiency", "dc_efficiency", "compression", "h
 def is_linear(scenario: Scenario) -> bool:
     """Whether the device is measured data at one bias, which takes no bias keys."""
     return scenario.device.file is not None and is_touchstone(scenario.device.file)
+
+
+def without_idle_bias(scenario: Scenario, real_bench: bool) -> Scenario:
+    """What there is to search. Measured data takes a bias only where a real transistor stands for it."""
+    if real_bench or not is_linear(scenario):
+        return scenario
+    search = replace(scenario.search, output_voltage_v=None, quiescent_current_a=None, input_voltage_v=None)
+    return replace(scenario, search=search)
 
 
 def check_bias(scenario: Scenario) -> None:
@@ -56,7 +66,7 @@ def check_for_design(scenario: Scenario, real_bench: bool = False) -> None:
         raise blame(scenario, "search.drive", 'it is missing. Give a value such as "-20 dBm", or a range.')
     if scenario.line("gain_flatness") and len(scenario.frequencies_hz) < 2:
         raise blame(scenario, "spec.gain_flatness", "it needs a band, and spec.frequency is one frequency.")
-    check_bias(scenario)
+    check_bias(without_idle_bias(scenario, real_bench))
 
 
 def _check_data_holds_spec(scenario: Scenario) -> None:
