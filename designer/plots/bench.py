@@ -1,6 +1,7 @@
 """What the bench found: targets, S-parameters, and the way that the search went."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from designer.plots.chart import (
     SERIES,
     SIDE_COLOURS,
     Figure,
+    Trace,
     axis,
     chart,
     curve,
@@ -104,7 +106,7 @@ def tuner_dial(side: str, gamma: complex | None) -> Figure:
     grid = grid[np.abs(grid) < 0.97]
     traces = [dots(grid.real, grid.imag, "Pick", CLEAR, size=4, hoverinfo="none", showlegend=False)]
     if gamma is not None:
-        kept = {"showlegend": False, "unselected": {"marker": {"opacity": 1}}}
+        kept: dict[str, Any] = {"showlegend": False, "unselected": {"marker": {"opacity": 1}}}
         traces.append(marks(gamma, side.capitalize(), SIDE_COLOURS[side], size=12, **kept))
     return smith(traces, height=320, margin=dict.fromkeys("lrtb", 2), dragmode=False)
 
@@ -113,7 +115,7 @@ def search_progress(readings: Sequence[Reading], lines: Sequence[SpecLine], heig
     """Each line's margin at each measurement, weighed as decibels. Above zero is met."""
     count = np.arange(1, len(readings) + 1)
     colours = [colour for colour in SERIES if colour != RED]
-    traces = []
+    traces: list[Trace] = []
     for line in lines:
         values = [None if reading.rejected else reading.figures.get(line.figure.key) for reading in readings]
         margins = np.array([np.nan if v is None else line.margin(v) / line.scale for v in values])
@@ -127,7 +129,7 @@ def search_progress(readings: Sequence[Reading], lines: Sequence[SpecLine], heig
         traces.append(dots(rejected, np.zeros(len(rejected)), "Rejected", RED, "x-thin"))
     if probes := [n for n, one in zip(count, readings, strict=True) if not (one.rejected or one.figures)]:
         traces.append(dots(probes, np.zeros(len(probes)), "Small-signal S", GREY, "diamond-open"))
-    x = axis("Measurement", tickformat="d", **({"dtick": 1} if len(readings) < 12 else {}))
+    x = axis("Measurement", tickformat="d") | ({"dtick": 1} if len(readings) < 12 else {})
     y = axis("Margin, weighed as dB (above 0 is met)")
     return chart(traces, x, y, shapes=[level(0, GREY)], height=height, showlegend=True)
 

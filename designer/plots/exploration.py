@@ -136,7 +136,7 @@ def power_panel(exploration: Exploration, working_dbm: float | None = None, heig
 def front(exploration: Exploration, chosen: int | None = None, height: int = 480) -> Figure:
     across, up, *third = exploration.axes
     x, y, rows = exploration.column(across), exploration.column(up), list(exploration.front)
-    others = [row for row in np.flatnonzero(np.isfinite(x + y)) if row not in exploration.front]
+    others = [row for row in np.flatnonzero(np.isfinite(x + y)).tolist() if row not in exploration.front]
     traces = [_clickable(exploration, x, y, others, "Other points", faint(GREY, 0.5), 5)]
     edge = _clickable(exploration, x, y, rows, "Front", BLUE, 10)
     if third:

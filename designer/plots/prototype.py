@@ -113,7 +113,12 @@ def tuning(curves: Row, window: SpecLine | None) -> Figure:
 
 def sensitive_parts(parts: Sequence[Row]) -> Figure:
     names = [escape(f"{part['name']}: {words(part['line']).lower()} ") for part in parts]
-    bars = {"type": "bar", "orientation": "h", "y": names, "x": [part["share_pct"] for part in parts]}
+    bars: dict[str, Any] = {
+        "type": "bar",
+        "orientation": "h",
+        "y": names,
+        "x": [part["share_pct"] for part in parts],
+    }
     bars |= {"marker": {"color": BLUE}, "name": "Share"}
     y = axis("", autorange="reversed", showgrid=False)
     return chart([bars], axis("Share of the spread", "%"), y, height=110 + 28 * len(parts))

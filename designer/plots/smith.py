@@ -101,7 +101,7 @@ def _grid(z0: float) -> tuple[Trace, ...]:
     rim = 1.075 * reflection(1j * steps, 1)
     places = np.concatenate([reflection(steps, 1) + 0.045 + 0.035j, rim, rim.conj()])
     texts = [f"{sign}{step * z0:g}" for sign in ("", "j", "-j") for step in _STEPS]
-    quiet = {"showlegend": False, "hoverinfo": "skip"}
+    quiet: dict[str, Any] = {"showlegend": False, "hoverinfo": "skip"}
     labels = locus(places, "Ω", GREY, **quiet) | {"mode": "text", "text": texts}
     return (
         locus(np.concatenate(lines), "Grid", GREY, **quiet)

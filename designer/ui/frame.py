@@ -44,7 +44,7 @@ def show() -> None:
         for name, (title, icon, view) in _PAGES.items()
     }
     page = st.navigation(list(pages.values()), position="top")
-    st.cache_resource(power.end_on_hang_up, show_spinner=False)()
+    st.cache_resource(show_spinner=False)(power.end_on_hang_up)()
     visit = this_visit()
     visit.catch_up()
     if visit.page != page.title:
@@ -52,8 +52,8 @@ def show() -> None:
     if visit.go_to and pages[visit.go_to].title == page.title:
         visit.go_to = None
     visit.drawn_for = _state(visit.desk)
-    bar = {"vertical_alignment": "center", "horizontal_alignment": "right", "wrap": False}
-    with st.container(key="stop_bar", horizontal=True, **bar):  # type: ignore[arg-type]
+    bar: dict[str, Any] = {"vertical_alignment": "center", "horizontal_alignment": "right", "wrap": False}
+    with st.container(key="stop_bar", horizontal=True, **bar):
         st.fragment(_bench_state, run_every=_BUSY_POLL_S if visit.drawn_for[1] else _IDLE_POLL_S)(visit)
         # It acts in its callback, ahead of all that is queued.
         stop = partial(visit.attempt, partial(power.stop, visit.desk))
@@ -76,7 +76,7 @@ def _leave_for(page: Any) -> None:
 def _state(desk: Desk) -> tuple[object, ...]:
     """When this changes, the whole page is out of date."""
     job = desk.job
-    return (id(job), job.running, job.steps_asked, job.instruction) if job else (None, False)
+    return (id(job), job.running, job.step) if job else (None, False)
 
 
 def _bench_state(visit: Visit) -> None:
@@ -98,11 +98,12 @@ def _notices(visit: Visit) -> None:
         html(banner("Check the bench now", desk.alarm, "bad"))
         action("I have switched it off by hand", lambda: setattr(desk, "alarm", None))
     job = desk.job
-    if job and (instruction := job.instruction):
-        step = job.steps_asked
+    if job and (step := job.step):
         with st.container(horizontal=True, vertical_alignment="center"):
-            html(banner(f"Step {step}", instruction, "warn"))
-            action("Done, go on", lambda: job.confirm(step), type="primary", key=f"step:{id(job)}:{step}")
+            html(banner(f"Step {step.number}", step.instruction, "warn"))
+            action(
+                "Done, go on", lambda: job.confirm(step), type="primary", key=f"step:{id(job)}:{step.number}"
+            )
     if job and job.kind == "power-down" and job.error and not job.may_be_live:
         html(notes([f"The bench could not be reached to power it down. {job.error}"], "bad"))
     if visit.complaint:

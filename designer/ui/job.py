@@ -1,11 +1,12 @@
 """A long job on its own thread. It never calls Streamlit, so it outlives reruns and reloads."""
 
+import itertools
 import logging
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from designer.progress import Event
 from designer.scenario.model import Scenario
@@ -14,6 +15,11 @@ from instrument.errors import LoadsmithError, ShutdownUnconfirmed, Stopped
 from instrument.readings import Reading
 
 _WAKE_S = 0.1
+
+
+class Step(NamedTuple):
+    number: int
+    instruction: str
 
 
 def failure_text(error: Exception) -> str:
@@ -36,8 +42,8 @@ class Job:
         self.draft: Draft | None = None  # held, so that its files last while the user edits on
         self.events: list[Event] = []
         self.folder: Path | None = None
-        self.instruction: str | None = None  # what the operator is being asked to do
-        self.steps_asked = 0
+        self.step: Step | None = None  # what the operator is being asked to do
+        self._steps = itertools.count(1)
         self.outcome: Any = None
         self.error: Exception | None = None
         self.stopped = False
@@ -69,18 +75,17 @@ class Job:
 
     def operator(self, instruction: str) -> None:
         self._confirmed.clear()
-        self.steps_asked += 1
-        self.instruction = instruction
+        self.step = Step(next(self._steps), instruction)
         try:
             while not self._confirmed.wait(_WAKE_S):
                 self.heed_stop()
         finally:
-            self.instruction = None
+            self.step = None
 
-    def confirm(self, step: int) -> None:
-        """By its number, so that a double click or a stale tab cannot confirm the next step unseen."""
-        if step == self.steps_asked:
-            self.instruction = None
+    def confirm(self, step: Step) -> None:
+        """It names the step, so that a double click or a stale tab cannot confirm the next step unseen."""
+        if step == self.step:
+            self.step = None
             self._confirmed.set()
 
     @property

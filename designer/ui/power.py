@@ -41,7 +41,7 @@ def state_of(desk: Desk) -> tuple[str, str]:
     if job is not None and job.running:
         if job.should_stop():
             return "Stopping…", "warn"
-        return ("Waiting for you", "warn") if job.instruction else (job.title, "good")
+        return ("Waiting for you", "warn") if job.step else (job.title, "good")
     if desk.alarm:
         return "May still be powered", "bad"
     if (

@@ -43,7 +43,7 @@ def operate_until(lab, reached):
     done = set()
 
     def step():
-        for text in lab.app.page.locator(".st-key-notices .ls-banner").all_inner_texts():
+        for text in lab.app.page.locator(".st-key-notices .ls-banner").all_text_contents():
             if text not in done:
                 done.add(text)
                 lab.operator(text)

@@ -24,16 +24,16 @@ def desk():
     until(lambda: not made.busy, "the job's end")
 
 
-def test_a_step_is_confirmed_by_its_number_alone(desk):
+def test_a_second_click_does_not_confirm_the_next_step(desk):
     job = Job(
         "calibrate", "Calibrating", lambda job: [job.operator(step) for step in ("Short", "Thru")], None
     )
     desk.start(job)
-    until(lambda: job.instruction == "Short", "the first step")
-    job.confirm(1)
-    until(lambda: job.instruction == "Thru", "the second step")
-    job.confirm(1)
-    assert job.instruction == "Thru"
+    first = until(lambda: job.step, "the first step")
+    job.confirm(first)
+    until(lambda: job.step, "the second step")
+    job.confirm(first)
+    assert (first, job.step) == ((1, "Short"), (2, "Thru"))
     assert power.state_of(desk)[0] == "Waiting for you"
     with pytest.raises(Refused, match="in use"):
         desk.start(Job("check", "Checking", print, None))

@@ -1,6 +1,7 @@
 """Bench: choose one, check its instruments, calibrate it, and work it by hand."""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -76,7 +77,7 @@ def _chooser(desk: Desk) -> bool:
     source = _FILE if desk.choices.get("bench_source") == _FILE and not desk.busy else present
     with st.container(horizontal=True, vertical_alignment="center"):
         heading("Bench", desk.bench_name(desk.bench))
-        look = {"required": True, "label_visibility": "collapsed", "disabled": desk.busy}
+        look: dict[str, Any] = {"required": True, "label_visibility": "collapsed", "disabled": desk.busy}
         st.segmented_control("Bench", _SOURCES, key=showing("bench_source", source, changed), **look)
     if source == _FILE and not desk.busy:
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -122,13 +123,13 @@ def _instruments(desk: Desk) -> None:
 def _calibration(desk: Desk) -> None:
     scenario = desk.draft.check().scenario
     with st.container(horizontal=True, vertical_alignment="center"):
-        look = {"icon": ":material/straighten:", "disabled": desk.busy}
+        look: dict[str, Any] = {"icon": ":material/straighten:", "disabled": desk.busy}
         action("Calibrate", partial(lab.start_calibration, desk), type="primary", **look)
         at = listed([hertz_text(hertz) for hertz in scenario.frequencies_hz], most=4) if scenario else "-"
         if desk.bench is None:
             html(quiet(f"At {at}. The simulated bench calibrates itself in each run; this shows how well."))
         else:
-            more = {
+            more: dict[str, Any] = {
                 "placeholder": "Also at, as 2 GHz; 2.4 GHz",
                 "label_visibility": "collapsed",
                 "width": 230,

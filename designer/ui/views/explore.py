@@ -148,7 +148,7 @@ def _picture(found: Exploration, row: int | None) -> dict:
         return plots.front(found, row, _HEIGHT)
     keys, pull = plots.figures_of(found), plots.is_pull(found)
     first = ["gain_db", "noise_figure_db"] if found.kind == "source-pull" else keys[:2]
-    shown = st.pills(
+    shown: Any = st.pills(
         "Figures",
         keys,
         selection_mode="multi" if pull else "single",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import streamlit as st
 
@@ -53,7 +54,7 @@ def _fields(desk: Desk, key: Key) -> None:
     draft, path, unit = desk.draft, key.path, (key.option.unit or "").replace("ohm", "Ω")
     hidden = {"label_visibility": "collapsed"}
 
-    def box(end: str, hint: str, **look: object) -> None:
+    def box(end: str, hint: str, **look: Any) -> None:
         name, label = (f"{path}.{end}", f"{key.label} {end}") if end else (path, key.label)
         text_field(draft.fields, name, label, placeholder=hint, **hidden, **look)
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import streamlit as st
 
@@ -28,7 +29,7 @@ def show() -> None:
     desk = the_desk()
     with st.container(horizontal=True, vertical_alignment="center"):
         heading("History", "Tick two runs to compare them")
-        hidden = {"label_visibility": "collapsed", "width": 220}
+        hidden: dict[str, Any] = {"label_visibility": "collapsed", "width": 220}
         wanted = text_field(desk.choices, "find", "Find", placeholder="Find by name", **hidden)
         with st.popover("Another folder", icon=":material/folder_open:"):
             text_field(desk.choices, "run_folder", "Path of a run folder", help="One that --out named")

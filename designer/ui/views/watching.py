@@ -1,6 +1,7 @@
 """Any job, while it runs and when it has ended badly."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import streamlit as st
 
@@ -16,11 +17,12 @@ from designer.ui.job import Job, failure_text
 from designer.ui.widgets import html, panel
 from instrument.errors import LoadsmithError
 
+AnyJob = TypeVar("AnyJob", bound=Job)
 _HEIGHT = 400
 _REDRAW_S = 1.2
 
 
-def live(job: Job, draw: Callable[[Job], None]) -> None:
+def live(job: AnyJob, draw: Callable[[AnyJob], None]) -> None:
     """Drawn again and again, for as long as the job runs."""
     st.fragment(draw, run_every=_REDRAW_S if job.running else None)(job)
 
