@@ -39,6 +39,17 @@ class Oscillation(SteadyState):
         """Every mode that grows from rest."""
         return self.start_up.modes
 
+    def finer(self, order: int) -> "Oscillation":
+        """The same state with up to this many harmonics, which a low-Q circuit's frequency can need."""
+        around = self.inner.surroundings
+        balance, swing = Balance(around, order), Swing(self.inner.controls, self.frequency_hz, 1.0)
+        for higher in sorted({*ORDERS, order}):
+            if swing.order < higher <= order:
+                swing = balance.solve(swing.at_order(higher), 25) or swing
+        if swing.order == self.order:
+            return self
+        return _oscillation(around, swing, self.start_up, self.onset_hz, self.loop_gain)
+
     def phase_noise(self, offsets_hz: Any) -> Reals:
         """dBc/Hz at the load, at offsets below half the frequency."""
         offsets = np.asarray(offsets_hz, dtype=float)

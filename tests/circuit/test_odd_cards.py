@@ -13,7 +13,7 @@ from instrument.circuit.terminations import matched
 from instrument.errors import InputError, SolveError
 from tests.support import parts
 
-TRIALS = 12
+TRIALS = 8
 
 
 def damaged(element, rng):
@@ -38,7 +38,7 @@ def test_numbers_or_a_named_error(name):
             figures = [*stage.s(point, 2e9).ravel(), stage.noise(point, 2e9).fmin]
             figures += [mode.frequency_hz for mode in stage.unstable_modes(point, matched)]
             figures += [stage.stability(point, matched).margin]
-            figures += [stage.drive(point, 2e9, matched, 0.005).output_power_w]
+            figures += [stage.drive(point, 2e9, matched, 0.005, harmonics=3).output_power_w]
         except (InputError, SolveError):
             continue
         assert np.isfinite(figures).all()

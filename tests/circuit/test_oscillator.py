@@ -46,6 +46,14 @@ def test_a_warm_start_gives_the_same_state():
     assert warm.output_power_w == pytest.approx(cold.output_power_w, rel=3e-3)
 
 
+def test_a_state_can_be_solved_again_with_more_harmonics():
+    stage, point = grounded_base("npn", PLAIN)
+    state = stage.oscillate(point, PLAIN)
+    finer = state.finer(24)
+    assert state.order < finer.order == 24 and finer.finer(16) is finer
+    assert 0 < abs(finer.frequency_hz / state.frequency_hz - 1) < 1e-3
+
+
 def test_a_stable_circuit_stays_at_rest():
     stage, point = parts.biased("npn")
     assert stage.oscillate(point, matched) is None
