@@ -9,7 +9,7 @@ from designer.cli import common
 from instrument.errors import InputError
 
 if TYPE_CHECKING:
-    from designer.comparing import Comparison
+    from designer.comparing.agreement import Comparison
 
 _ROWS = 8
 
@@ -29,8 +29,8 @@ def add(commands: common.Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from designer.cli import tables
-    from designer.comparing import compare_card, is_scenario, scenario_of_card
-    from designer.comparing_plots import write_comparison
+    from designer.comparing.card import compare_card, is_scenario, scenario_of_card
+    from designer.comparing.plots import write_comparison
     from designer.scenario.load import load_scenario
     from designer.scenario.overrides import parse_overrides
     from instrument.text.quantities import format_quantity

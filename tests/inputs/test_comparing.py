@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from designer.cli.main import main
-from designer.comparing import compare_card, scenario_of_card, stated_bias
+from designer.comparing.bias import stated_bias
+from designer.comparing.card import compare_card, scenario_of_card
 from designer.device import load_device
 from designer.scenario.load import load_scenario
 from instrument.errors import InputError
