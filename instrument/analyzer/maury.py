@@ -19,10 +19,10 @@ from instrument.arrays import Complexes, Reals
 from instrument.bench import TunerInfo
 from instrument.errors import InputError
 from instrument.text.files import read_text
-from instrument.text.quantities import format_quantity
+from instrument.text.quantities import format_quantity, parse_quantity
 
 ADAPTER_POINTS = 16
-_HEADING = re.compile(r"Freq\s+(\S+)\s+GHz,\s*(\d+)\s+positions", re.IGNORECASE)
+_HEADING = re.compile(r"freq\s+(\d+(?:[.,]\d*)?\s*[kmg]?hz)\s*,\s*(\d{1,9})\s+positions")
 _FREQUENCY_SLACK_HZ = 6e3  # the file gives five decimals of a gigahertz
 _CARRIAGE_TERMS, _PROBE_TERMS = 24, 20
 _LEAST_RING, _LEAST_RINGS = 8, 4
@@ -41,21 +41,23 @@ class Block:
 
 def read_tun(path: Path) -> list[Block]:
     blocks: list[Block] = []
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        words = line.split()
+    for number, line in enumerate(read_text(path).lower().split("\n"), 1):
+        words = line.replace(",", ".").split()  # Windows may have written decimal commas
         try:
-            if heading := _HEADING.match(line.strip()):
-                blocks.append(Block(float(heading[1]) * 1e9, number, int(heading[2])))
+            if words[:1] == ["freq"] and (blocks or "positions" in line):  # else it is a title
+                blocks.append(_block(line, number, blocks))
             elif blocks and words and len(blocks[-1].s) < len(blocks[-1].positions):
                 pairs = np.array(words, dtype=float).reshape(4, 2)
                 if not (np.abs(pairs).max() < 1.5 and np.abs(pairs[1]).max() > 0):
-                    raise InputError("These are not a passive tuner's S-parameters.", path, f"line {number}")
+                    raise InputError("These are not a passive tuner's S-parameters.")
                 blocks[-1].s.append((pairs @ [1, 1j]).tolist())
-            elif blocks and words[:1] == ["Position"]:
+            elif blocks and words[:1] == ["position"]:
                 blocks[-1].positions.append(tuple(map(int, words[1:])))
         except ValueError:
-            cause = "Expected a frequency, a position in whole steps, or the eight numbers that follow one."
+            cause = "Expected a position in whole steps, or the eight numbers that follow one."
             raise InputError(cause, path, f"line {number}") from None
+        except InputError as error:
+            raise InputError(error.cause, path, f"line {number}") from None
     if not blocks:
         raise InputError("This is not a Maury tuner file: it has no 'Freq' line.", path)
     for block in blocks:
@@ -63,6 +65,17 @@ def read_tun(path: Path) -> list[Block]:
             cause = f"This frequency promises {block.promised} positions and holds {len(block.s)}."
             raise InputError(cause, path, f"line {block.line}")
     return blocks
+
+
+def _block(line: str, number: int, earlier: Sequence[Block]) -> Block:
+    heading = _HEADING.match(line.strip())
+    if not heading:
+        raise InputError("Expected a heading such as 'Freq 2.01000 GHz, 648 positions'.")
+    hertz = parse_quantity(heading[1].replace(",", "."), "Hz")
+    for other in earlier:
+        if other.frequency_hz == hertz:
+            raise InputError(f"This frequency stands at line {other.line} too. Are two files joined?")
+    return Block(hertz, number, int(heading[2]))
 
 
 def tables_for(tuner: TunerInfo, frequencies_hz: Sequence[float]) -> list[TunerMap] | None:

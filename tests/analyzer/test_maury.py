@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -62,6 +63,8 @@ def test_a_file_is_never_interpolated_in_frequency_or_used_beyond_the_axes(tuner
     ("text", "complaint"),
     [
         ("", "not a Maury"),
+        ("Freq nan GHz, 0 positions", "heading such as"),
+        ("Freq 2.0 GHz, 0 positions\nFreq 2000 MHz, 0 positions", "line 1 too"),
         ("Freq 2.0 GHz, 2 positions\nPosition 1 2 3\n0 0 1 0 1 0 0 0", "promises 2"),
         ("Freq 2.0 GHz, 1 positions\nPosition 1 2 3\n0 0 1 0 1 0", "line 3"),
         ("Freq 2.0 GHz, 1 positions\nPosition 1 2 3\n0 0 nan 0 1 0 0 0", "passive"),
@@ -72,6 +75,22 @@ def test_a_bad_file_is_named(tmp_path, text, complaint):
     (path := tmp_path / "bad.tun").write_text(text)
     with pytest.raises(InputError, match=complaint):
         maury.tables_for(TunerInfo(AXES, "steps", str(path)), [2e9])
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.replace(".", ",").encode(),
+        lambda text: text.upper().replace("\n", "\r\n").encode("utf-16"),
+        lambda text: ("Freq sweep of tuner 2\n" + text.replace("2.00000 GHz", "2000 MHz")).encode(),
+    ],
+)
+def test_a_file_reads_the_same_however_it_was_saved(tuner, saved):
+    path = Path(tuner.map_file)
+    (clean,) = maury.read_tun(path)
+    path.write_bytes(saved(path.read_text()))
+    (block,) = maury.read_tun(path)
+    assert replace(block, line=clean.line) == clean
 
 
 def test_a_real_file_is_followed_at_its_own_points(shared):
