@@ -1,12 +1,14 @@
 """The device alone, between ideal bias tees, with no bench and no instrument errors."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from designer.device import load_device
+from designer.model_figures import broken_at_rest, broken_limits, driven_figures, harmonics_dbc
 from designer.operating import as_reflection, middle_bias, middle_drive
 from designer.runs.points import bias_object, point_object
 from designer.runs.result import Result
@@ -18,7 +20,7 @@ from instrument.errors import InputError, SolveError
 from instrument.readings import Bias, BiasRequest
 from instrument.rf import twoport
 from instrument.rf.noise import noise_factor
-from instrument.rf.units import db, dbm, from_dbm
+from instrument.rf.units import Z0, db, from_dbm, impedance, reflection
 from instrument.text.quantities import format_quantity
 
 
@@ -42,11 +44,12 @@ def simulate(
     if request is not None:
         resting = operating_point(model, request, scenario)
         bias = Bias(*resting.supply_v, *np.abs(resting.current_a)[::-1])
+        warnings += [f"At rest: {each}" for each in broken_at_rest(scenario.limits, bias).values()]
         warnings += [
             f"Between 50 Ω ports the device oscillates near {format_quantity(mode.frequency_hz, 'Hz')}."
             for mode in model.unstable_modes(resting, matched)[:1]
         ]
-    points = []
+    points, z0 = [], scenario.measurement.z0
     for hertz in scenario.frequencies_hz:
         s = model.s(resting, hertz, pure_delay=True)  # as SPICE's AC analysis has it
         figures = _small_signal(model, resting, hertz, s, *gammas)
@@ -57,16 +60,27 @@ def simulate(
         if drive is not None:
             incident = math.sqrt(from_dbm(drive) * (1 - abs(gammas[0]) ** 2))
             state = model.drive(resting, hertz, at_fundamental(hertz, *gammas), incident)
-            linear_db = float(db(twoport.transducer_gain(model.s(resting, hertz), *gammas)))
-            figures |= _large_signal(state, drive, linear_db, resting is not None)
+            figures |= driven_figures(state, drive, resting is not None)
+            figures["input_reflection"] = _normalised(complex(state.b[1, 0] / state.a[1, 0]), z0)
+            if resting is not None:
+                linear_db = float(db(twoport.transducer_gain(model.s(resting, hertz), *gammas)))
+                figures["compression_db"] = linear_db - figures["gain_db"]
+                figures["harmonics_dbc"] = harmonics_dbc(state)
+            warnings += [f"At {where}: {each}" for each in broken_limits(scenario.limits, figures).values()]
             if state.too_few_harmonics:
                 warnings.append(f"At {where} the drive needs more harmonics than were solved for.")
-        points.append(point_object(hertz, figures, *gammas, s, scenario.measurement.z0))
-    data = {"name": scenario.name, "simulated": True, "z0_ohm": scenario.measurement.z0}
-    return Result(
-        data
-        | {"bias": bias_object(bias), "points": points, "notes": notes + drive_notes, "warnings": warnings}
-    )
+        points.append(point_object(hertz, figures, *gammas, s, z0))
+    data = {"name": scenario.name, "simulated": True, "z0_ohm": z0}
+    notes += drive_notes + normalisation_notes(z0)
+    return Result(data | {"bias": bias_object(bias), "points": points, "notes": notes, "warnings": warnings})
+
+
+def normalisation_notes(z0: float) -> list[str]:
+    return [f"A typed Γ is against {Z0:g} Ω. Every Γ and S in the result is against {z0:g} Ω."] * (z0 != Z0)
+
+
+def _normalised(gamma: complex, z0: float) -> complex:
+    return gamma if z0 == Z0 else complex(reflection(impedance(gamma), z0))
 
 
 def operating_point(stage: Stage, request: BiasRequest, scenario: Scenario) -> Any:
@@ -85,28 +99,6 @@ def _small_signal(
 ) -> dict[str, Any]:
     gain = float(db(twoport.transducer_gain(s, source, load)))
     figures = {"gain_db": gain, "small_signal_gain_db": gain, "stability_mu": float(twoport.mu(s))}
-    try:
+    with suppress(InputError):  # a Touchstone file with no noise data here
         figures["noise_figure_db"] = float(db(noise_factor(model.noise(resting, hertz), source)))
-    except InputError:  # a Touchstone file with no noise data here; a spec that needs it was refused already
-        return figures
-    return figures
-
-
-def _large_signal(state: Any, drive_dbm: float, small_signal_gain_db: float, biased: bool) -> dict[str, Any]:
-    output_dbm = float(dbm(state.output_power_w))
-    figures = {
-        "drive_dbm": drive_dbm,
-        "output_power_dbm": output_dbm,
-        "gain_db": output_dbm - drive_dbm,
-        "input_reflection": complex(state.b[1, 0] / state.a[1, 0]),
-    }
-    if biased:
-        figures |= {
-            "compression_db": small_signal_gain_db - (output_dbm - drive_dbm),
-            "harmonics_dbc": float(db(state.harmonic_power_w[2:].max() / state.output_power_w)),
-            "efficiency_pct": 100 * (state.output_power_w - from_dbm(drive_dbm)) / state.dc_power_w,
-            "dc_efficiency_pct": 100 * state.output_power_w / state.dc_power_w,
-            "output_current_a": abs(state.current_a[1]),
-            "peak_output_voltage_v": state.peak_output_v,
-        }
     return figures

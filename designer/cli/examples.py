@@ -12,6 +12,7 @@ def add(commands: common.Commands) -> None:
         "destination", nargs="?", metavar="DIR", help="a folder or a .toml name (default: here)"
     )
     parser.add_argument("--out", metavar="DIR", help="the same, as a flag")
+    common.add_overrides(parser)
     common.add_json(parser)
     parser.set_defaults(run=run)
 
@@ -20,9 +21,14 @@ def run(args: argparse.Namespace) -> int:
     from designer.cli.tables import table
     from designer.runs.result import Result
     from designer.scenario import builtin
+    from designer.scenario.load import dump, load_scenario
+    from designer.scenario.overrides import parse_overrides
 
     if args.name:
-        path = builtin.copy_out(args.name, args.destination or args.out or ".")
+        edited = None
+        if args.set:
+            edited = dump(load_scenario(builtin.path(args.name), parse_overrides(args.set)).document)
+        path = builtin.copy_out(args.name, args.destination or args.out or ".", edited)
         common.emit(args, Result({"path": path}), f"Wrote {path}. Edit it, then run: loadsmith design {path}")
     else:
         rows = [(name, builtin.describe(name)) for name in builtin.names()]

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from designer.search.propose import LIMITED_FIGURES
+from designer.model_figures import broken_at_rest, broken_limits, driven_figures, harmonics_dbc
+from instrument.analyzer.figures import return_loss_db
 from instrument.arrays import Complexes, Reals
 from instrument.bench import Side
 from instrument.circuit.terminations import at_fundamental
@@ -15,7 +16,7 @@ from instrument.limits import Limits
 from instrument.readings import Bias, BiasRequest, Method, Reading, Setting, SMeasurement
 from instrument.rf.noise import noise_factor
 from instrument.rf.twoport import gamma_in, gamma_out, transducer_gain
-from instrument.rf.units import db, dbm, from_dbm
+from instrument.rf.units import db, from_dbm
 
 ORIGIN = "simulated: the device's model between perfect tuners, 50 Ω at the harmonics, no instrument errors"
 _REACH = 0.95
@@ -34,8 +35,9 @@ class _Rejected(Exception):
     """Carries a reading's `rejected` and `detail`."""
 
 
-def _return_loss_db(port: complex, termination: complex) -> float:
-    return float(-db(abs((port - termination.conjugate()) / (1 - port * termination)) ** 2))
+def _reject_any(broken: dict[str, str]) -> None:
+    if broken:
+        raise _Rejected(*next(iter(broken.items())))
 
 
 class IdealRig:
@@ -68,7 +70,7 @@ class IdealRig:
             quiescent = self._settled(setting)
             reading = replace(reading, bias=quiescent.bias)
             reading = self._driven(reading, quiescent, wanted)
-            self._check(reading.figures)
+            _reject_any(broken_limits(self._limits, reading.figures))
         except _Rejected as rejection:
             return replace(reading, rejected=rejection.args[0], detail=rejection.args[1])
         except SolveError as error:
@@ -88,12 +90,8 @@ class IdealRig:
             except SolveError as error:
                 raise _Rejected("bias", str(error)) from None
         quiescent = self._states[key]
-        if bias := quiescent.bias:
-            amps = bias.quiescent_current_a
-            self._check({"output_current_a": amps, "dissipation_w": amps * abs(bias.output_voltage_v)})
-            allowed = self._limits.input_voltage
-            if allowed and bias.input_voltage_v not in allowed:
-                raise _Rejected("input_voltage", f"It needs {bias.input_voltage_v:.3g} V at the input.")
+        if quiescent.bias:
+            _reject_any(broken_at_rest(self._limits, quiescent.bias))
         if abs(setting.source * gamma_in(quiescent.s, setting.load)) >= 1:
             raise _Rejected("oscillation", "The source and the device's input reflect more than they lose.")
         return quiescent
@@ -127,37 +125,23 @@ class IdealRig:
         wave = np.sqrt(available * (1 - abs(source) ** 2))
         warm = {"warm": self._last_state} if quiescent.bias else {}
         state = self._model.drive(quiescent.point, hertz, at_fundamental(hertz, source, load), wave, **warm)
-        self._last_state, output = state, state.output_power_w
+        self._last_state = state
         reflection, transmission = (complex(b) for b in state.b[1] / state.a[1, 0])
-        figures = {
-            "drive_dbm": setting.drive_dbm,
-            "gain_db": db(output / available),
-            "output_power_dbm": dbm(output),
-            "input_return_loss_db": _return_loss_db(reflection, source),
-        }
-        if quiescent.bias:
-            supplied = max(state.dc_power_w, 1e-15)
-            figures |= {
-                "efficiency_pct": 100 * (output - available) / supplied,
-                "dc_efficiency_pct": 100 * output / supplied,
-                "output_current_a": abs(state.current_a[1]),
-                "input_current_a": abs(state.current_a[0]),
-                "dissipation_w": state.port_v @ state.current_a + state.input_power_w - output,
-                "peak_output_voltage_v": state.peak_output_v,
-            }
+        figures = driven_figures(state, setting.drive_dbm, quiescent.bias is not None)
+        figures["input_return_loss_db"] = return_loss_db(reflection, source)
         if "noise_figure_db" in wanted:
             figures["noise_figure_db"] = db(noise_factor(quiescent.noise(), source))
         if "compression_db" in wanted:
             figures["compression_db"] = db(transducer_gain(quiescent.s, source, load)) - figures["gain_db"]
         if "harmonics_dbc" in wanted:
-            figures["harmonics_dbc"] = db(np.max(state.harmonic_power_w[2:], initial=0) / output)
+            figures["harmonics_dbc"] = harmonics_dbc(state)
         probed = None
         if "output_return_loss_db" in wanted:
             probed = complex(gamma_out(quiescent.s, source))
             if quiescent.bias:
                 answer = state.sidebands().direct[1, 1]
                 probed = complex(answer / (1 + load * answer))
-            figures["output_return_loss_db"] = _return_loss_db(probed, load)
+            figures["output_return_loss_db"] = return_loss_db(probed, load)
         return replace(
             reading,
             figures={key: float(value) for key, value in figures.items()},
@@ -165,9 +149,3 @@ class IdealRig:
             transmission=transmission,
             output_reflection=probed,
         )
-
-    def _check(self, figures: dict[str, float]) -> None:
-        for name, key in LIMITED_FIGURES.items():
-            limit = getattr(self._limits, name)
-            if limit is not None and figures.get(key, 0.0) > limit:
-                raise _Rejected(name, f"limits.{name} is {limit:.3g}, and {figures[key]:.3g} was reached.")

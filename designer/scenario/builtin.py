@@ -30,8 +30,11 @@ def describe(name: str) -> str:
     return str(read_toml(path(name))["name"])
 
 
-def copy_out(name: str, destination: str | Path = ".") -> Path:
-    """Copies the scenario and its card to a folder, or to a new .toml file. It overwrites nothing."""
+def copy_out(name: str, destination: str | Path = ".", edited: str | None = None) -> Path:
+    """Copies the scenario, or its `edited` text, and its card to a folder or a new .toml file.
+
+    It overwrites nothing.
+    """
     source, target = path(name), Path(destination)
     target = target if target.suffix.lower() == ".toml" else target / source.name
     card = read_toml(source)["device"]["file"]
@@ -45,7 +48,7 @@ def copy_out(name: str, destination: str | Path = ".") -> Path:
             )
         card_target.parent.mkdir(parents=True, exist_ok=True)
         card_target.write_bytes(card_bytes)
-        target.write_bytes(source.read_bytes())
+        target.write_bytes(edited.encode() if edited else source.read_bytes())
     except OSError as error:
         raise InputError(f"it cannot be written: {error.strerror}.", target) from None
     return target

@@ -1,6 +1,7 @@
 """From a scenario file, or its tables, to a checked Scenario."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -26,6 +27,8 @@ from instrument.text.files import read_text
 from instrument.text.names import listed, suggest
 from instrument.text.safe import one_line
 from instrument.text.toml import MAX_TOML_BYTES, dump_toml, line_of, read_toml
+
+_DEVICE_FILE = re.compile(r"(?i)\.(s\dp|ts|lib|sub|mod|cir|prm)")
 
 
 def load_scenario(source: str | Path, overrides: Mapping[str, object] | None = None) -> Scenario:
@@ -87,6 +90,9 @@ def _placed(error: InputError, file: Path | None, overridden: tuple[str, ...]) -
 
 def _find(source: str | Path) -> Path:
     path, name = Path(source), str(source)
+    if _DEVICE_FILE.fullmatch(path.suffix):
+        cause = "it is a device's file, not a scenario. Copy one out with `loadsmith examples driver`"
+        raise InputError(f"{cause}, and name this file under its [device].", path)
     if os.path.isfile(path) or path.suffix or len(path.parts) > 1:
         return path
     if name.lower() in builtin.names():
