@@ -26,7 +26,7 @@ def add(commands: common.Commands) -> None:
         "--method", choices=("classical", "two-signal", "modified", "adequate"), help="default: adequate"
     )
     common.add_reflections(parser)
-    parser.add_argument("--touchstone", metavar="FILE.s2p", type=Path, help="also write S to this file")
+    parser.add_argument("--touchstone", metavar="FILE.s2p", type=Path, help="also write S to this new file")
     job = parser.add_mutually_exclusive_group()
     job.add_argument("--compare", action="store_true", help="compare the methods as mismatch and drive grow")
     job.add_argument(
@@ -50,17 +50,19 @@ def run(args: argparse.Namespace) -> int:
     with LiveProgress() as progress:
         bench = {"bench": args.bench, "seed": args.seed or 0, "calibration": args.calibration}
         result = _job(args, scenario, bench | {"progress": progress, "operator": common.ask_operator})
-    remarks = [tables.sentences(result.notes), tables.sentences(result.warnings, "Warning: ")]
-    if args.plot:
-        remarks.append(f"Plots: {_write_plots(result, args.plot, args.compare)}")
-    elif args.compare:
-        remarks.append("Add --plot FILE.html to see these as curves.")
-    if args.touchstone:
-        remarks.append(f"S-parameters: {_write_s(result, args.touchstone)}")
-    if any(remarks):
-        print("\n".join(filter(None, remarks)), file=sys.stderr)
     show = measure_text.comparison if args.compare else measure_text.verification if args.verify else None
+    if remarks := "\n".join(
+        filter(None, [tables.sentences(result.notes), tables.sentences(result.warnings, "Warning: ")])
+    ):
+        print(remarks, file=sys.stderr)
+    # The result is out before any file is written, so a full disk cannot lose it.
     common.emit(args, result, (show or measure_text.measurement)(result))
+    if args.plot:
+        print(f"Plots: {_write_plots(result, args.plot, args.compare)}", file=sys.stderr)
+    elif args.compare:
+        print("Add --plot FILE.html to see these as curves.", file=sys.stderr)
+    if args.touchstone:
+        print(f"S-parameters: {_write_s(result, args.touchstone)}", file=sys.stderr)
     return common.DONE if result.get("passed", True) else common.NOT_MET
 
 
@@ -72,6 +74,8 @@ def _check(args: argparse.Namespace) -> None:
     for path, suffix in ((args.plot, ".html"), (args.touchstone, ".s2p")):
         if path and not (path.suffix.lower() == suffix and path.parent.is_dir() and not path.is_dir()):
             raise InputError(f"Name a {suffix} file in a folder that exists.", path)
+    if args.touchstone and args.touchstone.exists():
+        raise InputError("It exists already, and measured data is never overwritten.", args.touchstone)
 
 
 def _job(args: argparse.Namespace, scenario: Any, given: dict[str, Any]) -> "Result":

@@ -25,7 +25,7 @@ def measurement(result: Result) -> str:
 
 def _checks(point: Row) -> str:
     rows = [
-        ("Probe", point["probe_dbc"], "{:.0f} dB against the output wave".format),
+        ("Probe", point["probe_dbc"], lambda level: f"{round(level)} dB against the output wave"),
         ("Probe offset", point.get("probe_offset_hz"), lambda hertz: f"± {hertz_text(hertz, 3)}"),
         ("Conjugate term", point["conjugate_term"], "{:.3f}".format),
         ("Cross-check", point["cross_check"], lambda share: f"{100 * share:.2f} %"),

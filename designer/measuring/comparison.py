@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from designer.matching.bias import within_supply
 from designer.measuring.common import check_accepted, check_mismatches, check_reach, heading
 from designer.operating import middle_bias
 from designer.progress import Event, Progress, silent
@@ -46,7 +47,7 @@ def compare_methods(
     The drives rise to the top of the scenario's range unless they are given. Each row holds a method's
     distance from the adequate S, and how well its S gives back the power meter's gain. S is in 50 Ω.
     """
-    scenario = as_scenario(scenario)
+    scenario = within_supply(as_scenario(scenario))
     check_mismatches(list(mismatches))
     if drives_dbm is None:
         span = scenario.search.drive_dbm

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from designer.matching.bias import within_supply
 from designer.measuring.common import as_method, check_accepted, check_reach, heading
 from designer.operating import as_reflection, middle_bias, middle_drive
 from designer.progress import Event, Progress, silent
@@ -12,6 +13,7 @@ from designer.runs.result import Result
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from designer.session import never, open_session
+from designer.simulation import normalisation_notes
 from instrument.analyzer.rig import CalibratedRig
 from instrument.bench import Operator
 from instrument.readings import SMALL_SIGNAL, Setting
@@ -36,7 +38,7 @@ def measure(
     `method` is "classical", "two-signal", "modified" or "adequate". A scenario with no drive is
     measured at small signal, or in its oscillation if it is an oscillator that runs between these loads.
     """
-    scenario, chosen = as_scenario(scenario), as_method(method)
+    scenario, chosen = within_supply(as_scenario(scenario)), as_method(method)
     gammas = as_reflection(source, "source"), as_reflection(load, "load")
     with open_session(scenario, bench, seed, progress, operator, stop, calibration) as session:
         request, notes = middle_bias(scenario, session.device)
@@ -58,7 +60,7 @@ def measure(
         warnings += [where + warning for warning in each.warnings]
     points = [measured_point(each, z0) for each in found]
     measured = {"z0_ohm": z0, "method": chosen, "bias": bias_object(found[0].reading.bias), "points": points}
-    return Result(heading(session, warnings) | measured | {"notes": notes})
+    return Result(heading(session, warnings) | measured | {"notes": notes + normalisation_notes(z0)})
 
 
 def _runs(rig: CalibratedRig, setting: Setting, notes: list[str]) -> bool:

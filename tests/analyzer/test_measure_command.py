@@ -113,3 +113,15 @@ def test_verification_passes_a_sound_bench_and_fails_a_wrong_line(capsys, monkey
     monkeypatch.setattr(designer.measuring.verification, "LINES", (Worn(2.5, 2.5),))
     assert main(["measure", "driver", "--verify", *WAVES]) == 1
     assert "FAILED" in capsys.readouterr().out
+
+
+def test_measured_data_is_never_overwritten(capsys, tmp_path):
+    (file := tmp_path / "part.s2p").write_text("the vendor's")
+    assert main(["measure", "driver", "--touchstone", str(file)]) == 2
+    assert "exists already" in capsys.readouterr().err
+    assert file.read_text() == "the vendor's"
+
+
+def test_the_bias_is_one_that_the_scenarios_supply_can_give():
+    scenario = load_scenario("driver", {"matching.supply": "2.7 V", "simulation.receivers": "waves"})
+    assert measure(scenario).bias["output_voltage_v"] < 2.7
