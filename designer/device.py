@@ -105,11 +105,11 @@ def _coarse_grid(scenario: Scenario, data: NetworkData) -> list[str]:
 
 
 def _unused_keys(scenario: Scenario) -> list[str]:
-    search, table = scenario.search, scenario.device
+    search, table = scenario.document.get("search", {}), scenario.device
     given = {
-        "search.output_voltage": search.output_voltage_v,
-        "search.quiescent_current": search.quiescent_current_a,
-        "search.input_voltage": search.input_voltage_v,
+        **{
+            f"search.{key}": key in search for key in ("output_voltage", "quiescent_current", "input_voltage")
+        },
         "device.part": table.part,
         "device.input_feed": table.input_feed_ohm,
         "device.temperature": table.temperature_c != DeviceTable.temperature_c,

@@ -59,9 +59,8 @@ def _summary(found: "Exploration") -> str:
     from designer.plots.text import column_text, label_and_unit
     from instrument.text.safe import one_line
 
-    counts = (
-        f"{len(found.readings)} points: {found.meets.sum()} meet the spec, {sum(found.unstable)} are unstable"
-    )
+    meeting = f"{found.meets.sum()} meet the spec, " if found.spec else ""
+    counts = f"{len(found.readings)} points: {meeting}{sum(found.unstable)} are unstable"
     heading = f"{one_line(found.name)}: {found.kind} ({found.origin})\n{counts}"
     summary = table([(label_and_unit(key)[0], column_text(key, v)) for key, v in found.summary.items()])
     ending = f"Folder: {found.folder} (open report.html; points.csv holds every point)"
@@ -93,7 +92,8 @@ def _best_of_pull(found: "Exploration") -> list[list[str]]:
 def _rows(found: "Exploration") -> list[list[str]]:
     from designer.plots.text import column_text, label_and_unit
 
-    keys = [key for key in dict.fromkeys((*found.axes, *_SHOWN, *found.derived)) if key in found.columns]
+    wanted = (*found.axes, *_SHOWN, *(line.figure.key for line in found.spec), *found.derived)
+    keys = [key for key in dict.fromkeys(wanted) if key in found.columns]
     columns = [found.column(key) for key in keys]
     points = found.front if found.kind == "trade-off" else range(len(found.readings))
     return [["Point", *(label_and_unit(key)[0] for key in keys)]] + [

@@ -1,6 +1,7 @@
 """One exploration on one rig: where it starts from, and how each of its points is read."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from designer.exploring import plans
 from designer.exploring.front import FrontSearch, without_lines
@@ -36,6 +37,7 @@ def find_base(rig: Rig, request: Request, progress: Progress) -> Base | None:
     scenario, hertz = request.at_middle, request.middle_hz
     if request.around is not None:
         return Base(request.around, "What is not swept comes from the chosen point.")
+    given = _given_reflections(rig, request)
     needed = {"load-pull": [request.source], "source-pull": [request.load]}
     open_ends = None in needed.get(request.kind, [request.source, request.load])
     if open_ends and any(line.name not in WHOLE_AMPLIFIER_LINES for line in scenario.spec):
@@ -48,15 +50,20 @@ def find_base(rig: Rig, request: Request, progress: Progress) -> Base | None:
         bias = middle_of_ranges(scenario)[0] if scenario.search.output_voltage_v else None
         setting = Setting(hertz, bias, middle_drive(scenario)[0], 0j, 0j)
         note = "Bias and drive are at the middle of their ranges, and a Γ that is not given is 0."
-    for side, name, given in ((Side.INPUT, "source", request.source), (Side.OUTPUT, "load", request.load)):
-        if given is not None:
-            if abs((nearest := rig.nearest(side, hertz, given)) - given) > 1e-3:
+    return Base(replace(setting, **given), note)
+
+
+def _given_reflections(rig: Rig, request: Request) -> dict[str, Any]:
+    given = {}
+    for side, name, gamma in ((Side.INPUT, "source", request.source), (Side.OUTPUT, "load", request.load)):
+        if gamma is not None:
+            if abs((nearest := rig.nearest(side, request.middle_hz, gamma)) - gamma) > 1e-3:
                 raise InputError(
-                    f"The {name} tuner cannot give |Γ| = {abs(given):.3f} at that angle; "
+                    f"The {name} tuner cannot give |Γ| = {abs(gamma):.3f} at that angle; "
                     f"the nearest that it reaches has |Γ| = {abs(nearest):.3f}."
                 )
-            setting = replace(setting, **{name: given})
-    return Base(setting, note)
+            given[name] = gamma
+    return given
 
 
 class Sweep:

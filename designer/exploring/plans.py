@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from designer.scenario.checks import is_linear
 from designer.scenario.model import Scenario
 from instrument.arrays import Complexes
 from instrument.bench import Side
@@ -52,13 +53,19 @@ def _spread(bounds: Range, count: int) -> list[float]:
     return [bounds.min] if bounds.fixed else np.linspace(bounds.min, bounds.max, count).tolist()
 
 
+def check_bias_sweep(scenario: Scenario) -> None:
+    table = scenario.search
+    if is_linear(scenario) and table.output_voltage_v is None:
+        raise InputError("Measured data is at one bias, so there is none to sweep.", scenario.path)
+    spans = (table.output_voltage_v, table.quiescent_current_a, table.input_voltage_v)
+    if all(span is None or span.fixed for span in spans):
+        raise InputError("A bias sweep needs a range of voltage or current.", scenario.path, "search")
+
+
 def bias_sweep(scenario: Scenario, base: Setting, points: int) -> Plan:
     table = scenario.search
     volts, opening = table.output_voltage_v, table.quiescent_current_a or table.input_voltage_v
-    if volts is None or opening is None:
-        raise InputError("This device takes no bias, so there is none to sweep.", scenario.path)
-    if volts.fixed and opening.fixed:
-        raise InputError("A bias sweep needs a range of voltage or current.", scenario.path, "search")
+    assert volts is not None and opening is not None
     key = "quiescent_current_a" if table.quiescent_current_a else "input_voltage_v"
     curves = 1 if volts.fixed else points if opening.fixed else max(2, round(np.sqrt(points) / 1.6))
     settings = tuple(

@@ -96,5 +96,7 @@ def check_request(request: Request, real_bench: bool) -> None:
             raise InputError(f"{quoted(name)} is not a figure that a bench reads.{suggest(name, readable)}")
         if name == "phase_noise" and scenario.line(name) is None:
             raise InputError("Phase noise needs its offset, from a line in the spec.", scenario.path, "spec")
+    if kind == "bias":
+        plans.check_bias_sweep(scenario)
     needs = replace(request.on_the_bench, frequencies_hz=scenario.frequencies_hz)
     check_for_design(replace(needs, spec=needs.spec or (SpecLine("gain"),)), real_bench)

@@ -17,7 +17,9 @@ from instrument.readings import Reading
 def values_of(reading: Reading) -> dict[str, float]:
     """A reading's setting and figures under their column names. A rejected one has no figures."""
     setting = reading.setting
-    values = {"frequency_hz": setting.frequency_hz, "drive_dbm": setting.drive_dbm}
+    # An oscillator has no drive, and no frequency but the one that was read.
+    driven = setting.drive_dbm is not None
+    values = {"frequency_hz": setting.frequency_hz if driven else None, "drive_dbm": setting.drive_dbm}
     for bias in (setting.bias, reading.bias):
         for key in ("output_voltage_v", "quiescent_current_a", "input_voltage_v"):
             if getattr(bias, key, None) is not None:

@@ -1,7 +1,7 @@
 """`explore`: pulls, sweeps and trade-offs, on any bench."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,13 +18,15 @@ from designer.progress import Event, Progress, silent
 from designer.runs.folder import JOURNAL
 from designer.runs.journal import Entry, Journal
 from designer.runs.plain import restore
+from designer.scenario.checks import without_idle_bias
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from designer.search.logbook import verdicts_of
 from designer.session import never
 from instrument.bench import Operator
-from instrument.errors import InputError, Stopped
+from instrument.errors import InputError, ShutdownUnconfirmed, Stopped
 from instrument.readings import Reading, Setting
+from instrument.text.quantities import format_quantity
 
 _MOST_WORKERS = 256
 
@@ -60,13 +62,15 @@ def explore(
     check_kind(kind)
     given = [None if g is None else as_reflection(g, n) for g, n in ((source, "source"), (load, "load"))]
     count = KINDS[kind] if points is None else points
-    scenario = within_supply(as_scenario(scenario))
+    scenario = within_supply(without_idle_bias(as_scenario(scenario), real_bench=bool(bench)))
     request = Request(scenario, kind, count, given[0], given[1], tuple(figures), around, ideal, seed or 0)
     check_request(request, real_bench=bool(bench))
     if not 1 <= workers <= _MOST_WORKERS:
         raise InputError(f"It must be from 1 to {_MOST_WORKERS}.", place="workers")
     if bench and (ideal or workers > 1 or storage):
         raise InputError("A real bench takes one worker, no storage, and is not ideal.", place="bench")
+    if ideal and calibration:
+        raise InputError("Ideal instruments take none.", place="calibration")
 
     read: dict[int, Reading] = {}
     with ExitStack() as stack:
@@ -82,6 +86,12 @@ def explore(
             job = job_for(opened.rig, request, base)
             readings = ((point, job.read(point)) for point in range(job.points))
         journal = Journal(folder / JOURNAL, synced=bool(bench))
+
+        def write() -> Exploration:
+            found = _gathered(request, opened, base, job, [read[point] for point in sorted(read)])
+            write_files(found := replace(found, folder=folder), scenario)
+            return found
+
         try:
             for point, reading in _until(stop, readings):
                 journal.append(Entry("search", reading))
@@ -90,10 +100,13 @@ def explore(
         except Stopped:
             pass
         finally:
-            stack.close()  # the bench goes down before the files are written
-            exploration = _gathered(request, opened, base, job, [read[point] for point in sorted(read)])
-            exploration = replace(exploration, folder=folder)
-            write_files(exploration, scenario)
+            try:
+                stack.close()  # the bench goes down before the files are written
+            except ShutdownUnconfirmed:
+                with suppress(Exception):  # nothing may hide that alarm
+                    write()
+                raise
+            exploration = write()
     return exploration
 
 
@@ -135,9 +148,10 @@ def _gathered(
         notes.append(f"It stopped after {len(readings)} of {job.points} points.")
     if job.points < request.points and request.kind.endswith("-pull"):
         notes.append(f"{request.points - job.points} points lie beyond the tuner's reach, and are left out.")
-    if unsolved := sum(reading.rejected == "unsolved" for reading in readings):
-        notes.append(f"At {unsolved} points the simulation did not converge, so they have no figures.")
+    notes += _rejections(readings)
     scenario = request.scenario
+    if request.kind != "frequency" and len(scenario.frequencies_hz) > 1:
+        notes.append(f"Of the band, only {format_quantity(request.middle_hz, 'Hz')} was explored.")
     spec = tuple(
         line for line in scenario.spec if request.kind != "trade-off" or line.name not in request.figures
     )
@@ -154,3 +168,15 @@ def _gathered(
         if not found.front:
             notes.append("No point met the rest of the spec, so there is no front.")
     return replace(found, notes=(*notes, *opened.warnings))
+
+
+def _rejections(readings: Sequence[Reading]) -> list[str]:
+    """Why points have no figures. Those that oscillate are shown as unstable instead."""
+    by_cause: dict[str, list[Reading]] = {}
+    for reading in readings:
+        if reading.rejected and reading.rejected != "oscillation":
+            by_cause.setdefault(reading.rejected, []).append(reading)
+    return [
+        f"{len(alike)} of the points gave no figures ({cause}). The first: {alike[0].detail}"
+        for cause, alike in by_cause.items()
+    ]

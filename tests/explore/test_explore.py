@@ -1,6 +1,8 @@
 import csv
 import json
 import multiprocessing
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,9 +12,13 @@ from designer.cli.main import main
 from designer.exploring.front import undominated
 from designer.exploring.onward import scenario_at
 from designer.exploring.plans import disc
+from designer.exploring.result import Exploration
+from designer.exploring.rigs import open_rig
 from designer.exploring.shared import SharedStudy
 from designer.runs.folder import run_readings
-from instrument.errors import InputError
+from designer.scenario.spec import SpecLine
+from instrument.errors import InputError, ShutdownUnconfirmed
+from instrument.readings import Reading, Setting
 
 SOURCE, LOAD = "0.4@170", "0.3@50"
 
@@ -153,6 +159,7 @@ def test_a_second_machine_goes_on_where_the_first_stopped(storage, monkeypatch):
         ({"kind": "trade-off", "figures": ["gain"]}, "two or three"),
         ({"figures": ["noise_figur"]}, "noise_figure"),
         ({"workers": 0}, "from 1 to"),
+        ({"ideal": True, "calibration": "saved.json"}, "take none"),
         ({"workers": 2, "bench": "lab.toml"}, "one worker"),
     ],
 )
@@ -167,3 +174,54 @@ def test_a_file_that_is_no_journal_is_left_as_it_is(tmp_path):
     with pytest.raises(InputError, match="not an Optuna journal"):
         designer.explore("driver", source=0, ideal=True, storage="notes.txt")
     assert (tmp_path / "notes.txt").read_text() == "my notes"
+
+
+@pytest.mark.parametrize("ideal", [True, False])
+def test_measured_data_is_explored_without_the_bias_keys_that_it_cannot_use(tmp_path, ideal):
+    keys = {"search.output_voltage": {"min": "2 V", "max": "3 V"}, "search.quiescent_current": "5 mA"}
+    scenario = designer.load_scenario(linear_device(tmp_path), keys)
+    found = designer.explore(scenario, points=9, ideal=ideal)
+    assert np.isfinite(found.column("gain_db")).all()
+    assert "output_voltage_v" not in found.columns
+    assert "Not used: search.output_voltage" in " ".join(found.notes)
+    with pytest.raises(InputError, match="none to sweep"):
+        designer.explore(scenario, "bias", ideal=ideal)
+
+
+def test_a_silent_oscillator_has_no_frequency_and_does_not_meet_its_window():
+    silent = Reading(Setting(2e9, None, None, 0j, 0j), None, 0j, 0j, ((), ()))
+    running = replace(silent, figures={"frequency_hz": 2.01e9})
+    window = (SpecLine("frequency", 1.9e9, 2.1e9),)
+    found = Exploration("load-pull", "", "", window, (silent, running), (), (False, False))
+    assert found.column("frequency_hz") == pytest.approx([np.nan, 2.01e9], nan_ok=True)
+    assert list(found.meets) == [False, True]
+
+
+def test_the_notes_name_the_limit_that_left_points_empty_and_the_one_frequency_of_a_band():
+    keys = {"limits.output_current": "19 mA", "spec.frequency": ["1.8 GHz", "2 GHz"]}
+    scenario = designer.load_scenario("driver", keys)
+    notes = " ".join(
+        designer.explore(scenario, "drive", points=6, source=SOURCE, load=LOAD, ideal=True).notes
+    )
+    assert "limits.output_current is 19 mA" in notes
+    assert "only 2 GHz" in notes
+
+
+def test_a_reflection_out_of_reach_is_refused_before_the_search():
+    events = []
+    with pytest.raises(InputError, match="cannot give"):
+        designer.explore("driver", "drive", source=0.97, ideal=True, progress=events.append)
+    assert not [event for event in events if event.stage == "search"]
+
+
+def test_the_points_are_written_though_the_shutdown_fails(tmp_path, monkeypatch):
+    @contextmanager
+    def failing(*given):
+        with open_rig(*given) as opened:
+            yield opened
+        raise ShutdownUnconfirmed("The supply does not answer.")
+
+    monkeypatch.setattr("designer.exploring.run.open_rig", failing)
+    with pytest.raises(ShutdownUnconfirmed):
+        designer.explore(linear_device(tmp_path), points=9, source=0, ideal=True, out="kept")
+    assert len((tmp_path / "kept" / "points.csv").read_text(encoding="utf-8").splitlines()) == 10
