@@ -22,12 +22,11 @@ def stop(desk: Desk) -> None:
     path = desk.bench
     if path is None:
         return
-    device = desk.draft.check().device
 
     def work(job: Job) -> None:
         bench = open_bench(read_bench_file(path), job.operator)
         try:
-            shut_down(bench, device.bias_plan if device else None)
+            shut_down(bench, None)  # the set-up's device may not be the one in the fixture
         finally:
             bench.close()
         desk.alarm = None

@@ -1,5 +1,7 @@
 """Jobs on their threads, and the manual panel's hold on the bench."""
 
+from contextlib import closing
+
 import pytest
 
 from designer.scenario.load import load_scenario
@@ -8,9 +10,13 @@ from designer.ui import manual, power
 from designer.ui.desk import Desk
 from designer.ui.job import Job
 from designer.ui.manual import ManualJob, setting_of
+from instrument.bench import Side
 from instrument.errors import InputError, Refused, ShutdownUnconfirmed
 from instrument.readings import Method
+from instrument.visa.bench import open_bench
+from instrument.visa.bench_file import read_bench_file
 from tests.support.app import until
+from tests.support.emulated import DEVICE, power_up, unattended
 
 KNOBS = {"output_voltage": "3 V", "quiescent_current": "15 mA", "drive": "-10 dBm"}
 TYPED = KNOBS | {"source": "0.4@170", "load": "0.3@60"}
@@ -40,6 +46,22 @@ def test_a_second_click_does_not_confirm_the_next_step(desk):
     power.stop(desk)
     until(lambda: not job.running, "the stop")
     assert job.stopped and job.outcome is None
+
+
+def test_stop_with_no_job_powers_down_what_was_left_on(desk):
+    desk.use_bench(None, emulated=True)
+    try:
+        with closing(open_bench(read_bench_file(desk.bench), unattended)) as bench:
+            bench.connect(DEVICE)
+            power_up(bench)
+            assert all(bench.read_supply(side).on for side in Side)
+        power.stop(desk)
+        until(lambda: not desk.busy, "the shutdown")
+        assert power.state_of(desk)[0] == "Bench powered down"
+        with closing(open_bench(read_bench_file(desk.bench), unattended)) as bench:
+            assert not any(bench.read_supply(side).on for side in Side)
+    finally:
+        desk.use_bench(None)
 
 
 def test_an_unconfirmed_shutdown_is_never_called_powered_down(desk):

@@ -91,6 +91,9 @@ def test_another_rank_is_built_from_the_same_measurements_and_compared(desk, res
     assert second.points == result.points
     assert open_run(first).to_dict() == result.to_dict()
 
+    after_pressing(page("results"), "Edit its set-up", desk)
+    assert (desk.draft.ready().name, desk.draft.ready().matching.candidate) == (result.name, 2)
+
     app = page("history")
     for row in (0, 1):
         text_of(app)

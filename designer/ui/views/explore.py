@@ -85,7 +85,7 @@ def _controls(desk: Desk, kind: str, label: str) -> None:
         text_field(choices, f"points:{kind}", "Points", placeholder=str(KINDS[kind]), width=90)
         start = partial(_start, desk, kind, label)
         action("Run", start, type="primary", icon=":material/play_arrow:", disabled=desk.busy)
-        if desk.bench is None:
+        if desk.bench is None and desk.draft.kind == "amplifier":
             flag_field(choices, "ideal", "Ideal instruments", False, help="No errors, no calibration: faster")
         st.space("stretch")
         if (job := desk.jobs.get(kind)) and job.outcome is not None and job.outcome.folder:
@@ -110,7 +110,8 @@ def _start(desk: Desk, kind: str, label: str) -> None:
 
 def _job(desk: Desk, name: str, label: str, scenario: Scenario, kind: str, options: dict[str, Any]) -> Job:
     options = options | {"bench": desk.bench, "seed": desk.seed}
-    options["ideal"] = desk.bench is None and desk.choices.get("ideal") == "true"
+    if desk.bench is None and scenario.kind == "amplifier":
+        options["ideal"] = desk.choices.get("ideal") == "true"
     return Job(name, label, lambda job: explore(scenario, kind, **options, **job.hooks), desk.bench, scenario)
 
 
