@@ -1,6 +1,5 @@
 """The DC operating point."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -110,11 +109,13 @@ def _bracket(network: Network, feed: Feed, wanted_a: float, output_v: float) -> 
     """The two biases nearest to 0 V at the input that have the wanted current between them."""
     rest = solve_bias(network, feed, np.array([0.0, output_v]), None)
     last = {1: rest, -1: rest}
-    for volts, sign in product(_TRIAL_INPUTS_V, last):
-        with suppress(SolveError):
-            point = solve_bias(network, feed, np.array([sign * volts, output_v]), last[sign])
+    for volts, sign in product(_TRIAL_INPUTS_V, (1, -1)):
+        if sign not in last:
+            continue
+        near = last.pop(sign)  # a side that fails once is not followed further
+        if point := _newton(network, feed, np.array([sign * volts, output_v]), near.controls):
             if (point.current_a[1] < wanted_a) != (rest.current_a[1] < wanted_a):
-                return [last[sign], point]
+                return [near, point]
             last[sign] = point
     return None
 
