@@ -150,6 +150,8 @@ def _prototype(
     by_distance = "so the networks are ranked by distance from the targets."
     if scenario.kind != "amplifier":
         return None, [f"An oscillator is only trimmed by `design`, {by_distance}"]
+    if not scenario.spec:
+        return None, [f"The scenario has no spec lines, {by_distance}"]
     recorded = _as_measured(brief, beside / "result.json")
     if scenario.device.file is None and recorded is None:
         return None, [f"There is no device file, and no run's result beside the targets, {by_distance}"]

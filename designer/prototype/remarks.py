@@ -38,6 +38,9 @@ def explanation(candidate: Candidate) -> list[str]:
         said.append(f"The prototype oscillates near {where}, and no damping that was tried stops it.")
     elif found and not found.stable:
         said.append("The prototype is stable at rest, but oscillates at the working drive.")
+    failing = {verdict.line.name for verdict in candidate.worst if not verdict.met}
+    if candidate.task.scheme is not Scheme.TWO_SUPPLIES and failing & {"efficiency", "dc_efficiency"}:
+        said.append("Efficiency counts what the bias resistors burn. A lower matching.supply wastes less.")
     said += obstacles("source", brief.hertz, brief.source) + obstacles("load", brief.hertz, brief.load)
     losses = [max(point[key] for point in candidate.checked) for key in ("input_loss_db", "output_loss_db")]
     said.append(

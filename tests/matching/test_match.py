@@ -85,6 +85,14 @@ def test_the_user_can_pick_another_candidate(tmp_path):
     assert second.networks["input"] == first.candidates["source"][1]["network"] != first.networks["input"]
 
 
+def test_a_scenario_with_no_spec_lends_its_matching_table(tmp_path):
+    lines = dict.fromkeys(("spec.gain", "spec.output_power", "spec.noise_figure", "spec.efficiency"))
+    overrides = lines | {"matching.technology": "microstrip"}
+    result = match(table(tmp_path), scenario="driver", overrides=overrides, out=tmp_path / "out")
+    assert result.met and result.prototype is None and "no spec lines" in result.notes[0]
+    assert "line" in result.networks["input"]
+
+
 def test_an_active_target_gets_its_cause_and_the_nearest_network(tmp_path, capsys):
     assert main(["match", str(table(tmp_path, -1.2 + 0j)), "--out", str(tmp_path / "out"), "--json"]) == 1
     result = json.loads(capsys.readouterr().out)
