@@ -8,14 +8,16 @@ from designer.exploring import plans
 from designer.exploring.front import check_figures
 from designer.runs.inputs import fingerprint
 from designer.runs.plain import plain
-from designer.scenario.checks import check_for_design
+from designer.scenario.checks import check_for_design, is_linear
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, SpecLine
 from designer.search.goal import WHOLE_AMPLIFIER_LINES
 from designer.search.logbook import ON_REQUEST
 from instrument.errors import InputError
 from instrument.readings import Setting
+from instrument.rf.touchstone import read_touchstone
 from instrument.text.names import listed, quoted, suggest
+from instrument.text.quantities import format_quantity
 
 # Each kind, and its number of points where none is given.
 KINDS = {"load-pull": 200, "source-pull": 200, "drive": 31, "bias": 40, "frequency": 11, "trade-off": 80}
@@ -98,5 +100,20 @@ def check_request(request: Request, real_bench: bool) -> None:
             raise InputError("Phase noise needs its offset, from a line in the spec.", scenario.path, "spec")
     if kind == "bias":
         plans.check_bias_sweep(scenario)
-    needs = replace(request.on_the_bench, frequencies_hz=scenario.frequencies_hz)
+    needs = request.on_the_bench
+    if kind == "frequency":
+        _check_data_covers_sweep(needs)
+    else:
+        needs = replace(needs, frequencies_hz=scenario.frequencies_hz)
     check_for_design(replace(needs, spec=needs.spec or (SpecLine("gain"),)), real_bench)
+
+
+def _check_data_covers_sweep(swept: Scenario) -> None:
+    file, hertz = swept.device.file, swept.frequencies_hz
+    if file is not None and is_linear(swept):
+        data = read_touchstone(file, ports=2)
+        if not data.covers(hertz).all():
+            ends = (hertz[0], hertz[-1], *data.frequencies_hz[[0, -1]])
+            low, high, first, last = (format_quantity(end, "Hz") for end in ends)
+            cause = f"The sweep runs from {low} to {high}, and this data from {first} to {last}."
+            raise InputError(f"{cause} Give a band within it as spec.frequency.", file)

@@ -150,6 +150,9 @@ def _gathered(
         notes.append(f"{request.points - job.points} points lie beyond the tuner's reach, and are left out.")
     notes += _rejections(readings)
     scenario = request.scenario
+    quiet = sum(not reading.rejected and reading.oscillation_hz is None for reading in readings)
+    if scenario.kind == "oscillator" and quiet:
+        notes.append(f"At {quiet} of the points the device does not oscillate.")
     if request.kind != "frequency" and len(scenario.frequencies_hz) > 1:
         notes.append(f"Of the band, only {format_quantity(request.middle_hz, 'Hz')} was explored.")
     spec = tuple(

@@ -12,13 +12,10 @@ from designer.cli.main import main
 from designer.exploring.front import undominated
 from designer.exploring.onward import scenario_at
 from designer.exploring.plans import disc
-from designer.exploring.result import Exploration
 from designer.exploring.rigs import open_rig
 from designer.exploring.shared import SharedStudy
 from designer.runs.folder import run_readings
-from designer.scenario.spec import SpecLine
 from instrument.errors import InputError, ShutdownUnconfirmed
-from instrument.readings import Reading, Setting
 
 SOURCE, LOAD = "0.4@170", "0.3@50"
 
@@ -189,12 +186,11 @@ def test_measured_data_is_explored_without_the_bias_keys_that_it_cannot_use(tmp_
 
 
 def test_a_silent_oscillator_has_no_frequency_and_does_not_meet_its_window():
-    silent = Reading(Setting(2e9, None, None, 0j, 0j), None, 0j, 0j, ((), ()))
-    running = replace(silent, figures={"frequency_hz": 2.01e9})
-    window = (SpecLine("frequency", 1.9e9, 2.1e9),)
-    found = Exploration("load-pull", "", "", window, (silent, running), (), (False, False))
-    assert found.column("frequency_hz") == pytest.approx([np.nan, 2.01e9], nan_ok=True)
-    assert list(found.meets) == [False, True]
+    found = designer.explore("oscillator", "bias", points=4, source=0, load=0)
+    assert np.isnan(found.column("frequency_hz")).all()
+    assert not replace(found, spec=found.spec[:1]).meets.any()
+    assert found.spec[0].name == "frequency"
+    assert "At 4 of the points the device does not oscillate." in found.notes
 
 
 def test_the_notes_name_the_limit_that_left_points_empty_and_the_one_frequency_of_a_band():
@@ -225,3 +221,9 @@ def test_the_points_are_written_though_the_shutdown_fails(tmp_path, monkeypatch)
     with pytest.raises(ShutdownUnconfirmed):
         designer.explore(linear_device(tmp_path), points=9, source=0, ideal=True, out="kept")
     assert len((tmp_path / "kept" / "points.csv").read_text(encoding="utf-8").splitlines()) == 10
+
+
+def test_a_frequency_sweep_beyond_the_data_says_so(tmp_path):
+    scenario = designer.load_scenario(linear_device(tmp_path), {"spec.frequency": "3.5 GHz"})
+    with pytest.raises(InputError, match=r"sweep runs from 2\.8 GHz to 4\.2 GHz"):
+        designer.explore(scenario, "frequency")
