@@ -47,6 +47,7 @@ def judged(label: str, scenario: Scenario, seed: int) -> None:
             )
             row += f"  |Δ| {result.points[0].get('loop_residual') or float('nan'):.3f}"
             row += f"{point['output_power_dbm']:6.1f} dBm{point['phase_noise_dbc_hz']:7.1f} dBc/Hz"
+            row += f"{point['harmonics_dbc']:4.0f} dBc"
             row += f"  ngspice {100 * (hertz / point['frequency_hz'] - 1):+.3f} %"
             row += f" {power_dbm - point['output_power_dbm']:+.2f} dB"
     print(row, flush=True)

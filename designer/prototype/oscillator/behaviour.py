@@ -20,7 +20,7 @@ _OFFSETS_A_DECADE = 4
 
 def tuning(candidate: Candidate) -> list[Running]:
     """By rising trimmer value, as far each way as the one mode starts surely and runs steadily."""
-    tester, found = candidate.tester, [candidate.running]
+    tester, found = candidate.tester.rough, [candidate.running]
     for factor in (_TUNING_STEP, 1 / _TUNING_STEP):
         last = candidate.running
         for _ in range(_TUNING_STEPS):
@@ -70,7 +70,7 @@ def pushing_hz_per_v(candidate: Candidate) -> float | None:
 
 def pulling(candidate: Candidate) -> Found:
     """With a mismatched load at every phase. A phase that stops it or brings another tone is lost."""
-    tester, running = candidate.tester, candidate.running
+    tester, running = candidate.tester.rough, candidate.running
     turns = np.exp(2j * np.pi * np.arange(_PULLING_PHASES) / _PULLING_PHASES)
     tried = [
         tester.run(running.circuit, running, load) for load in 10 ** (-PULLING_RETURN_LOSS_DB / 20) * turns
@@ -96,7 +96,7 @@ def trimmed_yield(candidate: Candidate, seed: int) -> Found | None:
     """Of builds within tolerance, each with its trimmer set anew."""
     if candidate.running.state is None:
         return None
-    tester, random = candidate.tester, np.random.default_rng(seed)
+    tester, random = candidate.tester.rough, np.random.default_rng(seed)
     failures, passed = Counter[str](), 0
     for _ in range(BUILDS):
         running = tester.trimmed(random_build(tester, candidate.circuit, random), candidate.running)

@@ -10,7 +10,7 @@ import numpy as np
 from designer.matching.bias import BIAS
 from designer.matching.synthesis import mismatch
 from designer.prototype.goal import LIMITS
-from designer.prototype.oscillator.circuit import Circuit, Running, Tester, starts_alone
+from designer.prototype.oscillator.circuit import SAME_MODE, Circuit, Running, Tester
 from designer.prototype.oscillator.simulated import Solved
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Verdict, judge
@@ -19,6 +19,7 @@ from instrument.circuit.stability import Stability
 ENOUGH_MARGIN = 1.0  # in decibels or their like; more earns no better rank
 BRISK_START = 0.04  # nepers a cycle
 WELL_DAMPED = 0.35  # the least |1 + T| at which no other mode is near starting
+CLEAN_DBC = -15.0  # harmonics are held to this where they can be, whatever the spec says
 FAITHFUL = 0.12  # the mismatch from a target within which the bench's own figures still hold
 _TRIAL_BUILDS = 8
 _BIAS_RESISTORS = ("input_ohm", "output_ohm", "common_ohm", "upper_ohm", "lower_ohm")
@@ -99,7 +100,10 @@ class Candidate:
 
     @cached_property
     def one_mode(self) -> bool | None:
-        return starts_alone(self.start_up, self.tester.hertz) if self.start_up else None
+        if self.start_up is None:
+            return None
+        near = abs(self.running.frequency_hz / self.tester.hertz - 1) < SAME_MODE
+        return near and self.start_up.growing_poles == 2
 
     @property
     def steady(self) -> bool | None:
@@ -118,6 +122,24 @@ class Candidate:
         return self.running.state is not None or max(self.distances) <= FAITHFUL
 
     @property
+    def impurity_db(self) -> float:
+        """How far the strongest harmonic lies above `CLEAN_DBC`."""
+        return max(self.running.figures.get("harmonics_dbc", CLEAN_DBC) - CLEAN_DBC, 0.0)
+
+    @property
+    def multiplies(self) -> bool:
+        """Whether a harmonic is the strongest tone at the connector."""
+        return self.impurity_db > -CLEAN_DBC
+
+    @property
+    def clean(self) -> bool:
+        return self.impurity_db < 2
+
+    @property
+    def on_frequency(self) -> bool:
+        return all(verdict.met for verdict in self.verdicts if verdict.line.name == "frequency")
+
+    @property
     def within_spec(self) -> bool:
         return all(verdict.met for verdict in self.verdicts) and all(row["met"] for row in self.limits)
 
@@ -127,7 +149,7 @@ class Candidate:
 
     @property
     def met(self) -> bool:
-        return self.within_spec and self.sound
+        return self.within_spec and self.sound and not self.multiplies
 
     @cached_property
     def tightest(self) -> tuple[str | None, float]:
@@ -153,7 +175,7 @@ class Candidate:
     @property
     def comfortable(self) -> bool:
         roomy = self.tightest[1] >= ENOUGH_MARGIN / 2 and self.growth >= BRISK_START / 2
-        return self.met and roomy and self.sure_share == 1
+        return self.met and self.clean and roomy and self.sure_share == 1
 
     @cached_property
     def rank(self) -> tuple[int, float]:
@@ -161,10 +183,12 @@ class Candidate:
         scenario, figures = self.tester.task.scenario, self.running.figures
         if not self.met:
             missed = sum(min(max(-v.margin / v.line.scale, 0), 100) for v in self.verdicts)
-            return 2 - self.sound, missed + sum(not row["met"] for row in self.limits)
+            return 2 - self.sound, missed + 0.1 * self.impurity_db + sum(
+                not row["met"] for row in self.limits
+            )
         worth = min(self.tightest[1], ENOUGH_MARGIN) + min(self.growth / BRISK_START, 1) + 2 * self.sure_share
         worth += min(abs(self.start_up.margin) / WELL_DAMPED, 1) if self.start_up else 0
-        worth -= 4 * self.tester.exposure(self.circuit)
+        worth -= 4 * self.tester.exposure(self.circuit) + 0.3 * self.impurity_db
         worth += objective(scenario, figures) - sum(self.distances) - 0.03 * len(self.circuit.values)
         worth += 0.04 * (figures["output_power_dbm"] - figures.get("phase_noise_dbc_hz", 0.0))
         return 0, -worth

@@ -88,6 +88,12 @@ class Tester(ABC):
         assert window is not None and window.min is not None and window.max is not None
         self._close_enough = min(2e-5, 0.05 * (window.max - window.min) / self.hertz)
         self._bare = task.bare_core()
+        self.rough: Tester = self  # for sweeps
+
+    @property
+    def exact(self) -> "Tester":
+        """A slower one, for the figures that are reported."""
+        return self
 
     @abstractmethod
     def run(self, circuit: Circuit, warm: Running | None = None, load: complex = 0) -> Running | None:
@@ -148,9 +154,7 @@ class Tester(ABC):
 
 def starts_alone(start_up: Stability, hertz: float) -> bool:
     """Whether exactly one mode grows from rest, and that near `hertz`."""
-    if start_up.growing_poles != 2:
-        return False
-    return abs(start_up.onsets[0][0] / hertz - 1) < SAME_MODE or start_up.round_trip(hertz) is not None
+    return start_up.growing_poles == 2 and abs(start_up.modes[0].frequency_hz / hertz - 1) < SAME_MODE
 
 
 def with_supply(circuit: Circuit, volts: float) -> Circuit:

@@ -32,11 +32,15 @@ def ranked_candidates(tester: Tester, seed: int, progress: Progress) -> list[Can
     random, found, spare = np.random.default_rng(seed), list[Candidate](), list[Pair]()
     search, refinements = tester.task.scenario.search, _REFINEMENTS * isinstance(tester, Simulator)
     ambitious = bool(search.maximise or search.minimise)
-    for message, pairs in _rounds(tester, random):
+    rounds = _Rounds(tester, random)
+    for message, pairs in rounds:
         progress(Event("prototype", message))
         spare, fresh = spare or pairs, _ranked(_trimmed(tester, _single_mode(tester, pairs)))
         found = _ranked([*found, *fresh])
-        for candidate in [each for each in fresh if each.sound][: min(refinements, 2)]:
+        if found and not found[0].clean and not rounds.filtering:
+            rounds.filtering = True
+            continue
+        for candidate in [each for each in fresh if each.sound and each.on_frequency][: min(refinements, 2)]:
             if found[0].comfortable and not ambitious:
                 break
             progress(Event("prototype", "Refining the circuit by simulation"))
@@ -46,45 +50,68 @@ def ranked_candidates(tester: Tester, seed: int, progress: Progress) -> list[Can
     shapes: dict[tuple[str, ...], Candidate] = {}
     for candidate in found or _ranked(_trimmed(tester, spare)):
         shapes.setdefault(tuple(network.describe() for network in candidate.circuit.networks), candidate)
-    return list(shapes.values())[:RANKED]
+    return _ranked(map(_exact, list(shapes.values())[:RANKED]))
+
+
+def _exact(candidate: Candidate) -> Candidate:
+    tester = candidate.tester.exact
+    running = tester.trimmed(candidate.circuit, candidate.running)
+    return Candidate(tester, running) if running else candidate
 
 
 def _ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
     return sorted(candidates, key=lambda candidate: candidate.rank)
 
 
-def _rounds(tester: Tester, random: np.random.Generator) -> Iterator[tuple[str, list[Pair]]]:
-    """Ever less plain pairs of networks, each round with what to tell the user."""
-    brief, aims = tester.task.brief, _aims(tester)
+class _Rounds:
+    """Ever less plain pairs of networks, each round with what to tell the user.
+
+    Once `filtering` is set, the round in hand is made again with harmonic filters, and so are the rest.
+    """
+
+    def __init__(self, tester: Tester, random: np.random.Generator) -> None:
+        self._tester, self._random = tester, random
+        self.filtering = tester.task.scenario.line("harmonics") is not None
+
+    def __iter__(self) -> Iterator[tuple[str, list[Pair]]]:
+        for message, aims, side in _plans(self._tester):
+            before = self.filtering
+            yield from self._plain_then_damped(message, aims, side)
+            if self.filtering != before:
+                yield from self._plain_then_damped("Filtering harmonics", aims, side)
+
+    def _plain_then_damped(
+        self, message: str, aims: list[Aim], side: Side
+    ) -> Iterator[tuple[str, list[Pair]]]:
+        tester, filters = self._tester, self.filtering
+        pairs = _pairs(_changed(aims, Side.OUTPUT, filters=filters), side, self._random)
+        yield message, pairs
+        if filters == self.filtering and any(_other_modes(tester, p) for p in pairs[:_TRIMMED_IN_A_ROUND]):
+            yield "Damping other modes", _damped(tester, pairs, self._random)
+
+
+def _plans(tester: Tester) -> Iterator[tuple[str, list[Aim], Side]]:
+    """Each with the side of its resonator."""
+    task = tester.task
+    source, load = complex(task.brief.source[0]), complex(task.brief.load[0])
+    # Chokes are sized for 50 Ω at least: away from its resonance, a resonator should look open.
+    input, output = (replace(blueprint, ohms=max(blueprint.ohms, Z0)) for blueprint in task.blueprints)
+    aims = [Aim(input, source, delivers=False), Aim(output, load, delivers=True)]
     # The resonator goes where the power is not, unless only the load reflects enough to hold one.
-    first = Side.INPUT if abs(brief.source[0]) > min(0.5, abs(brief.load[0])) else Side.OUTPUT
-    plans = [("Fitting a resonator and a match to the targets", aims, first)]
-    if tester.task.kit.options.technology == "microstrip":
+    first = Side.INPUT if abs(source) > min(0.5, abs(load)) else Side.OUTPUT
+    yield "Fitting a resonator and a match to the targets", aims, first
+    if task.kit.options.technology == "microstrip":
         aims = _changed(aims, first, blueprint=networks.lumped(aims[first].blueprint))
-        plans.append(("Trying a wound resonator", aims, first))
+        yield "Trying a wound resonator", aims, first
     if isinstance(tester, Simulator):
         target = aims[first].target
         stronger = target / abs(target) * (1 - _STRONGER * (1 - abs(target)))
-        plans.append(("Trying a resonator with less loss", _changed(aims, first, target=stronger), first))
-    plans.append(("Trying the resonator on the other side", aims, Side(1 - first)))
-    for message, asked, side in plans:
-        yield message, (pairs := _pairs(asked, side, random))
-        if not all(_other_modes(tester, pair) == 0 for pair in pairs[:_TRIMMED_IN_A_ROUND]):
-            yield "Damping other modes", _damped(tester, pairs, random)
+        yield "Trying a resonator with less loss", _changed(aims, first, target=stronger), first
+    yield "Trying the resonator on the other side", aims, Side(1 - first)
 
 
 def _changed(aims: Sequence[Aim], side: Side, **changes: Any) -> list[Aim]:
     return [replace(aim, **changes) if place == side else aim for place, aim in enumerate(aims)]
-
-
-def _aims(tester: Tester) -> list[Aim]:
-    task = tester.task
-    # Chokes are sized for 50 Ω at least: away from its resonance, a resonator should look open.
-    input, output = (replace(blueprint, ohms=max(blueprint.ohms, Z0)) for blueprint in task.blueprints)
-    return [
-        Aim(input, complex(task.brief.source[0]), delivers=False),
-        Aim(output, complex(task.brief.load[0]), True, filters=task.scenario.line("harmonics") is not None),
-    ]
 
 
 def _pairs(aims: Sequence[Aim], side: Side, random: np.random.Generator) -> list[Pair]:

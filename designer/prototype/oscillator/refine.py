@@ -9,6 +9,7 @@ import numpy as np
 from designer.matching import fit
 from designer.prototype.oscillator.candidate import (
     BRISK_START,
+    CLEAN_DBC,
     ENOUGH_MARGIN,
     WELL_DAMPED,
     Candidate,
@@ -25,6 +26,7 @@ _STEP = 3e-3
 _LENGTHS = (1.0, 0.4, 0.12)
 _REACH = 0.25  # of each logarithm, in one round
 _FREQUENCY_WEIGHT = 60.0  # the trimmer takes up what is left
+_PURITY_SCALE_DB = 6.0
 _AMBITION = 4.0  # how much better the scenario's objective is asked to get
 
 
@@ -40,7 +42,7 @@ def refined(candidate: Candidate) -> Candidate | None:
         if not problem.stock():
             break
         stocked.append(Candidate(candidate.tester, problem.here))
-        if stocked[-1].met:
+        if stocked[-1].met and stocked[-1].clean:
             break
     return min(stocked, key=lambda each: each.rank, default=None)
 
@@ -86,19 +88,20 @@ class _Problem:
         return np.clip(low, logs - reaches, logs), np.clip(high, logs, logs + reaches)
 
     def _outcome(self, running: Solved) -> Reals:
-        """The frequency, the objective, start-up and damping, then the margins."""
+        """The frequency, the objective, start-up, damping and purity, then the margins."""
         return np.array(
             [
                 np.log(running.frequency_hz / self._simulator.hertz),
                 objective(self._scenario, running.figures),
                 running.growth / BRISK_START,
                 abs(running.state.start_up.margin) / WELL_DAMPED,
+                1 + (CLEAN_DBC - running.figures["harmonics_dbc"]) / _PURITY_SCALE_DB,
                 *margins(self._scenario, running.figures).values(),
             ]
         )
 
     def _residuals(self, outcomes: Reals) -> Reals:
-        off, reached, sureness, found = np.split(outcomes, [1, 2, 4], axis=-1)
+        off, reached, sureness, found = np.split(outcomes, [1, 2, 5], axis=-1)
         search = self._scenario.search
         rows = [
             _FREQUENCY_WEIGHT * off,

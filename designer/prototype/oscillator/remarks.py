@@ -70,6 +70,8 @@ def explanation(candidate: Candidate) -> Iterator[str]:
         )
     if candidate.steady is False:
         yield "The oscillation is not steady: its amplitude would pulse, or a second tone would grow."
+    if candidate.multiplies:
+        yield "A harmonic is stronger than the carrier at the output, and no filter that was tried cures it."
     if not candidate.trusted:
         yield (
             f"The networks miss the targets by up to {max(candidate.distances):.2f} in reflection, too far "
@@ -86,6 +88,9 @@ def warnings(candidate: Candidate, described: Described) -> Iterator[str]:
             f"A load of {pulling['return_loss_db']:g} dB return loss stops it, or brings another tone, at "
             f"{pulling['phases_lost']} of {pulling['phases']} phases. Put a pad or a buffer after it."
         )
+    if not candidate.clean:
+        level = candidate.running.figures["harmonics_dbc"]
+        yield f"The output is rich in harmonics, up to {level:.0f} dBc. Put a low-pass filter after it."
     if candidate.growth < BRISK_START / 2:
         yield f"It grows by only {100 * candidate.growth:.1f} % a cycle: more loss would stop it."
     if candidate.met and spread and spread["pct"] < _LOW_YIELD_PCT:

@@ -1,5 +1,6 @@
 """An oscillator whose device has a card, by free-running harmonic balance."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -14,6 +15,8 @@ from instrument.errors import SolveError
 from instrument.rf.units import db, dbm
 
 _USUAL_OFFSET = 5e-4  # of the frequency, to the nearest decade: 1 MHz at 2 GHz
+_EXACT_ORDER = 24
+_GENTLE = 0.4  # nepers and radians of one round trip
 _FAINTEST, _NUDGE = 1e-15, 1e-4
 
 
@@ -25,6 +28,14 @@ class Simulator(Tester):
             10 ** np.round(np.log10(_USUAL_OFFSET * self.hertz))
         )
         self._core = lru_cache(maxsize=8)(self._new_core)
+        self._least_order = 0
+
+    @cached_property
+    def exact(self) -> "Simulator":
+        """Harmonics too weak to change the power can still move the frequency by 0.2 %."""
+        finer = copy(self)
+        finer._least_order = _EXACT_ORDER
+        return finer
 
     def _new_core(self, biasing: Biasing, ohms: tuple[float, float]) -> Modelled:
         assert self.task.stage is not None
@@ -38,6 +49,8 @@ class Simulator(Tester):
             if near and core.stability(terminations).growing_poles > near.start_up.growing_poles:
                 return None
             state = core.stage.oscillate(core.point, terminations, near)
+            if state and state.order < self._least_order:
+                state = state.finer(self._least_order)
         except SolveError:
             return None
         return Solved(self, circuit, core, state, state.frequency_hz) if state else None
@@ -61,13 +74,16 @@ class Solved(Running):
 
     @cached_property
     def growth(self) -> float:
-        """At start-up, in nepers a cycle: the round trip's gain over its delay. Exact where it is slow."""
+        """At start-up, in nepers a cycle: for a gentle loop, the round trip's gain over its delay."""
         hertz = self.frequency_hz * np.array([1.0, 1 + _NUDGE])
         gammas = np.transpose(self.simulator.terminations(self.circuit)(hertz))
         trips = np.linalg.eigvals(self.core.s(hertz) * gammas[:, None, :])
         here = trips[0, trips[0].real.argmax()]
         beside = trips[1, np.abs(trips[1] - here).argmin()]
-        return float(2 * np.pi * (_NUDGE * np.log(here) / np.log(beside / here)).imag)
+        growth = float(2 * np.pi * (_NUDGE * np.log(here) / np.log(beside / here)).imag)
+        if growth > 0 and abs(np.log(here)) < _GENTLE:
+            return growth
+        return self.state.modes[0].growth_per_s / self.frequency_hz
 
     @cached_property
     def figures(self) -> dict[str, float]:
