@@ -48,6 +48,7 @@ def assert_whole_design_holds(scenario, folder):
     s, targets = np.array(point["s"]) @ [1, 1j], (point["source_reflection"], point["load_reflection"])
     assert abs(loop_determinant(s, *(complex(*target) for target in targets))) <= 0.1
     assert_ngspice_agrees(folder, result["prototype"]["points"][0])
+    assert result["prototype"]["points"][0]["harmonics_dbc"] < -12
     assert "Phase noise" in (folder / "report.html").read_text(encoding="utf-8")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from designer.search.goal import Goal
 from designer.search.logbook import Logbook
-from designer.search.oscillator.beliefs import DELAYS, Beliefs, detuning
+from designer.search.oscillator.beliefs import DELAYS, USUAL_DELAY, Beliefs, detuning
 from designer.search.oscillator.loop import PLAN, Loop
 from designer.search.outcome import Ending, Visit
 from instrument.arrays import Reals
@@ -16,9 +16,15 @@ from instrument.readings import Reading
 _CANDIDATES = 700
 _TUNING_READS, _LAST_TUNINGS = 9, 2
 _SCATTER, _LONGEST_TURN = 0.02, 0.7  # radians
+_USUAL_TURN, _STRAIN_WORTH = 0.7, 0.1
 _CENTRED = 0.5  # of the window's half width: room for the tuners to return a little elsewhere
 # Measurements with no gain after which a pass is taken as it is, and after which a loop is given up.
 _CONTENT, _STALLED = 10, 45
+
+
+def _strain(loop: Loop, reading: Reading) -> float:
+    """How much more than usual saturation has turned the loop's phase. Networks would not copy such a state."""
+    return max(abs(loop.phase(reading) - USUAL_DELAY * (detuning(reading) or 0.0)) - _USUAL_TURN, 0.0)
 
 
 class Hunt:
@@ -29,6 +35,7 @@ class Hunt:
         window = book.scenario.line("frequency")
         assert window is not None and window.min is not None and window.max is not None
         self._half_window = (window.max - window.min) / 2 / self._hertz
+        self._strains: dict[int, float] = {}
         self._spent: list[Reading] = []  # those that tuning has replaced, or that failed a second reading
 
     def visit(self, loops: Sequence[Loop]) -> Visit | None:
@@ -54,6 +61,7 @@ class Hunt:
         idle, record, last_tunings = 0, -np.inf, _LAST_TUNINGS
         patience = _CONTENT * (3 if self._goal.objective else 2 if self._goal.insists else 1)
         while self._left > 1:
+            self._strains |= {id(r): _strain(loop, r) for r in self._unspent() if id(r) not in self._strains}
             best = self._best()
             worth = self._worth(best) if best else -np.inf
             idle, record = (0, worth) if worth > record + 0.02 else (idle + 1, record)
@@ -92,7 +100,8 @@ class Hunt:
     def _ripe(self, best: Reading, weary: bool) -> bool:
         if self._goal.shortfall(best.figures) > 0:
             return False
-        return weary or (self._goal.comfortable(best.figures) and not self._goal.objective)
+        easy = self._goal.comfortable(best.figures) and not self._strains[id(best)]
+        return weary or (easy and not self._goal.objective)
 
     def _propose(self, loop: Loop, beliefs: Beliefs, best: Reading | None) -> Reals:
         plans = self._random.uniform(size=(_CANDIDATES, PLAN))
@@ -141,7 +150,7 @@ class Hunt:
         return max(self._unspent(), key=self._worth, default=None)
 
     def _worth(self, reading: Reading) -> float:
-        return float(self._goal.worth(reading.figures))
+        return float(self._goal.worth(reading.figures)) - _STRAIN_WORTH * self._strains.get(id(reading), 0.0)
 
     def _rank(self, reading: Reading) -> tuple[bool, bool, float]:
         return (

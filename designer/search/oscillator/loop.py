@@ -64,13 +64,16 @@ class Loop:
         setting = self.space.setting(self._points(plan[None])[0])
         return replace(setting, drive_dbm=None, source=complex(source[0]), load=complex(load[0]))
 
+    def phase(self, reading: Reading) -> float:
+        gains = np.linalg.eigvals(self.s * [reading.setting.source, reading.setting.load])
+        return float(np.angle(gains[gains.real.argmax()]))
+
     def locate(self, readings: Sequence[Reading]) -> tuple[Reals, Reals]:
         """The plans and the phases of readings."""
         gammas = np.array([(r.setting.source, r.setting.load) for r in readings], dtype=complex).reshape(
             -1, 2
         )
-        gains = np.linalg.eigvals(self.s * gammas[:, None, :])
-        phases = np.angle(gains[np.arange(len(gains)), gains.real.argmax(axis=1)])
+        phases = np.array([self.phase(reading) for reading in readings])
         unturned = [
             replace(reading, setting=replace(reading.setting, source=source, load=load))
             for reading, (source, load) in zip(readings, gammas * np.exp(-1j * phases)[:, None], strict=True)
@@ -84,7 +87,8 @@ class Loop:
     def expected(self, plans: Reals) -> dict[str, Reals]:
         """First guesses: the loop gain, and the power that the supply's swing would put into the load.
 
-        `ease`, from 0 to 1, is high where the other side hardly pulls the loop, and so is easy to build.
+        `ease`, from 0 to 1, is high where a circuit is easy to build: the other side hardly pulls the
+        loop, and the current does not drive the voltage deep into saturation.
         """
         states, closed = self.space.states(self._points(plans), self.curve), self.closed(plans)
         source, load = self._sides(closed.resonator, closed.other)
@@ -102,7 +106,7 @@ class Loop:
         pull = np.abs(np.log(self._shown(seen + nudge) / self._shown(seen))) / nudge
         return {
             "loop_gain": closed.gain,
-            "ease": (1 + pull) ** -0.75,
+            "ease": (1 + pull) ** -0.75 * (1 + by_current / by_voltage) ** -0.3,
             "output_power_dbm": dbm(watts),
             "efficiency_pct": efficiency,
             "dc_efficiency_pct": efficiency,
