@@ -42,7 +42,8 @@ def as_reflection(value: complex | str | None, name: str) -> complex:
     except InputError as error:
         raise InputError(error.cause, place=name) from None
     if not cmath.isfinite(gamma) or abs(gamma) >= 1:
-        raise InputError(f"Its |Γ| is {abs(gamma):.4g}; a passive termination has less than 1.", place=name)
+        cause = f"Its |Γ| is {abs(gamma):.4g}; a passive termination has less than 1."
+        raise InputError(cause + ' Write an impedance as "50 ohm".' * (abs(gamma) > 2), place=name)
     return gamma
 
 

@@ -11,7 +11,7 @@ from designer.runs.findings import Attempt, Findings
 from designer.runs.folder import read_manifest, resume_run, run_readings, start_run
 from designer.runs.recorded import RecordedRig
 from designer.runs.result import Result
-from designer.scenario.checks import check_for_design
+from designer.scenario.checks import check_for_design, without_idle_bias
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from designer.search.run import check_sampler, search
@@ -113,7 +113,8 @@ def _on_the_bench(
     earlier: Sequence[Reading],
 ) -> Attempt | None:
     """Search, then measure S where the search ended. None if a return for more margin gains nothing."""
-    scenario, run = within_supply(session.scenario), findings.run
+    biased, run = session.device.bias_plan is not None, findings.run
+    scenario = within_supply(without_idle_bias(session.scenario, real_bench=biased))
     if findings.attempts:
         budget = scenario.search.budget + (-len(rig.searched) // len(scenario.frequencies_hz))
         if budget < 2:

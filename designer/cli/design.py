@@ -11,7 +11,10 @@ def add(commands: common.Commands) -> None:
     common.add_bench(parser)
     parser.add_argument("--out", metavar="DIR", help="the run folder (default: a new one under runs/)")
     parser.add_argument(
-        "--sampler", metavar="NAME", help="model (the default), or one of Optuna's, such as tpe"
+        "--sampler",
+        type=str.lower,
+        metavar="NAME",
+        help="model (the default), or one of Optuna's, such as tpe",
     )
     parser.add_argument(
         "--resume", action="store_true", help="go on with --out, or the newest unfinished run"

@@ -53,6 +53,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
         importlib.import_module(f"designer.cli.{name}").add(commands)
+    if list(argv[:1]) == ["explore"]:  # its kind and figures may follow a flag
+        return commands.choices["explore"].parse_intermixed_args(_with_negative_values(argv[1:]))
     return parser.parse_args(_with_negative_values(argv))
 
 

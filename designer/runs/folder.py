@@ -155,7 +155,8 @@ def _claim(folder: Path) -> Path:
     taken = sorted(path.name for path in folder.iterdir() if _WRITTEN.fullmatch(path.name))
     if taken:
         cause = f"It already holds {taken[-1]}, and a run never overwrites another."
-        raise InputError(f"{cause} Name a new folder, or add --resume to go on with that run.", folder)
+        other = ", or go on with that design by --resume" if _MANIFEST in taken else ""
+        raise InputError(f"{cause} Name a new folder{other}.", folder)
     (folder / "inputs").mkdir()  # of two runs that start together, one fails here
     return folder
 

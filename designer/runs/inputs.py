@@ -15,7 +15,7 @@ from designer.scenario.model import Scenario
 from instrument.circuit.spice.library import included_files
 
 # What a resumed run may change, since no stored measurement depends on it.
-_FREE = ("name", "path", "document", "matching")
+_FREE = ("name", "path", "document", "overridden", "matching")
 
 
 def copy_inputs(scenario: Scenario, bench: Path | None, folder: Path) -> None:

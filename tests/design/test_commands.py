@@ -3,7 +3,7 @@ import json
 import pytest
 
 import designer
-from designer.cli.main import main
+from designer.cli.main import main, parse
 from designer.cli.summary import design_summary
 from instrument.guard import Guard
 
@@ -76,3 +76,15 @@ def test_a_copied_example_runs_and_is_never_overwritten(capsys):
     assert main(["examples", "lna", "mine"]) == 0
     assert designer.simulate("mine/lna.toml").points == designer.simulate("lna").points
     assert main(["examples", "lna", "mine"]) == 2
+
+
+def test_measured_data_is_designed_though_bias_keys_are_left_over(shared):
+    left_over = {"search.output_voltage": "5 V", "search.quiescent_current": "10 mA"}
+    scenario = designer.load_scenario(shared / "scenarios" / "lna-bfu520-touchstone.toml", left_over)
+    result = designer.design(scenario)
+    assert result.met
+    assert "Not used" in " ".join(result.warnings)
+
+
+def test_an_explorations_kind_may_follow_a_flag():
+    assert parse(["explore", "driver", "--points", "9", "drive"]).kind == "drive"

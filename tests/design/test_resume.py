@@ -98,3 +98,8 @@ def test_a_signalled_run_can_be_resumed(finished, tmp_path, name, status):
     assert len(before) >= 3
     assert run_readings(tmp_path / "run")[: len(before)] == before
     assert result.measurements <= len(before) + 2
+
+
+def test_a_run_resumes_from_its_own_copy_of_the_scenario(copy):
+    scenario = designer.load_scenario(copy / "inputs" / "scenario.toml", {"search.budget": "6"})
+    assert designer.design(scenario, out=copy, resume=True).measurements == 6
