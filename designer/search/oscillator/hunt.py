@@ -23,7 +23,7 @@ _CONTENT, _STALLED = 10, 45
 
 
 def _strain(loop: Loop, reading: Reading) -> float:
-    """How much more than usual saturation has turned the loop's phase. Networks would not copy such a state."""
+    """How far saturation has turned the loop's phase, past the usual. Networks cannot copy such a state."""
     return max(abs(loop.phase(reading) - USUAL_DELAY * (detuning(reading) or 0.0)) - _USUAL_TURN, 0.0)
 
 
@@ -113,7 +113,7 @@ class Hunt:
         return plans[np.argmax(np.nan_to_num(promise))]
 
     def _tune(self, loop: Loop, reading: Reading) -> None:
-        """Secant steps in phase. Of the readings on the way, only one that ends on frequency stays in play."""
+        """Secant steps in phase. Of the readings on the way, only one on frequency stays in play."""
         (plan,), (phase,) = loop.locate([reading])
         delay, shrink, offset = Beliefs(loop, self._goal, self._known()).delay, 1.0, detuning(reading)
         assert offset is not None
