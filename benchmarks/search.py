@@ -1,7 +1,7 @@
 """How many measurements the search needs for tight specs, beside Optuna's own samplers.
 
 Everything runs on the simulated bench with instrument errors on. The default search takes a few
-minutes, and the stock samplers about half an hour for each seed. With --cache, a run can be resumed.
+minutes, and the stock samplers about a quarter of an hour for each seed. With --cache, a run can be resumed.
 """
 
 import argparse
@@ -69,20 +69,23 @@ def middle(runs: Runs, key: str) -> float:
 
 def row(name: str, runs: Runs) -> str:
     met = [each["measurements"] for each in runs if each["met"]]
+    measurements, readings = (
+        f"{middle(runs, key):g}".replace("inf", "-") for key in ("measurements", "readings")
+    )
     cells = (
         f"{len(met)}/{len(runs)}",
         f"{sum(count <= 100 for count in met)}/{len(runs)}",
-        f"{middle(runs, 'measurements'):g}",
+        measurements,
         f"{min(met)} to {max(met)}" if met else "",
-        f"{middle(runs, 'readings'):g}",
+        readings,
     )
-    return f"{name:<36}" + "".join(f"{cell:>14}" for cell in cells)
+    return f"{name:<44}" + "".join(f"{cell:>13}" for cell in cells)
 
 
 def heading(title: str) -> None:
     print(
-        f"\n{title:<36}"
-        + "".join(f"{cell:>14}" for cell in ("met", "within 100", "measurements", "range", "readings"))
+        f"\n{title:<44}"
+        + "".join(f"{cell:>13}" for cell in ("met", "within 100", "measurements", "range", "readings"))
     )
 
 
