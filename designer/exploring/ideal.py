@@ -125,6 +125,8 @@ class IdealRig:
         wave = np.sqrt(available * (1 - abs(source) ** 2))
         warm = {"warm": self._last_state} if quiescent.bias else {}
         state = self._model.drive(quiescent.point, hertz, at_fundamental(hertz, source, load), wave, **warm)
+        if state.too_few_harmonics:
+            raise _Rejected("unsolved", "The waveform needs more harmonics than can be solved for.")
         self._last_state = state
         reflection, transmission = (complex(b) for b in state.b[1] / state.a[1, 0])
         figures = driven_figures(state, setting.drive_dbm, quiescent.bias is not None)
