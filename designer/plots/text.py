@@ -52,10 +52,10 @@ def figure_text(value: float | None, unit: str) -> str:
     if unit in ("A", "W", "F", "H", "ohm"):
         return format_quantity(float(f"{value:.3g}"), unit)
     if unit == "°":
-        return f"{value:.1f}°"
+        return f"{value:z.1f}°"
     if unit == "V":
-        return f"{value:.{3 if abs(value) < 2 else 2}f} V"
-    return f"{value:.{1 if unit in ('%', 'dBc', 'dBc/Hz') else 2}f} {unit}".rstrip()
+        return f"{value:z.{3 if abs(value) < 2 else 2}f} V"
+    return f"{value:z.{1 if unit in ('%', 'dBc', 'dBc/Hz') else 2}f} {unit}".rstrip()
 
 
 def column_text(key: str, value: float | None) -> str:
@@ -68,7 +68,7 @@ def hertz_text(hertz: float | None, digits: int = 6) -> str:
 
 def polar_text(pair: Sequence[float], radius: float | None = None) -> str:
     magnitude, angle = cmath.polar(complex(*pair))
-    text = f"{magnitude:.3f} ∠ {math.degrees(angle):6.1f}°"
+    text = f"{magnitude:.3f} ∠ {math.degrees(angle):z6.1f}°"
     return text if radius is None else f"{text} ± {radius:.2g}"
 
 

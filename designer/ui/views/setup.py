@@ -4,8 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from designer import comparing_plots
 from designer.comparing import compare_card
+from designer.comparing import plots as comparing_plots
 from designer.plots.markup import notes, quiet, tag
 from designer.plots.text import figure_text
 from designer.scenario.keys import KEYS
