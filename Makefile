@@ -11,7 +11,7 @@ ui: .venv/.run
 	$(BIN)/loadsmith ui
 
 test: .venv/.test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist loadfile
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
