@@ -122,3 +122,10 @@ def test_a_part_that_oscillates_in_the_plain_fixture_gets_the_choked_one(shared,
     assert fixture(restless) == "choked"
     assert fixture(replace(restless, document={"simulation": {"fixture": "shunt"}})) == "shunt"
     assert bench_run(restless)[0].met
+
+
+def test_it_finds_the_states_that_a_tight_limit_leaves(bench_run):
+    changes = {"limits.peak_output_voltage": "4.5 V", "spec.output_power.min": "9 dBm", "search.budget": 40}
+    outcome, _ = bench_run(designer.load_scenario("oscillator", changes))
+    assert outcome.met
+    assert outcome.points[0].figures["peak_output_voltage_v"] <= 4.5

@@ -7,6 +7,7 @@ import numpy as np
 from designer.scenario.spec import FIGURES
 from designer.search.goal import Goal
 from designer.search.oscillator.loop import Loop
+from designer.search.propose import LIMITED_FIGURES
 from designer.search.regression import Residuals, matern
 from instrument.arrays import Reals
 from instrument.readings import Reading
@@ -16,6 +17,7 @@ USUAL_DELAY = 14.0  # radians of loop phase for each unit of relative frequency,
 DELAYS = (2.0, 200.0)  # the least and the most that is believed
 _LENGTHS = np.array([1.5, 1.2, 0.9, 0.28, 0.28])
 _DRAWS = 24
+_BEYOND = 1.15  # times a broken limit, where the reading does not say
 _SCALES = {figure.key: figure.scale for figure in FIGURES.values()}
 
 
@@ -52,7 +54,20 @@ class Beliefs:
         self.delay = _delay(plans[runs], phases[runs], offsets[runs])
         self._phase = _Field(plans[runs], phases[runs] - self.delay * offsets[runs], 0.3, 0.3)
         expected = loop.expected(plans)
-        self._runs = _Field(plans, np.where(runs, 1.0, -1.0) - _start_prior(expected), 0.8, 0.2)
+        # A broken limit is no sign of silence. It has a model of its own, in logarithms.
+        told = np.array([reading.rejected not in LIMITED_FIGURES for reading in readings], dtype=bool)
+        self._runs = _Field(plans[told], (np.where(runs, 1.0, -1.0) - _start_prior(expected))[told], 0.8, 0.2)
+        self._limited = []
+        for name, key in LIMITED_FIGURES.items():
+            if limit := getattr(loop.space.limits, name):
+                read = [
+                    r.figures.get(key, _BEYOND * limit if r.rejected == name else np.nan) for r in readings
+                ]
+                excess = np.log(np.array(read) / expected[key])
+                known = np.isfinite(excess) & (runs | ~told)
+                level = float(excess[known].mean()) if known.any() else 0.0
+                field = _Field(plans[known], excess[known] - level, 0.12)
+                self._limited.append((key, limit / np.exp(level), field))
         self._figures = {}
         for key in goal.keys:
             values = np.array([r.figures.get(key, np.nan) for r in readings]) - expected.get(key, 0.0)
@@ -69,8 +84,11 @@ class Beliefs:
         """Each plan's expected improvement on the worth `best`."""
         expected = self._loop.expected(plans)
         mean, spread = self._runs.at(plans)
-        sureness = (mean + _start_prior(expected)) / np.hypot(spread, 0.15)
-        chance = (1 + np.tanh(0.85 * sureness)) / 2 * (expected["loop_gain"] > 0.97)  # nearly the normal law
+        chance = _chance((mean + _start_prior(expected)) / np.hypot(spread, 0.15))
+        chance *= expected["loop_gain"] > 0.97
+        for key, limit, field in self._limited:
+            mean, spread = field.at(plans)
+            chance *= np.fmax(_chance((np.log(limit / expected[key]) - mean) / np.hypot(spread, 0.03)), 1e-3)
         if best is None:
             return chance * expected["ease"] * 10 ** (expected["output_power_dbm"] / 20)
         drawn = {}
@@ -79,6 +97,11 @@ class Beliefs:
             drawn[key] = expected.get(key, 0.0) + level + mean + spread * random.normal(size=(_DRAWS, 1))
         gains = np.maximum(self._goal.worth(drawn) - best, 0) + np.zeros((_DRAWS, len(plans)))
         return chance**2 * expected["ease"] * (gains.mean(axis=0) + 1e-6)
+
+
+def _chance(deviations: Reals) -> Reals:
+    """Nearly the normal law."""
+    return (1 + np.tanh(0.85 * deviations)) / 2
 
 
 def _start_prior(expected: dict[str, Reals]) -> Reals:

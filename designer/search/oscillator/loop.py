@@ -25,7 +25,7 @@ _SMALLEST_RESONATOR = 0.35  # of the tuner's reach, in hyperbolic measure
 _GAINS = np.geomspace(8.0, 0.2, 48)
 _HALVINGS = 9
 # How far a saturated device swings, against its supply voltage and quiescent current.
-_VOLTAGE_SWING, _CURRENT_SWING = 0.9, 1.3
+_VOLTAGE_SWING, _CURRENT_SWING, _PEAK_OVER_GUESS = 0.9, 1.3, 1.5
 
 
 class Closed(NamedTuple):
@@ -101,6 +101,7 @@ class Loop:
             )
             watts = watts * ratio / (ratio + 1 - np.abs(source) ** 2)
         watts = watts * np.clip(5 * (1 - 1 / closed.gain), 0.03, 1)
+        swing_v = np.sqrt(2 * Z0 * watts / (1 - np.abs(load) ** 2)) * np.abs(1 + load)
         efficiency = 100 * watts / (states.volts * states.amps)
         seen, nudge = closed.other / closed.gain, 1e-3
         pull = np.abs(np.log(self._shown(seen + nudge) / self._shown(seen))) / nudge
@@ -110,6 +111,10 @@ class Loop:
             "output_power_dbm": dbm(watts),
             "efficiency_pct": efficiency,
             "dc_efficiency_pct": efficiency,
+            "peak_output_voltage_v": states.volts + _PEAK_OVER_GUESS * swing_v,
+            "output_current_a": states.amps,
+            "input_current_a": states.amps / 100,  # a base's; the first reading shows an emitter's
+            "dissipation_w": states.volts * states.amps,
         }
 
     def _shown(self, other: Complexes) -> Complexes:

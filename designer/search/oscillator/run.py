@@ -14,6 +14,7 @@ from designer.search.oscillator.blind import guessed_s
 from designer.search.oscillator.hunt import Hunt
 from designer.search.oscillator.loop import PLAN, Loop, highest_loop_gain
 from designer.search.outcome import Ending, Visit
+from designer.search.propose import LIMITED_FIGURES
 from designer.search.space import OPENING, VOLTS, Space, TransferCurve
 from designer.search.survey import first_point, survey
 from instrument.arrays import Complexes, Reals
@@ -118,9 +119,11 @@ def _cannot_start(scenario: Scenario, gain: float) -> Iterator[str]:
 
 def _never_ran(taken: Sequence[Reading]) -> Iterator[str]:
     tries = [reading for reading in taken if reading.setting.drive_dbm is None]
-    if not tries or any(detuning(reading) is not None for reading in tries):
+    if not tries or any(detuning(r) is not None or r.rejected in LIMITED_FIGURES for r in tries):
         return
-    if elsewhere := [reading.oscillation_hz for reading in tries if reading.oscillation_hz]:
+    if elsewhere := [
+        reading.oscillation_hz for reading in tries if reading.oscillation_hz and not reading.rejected
+    ]:
         usual_hz = float(np.median(elsewhere))
         cure = "Shorten" if usual_hz > tries[0].setting.frequency_hz else "Change"
         yield (
