@@ -1,3 +1,0 @@
-from designer.comparing.plots import panels
-
-__all__ = ["panels"]
