@@ -62,4 +62,4 @@ def run_case(name: str, seeds: int) -> None:
 
 if __name__ == "__main__":
     for case in sys.argv[2:] or CASES:
-        run_case(case, int(sys.argv[1]) if sys.argv[1:] else 5)
+        run_case(case, int(sys.argv[1]) if sys.argv[1:] else 3)

@@ -16,7 +16,7 @@ from instrument.bench import (
     SupplyReading,
     Tone,
 )
-from instrument.errors import BenchFault
+from instrument.errors import BenchFault, MeasurementError
 from instrument.visa.connections import Connections
 from instrument.visa.demodulator import Demodulator
 from instrument.visa.generator import Generator
@@ -249,7 +249,11 @@ class VisaBench:
         if self._frequency_hz is None or None in self._controls.values():
             raise BenchFault("The bench's frequency or a tuner is not set, so no reading can be trusted.")
         self._restore()
-        reading = read(self._frequency_hz)
+        try:
+            reading = read(self._frequency_hz)
+        except MeasurementError:
+            confirm_live(self._supplies)  # a trip in mid-reading would be the true cause
+            raise
         confirm_live(self._supplies)
         for link in self._links.values():
             if link.lost:
