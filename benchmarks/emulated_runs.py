@@ -5,6 +5,7 @@ Usage: python benchmarks/emulated_runs.py [SEEDS [CASE ...]]
 "Inside" counts the four S-parameters and two targets of each run that lie within their stated 95 % radius
 of the truth, and the S-parameters within the combined radius of a direct measurement in the same setting.
 The two benches' targets truly differ, by the tuners' repeatability, so that gap is given as it is.
+The direct bench has no motor tuners, so in that case its device sees other harmonic loads.
 """
 
 import sys

@@ -48,6 +48,16 @@ def test_a_design_agrees_with_the_truth_and_with_the_direct_bench(tmp_path, name
             )
 
 
+@pytest.mark.parametrize("name", ["driver", "oscillator"])
+def test_with_no_instrument_errors_a_design_equals_the_direct_one(tmp_path, name):
+    scenario = load_scenario(name, QUICK | {"simulation.receivers": "waves", "simulation.errors": False})
+    emulated = design_emulated(scenario, tmp_path, WAVES, prototype=False).result
+    direct = design(scenario, out=tmp_path / "direct", prototype=False)
+    assert emulated["measurements"] == direct["measurements"]
+    for key in ("source_reflection", "load_reflection", "s", "output_power_dbm"):
+        assert np.allclose(emulated["points"][0][key], direct["points"][0][key], rtol=0, atol=1e-4)
+
+
 def with_map(tun):
     def prepare(emulator, path):
         text = path.read_text(encoding="utf-8").replace(
