@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from instrument.rf.touchstone import write_touchstone
 
 from designer.runs.result import Result
 from instrument.readings import Reading
+from instrument.rf.touchstone import write_touchstone
 from instrument.text.safe import cell
 
 _SIDES = ("source", "load")

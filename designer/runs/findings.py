@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from instrument.analyzer.calibration import Calibration
-
 from designer.prototype.build import Prototype
 from designer.runs.exports import write_measurements, write_targets
 from designer.runs.folder import Run
@@ -14,6 +12,7 @@ from designer.runs.points import bias_object, measured_point, normalised, read_p
 from designer.runs.result import Result
 from designer.scenario.model import Scenario
 from designer.search.outcome import Outcome
+from instrument.analyzer.calibration import Calibration
 from instrument.bench import BenchInfo
 from instrument.readings import Setting, SMeasurement
 
