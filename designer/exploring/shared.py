@@ -1,9 +1,10 @@
 """One exploration shared by several processes or machines, through an Optuna study in a storage.
 
-A trial's number is the point that it reads, so no point is handed out twice. Whatever a killed worker
-was reading is left unfinished, and is read at the end by whoever gathers the results.
+A trial's number names a lot of neighbouring points, so none is handed out twice. Each reading is stored
+as it is taken. What a killed worker left unread is read at the end by whoever gathers the results.
 """
 
+import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,6 @@ from typing import Any
 
 import optuna
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
-from optuna.trial import TrialState
 
 from designer.runs.plain import plain, restore
 from designer.runs.storage import FORMAT
@@ -43,7 +43,7 @@ class SharedStudy:
     def __init__(self, storage: str, name: str) -> None:
         """`storage` is a journal file's path, or a database URL."""
         optuna.logging.set_verbosity(optuna.logging.WARNING)
-        self._seen: dict[int, Reading] = {}
+        self.readings: dict[int, Reading] = {}
         try:
             self._study = optuna.create_study(
                 storage=storage if "://" in storage else _journal(Path(storage)),
@@ -67,32 +67,27 @@ class SharedStudy:
         """A number that sets this worker's random choices apart from the others'."""
         return 1 + len(self._study.get_trials(deepcopy=False)) + 1000 * (os.getpid() % 1000)
 
-    def claims(self, points: int) -> Iterator[optuna.Trial]:
-        """Trials that are this process's to finish, until every point has been handed out."""
-        while (trial := self._study.ask()).number < points:
-            yield trial
-        self._study.tell(trial, state=TrialState.PRUNED)
+    def claims(self, points: int, lot: int) -> Iterator[int]:
+        """Points that are this process's to read and `store`, until every one has been handed out."""
+        while True:
+            self._trial = self._study.ask()
+            first = self._trial.number * lot
+            yield from range(first, min(first + lot, points))
+            if first >= points:
+                return  # this trial stays open, for the points that others dropped
+            self._study.tell(self._trial, 0.0)
 
-    def finish(self, trial: optuna.Trial, reading: Reading) -> None:
-        trial.set_user_attr("reading", plain(reading))
-        self._study.tell(trial, 0.0)
-        self._seen[trial.number] = reading
-
-    def fill(self, point: int, reading: Reading) -> None:
-        """A point that its own trial never finished."""
-        attributes = {"reading": plain(reading), "point": point}
-        self._study.add_trial(optuna.trial.create_trial(value=0.0, user_attrs=attributes))
-        self._seen[point] = reading
+    def store(self, point: int, reading: Reading) -> None:
+        self._trial.set_user_attr(str(point), json.dumps(plain(reading)))  # as text, it is never deep-copied
+        self.readings[point] = reading
 
     def news(self) -> dict[int, Reading]:
         """What others have read since the last call."""
-        news = {}
-        for trial in self._study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
-            point = trial.user_attrs.get("point", trial.number)
-            if point not in self._seen:
-                news[point] = self._seen[point] = restore(Reading, trial.user_attrs["reading"])
+        news = {
+            int(point): restore(Reading, json.loads(text))
+            for trial in self._study.get_trials(deepcopy=False)
+            for point, text in trial.user_attrs.items()
+            if int(point) not in self.readings
+        }
+        self.readings |= news
         return news
-
-    @property
-    def readings(self) -> dict[int, Reading]:
-        return self._seen

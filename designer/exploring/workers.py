@@ -14,6 +14,7 @@ from instrument.errors import LoadsmithError
 from instrument.readings import Reading
 
 _POLL_S = 0.2
+_LOT = 32  # a trial costs more than a point does, and neighbours start each other warm
 
 
 def shared_readings(
@@ -27,18 +28,18 @@ def shared_readings(
     yield from study.news().items()
     for point in range(job.points):
         if point not in study.readings:
-            study.fill(point, job.read(point))
+            study.store(point, job.read(point))
             yield point, study.readings[point]
 
 
 def _work(job: Job, study: SharedStudy) -> Iterator[int]:
-    for trial in study.claims(job.points):
+    for claimed in study.claims(job.points, 1 if job.learns else _LOT):
         if job.learns:
             for point, reading in study.news().items():
                 job.learn(reading)
                 yield point
-        study.finish(trial, job.read(trial.number))
-        yield trial.number
+        study.store(claimed, job.read(claimed))
+        yield claimed
 
 
 @contextlib.contextmanager

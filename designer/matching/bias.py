@@ -19,6 +19,7 @@ from instrument.limits import DeviceType, Range
 from instrument.readings import Bias
 
 BIAS = "bias"
+BIAS_RESISTORS = ("input_ohm", "output_ohm", "common_ohm", "upper_ohm", "lower_ohm")  # of a Biasing
 _LEAST_OHM = 1.0
 _LEAST_DIVIDER_A = 1e-4
 

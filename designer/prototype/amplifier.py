@@ -61,7 +61,7 @@ class AmplifierPrototype:
             "spec": [verdict.to_dict() for verdict in (*verdicts, *between)],
             "worst": [verdict.to_dict() for verdict in chosen.worst],
             "points": self._points(),
-            "bias": self._bias(),
+            "bias": self.board.bias_at(chosen.operation.gauge.core.resting()) if self.board.biasing else None,
             "limits": chosen.limits,
             "networks": {side: network.describe() for side, network in self.board.networks.items()},
             "parts": part_rows(self.board),
@@ -87,21 +87,6 @@ class AmplifierPrototype:
             ):
                 point[f"{side}_reflection"] = [float(gamma.real), float(gamma.imag)]
         return points
-
-    def _bias(self) -> dict[str, Any] | None:
-        """Two supplies are given as they are set; with one, the voltages are those at the device's pins."""
-        biasing, resting = self.board.biasing, self.chosen.operation.gauge.core.resting()
-        if biasing is None:
-            return None
-        two = biasing.scheme is Scheme.TWO_SUPPLIES
-        return {
-            "scheme": str(biasing.scheme),
-            "supply_v": None if two else biasing.output_v,
-            "input_voltage_v": biasing.input_v if two else resting["input_voltage_v"],
-            "output_voltage_v": biasing.output_v if two else resting["output_voltage_v"],
-            "quiescent_current_a": resting["output_current_a"],
-            "input_current_a": resting["input_current_a"],
-        }
 
     def _stability(self) -> dict[str, Any] | None:
         found = self.chosen.steadiness

@@ -1,7 +1,9 @@
 """Everything around the device, with its parts named: what the exports describe."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from designer.matching.bias import BIAS, Biasing, Scheme
 from designer.matching.network import Network, namer
@@ -38,6 +40,19 @@ class Board:
     @property
     def scheme(self) -> Scheme:
         return self.biasing.scheme if self.biasing else Scheme.TWO_SUPPLIES
+
+    def bias_at(self, resting: Mapping[str, float]) -> dict[str, Any]:
+        """Two supplies are given as they are set; with one, the voltages are those at the device's pins."""
+        assert self.biasing is not None
+        two = self.scheme is Scheme.TWO_SUPPLIES
+        return {
+            "scheme": str(self.scheme),
+            "supply_v": None if two else self.biasing.output_v,
+            "input_voltage_v": self.biasing.input_v if two else resting["input_voltage_v"],
+            "output_voltage_v": self.biasing.output_v if two else resting["output_voltage_v"],
+            "quiescent_current_a": resting["output_current_a"],
+            "input_current_a": resting["input_current_a"],
+        }
 
     @property
     def networks(self) -> dict[str, Network]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designer.matching import microstrip
-from designer.matching.bias import BIAS
+from designer.matching.bias import BIAS, BIAS_RESISTORS
 from designer.matching.network import Dimension
 from designer.prototype import goal
 from designer.prototype.board import Board
@@ -17,7 +17,6 @@ from instrument.arrays import Reals
 
 BUILDS = 500
 _MOST_POLE_TESTS = 12
-_BIAS_RESISTORS = ("input_ohm", "output_ohm", "common_ohm", "upper_ohm", "lower_ohm")
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ class Builds:
         resistors = [
             each.part for placed in board.placed.values() for each in placed if each.part.role == BIAS
         ]
-        for field in _BIAS_RESISTORS if biasing and task.stage else ():
+        for field in BIAS_RESISTORS if biasing and task.stage else ():
             if ohms := getattr(biasing, field):
                 assert biasing is not None
                 name = next(part.name for part in resistors if part.value == ohms and part.name not in levers)

@@ -115,13 +115,13 @@ def test_a_pull_has_as_many_different_passive_points_as_asked(points):
 
 
 def test_a_killed_worker_loses_only_its_point():
-    options = {"points": 120, "source": SOURCE, "ideal": True}
+    options = {"points": 300, "source": SOURCE, "ideal": True}
     killed = []
 
     def kill_one(event):
         if event.stage == "explore" and not killed:
             # Wait for the other process to be at work, so that the kill lands in mid-run.
-            while sum(1 for _ in open("shared.log", "rb")) < 40:  # noqa: SIM115
+            while sum(1 for _ in open("shared.log", "rb")) < 20:  # noqa: SIM115
                 multiprocessing.active_children()[0].join(0.01)
             killed.append(multiprocessing.active_children()[0])
             killed[0].kill()
@@ -139,8 +139,8 @@ def test_a_second_machine_goes_on_where_the_first_stopped(storage, monkeypatch):
     first = designer.explore("driver", progress=seen.append, stop=lambda: len(seen) > 5, **options)
     assert "stopped after 5 of 12" in " ".join(first.notes)
     assert len(run_readings(first.folder)) == 5
-    finished, finish = [], SharedStudy.finish
-    monkeypatch.setattr(SharedStudy, "finish", lambda *given: (finished.append(1), finish(*given)))
+    finished, finish = [], SharedStudy.store
+    monkeypatch.setattr(SharedStudy, "store", lambda *given: (finished.append(1), finish(*given)))
     second = designer.explore("driver", **options)
     assert (len(second.readings), len(finished)) == (12, 7)
     assert second.readings[:5] == first.readings

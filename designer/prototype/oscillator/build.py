@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from designer.device import Device
-from designer.matching.bias import Scheme
 from designer.progress import Event, Progress, silent
 from designer.prototype.board import Board
 from designer.prototype.brief import Brief
@@ -168,15 +167,7 @@ class OscillatorPrototype:
         if biasing is None:
             return None
         resting = self.task.core(biasing, self.chosen.tester.ohms(running.circuit)).resting()
-        two = biasing.scheme is Scheme.TWO_SUPPLIES
-        return {
-            "scheme": str(biasing.scheme),
-            "supply_v": None if two else biasing.output_v,
-            "input_voltage_v": biasing.input_v if two else resting["input_voltage_v"],
-            "output_voltage_v": biasing.output_v if two else resting["output_voltage_v"],
-            "quiescent_current_a": resting["output_current_a"],
-            "input_current_a": resting["input_current_a"],
-        }
+        return self.board.bias_at(resting)
 
     def _summary(self, rank: int, candidate: Candidate) -> dict[str, Any]:
         limiting, margin = candidate.tightest

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.matching.bias import BIAS
+from designer.matching.bias import BIAS, BIAS_RESISTORS
 from designer.matching.synthesis import mismatch
 from designer.prototype.goal import LIMITS
 from designer.prototype.oscillator.circuit import SAME_MODE, Circuit, Running, Tester
@@ -22,7 +22,6 @@ WELL_DAMPED = 0.35  # the least |1 + T| at which no other mode is near starting
 CLEAN_DBC = -15.0  # harmonics are held to this where they can be, whatever the spec says
 FAITHFUL = 0.12  # the mismatch from a target within which the bench's own figures still hold
 _TRIAL_BUILDS = 8
-_BIAS_RESISTORS = ("input_ohm", "output_ohm", "common_ohm", "upper_ohm", "lower_ohm")
 
 
 def margins(scenario: Scenario, figures: Mapping[str, float]) -> dict[str, float]:
@@ -59,7 +58,7 @@ def random_build(tester: Tester, circuit: Circuit, random: np.random.Generator) 
     built = circuit.with_values(circuit.values * (1 + random.uniform(-1, 1, len(spreads)) * spreads))
     if (biasing := circuit.biasing) is None:
         return built
-    off = {name: getattr(biasing, name) * (1 + random.uniform(-share, share)) for name in _BIAS_RESISTORS}
+    off = {name: getattr(biasing, name) * (1 + random.uniform(-share, share)) for name in BIAS_RESISTORS}
     return built.with_biasing(replace(biasing, **off))
 
 
