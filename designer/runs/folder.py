@@ -8,7 +8,7 @@ from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from designer.runs.inputs import copy_inputs, fingerprint
+from designer.runs.inputs import copy_inputs, digest, fingerprint
 from designer.runs.journal import Journal, read_entries
 from designer.runs.result import Result
 from designer.runs.storage import FORMAT, read_json, write_json
@@ -64,7 +64,7 @@ def start_run(
         "sampler": sampler,
         "bench_file": bench and bench.resolve(),
         "start_from": start_from and Path(start_from).resolve(),
-        "fingerprint": fingerprint(scenario),
+        "inputs_sha256": digest(folder / "inputs"),
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
     }
     write_json(folder / _MANIFEST, manifest)
@@ -88,7 +88,11 @@ def resume_run(
     mark = fingerprint(scenario)
     folder = out or _newest_unfinished(mark)
     manifest = read_manifest(folder)
-    if manifest["fingerprint"] != mark:
+    if manifest["inputs_sha256"] != digest(folder / "inputs"):
+        raise InputError(
+            "These copies have been changed since the run, so it cannot go on.", folder / "inputs"
+        )
+    if fingerprint(run_scenario(folder)) != mark:
         copy = folder / "inputs" / "scenario.toml"
         raise InputError(f"It ran another scenario or device. Its own is {copy}.", folder)
     if bool(manifest["bench_file"]) != bool(bench):
@@ -119,7 +123,7 @@ def read_manifest(folder: Path) -> dict:
     if not (folder / _MANIFEST).is_file():
         raise InputError(f"It is not a run folder: it has no {_MANIFEST}.", folder)
     manifest = read_json(folder / _MANIFEST)
-    for key in ("started", "seed", "sampler", "bench_file", "fingerprint"):
+    for key in ("started", "seed", "sampler", "bench_file", "inputs_sha256"):
         if key not in manifest:
             raise InputError("It is missing.", folder / _MANIFEST, key)
     return manifest
@@ -164,10 +168,7 @@ def _claim(folder: Path) -> Path:
 def _newest_unfinished(mark: str) -> Path:
     for folder in list_runs():
         try:
-            if read_manifest(folder)["fingerprint"] == mark and open_run(folder).status in (
-                "stopped",
-                "failed",
-            ):
+            if open_run(folder).status in ("stopped", "failed") and fingerprint(run_scenario(folder)) == mark:
                 return folder
         except InputError:
             continue  # another run's damage is no reason not to go on with this one

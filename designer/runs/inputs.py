@@ -34,8 +34,18 @@ def copy_inputs(scenario: Scenario, bench: Path | None, folder: Path) -> None:
         shutil.copyfile(bench, folder / "bench.toml")
 
 
+def digest(folder: Path) -> str:
+    """Of the copies' bytes. A file browser's own hidden files do not count."""
+    files = [path for path in folder.rglob("*") if path.is_file() and not path.name.startswith(".")]
+    each = sorted(hashlib.sha256(path.read_bytes()).digest() for path in files)
+    return hashlib.sha256(b"".join(each)).hexdigest()
+
+
 def fingerprint(scenario: Scenario) -> str:
-    """Equal for scenarios whose measurements can stand for each other, wherever their files lie."""
+    """Equal for scenarios whose measurements can stand for each other, wherever their files lie.
+
+    It changes whenever a release adds a key, so it is never stored in a run.
+    """
     content = plain(dataclasses.replace(scenario, document={}))
     for (table, key), path in _named_files(scenario).items():
         files = _with_includes(path) if table == "device" else [path]
