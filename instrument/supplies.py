@@ -19,6 +19,7 @@ _RAMP_STEP_V = 0.5
 _CURRENT_TOLERANCE = 0.003
 _COARSE_TOLERANCE = 0.05  # a supply's last millivolt moves a bipolar's current by 4 %
 _MOST_SERVO_STEPS = 250
+_MOST_JUMPS = 12
 _LEAKAGE_SHARE = 0.1  # of the current limit: a device that is held off draws less
 _WIDEST_INPUT_SWING_V = 30.0
 
@@ -202,7 +203,7 @@ class Supplies:
     def _servo(self, target: float, tolerance: float) -> Pair:
         """Secant steps on ln(current). That curve is concave, so they come up from below."""
         last: tuple[float, float] | None = None
-        near_misses = 0
+        near_misses, jumps, above = 0, 0, False
         for _ in range(_MOST_SERVO_STEPS):
             pair = self.read()
             volts = self._volts[Side.INPUT]
@@ -210,6 +211,12 @@ class Supplies:
             near_misses += abs(error) < _COARSE_TOLERANCE
             if abs(error) < tolerance or (near_misses > 6 and abs(error) < _COARSE_TOLERANCE):
                 return pair
+            if abs(error) > _COARSE_TOLERANCE and above != (error < 0):
+                jumps, above = jumps + 1, error < 0
+                if jumps > _MOST_JUMPS:
+                    raise Refused(
+                        f"The current keeps jumping past {target * 1e3:.4g} mA, as when the device oscillates."
+                    )
             if error > 4:  # barely conducting: the reading is mostly noise
                 self._slope, last = self._steepest, None
             else:

@@ -11,6 +11,7 @@ from instrument.simulated.state import State
 
 _POWER_FLOOR_W = 1e-10
 _SPECTRUM_FLOOR_W = 1e-15
+_STRAY_W = 1e-12  # of an oscillation, past a tuner that would stop all of it
 _COUNTER_NOISE = 1e-9  # of the frequency
 _CARRIER_CAPTURE = 1e-3  # how near its frequency a phase-noise reading finds the carrier
 _SUPPLY_FLOOR_V, _SUPPLY_FLOOR_A = 10e-6, 20e-9
@@ -44,9 +45,11 @@ class Meters:
         return watts * 10 ** (self._noise(self._options.power_meter_noise) / 10) + self._noise(_POWER_FLOOR_W)
 
     def spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
-        lines = self._state.solved()[1].lines.values()
-        tones = [(line.output_w, line.hertz) for line in lines if start_hz <= line.hertz <= stop_hz]
-        watts, hertz = max(tones, default=(0.0, 0.0))
+        scene = self._state.solved()[1]
+        tones = [(line.output_w, line.hertz) for line in scene.lines.values()]
+        if scene.oscillation_hz is not None:
+            tones.append((_STRAY_W, scene.oscillation_hz))
+        watts, hertz = max((tone for tone in tones if start_hz <= tone[1] <= stop_hz), default=(0.0, 0.0))
         if watts < _SPECTRUM_FLOOR_W:
             return None
         level_dbm = 10 * math.log10(watts) + 30 + self._noise(self._options.spectrum_noise)

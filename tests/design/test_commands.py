@@ -5,6 +5,7 @@ import pytest
 import designer
 from designer.cli.main import main, parse
 from designer.cli.summary import design_summary
+from designer.runs.folder import run_readings
 from instrument.guard import Guard
 
 
@@ -88,3 +89,12 @@ def test_measured_data_is_designed_though_bias_keys_are_left_over(shared):
 
 def test_an_explorations_kind_may_follow_a_flag():
     assert parse(["explore", "driver", "--points", "9", "drive"]).kind == "drive"
+
+
+def test_an_oscillation_far_above_the_band_is_seen_and_named(shared):
+    """This card oscillates near 35 GHz, which a tuner built for 915 MHz does not pass."""
+    changes = {"device.part": "BFP842ESD", "spec.frequency": "915 MHz", "search.budget": "3"}
+    result = designer.design(designer.load_scenario(shared / "scenarios" / "lna-bfp740.toml", changes))
+    assert not result.met
+    assert {reading.rejected for reading in run_readings(result.folder)} == {"oscillation"}
+    assert "oscillat" in " ".join(result.explanation)

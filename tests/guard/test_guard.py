@@ -224,3 +224,16 @@ def test_a_bench_left_live_with_another_device_goes_down_drain_first():
     Guard(bench, LIMITS, DEVICES["npn"][1]).shutdown()
     assert bench.on == [False, False]
     assert max(amps[1] for _, _, amps in bench.log[since:]) < 0.021
+
+
+def test_a_current_that_jumps_past_its_target_is_given_up_early():
+    def starts_to_oscillate(volts, output_v):
+        base, collector = bipolar(volts, output_v)
+        return base, collector + 0.01 * (collector > 0.002)
+
+    bench = DcBench(starts_to_oscillate)
+    guard = Guard(bench, LIMITS, DEVICES["npn"][1])
+    guard.connect(Connection(Standard.DEVICE))
+    with pytest.raises(Refused, match="oscillates"):
+        guard.apply_bias(BiasRequest(3.0, 0.005))
+    assert guard.readings < 200
