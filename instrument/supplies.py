@@ -214,9 +214,8 @@ class Supplies:
             if abs(error) > _COARSE_TOLERANCE and above != (error < 0):
                 jumps, above = jumps + 1, error < 0
                 if jumps > _MOST_JUMPS:
-                    raise Refused(
-                        f"The current keeps jumping past {target * 1e3:.4g} mA, as when the device oscillates."
-                    )
+                    asked = f"{target * 1e3:.4g} mA"
+                    raise Refused(f"The current keeps jumping past {asked}, as when the device oscillates.")
             if error > 4:  # barely conducting: the reading is mostly noise
                 self._slope, last = self._steepest, None
             else:
