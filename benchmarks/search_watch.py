@@ -8,11 +8,11 @@ from designer.benches import simulated_bench
 from designer.device import load_device
 from designer.progress import silent
 from designer.scenario.model import Scenario
-from designer.search.propose import LIMITED_FIGURES
 from designer.search.run import search
 from designer.session import Session
 from instrument.bench import Controls, Side
 from instrument.guard import Guard
+from instrument.limits import LIMITED_FIGURES
 from instrument.readings import Reading, Setting, SMeasurement
 
 T = TypeVar("T", Reading, SMeasurement)

@@ -113,7 +113,7 @@ def _by_distance(settings: Scenario, brief: Brief, bare: bool, seed: int) -> tup
         fits = ranked_networks(blueprint, hertz, targets, MOST_CANDIDATES, seed)
         if options.candidate > len(fits):
             data["warnings"].append(f"The {side} has no candidate {options.candidate}, so its last is used.")
-        best = fits[min(options.candidate, len(fits)) - 1]
+        best = options.chosen(fits)
         chosen.append(best.network)
         data["networks"][name] = best.network.describe()
         data["candidates"][side] = [

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from designer.search.propose import LIMITED_FIGURES
 from instrument.circuit.state import SteadyState
-from instrument.limits import Limits
+from instrument.limits import LIMITED_FIGURES, Limits
 from instrument.readings import Bias
 from instrument.rf.units import db, dbm, from_dbm
 from instrument.text.quantities import format_quantity

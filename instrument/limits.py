@@ -42,6 +42,15 @@ class Limits:
     peak_output_voltage: float | None = None
 
 
+# The figure that each upper limit is held against.
+LIMITED_FIGURES = {
+    "output_current": "output_current_a",
+    "input_current": "input_current_a",
+    "dissipation": "dissipation_w",
+    "peak_output_voltage": "peak_output_voltage_v",
+}
+
+
 @dataclass(frozen=True)
 class BiasPlan:
     """How the input supply turns the device on."""

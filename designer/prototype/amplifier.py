@@ -21,7 +21,7 @@ _ALWAYS_PRESENT = ("drive_dbm", "gain_db", "output_power_dbm", "noise_figure_db"
 class AmplifierPrototype:
     def __init__(self, ranked: list[Candidate]) -> None:
         self.ranked, self.task = ranked, ranked[0].task
-        self.chosen = ranked[min(self.task.kit.options.candidate, len(ranked)) - 1]
+        self.chosen = self.task.kit.options.chosen(ranked)
         self.board = self._board(self.chosen)
 
     def _board(self, candidate: Candidate) -> Board:

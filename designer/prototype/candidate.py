@@ -11,6 +11,7 @@ from designer.prototype.task import Amplifier, Operation, Task
 from designer.prototype.tolerance import Builds, Yield
 from designer.prototype.trim import Trimmer
 from designer.scenario.spec import SpecLine, Verdict, judge
+from instrument.limits import LIMITED_FIGURES
 
 _FULL_MARGIN = 0.6  # more than this earns no better rank
 _PART_WORTH, _YIELD_WORTH, _STEADY_WORTH = 0.03, 0.005, 0.1
@@ -97,19 +98,9 @@ class Candidate:
 
 def limit_rows(task: Task, operation: Operation) -> list[dict[str, object]]:
     """The device's limits against the worst over the band, driven or at rest."""
-    limits, core, rows = task.scenario.limits, operation.gauge.core, []
-    resting = core.resting()
-    for name, (key, unit) in goal.LIMITS.items():
-        if (limit := getattr(limits, name)) is not None and key in operation.figures:
-            value = max(float(operation.figures[key].max()), resting.get(key, 0.0))
-            rows.append(
-                {"name": name, "unit": unit, "min": None, "max": limit, "value": value, "met": value <= limit}
-            )
-    if (span := limits.input_voltage) is not None and "input_voltage_v" in resting:
-        value = resting["input_voltage_v"]
-        row = {"name": "input_voltage", "unit": "V", "min": span.min, "max": span.max}
-        rows.append(row | {"value": value, "met": value in span})
-    return rows
+    figures = operation.figures
+    worst = {key: float(figures[key].max()) for key in LIMITED_FIGURES.values() if key in figures}
+    return goal.limit_rows(task.scenario.limits, worst, operation.gauge.core.resting())
 
 
 def finished(task: Task, amplifier: Amplifier, watch: Watch, steps: int, seed: int) -> Candidate:

@@ -8,6 +8,7 @@ from designer.prototype.candidate import Candidate, limit_rows
 from designer.prototype.stability import unstable_modes
 from instrument.circuit.stage import Stage
 from instrument.errors import SolveError
+from instrument.limits import LIMITED_FIGURES
 
 _TEMPERATURES_C = (-40.0, 85.0)
 _CURRENT_GAINS = (0.6, 1.5)
@@ -46,7 +47,7 @@ def _corner(candidate: Candidate, stage: Stage) -> dict[str, Any]:
         return {"met": False, "solved": False, "failed": [], "broken_limits": [], "limits": []}
     figures, limits = operation.figures, limit_rows(task, operation)
     margins = goal.least_margins(task.bounds, figures)
-    failed = [name for name, margin in margins.items() if margin[0] < 0 and name not in goal.LIMITS]
+    failed = [name for name, margin in margins.items() if margin[0] < 0 and name not in LIMITED_FIGURES]
     broken = [row["name"] for row in limits if not row["met"]]
     resting = operation.gauge.core.resting()
     return {

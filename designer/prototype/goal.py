@@ -9,16 +9,9 @@ from designer.prototype.brief import Brief
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES
 from instrument.arrays import Reals
-from instrument.limits import Limits
+from instrument.limits import LIMITED_FIGURES, Limits
 
 Figures = Mapping[str, Reals]
-# Each limit's figure and unit.
-LIMITS = {
-    "output_current": ("output_current_a", "A"),
-    "input_current": ("input_current_a", "A"),
-    "dissipation": ("dissipation_w", "W"),
-    "peak_output_voltage": ("peak_output_voltage_v", "V"),
-}
 _CLEAR, _COMFORTABLE = 0.06, 0.6
 _FAILING_WEIGHT, _COMFORT_WEIGHT = 6.0, 0.5
 
@@ -61,8 +54,27 @@ def bounds_of(scenario: Scenario, brief: Brief) -> list[Bound]:
 
 
 def limit_bounds(limits: Limits) -> list[Bound]:
-    given = ((name, key, getattr(limits, name)) for name, (key, _) in LIMITS.items())
+    given = ((name, key, getattr(limits, name)) for name, key in LIMITED_FIGURES.items())
     return [Bound(name, key, limit, -1, 0.08 * limit) for name, key, limit in given if limit]
+
+
+def limit_rows(
+    limits: Limits, running: Mapping[str, float], resting: Mapping[str, float]
+) -> list[dict[str, object]]:
+    """Each of the device's limits against the worse of running and rest."""
+    rows: list[dict[str, object]] = []
+    for name, key in LIMITED_FIGURES.items():
+        if (limit := getattr(limits, name)) is not None and key in running:
+            value = max(running[key], resting.get(key, 0.0))
+            unit = key.rpartition("_")[2].upper()
+            rows.append(
+                {"name": name, "unit": unit, "min": None, "max": limit, "value": value, "met": value <= limit}
+            )
+    if (span := limits.input_voltage) is not None and "input_voltage_v" in resting:
+        value = resting["input_voltage_v"]
+        row = {"name": "input_voltage", "unit": "V", "min": span.min, "max": span.max}
+        rows.append(row | {"value": value, "met": value in span})
+    return rows
 
 
 def residuals(bounds: list[Bound], figures: Figures) -> list[Reals]:

@@ -14,6 +14,7 @@ from designer.prototype.forecast import Forecast, Lever
 from designer.prototype.stability import Watch
 from designer.prototype.task import Amplifier, Operation, Task, with_biasing
 from instrument.arrays import Reals
+from instrument.limits import LIMITED_FIGURES
 
 BUILDS = 500
 _MOST_POLE_TESTS = 12
@@ -129,7 +130,7 @@ class Builds:
         draws = np.random.default_rng(seed).uniform(-1, 1, (BUILDS, len(self.names)))
         margins = self.margins(draws)
         failed = {name: margin < 0 for name, margin in margins.items()}
-        lines = [margin for name, margin in margins.items() if name not in goal.LIMITS]
+        lines = [margin for name, margin in margins.items() if name not in LIMITED_FIGURES]
         kept = float(np.quantile(np.min(lines, axis=0), 0.05)) if lines else np.inf
         failed["stability"] = self.unstable(draws)
         failures = {name: 100 * float(builds.mean()) for name, builds in failed.items()}

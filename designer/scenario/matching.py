@@ -1,8 +1,12 @@
 """The scenario's `[matching]` table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from instrument.options.field import option
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -42,3 +46,7 @@ class MatchingOptions:
         4, "Most matching elements a side, besides bias and damping parts", minimum=1, maximum=6
     )
     substrate: Substrate | None = option(None, "The board, for microstrip")
+
+    def chosen(self, ranked: Sequence[T]) -> T:
+        """The candidate that was asked for, or the last where there are fewer."""
+        return ranked[min(self.candidate, len(ranked)) - 1]

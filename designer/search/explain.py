@@ -9,9 +9,8 @@ from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
 from designer.search.logbook import Logbook
 from designer.search.outcome import Ending, Visit
-from designer.search.propose import LIMITED_FIGURES
 from instrument.bench import Side
-from instrument.limits import Range
+from instrument.limits import LIMITED_FIGURES, Range
 from instrument.readings import Reading, Rig
 from instrument.rf.twoport import max_gain, rollett_k
 from instrument.rf.units import db, dbm

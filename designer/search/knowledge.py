@@ -9,11 +9,11 @@ from designer.search.goal import Goal, awkwardness, regeneration
 from designer.search.linear import SmallSignal
 from designer.search.loadline import PARAMETERS
 from designer.search.logbook import Logbook
-from designer.search.propose import LIMITED_FIGURES, Hazards, Prospects, chances
+from designer.search.propose import Hazards, Prospects, chances
 from designer.search.space import Space, TransferCurve, states_of
 from designer.search.surrogate import Surrogate
 from instrument.arrays import Reals
-from instrument.limits import Limits
+from instrument.limits import LIMITED_FIGURES, Limits
 from instrument.readings import Reading
 from instrument.rf.units import from_dbm
 

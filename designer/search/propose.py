@@ -9,15 +9,9 @@ from designer.search.goal import Goal, awkwardness
 from designer.search.space import DIMENSIONS, DRIVE, Space, TransferCurve
 from designer.search.surrogate import CHANCES, Surrogate
 from instrument.arrays import Reals
-from instrument.limits import Limits
+from instrument.limits import LIMITED_FIGURES, Limits
 from instrument.readings import Reading
 
-LIMITED_FIGURES = {
-    "output_current": "output_current_a",
-    "input_current": "input_current_a",
-    "dissipation": "dissipation_w",
-    "peak_output_voltage": "peak_output_voltage_v",
-}
 _GAUGED = ("dissipation", "peak_output_voltage")
 _DRAWS = 20
 _POPULATION, _ELITE, _GENERATIONS = 128, 20, 9

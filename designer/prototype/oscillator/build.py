@@ -80,7 +80,7 @@ class NoOscillator:
 class OscillatorPrototype:
     def __init__(self, ranked: Sequence[Candidate], seed: int) -> None:
         self.ranked, self.task, self._seed = ranked, ranked[0].tester.task, seed
-        self.chosen = ranked[min(self.task.kit.options.candidate, len(ranked)) - 1]
+        self.chosen = self.task.kit.options.chosen(ranked)
         self.board = self._board(self.chosen)
 
     def _board(self, candidate: Candidate) -> Board:

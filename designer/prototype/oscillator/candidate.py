@@ -9,12 +9,13 @@ import numpy as np
 
 from designer.matching.bias import BIAS, BIAS_RESISTORS
 from designer.matching.synthesis import mismatch
-from designer.prototype.goal import LIMITS
+from designer.prototype.goal import limit_rows
 from designer.prototype.oscillator.circuit import SAME_MODE, Circuit, Running, Tester
 from designer.prototype.oscillator.simulated import Solved
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Verdict, judge
 from instrument.circuit.stability import Stability
+from instrument.limits import LIMITED_FIGURES
 
 ENOUGH_MARGIN = 1.0  # in decibels or their like; more earns no better rank
 BRISK_START = 0.04  # nepers a cycle
@@ -31,7 +32,7 @@ def margins(scenario: Scenario, figures: Mapping[str, float]) -> dict[str, float
         for line in scenario.spec
         if line.name != "frequency"
     }
-    for name, (key, _) in LIMITS.items():
+    for name, key in LIMITED_FIGURES.items():
         if (limit := getattr(scenario.limits, name)) is not None and key in figures:
             found[name] = 20 * (1 - figures[key] / limit)
     return found
@@ -78,19 +79,8 @@ class Candidate:
     @cached_property
     def limits(self) -> list[dict[str, Any]]:
         """Each against the worse of running and the rest before it starts."""
-        limits, figures, rows = self.tester.task.scenario.limits, self.running.figures, []
         resting = self.running.core.resting() if isinstance(self.running, Solved) else {}
-        for name, (key, unit) in LIMITS.items():
-            if (limit := getattr(limits, name)) is not None and key in figures:
-                value = max(figures[key], resting.get(key, 0.0))
-                row = {"name": name, "unit": unit, "min": None, "max": limit}
-                rows.append(row | {"value": value, "met": value <= limit})
-        if (span := limits.input_voltage) is not None and "input_voltage_v" in resting:
-            row = {"name": "input_voltage", "unit": "V", "min": span.min, "max": span.max}
-            rows.append(
-                row | {"value": resting["input_voltage_v"], "met": resting["input_voltage_v"] in span}
-            )
-        return rows
+        return limit_rows(self.tester.task.scenario.limits, self.running.figures, resting)
 
     @cached_property
     def start_up(self) -> Stability | None:
@@ -153,7 +143,11 @@ class Candidate:
     @cached_property
     def tightest(self) -> tuple[str | None, float]:
         scenario = self.tester.task.scenario
-        lines = {name: m for name, m in margins(scenario, self.running.figures).items() if name not in LIMITS}
+        lines = {
+            name: m
+            for name, m in margins(scenario, self.running.figures).items()
+            if name not in LIMITED_FIGURES
+        }
         name = min(lines, key=lines.__getitem__, default=None)
         return name, lines[name] if name else np.inf
 

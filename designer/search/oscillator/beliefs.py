@@ -7,9 +7,9 @@ import numpy as np
 from designer.scenario.spec import FIGURES
 from designer.search.goal import Goal
 from designer.search.oscillator.loop import Loop
-from designer.search.propose import LIMITED_FIGURES
 from designer.search.regression import Residuals, matern
 from instrument.arrays import Reals
+from instrument.limits import LIMITED_FIGURES
 from instrument.readings import Reading
 
 SAME_MODE = 0.12  # an oscillation this near the aim, as a share of it, can be tuned there

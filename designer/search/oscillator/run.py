@@ -14,12 +14,11 @@ from designer.search.oscillator.blind import guessed_s
 from designer.search.oscillator.hunt import Hunt
 from designer.search.oscillator.loop import PLAN, Loop, highest_loop_gain
 from designer.search.outcome import Ending, Visit
-from designer.search.propose import LIMITED_FIGURES
 from designer.search.space import OPENING, VOLTS, Space, TransferCurve
 from designer.search.survey import first_point, survey
 from instrument.arrays import Complexes, Reals
 from instrument.bench import Side
-from instrument.limits import Range
+from instrument.limits import LIMITED_FIGURES, Range
 from instrument.readings import Reading
 from instrument.text.quantities import format_quantity
 
