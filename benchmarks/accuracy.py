@@ -13,13 +13,13 @@ from collections.abc import Iterator
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from designer.device import load_device
+from designer.device.load import load_device
 from designer.scenario.load import load_scenario
-from instrument.analyzer.air_lines import LINES
-from instrument.analyzer.extraction import magnitude_and_phase_errors
-from instrument.analyzer.stand import DEVICE
-from instrument.bench import Connection
-from instrument.readings import BiasRequest, Setting
+from instrument.analyzer.apply_setting import DEVICE
+from instrument.analyzer.calibration.air_lines import LINES
+from instrument.analyzer.sparameters.extraction import magnitude_and_phase_errors
+from instrument.interface.bench import Connection
+from instrument.interface.readings import BiasRequest, Setting
 from tests.support.calibrated import Lab, reflection
 
 EFFORTS = {

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from designer.device import load_device
+from designer.device.load import load_device
 from designer.scenario.load import load_scenario
-from instrument.readings import BiasRequest
+from instrument.common.units import db
+from instrument.interface.readings import BiasRequest
 from instrument.rf.twoport import gamma_in, transducer_gain
-from instrument.rf.units import db
 from tests.support.calibrated import Lab, reflection
 
 BIAS = BiasRequest(3.0, 0.015)

@@ -16,7 +16,7 @@ from process import run_loadsmith
 from search_cases import CASES, SHARED
 
 import designer
-from designer.matching_job import match
+from designer.jobs.match import match
 from designer.runs.result import Result
 from designer.scenario.model import Scenario
 from tests.support import connectors

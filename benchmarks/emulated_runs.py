@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
+from designer.jobs.design import design
 from designer.scenario.load import load_scenario
-from designer.workflow import design
 from instrument.emulator.lineup import LINEUPS
 from tests.support.agreement import design_emulated, measure_directly, radii, values
 

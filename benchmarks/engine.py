@@ -15,15 +15,15 @@ import numpy as np
 import vacask
 from threadpoolctl import threadpool_limits
 
-from designer.benches import simulated_bench
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.engine.spice.library import read_part
+from designer.engine.stage import Stage
+from designer.engine.terminations import at_fundamental
+from designer.jobs.bench_selection import simulated_bench
 from designer.scenario.load import load_scenario
-from instrument.bench import Side, Signal
-from instrument.circuit.spice.library import read_part
-from instrument.circuit.stage import Stage
-from instrument.circuit.terminations import at_fundamental
+from instrument.common.units import dbm, from_dbm
 from instrument.errors import SolveError
-from instrument.rf.units import dbm, from_dbm
+from instrument.interface.bench import Side, Signal
 from tests.support import judge
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

@@ -11,7 +11,7 @@ import tracemalloc
 from pathlib import Path
 from statistics import median
 
-from instrument.circuit.spice.library import list_parts, read_part
+from designer.engine.spice.library import list_parts, read_part
 
 
 def cpu_seconds(path: Path, part: str, repeats: int) -> float:

@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.engine.spice.library import list_parts
+from designer.engine.spice.writer import subcircuit
+from designer.engine.stage import Stage
+from designer.engine.terminations import matched
 from designer.scenario.load import from_document
-from instrument.circuit.spice.library import list_parts
-from instrument.circuit.spice.writer import subcircuit
-from instrument.circuit.stage import Stage
-from instrument.circuit.terminations import matched
+from instrument.common.units import db
 from instrument.errors import InputError, LoadsmithError
 from instrument.rf.noise import noise_factor
-from instrument.rf.units import db
 from tests.support import judge
 
 VOLTS, AMPS, DRIVE_DBM = 2.5, 5e-3, -10.0

@@ -20,8 +20,8 @@ from search_reference import best_reading, tightened
 from search_watch import WatchedRig, run
 from threadpoolctl import threadpool_limits
 
-from designer.device import load_device
-from designer.exploring.ideal import IdealRig
+from designer.device.load import load_device
+from designer.jobs.explore.ideal import IdealRig
 from designer.scenario import builtin
 from designer.scenario.load import load_scenario
 from designer.scenario.model import Scenario

@@ -14,11 +14,11 @@ from designer.progress import silent
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine
 from designer.search.goal import Goal, regeneration
-from designer.search.logbook import ON_REQUEST, Logbook
+from designer.search.history import ON_REQUEST, Logbook
 from designer.search.point import ModelSearch
 from designer.search.space import DIMENSIONS, Space
-from instrument.arrays import Reals
-from instrument.readings import Reading, Rig
+from instrument.common.arrays import Reals
+from instrument.interface.readings import Reading, Rig
 
 # Each line is relaxed from the best point by this much of its scale: 0.5 dB of gain or power,
 # 3 points of efficiency, 0.25 dB of noise figure.

@@ -4,16 +4,16 @@ import time
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
-from designer.benches import simulated_bench
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.jobs.bench_selection import simulated_bench
+from designer.jobs.session import Session
 from designer.progress import silent
 from designer.scenario.model import Scenario
 from designer.search.run import search
-from designer.session import Session
-from instrument.bench import Controls, Side
-from instrument.guard import Guard
-from instrument.limits import LIMITED_FIGURES
-from instrument.readings import Reading, Setting, SMeasurement
+from instrument.interface.bench import Controls, Side
+from instrument.interface.limits import LIMITED_FIGURES
+from instrument.interface.readings import Reading, Setting, SMeasurement
+from instrument.safety.guard import Guard
 
 T = TypeVar("T", Reading, SMeasurement)
 

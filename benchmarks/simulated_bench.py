@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from designer.benches import simulated_bench
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.engine.stage import Stage
+from designer.jobs.bench_selection import simulated_bench
 from designer.scenario.load import load_scenario
-from instrument.bench import Side, Signal
-from instrument.circuit.stage import Stage
+from instrument.interface.bench import Side, Signal
 
 
 def report(name: str, repeats: int, step: Callable[[int], object]) -> None:

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from instrument.circuit.stage import Stage
+from designer.engine.stage import Stage
+from instrument.common.units import db, dbm
 from instrument.errors import SolveError
-from instrument.rf.units import db, dbm
 from tests.circuit.test_large_signal import HERTZ, SOFT_OHM, VENDORS_PARTS, compressing
 from tests.support import judge, parts
 from tests.support.lumped import Branch, Lumped

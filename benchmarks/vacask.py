@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from instrument.circuit.netlist import Capacitor, Inductor, Part, Resistor, Semiconductor
+from designer.engine.netlist import Capacitor, Inductor, Part, Resistor, Semiconductor
 from tests.support.ngspice import read_plots
 
 _LINEAR = {

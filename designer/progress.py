@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from designer.scenario.spec import Verdict
-from instrument.readings import Reading
+from instrument.interface.readings import Reading
 
 
 @dataclass(frozen=True)

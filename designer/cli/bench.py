@@ -44,7 +44,7 @@ def add(commands: common.Commands) -> None:
 
 def _check(args: argparse.Namespace) -> int:
     from designer.cli.tables import blocks, sentences, table
-    from designer.lab import check_bench
+    from designer.jobs.bench import check_bench
 
     result = check_bench(args.file)
     rows = [["Instrument", "Identity", "Self-test"]]
@@ -69,7 +69,7 @@ def _check(args: argparse.Namespace) -> int:
 def _calibrate(args: argparse.Namespace) -> int:
     from designer.cli.live import LiveProgress
     from designer.cli.tables import blocks, sentences, table
-    from designer.lab import calibrate_bench
+    from designer.jobs.bench import calibrate_bench
 
     if args.set and not args.scenario:
         raise InputError("it overrides a scenario's keys, so it needs --scenario.", place="--set")
@@ -91,8 +91,8 @@ def _calibrate(args: argparse.Namespace) -> int:
 
 
 def _emulate(args: argparse.Namespace) -> int:
-    from designer.interrupts import ending_as_interrupt
-    from designer.lab import emulate_bench
+    from designer.jobs.bench import emulate_bench
+    from designer.jobs.interrupts import ending_as_interrupt
 
     scenario = common.scenario_from(args)
     with (
@@ -109,7 +109,7 @@ def _emulate(args: argparse.Namespace) -> int:
 
 
 def _frequencies(frequencies_hz: list[float]) -> str:
-    from instrument.text.names import listed
-    from instrument.text.quantities import format_quantity
+    from instrument.common.names import listed
+    from instrument.common.quantities import format_quantity
 
     return listed([format_quantity(hertz, "Hz", 7) for hertz in frequencies_hz])

@@ -9,7 +9,7 @@ from designer.cli import common
 from instrument.errors import InputError
 
 if TYPE_CHECKING:
-    from designer.comparing.agreement import Comparison
+    from designer.jobs.compare.agreement import Comparison
 
 _ROWS = 8
 
@@ -29,11 +29,11 @@ def add(commands: common.Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from designer.cli import tables
-    from designer.comparing.card import compare_card, is_scenario, scenario_of_card
-    from designer.comparing.plots import write_comparison
+    from designer.jobs.compare.card import compare_card, is_scenario, scenario_of_card
+    from designer.jobs.compare.plots import write_comparison
     from designer.scenario.load import load_scenario
     from designer.scenario.overrides import parse_overrides
-    from instrument.text.quantities import format_quantity
+    from instrument.common.quantities import format_quantity
 
     if args.plot and args.plot.suffix.lower() not in (".html", ".htm"):
         raise InputError("the plots are a web page, so its name should end in .html.", "--plot")
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
 def _by_frequency(result: "Comparison") -> list[list[str]]:
     import numpy as np
 
-    from instrument.text.quantities import format_quantity
+    from instrument.common.quantities import format_quantity
 
     hertz, errors = result.card.frequencies_hz, result.errors()
     wanted = np.geomspace(max(hertz[0], hertz[-1] / 30), hertz[-1], _ROWS)

@@ -27,8 +27,8 @@ def add(commands: common.Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     from designer.cli.live import LiveProgress
     from designer.cli.summary import design_summary
+    from designer.jobs.design import design
     from designer.runs.folder import open_run
-    from designer.workflow import design
 
     scenario = common.scenario_from(args)
     live = LiveProgress()

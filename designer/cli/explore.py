@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from designer.cli import common
 
 if TYPE_CHECKING:
-    from designer.exploring.result import Exploration
+    from designer.runs.exploration import Exploration
 
 _KINDS = "load-pull (the default), source-pull, drive, bias, frequency or trade-off"
 _SHOWN = ("gain_db", "output_power_dbm", "efficiency_pct", "noise_figure_db")
@@ -37,8 +37,8 @@ def add(commands: common.Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from designer.cli.live import LiveProgress
-    from designer.exploring.files import to_dict
-    from designer.exploring.run import explore
+    from designer.jobs.explore.files import to_dict
+    from designer.jobs.explore.run import explore
 
     passed = ("points", "source", "load", "figures", "bench", "ideal", "seed", "workers", "storage", "out")
     with LiveProgress() as live:
@@ -56,8 +56,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _summary(found: "Exploration") -> str:
     from designer.cli.tables import blocks, sentences, table
-    from designer.plots.text import column_text, label_and_unit
-    from instrument.text.safe import one_line
+    from designer.report.text import column_text, label_and_unit
+    from instrument.common.safe import one_line
 
     meeting = f"{found.meets.sum()} meet the spec, " if found.spec else ""
     counts = f"{len(found.readings)} points: {meeting}{sum(found.unstable)} are unstable"
@@ -74,8 +74,8 @@ def _summary(found: "Exploration") -> str:
 def _best_of_pull(found: "Exploration") -> list[list[str]]:
     import numpy as np
 
-    from designer.plots.text import column_text, label_and_unit, ohms_text, polar_text
-    from instrument.rf.units import impedance
+    from designer.report.text import column_text, label_and_unit, ohms_text, polar_text
+    from instrument.common.units import impedance
 
     rows = [["Best stable point for", "", "Γ", "Z"]]
     for key in _SHOWN:
@@ -90,7 +90,7 @@ def _best_of_pull(found: "Exploration") -> list[list[str]]:
 
 
 def _rows(found: "Exploration") -> list[list[str]]:
-    from designer.plots.text import column_text, label_and_unit
+    from designer.report.text import column_text, label_and_unit
 
     wanted = (*found.axes, *_SHOWN, *(line.figure.key for line in found.spec), *found.derived)
     keys = [key for key in dict.fromkeys(wanted) if key in found.columns]

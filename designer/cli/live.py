@@ -3,10 +3,10 @@
 import shutil
 import sys
 
-from designer.plots.text import figure_text
 from designer.progress import Event
-from instrument.text.quantities import format_quantity
-from instrument.text.safe import one_line
+from designer.report.text import figure_text
+from instrument.common.quantities import format_quantity
+from instrument.common.safe import one_line
 
 
 class LiveProgress:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from designer.cli.summary import prototype_text
 from designer.cli.tables import blocks, sentences, table
-from designer.plots.text import Row, figure_text, limits_text
+from designer.report.text import Row, figure_text, limits_text
 from designer.runs.result import Result
 from designer.scenario.spec import FIGURES
-from instrument.text.safe import one_line
+from instrument.common.safe import one_line
 
 Rows = Sequence[Row]
 

@@ -79,10 +79,10 @@ def _check(args: argparse.Namespace) -> None:
 
 
 def _job(args: argparse.Namespace, scenario: Any, given: dict[str, Any]) -> "Result":
-    from designer.measuring.comparison import compare_methods
-    from designer.measuring.single import measure
-    from designer.measuring.verification import verify
-    from instrument.text.quantities import parse_quantity
+    from designer.jobs.measure.comparison import compare_methods
+    from designer.jobs.measure.single import measure
+    from designer.jobs.measure.verification import verify
+    from instrument.common.quantities import parse_quantity
 
     given = given | ({"method": args.method} if args.method else {})
     given |= {"mismatches": args.mismatch} if args.mismatch else {}
@@ -98,9 +98,9 @@ def _job(args: argparse.Namespace, scenario: Any, given: dict[str, Any]) -> "Res
 
 def _write_plots(result: "Result", path: Path, comparing: bool) -> Path:
     from designer.cli.measure_text import origin
-    from designer.plots.markup import quiet
-    from designer.plots.methods import comparison_panels, verification_panels
-    from designer.plots.page import write_page
+    from designer.report.markup import quiet
+    from designer.report.page import write_page
+    from designer.report.plots.methods import comparison_panels, verification_panels
 
     title, panels = (
         ("The methods compared", comparison_panels) if comparing else ("Verification", verification_panels)

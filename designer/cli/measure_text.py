@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from designer.cli import tables
-from designer.plots.text import Row, figure_text, hertz_text, words
+from designer.report.text import Row, figure_text, hertz_text, words
 from designer.runs.result import Result
-from instrument.text.safe import one_line
+from instrument.common.safe import one_line
 
 
 def origin(result: Result) -> str:

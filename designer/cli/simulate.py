@@ -15,8 +15,8 @@ def add(commands: common.Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from designer.cli import tables
-    from designer.simulation import simulate
-    from instrument.text.safe import one_line
+    from designer.jobs.simulate import simulate
+    from instrument.common.safe import one_line
 
     result = simulate(common.scenario_from(args), source=args.source, load=args.load)
     remarks = [tables.sentences(result.notes), tables.sentences(result.warnings, "Warning: ")]

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from designer.cli.tables import bias_text, blocks, reflections_text, sentences, table
-from designer.plots.text import Row, limits_text, span_text
+from designer.report.text import Row, limits_text, span_text
 from designer.runs.result import Result
 from designer.scenario.spec import FIGURES
-from instrument.text.safe import one_line
+from instrument.common.safe import one_line
 
 
 def design_summary(result: Result) -> str:

@@ -4,10 +4,10 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from designer.plots.text import figure_text, ohms_text, polar_text
+from designer.report.text import figure_text, ohms_text, polar_text
 from designer.scenario.spec import FIGURES
-from instrument.text.quantities import format_quantity
-from instrument.text.safe import one_line
+from instrument.common.quantities import format_quantity
+from instrument.common.safe import one_line
 
 _WIDTH = 110
 

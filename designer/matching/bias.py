@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from designer.device import Device
+from designer.device.load import Device
 from designer.matching import eseries
 from designer.matching.network import Branch, Network, series, shunt
 from designer.matching.parts import Component, Kit
 from designer.scenario.model import Scenario
-from instrument.arrays import Reals
-from instrument.bench import Side
+from instrument.common.arrays import Reals
 from instrument.errors import InputError
-from instrument.limits import DeviceType, Range
-from instrument.readings import Bias
+from instrument.interface.bench import Side
+from instrument.interface.limits import DeviceType, Range
+from instrument.interface.readings import Bias
 
 BIAS = "bias"
 BIAS_RESISTORS = ("input_ohm", "output_ohm", "common_ohm", "upper_ohm", "lower_ohm")  # of a Biasing

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from instrument.arrays import Reals
+from instrument.common.arrays import Reals
 
 _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
 

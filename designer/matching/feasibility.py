@@ -3,9 +3,9 @@
 import numpy as np
 
 from designer.matching.synthesis import MOST_REFLECTION, mismatch, reachable
-from instrument.arrays import Complexes, Reals
-from instrument.rf.units import db, impedance
-from instrument.text.quantities import format_quantity
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.quantities import format_quantity
+from instrument.common.units import db, impedance
 
 
 def obstacles(side: str, hertz: Reals, targets: Complexes) -> list[str]:

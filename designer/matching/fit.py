@@ -6,7 +6,7 @@ import numpy as np
 
 from designer.matching.network import Network
 from designer.matching.parts import Kit
-from instrument.arrays import Reals
+from instrument.common.arrays import Reals
 
 # Rows of variables to rows of residuals.
 Residuals = Callable[[Reals], Reals]

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from designer.engine.netlist import GROUND, Capacitor, Element, Inductor, Line, Resistor
 from designer.matching import microstrip
 from designer.scenario.matching import Substrate
-from instrument.arrays import Complexes
-from instrument.circuit.netlist import GROUND, Capacitor, Element, Inductor, Line, Resistor
+from instrument.common.arrays import Complexes
 from instrument.rf import twoport
 
 _CELL_RAD = np.radians(50)

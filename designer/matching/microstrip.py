@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from designer.scenario.matching import Substrate
-from instrument.rf.units import LIGHT_SPEED
+from instrument.common.units import LIGHT_SPEED
 
 _MU0 = 4e-7 * np.pi
 _FREE_SPACE_OHM = _MU0 * LIGHT_SPEED

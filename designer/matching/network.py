@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from designer.matching.parts import Bounds, Component, Kind, Kit
-from instrument.arrays import Reals
+from instrument.common.arrays import Reals
 
 _LETTERS = {"resistor": "R", "inductor": "L", "capacitor": "C", "line": "TL"}
 

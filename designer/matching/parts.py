@@ -13,10 +13,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from designer.engine.netlist import Capacitor, Element, Inductor, Resistor
 from designer.matching import eseries, microstrip
 from designer.scenario.matching import MatchingOptions, Substrate
-from instrument.arrays import Reals
-from instrument.circuit.netlist import Capacitor, Element, Inductor, Resistor
+from instrument.common.arrays import Reals
 
 Kind = Literal["resistor", "inductor", "capacitor", "line"]
 Bounds = tuple[float, float]

@@ -7,7 +7,7 @@ import numpy as np
 from designer.matching.response import Sweep
 from designer.matching.synthesis import Fit, Matcher
 from designer.matching.topologies import Blueprint
-from instrument.arrays import Complexes, Reals
+from instrument.common.arrays import Complexes, Reals
 
 _PART_PRICE = 0.02  # in a fit's cost: a mismatch of about 0.014
 _SHORTLIST = 8

@@ -11,9 +11,9 @@ from designer.matching import microstrip
 from designer.matching.line_circuit import line_circuit
 from designer.matching.network import Branch, Network
 from designer.matching.parts import Component, Kit
-from instrument.arrays import Complexes, Reals
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import Z0
 from instrument.rf import twoport
-from instrument.rf.units import Z0
 
 # Lines as the microstrip formulas give them; as a table of those over width, for fits; or as the
 # netlist holds them, for one set of values.

@@ -9,8 +9,8 @@ from designer.matching import fit
 from designer.matching.network import Network
 from designer.matching.response import Sweep
 from designer.matching.topologies import Blueprint
-from instrument.arrays import Complexes, Reals
-from instrument.rf.units import db, impedance
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import db, impedance
 
 MOST_REFLECTION = 0.985  # beyond this, a network of real parts loses most of the signal
 _STARTS = 8

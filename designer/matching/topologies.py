@@ -18,7 +18,7 @@ import numpy as np
 from designer.matching import microstrip
 from designer.matching.network import Branch, Network, feed, series, shunt, stub
 from designer.matching.parts import Component, Kit
-from instrument.rf.units import Z0
+from instrument.common.units import Z0
 
 DAMPING = "damping"
 _MICROSTRIP = {

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from designer.engine.netlist import GROUND, Element
 from designer.matching import microstrip
 from designer.matching.line_circuit import line_circuit
 from designer.matching.network import Branch, Network
 from designer.matching.parts import Component, Kit
-from instrument.circuit.netlist import GROUND, Element
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from designer.prototype.curves import curves
 from designer.prototype.exports import board_files, write_board
 from designer.prototype.parts_list import part_rows
 from designer.prototype.tolerance import BUILDS
-from instrument.rf.units import Z0, impedance, reflection
+from instrument.common.units import Z0, impedance, reflection
 
 _ALWAYS_PRESENT = ("drive_dbm", "gain_db", "output_power_dbm", "noise_figure_db", "efficiency_pct")
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from designer.engine.netlist import GROUND
 from designer.matching.bias import BIAS, Biasing, Scheme
 from designer.matching.network import Network, namer
 from designer.matching.parts import Component, Kit
 from designer.matching.wiring import Placed, Wiring
-from instrument.circuit.netlist import GROUND
 
 INPUT, OUTPUT = "in", "out"
 DEVICE_INPUT, DEVICE_OUTPUT, COMMON = "device_in", "device_out", "common"

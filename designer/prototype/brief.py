@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from instrument.arrays import Complexes, Reals
-from instrument.readings import Bias, BiasRequest, Reading, SMeasurement
+from instrument.common.arrays import Complexes, Reals
+from instrument.interface.readings import Bias, BiasRequest, Reading, SMeasurement
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from designer.device import Device
+from designer.device.load import Device
 from designer.progress import Progress, silent
 from designer.prototype.amplifier import AmplifierPrototype
 from designer.prototype.brief import Brief
@@ -15,7 +15,7 @@ from designer.prototype.contest import ranked_candidates
 from designer.prototype.task import Task
 from designer.scenario.model import Scenario
 from instrument.errors import SolveError
-from instrument.readings import Reading, SMeasurement
+from instrument.interface.readings import Reading, SMeasurement
 
 
 class Prototype(Protocol):

@@ -11,7 +11,7 @@ from designer.prototype.task import Amplifier, Operation, Task
 from designer.prototype.tolerance import Builds, Yield
 from designer.prototype.trim import Trimmer
 from designer.scenario.spec import SpecLine, Verdict, judge
-from instrument.limits import LIMITED_FIGURES
+from instrument.interface.limits import LIMITED_FIGURES
 
 _FULL_MARGIN = 0.6  # more than this earns no better rank
 _PART_WORTH, _YIELD_WORTH, _STEADY_WORTH = 0.03, 0.005, 0.1

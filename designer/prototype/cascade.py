@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from designer.matching.response import Response
-from instrument.arrays import Complexes, Reals
+from instrument.common.arrays import Complexes, Reals
 from instrument.rf import twoport
 
 

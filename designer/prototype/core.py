@@ -7,11 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from designer.engine.solvers.stability import Stability
+from designer.engine.terminations import Terminations
 from designer.matching.bias import Biasing
 from designer.matching.synthesis import mismatch
-from instrument.arrays import Complexes, Reals
-from instrument.circuit.stability import Stability
-from instrument.circuit.terminations import Terminations
+from instrument.common.arrays import Complexes, Reals
 
 TOP_HARMONIC = 5  # the highest that counts toward the harmonics line
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from designer.engine.stage import Stage
 from designer.matching.synthesis import spread_out
 from designer.prototype import goal
 from designer.prototype.candidate import Candidate, limit_rows
 from designer.prototype.stability import unstable_modes
-from instrument.circuit.stage import Stage
 from instrument.errors import SolveError
-from instrument.limits import LIMITED_FIGURES
+from instrument.interface.limits import LIMITED_FIGURES
 
 _TEMPERATURES_C = (-40.0, 85.0)
 _CURRENT_GAINS = (0.6, 1.5)

@@ -9,9 +9,9 @@ from designer.matching.response import Sweep
 from designer.prototype.candidate import Candidate
 from designer.prototype.cascade import Cascade, squared
 from designer.prototype.stability import log_grid, wide_cascade
-from instrument.arrays import Reals
+from instrument.common.arrays import Reals
+from instrument.common.units import T0, db
 from instrument.errors import SolveError
-from instrument.rf.units import T0, db
 
 _BAND_POINTS = 81
 _DRIVES_DB = np.array([-20, -15, -12, -9, -7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4.5, 6])

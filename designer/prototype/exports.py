@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from designer.device import Device
+from designer.device.load import Device
+from designer.engine.stage import Stage
 from designer.matching.response import Sweep
 from designer.prototype.board import Board
 from designer.prototype.netlist import networks_netlist, prototype_netlist
 from designer.prototype.outline import write_outline
 from designer.prototype.parts_list import write_parts
-from instrument.arrays import Reals
-from instrument.circuit.stage import Stage
+from instrument.common.arrays import Reals
 from instrument.rf.touchstone import write_touchstone
 
 FILE_NAMES = {

@@ -5,8 +5,8 @@ import numpy as np
 from designer.matching.response import Response
 from designer.prototype.cascade import Cascade, squared
 from designer.prototype.core import TOP_HARMONIC, Core, Row, Seen
-from instrument.arrays import Reals
-from instrument.rf.units import T0, db, from_dbm
+from instrument.common.arrays import Reals
+from instrument.common.units import T0, db, from_dbm
 
 
 def harmonic_grid(hertz: Reals, count: int) -> Reals:

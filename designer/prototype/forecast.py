@@ -20,7 +20,7 @@ from designer.prototype.core import TOP_HARMONIC, Estimate, Loading, Row, Seen
 from designer.prototype.figures import Gauge, by_harmonic, harmonic_grid
 from designer.prototype.stability import Watch, pumped_s
 from designer.prototype.task import Amplifier, Operation, Task
-from instrument.arrays import Complexes, Reals
+from instrument.common.arrays import Complexes, Reals
 
 _DRIVE_UNIT_DB = 4.0  # so that a fit's steps in drive and in log values are alike in size
 _TARGET_PULL, _DRIVE_PULL, _LEVEL_DRIVE_PULL = 0.3, 0.01, 0.25

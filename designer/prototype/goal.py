@@ -8,8 +8,8 @@ import numpy as np
 from designer.prototype.brief import Brief
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES
-from instrument.arrays import Reals
-from instrument.limits import LIMITED_FIGURES, Limits
+from instrument.common.arrays import Reals
+from instrument.interface.limits import LIMITED_FIGURES, Limits
 
 Figures = Mapping[str, Reals]
 _CLEAR, _COMFORTABLE = 0.06, 0.6

@@ -11,7 +11,7 @@ from designer.matching.response import Response
 from designer.matching.synthesis import random_starts
 from designer.prototype.forecast import Forecast, Problem, ideal
 from designer.prototype.task import Amplifier, with_biasing
-from instrument.arrays import Reals
+from instrument.common.arrays import Reals
 
 PART_PRICE = 0.004  # in cost: about a tenth of a decibel of a thin margin
 _CONTENT = 0.03

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from designer.engine.measured import MeasuredStage
+from designer.engine.solvers.stability import Stability
+from designer.engine.terminations import Terminations
 from designer.matching.bias import Biasing
 from designer.matching.synthesis import mismatch
 from designer.prototype.brief import Brief
 from designer.prototype.core import Estimate, Loading, NoiseFactor, Row, Seen, at_rest, unknown_rows
-from instrument.arrays import Complexes, Reals
-from instrument.circuit.measured import MeasuredStage
-from instrument.circuit.stability import Stability
-from instrument.circuit.terminations import Terminations
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import T0, db, from_db
 from instrument.rf import twoport
 from instrument.rf.noise import noise_factor
-from instrument.rf.units import T0, db, from_db
 
 _SATURATED_PCT = 35.0  # a stage of this DC efficiency is taken as limited by its swing
 

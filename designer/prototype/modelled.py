@@ -6,6 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from designer.engine.netlist import GROUND, Coupling, Element, Inductor, Part
+from designer.engine.solvers.stability import Stability
+from designer.engine.stage import Stage
+from designer.engine.state import SteadyState
+from designer.engine.terminations import Terminations
 from designer.matching.bias import Biasing
 from designer.matching.network import namer
 from designer.matching.parts import Component, Kit
@@ -14,15 +19,10 @@ from designer.matching.wiring import Wiring
 from designer.prototype import board as nodes
 from designer.prototype.brief import interpolated
 from designer.prototype.core import ROWS, TOP_HARMONIC, Estimate, Loading, NoiseFactor, Row, Seen, at_rest
-from instrument.arrays import Complexes, Reals
-from instrument.circuit.netlist import GROUND, Coupling, Element, Inductor, Part
-from instrument.circuit.stability import Stability
-from instrument.circuit.stage import Stage
-from instrument.circuit.state import SteadyState
-from instrument.circuit.terminations import Terminations
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import ZERO_CELSIUS, db, from_dbm
 from instrument.rf import twoport
 from instrument.rf.noise import noise_factor
-from instrument.rf.units import ZERO_CELSIUS, db, from_dbm
 
 _LEVEL_STEP_DB, _LOAD_STEP, _SMALL_STEP = 0.5, 0.06, 0.02
 _SLOPE_POINTS = 3

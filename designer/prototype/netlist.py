@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
+from designer.engine.netlist import Capacitor, Element, Inductor, Line, Resistor
+from designer.engine.spice.writer import subcircuit
+from designer.engine.stage import Stage
 from designer.matching.wiring import Placed, Wiring
 from designer.prototype import board as nodes
 from designer.prototype.board import Board
 from designer.prototype.parts_list import value_text
-from instrument.circuit.netlist import Capacitor, Element, Inductor, Line, Resistor
-from instrument.circuit.spice.writer import subcircuit
-from instrument.circuit.stage import Stage
-from instrument.text.safe import one_line
+from instrument.common.safe import one_line
 
 _SPICE_GMIN = 1e-12
 _SPICE_CELSIUS = 27.0

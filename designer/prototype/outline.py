@@ -9,7 +9,7 @@ from designer.matching import microstrip
 from designer.matching.network import Branch
 from designer.matching.parts import Component, Kit
 from designer.prototype.board import Board
-from instrument.rf.units import Z0
+from instrument.common.units import Z0
 
 _DEVICE_GAP_MM = 3.0
 _LAUNCH_MM = 3.0

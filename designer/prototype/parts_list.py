@@ -7,7 +7,7 @@ from typing import Any
 from designer.matching import microstrip
 from designer.matching.parts import UNITS, Component, Kit
 from designer.prototype.board import Board
-from instrument.text.quantities import format_quantity
+from instrument.common.quantities import format_quantity
 
 _COLUMNS = (
     *("name", "kind", "text", "value", "unit", "network", "branch", "rung", "connection", "role"),

@@ -12,10 +12,10 @@ from designer.prototype.figures import Gauge
 from designer.prototype.forecast import ideal
 from designer.prototype.task import Task
 from designer.scenario.spec import Verdict
+from instrument.common.names import listed
+from instrument.common.quantities import format_quantity
+from instrument.common.units import from_dbm
 from instrument.errors import SolveError
-from instrument.rf.units import from_dbm
-from instrument.text.names import listed
-from instrument.text.quantities import format_quantity
 
 _CARD_MISFIT_DB = 1.0
 _LOW_YIELD_PCT = 80.0

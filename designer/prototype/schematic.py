@@ -12,9 +12,9 @@ from designer.matching.network import Branch
 from designer.matching.parts import Component
 from designer.prototype.board import INPUT_SUPPLY, SUPPLY, Board
 from designer.prototype.parts_list import value_text
-from instrument.limits import DeviceType
-from instrument.text.quantities import format_quantity
-from instrument.text.safe import one_line
+from instrument.common.quantities import format_quantity
+from instrument.common.safe import one_line
+from instrument.interface.limits import DeviceType
 
 Point = tuple[float, float]
 _SYMBOLS = {

@@ -5,6 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from designer.engine.models.base import Conditions
+from designer.engine.netlist import GROUND, Resistor
+from designer.engine.solvers.reduced_circuit import Network
+from designer.engine.solvers.stability import Stability, StabilityTest
+from designer.engine.state import SteadyState
+from designer.engine.terminations import matched, reflections
 from designer.matching.bias import Scheme
 from designer.matching.response import LineModel, Sweep
 from designer.matching.synthesis import spread_out
@@ -14,13 +20,7 @@ from designer.prototype.cascade import Cascade
 from designer.prototype.core import Core
 from designer.prototype.modelled import Modelled, embedded
 from designer.prototype.task import Amplifier, Operation, Task
-from instrument.arrays import Complexes, Reals
-from instrument.circuit.devices.base import Conditions
-from instrument.circuit.netlist import GROUND, Resistor
-from instrument.circuit.network import Network
-from instrument.circuit.stability import Stability, StabilityTest
-from instrument.circuit.state import SteadyState
-from instrument.circuit.terminations import matched, reflections
+from instrument.common.arrays import Complexes, Reals
 from instrument.errors import SolveError
 from instrument.rf import twoport
 

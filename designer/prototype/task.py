@@ -5,7 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from designer.device import Device
+from designer.device.load import Device
+from designer.engine.measured import MeasuredStage
+from designer.engine.solvers.truncation import ORDERS
+from designer.engine.stage import Stage
+from designer.engine.terminations import Terminations
 from designer.matching.bias import BIAS, Biasing, Scheme, design_bias, scheme_for, within_supply
 from designer.matching.network import Network
 from designer.matching.parts import Kit
@@ -19,13 +23,9 @@ from designer.prototype.goal import bounds_of
 from designer.prototype.measured import FromBench, FromFile
 from designer.prototype.modelled import Modelled
 from designer.scenario.model import Scenario
-from instrument.arrays import Complexes, Reals
-from instrument.bench import Side
-from instrument.circuit.measured import MeasuredStage
-from instrument.circuit.stage import Stage
-from instrument.circuit.terminations import Terminations
-from instrument.circuit.truncation import ORDERS
-from instrument.readings import Bias, BiasRequest
+from instrument.common.arrays import Complexes, Reals
+from instrument.interface.bench import Side
+from instrument.interface.readings import Bias, BiasRequest
 
 _DRIVE_KNOTS = 5
 _CHECKED_POINTS = 25  # across a band, at least

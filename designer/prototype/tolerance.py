@@ -13,8 +13,8 @@ from designer.prototype.cascade import Cascade
 from designer.prototype.forecast import Forecast, Lever
 from designer.prototype.stability import Watch
 from designer.prototype.task import Amplifier, Operation, Task, with_biasing
-from instrument.arrays import Reals
-from instrument.limits import LIMITED_FIGURES
+from instrument.common.arrays import Reals
+from instrument.interface.limits import LIMITED_FIGURES
 
 BUILDS = 500
 _MOST_POLE_TESTS = 12

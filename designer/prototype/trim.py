@@ -9,9 +9,9 @@ from designer.prototype import goal
 from designer.prototype.forecast import Forecast, Lever, Problem
 from designer.prototype.stability import Watch, weak_spots
 from designer.prototype.task import Amplifier, Operation, Task
-from instrument.arrays import Reals
+from instrument.common.arrays import Reals
 from instrument.errors import SolveError
-from instrument.readings import BiasRequest
+from instrument.interface.readings import BiasRequest
 
 _ENOUGH = 0.15  # of margin: with less, the bias is trimmed as well
 _BIAS_STEP, _BIAS_REACH = 0.03, 0.2  # as shares of the ranges searched

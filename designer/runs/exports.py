@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from designer.runs.result import Result
-from instrument.readings import Reading
+from instrument.common.safe import cell
+from instrument.interface.readings import Reading
 from instrument.rf.touchstone import write_touchstone
-from instrument.text.safe import cell
 
 _SIDES = ("source", "load")
 

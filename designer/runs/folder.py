@@ -15,7 +15,7 @@ from designer.runs.storage import FORMAT, read_json, write_json
 from designer.scenario.load import load_scenario
 from designer.scenario.model import Scenario
 from instrument.errors import InputError
-from instrument.readings import Reading
+from instrument.interface.readings import Reading
 
 RUNS = Path("runs")  # where runs go unless the user says otherwise
 _MANIFEST, _RESULT, JOURNAL = "run.json", "result.json", "journal.jsonl"

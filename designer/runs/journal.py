@@ -9,7 +9,7 @@ from pathlib import Path
 from designer.runs.plain import plain, restore
 from designer.runs.storage import FORMAT, check_format
 from instrument.errors import InputError
-from instrument.readings import Reading, SMeasurement
+from instrument.interface.readings import Reading, SMeasurement
 
 
 @dataclass(frozen=True)

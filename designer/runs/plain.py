@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from instrument.arrays import Complexes, Reals
+from instrument.common.arrays import Complexes, Reals
 
 _hints = functools.cache(typing.get_type_hints)
 

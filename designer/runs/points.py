@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from instrument.arrays import Complexes, Reals
-from instrument.readings import Bias, Reading, SMeasurement
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import Z0, impedance, reflection
+from instrument.interface.readings import Bias, Reading, SMeasurement
 from instrument.rf.twoport import renormalise
-from instrument.rf.units import Z0, impedance, reflection
 
 _ALWAYS_PRESENT = (
     "drive_dbm",

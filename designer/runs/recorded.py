@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from designer.runs.journal import Entry, Journal
-from instrument.analyzer.rig import CalibratedRig
-from instrument.bench import Controls, Side
-from instrument.limits import Range
-from instrument.readings import Method, Reading, Setting, SMeasurement
+from instrument.analyzer.rigs.vector import CalibratedRig
+from instrument.interface.bench import Controls, Side
+from instrument.interface.limits import Range
+from instrument.interface.readings import Method, Reading, Setting, SMeasurement
 
 
 class RecordedRig:

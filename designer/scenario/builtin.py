@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from instrument.common.names import listed, quoted, suggest
+from instrument.common.toml import read_toml
 from instrument.errors import InputError
-from instrument.text.names import listed, quoted, suggest
-from instrument.text.toml import read_toml
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

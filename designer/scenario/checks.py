@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
+from instrument.common.quantities import format_quantity
 from instrument.errors import InputError
 from instrument.rf.touchstone import is_touchstone, read_touchstone
-from instrument.text.quantities import format_quantity
 
 _NEED_A_CARD = ("output_power", "efficiency", "dc_efficiency", "compression", "harmonics")
 

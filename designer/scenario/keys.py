@@ -9,12 +9,12 @@ from typing import Any, Literal
 
 from designer.scenario.matching import MatchingOptions
 from designer.scenario.spec import FIGURES
+from instrument.common.option import Option
+from instrument.common.option_table import declared
 from instrument.errors import InputError
-from instrument.limits import DeviceType
-from instrument.options.field import Option
-from instrument.options.measurement import MeasurementOptions
-from instrument.options.simulation import SimulationOptions
-from instrument.options.table import declared
+from instrument.interface.limits import DeviceType
+from instrument.interface.measurement_options import MeasurementOptions
+from instrument.interface.simulation_options import SimulationOptions
 
 FORMAT = 1
 MAX_POINTS = 201

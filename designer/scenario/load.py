@@ -21,12 +21,12 @@ from designer.scenario.tables import (
     refuse,
     table_of,
 )
+from instrument.common.files import read_text
+from instrument.common.names import listed, suggest
+from instrument.common.option_table import read_options, read_value
+from instrument.common.safe import one_line
+from instrument.common.toml import MAX_TOML_BYTES, dump_toml, line_of, read_toml
 from instrument.errors import InputError
-from instrument.options.table import read_options, read_value
-from instrument.text.files import read_text
-from instrument.text.names import listed, suggest
-from instrument.text.safe import one_line
-from instrument.text.toml import MAX_TOML_BYTES, dump_toml, line_of, read_toml
 
 _DEVICE_FILE = re.compile(r"(?i)\.(s\dp|ts|lib|sub|mod|cir|prm)")
 

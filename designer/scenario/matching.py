@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from instrument.options.field import option
+from instrument.common.option import option
 
 T = TypeVar("T")
 

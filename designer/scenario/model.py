@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from designer.scenario.matching import MatchingOptions
 from designer.scenario.spec import SpecLine
-from instrument.limits import DeviceType, Limits, Range
-from instrument.options.measurement import MeasurementOptions
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.limits import DeviceType, Limits, Range
+from instrument.interface.measurement_options import MeasurementOptions
+from instrument.interface.simulation_options import SimulationOptions
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from designer.scenario.keys import KEYS, names_in
+from instrument.common.names import quoted, suggest
+from instrument.common.toml import MAX_DEPTH, folded, parse_toml
 from instrument.errors import InputError
-from instrument.text.names import quoted, suggest
-from instrument.text.toml import MAX_DEPTH, folded, parse_toml
 
 SOURCE = "--set"  # stands for the file in an override's errors
 # Setting one of a pair takes the file's other away.

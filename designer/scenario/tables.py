@@ -8,13 +8,13 @@ from typing import Any
 from designer.scenario.keys import KEYS, MAX_POINTS, names_in
 from designer.scenario.model import DeviceTable, SearchTable
 from designer.scenario.spec import SpecLine
+from instrument.common.names import nearest, quoted
+from instrument.common.option import Option
+from instrument.common.option_table import at_key, dotted, known_keys, read_value
+from instrument.common.quantities import format_quantity
+from instrument.common.toml import folded
 from instrument.errors import InputError
-from instrument.limits import DeviceType, Limits, Range
-from instrument.options.field import Option
-from instrument.options.table import at_key, dotted, known_keys, read_value
-from instrument.text.names import nearest, quoted
-from instrument.text.quantities import format_quantity
-from instrument.text.toml import folded
+from instrument.interface.limits import DeviceType, Limits, Range
 
 DEFAULT_POINTS = 5
 _TYPES = {"count": int, "quantity": float, "file": Path}

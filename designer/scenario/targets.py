@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from designer.scenario.keys import MAX_POINTS
+from instrument.common.files import read_text
+from instrument.common.names import nearest, quoted
+from instrument.common.option_table import at_key
+from instrument.common.quantities import convert, format_quantity, parse_number, parse_quantity
+from instrument.common.toml import folded
+from instrument.common.units import Z0, reflection
 from instrument.errors import InputError
-from instrument.options.table import at_key
-from instrument.rf.units import Z0, reflection
-from instrument.text.files import read_text
-from instrument.text.names import nearest, quoted
-from instrument.text.quantities import convert, format_quantity, parse_number, parse_quantity
-from instrument.text.toml import folded
 
 MAX_TARGETS_BYTES = 4 * 2**20
 _FREQUENCY = re.compile(r"(?:frequency|freq|f)(?:_([kmg]?hz))?")

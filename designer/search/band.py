@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from designer.search.goal import Goal
-from designer.search.logbook import Logbook
+from designer.search.history import Logbook
 from designer.search.outcome import Visit
 from designer.search.space import Space
-from instrument.readings import BiasRequest, Reading
+from instrument.interface.readings import BiasRequest, Reading
 
 # Searches one frequency, given good places to start and a cap on restarts.
 Visitor = Callable[[Space, Goal, Sequence[Reading], int | None], Visit]

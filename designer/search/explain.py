@@ -7,14 +7,14 @@ import numpy as np
 
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
-from designer.search.logbook import Logbook
+from designer.search.history import Logbook
 from designer.search.outcome import Ending, Visit
-from instrument.bench import Side
-from instrument.limits import LIMITED_FIGURES, Range
-from instrument.readings import Reading, Rig
+from instrument.common.quantities import format_quantity
+from instrument.common.units import db, dbm
+from instrument.interface.bench import Side
+from instrument.interface.limits import LIMITED_FIGURES, Range
+from instrument.interface.readings import Reading, Rig
 from instrument.rf.twoport import max_gain, rollett_k
-from instrument.rf.units import db, dbm
-from instrument.text.quantities import format_quantity
 
 _LIMIT_UNITS = {"output_current": "A", "input_current": "A", "dissipation": "W", "peak_output_voltage": "V"}
 _AT_END = 0.04  # of a range

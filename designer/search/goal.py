@@ -9,8 +9,8 @@ import numpy as np
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, SpecLine
 from designer.search.space import States
-from instrument.arrays import Complexes, Reals
-from instrument.readings import Reading
+from instrument.common.arrays import Complexes, Reals
+from instrument.interface.readings import Reading
 from instrument.rf.twoport import gamma_in, gamma_out
 
 # A single point on a bench cannot answer these. Flatness becomes a window on each point's gain.

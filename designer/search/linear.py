@@ -6,8 +6,8 @@ import numpy as np
 
 from designer.search.regression import matern
 from designer.search.space import States, TransferCurve, states_of
-from instrument.arrays import Complexes, Reals
-from instrument.readings import SMeasurement
+from instrument.common.arrays import Complexes, Reals
+from instrument.interface.readings import SMeasurement
 
 # Until a second bias has been measured, |S21| is taken to grow as these powers of voltage and current.
 _GAIN_SLOPES = np.array([0.08, 0.25])

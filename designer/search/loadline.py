@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from instrument.arrays import Complexes, Reals
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import Z0
 from instrument.rf.twoport import entries, gamma_in, s_to_y
-from instrument.rf.units import Z0
 
 # Each constant's usual value, and its spread among transistors.
 _PRIOR = {

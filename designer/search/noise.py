@@ -10,8 +10,8 @@ import numpy as np
 
 from designer.search.regression import matern, most_probable, slopes, whitener
 from designer.search.space import States
-from instrument.arrays import Complexes, Reals
-from instrument.rf.units import db, from_db
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import db, from_db
 
 PARAMETERS = 14
 _METER_DB = 0.03

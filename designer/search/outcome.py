@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from designer.scenario.spec import Verdict
-from instrument.readings import Reading
+from instrument.interface.readings import Reading
 
 if TYPE_CHECKING:
     import optuna

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from designer.search.first_bias import first_point, survey
+from designer.search.fitted_model import Knowledge, Ranked, columns, holds_figures
 from designer.search.goal import Goal
-from designer.search.knowledge import Knowledge, Ranked, columns, holds_figures
-from designer.search.logbook import Logbook
+from designer.search.history import Logbook
+from designer.search.optuna_samplers import restart_points, visit_with_sampler
 from designer.search.outcome import Ending, Visit
 from designer.search.propose import climb
 from designer.search.space import Space
-from designer.search.stock import restart_points, visit_with_sampler
-from designer.search.survey import first_point, survey
-from instrument.arrays import Reals
-from instrument.readings import Reading
+from instrument.common.arrays import Reals
+from instrument.interface.readings import Reading
 
 _NEW_BIAS = 0.3  # how far from a measured S the bias may go before S is measured again
 _MOST_SMALL_SIGNALS = 6

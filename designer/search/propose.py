@@ -8,9 +8,9 @@ import numpy as np
 from designer.search.goal import Goal, awkwardness
 from designer.search.space import DIMENSIONS, DRIVE, Space, TransferCurve
 from designer.search.surrogate import CHANCES, Surrogate
-from instrument.arrays import Reals
-from instrument.limits import LIMITED_FIGURES, Limits
-from instrument.readings import Reading
+from instrument.common.arrays import Reals
+from instrument.interface.limits import LIMITED_FIGURES, Limits
+from instrument.interface.readings import Reading
 
 _GAUGED = ("dissipation", "peak_output_voltage")
 _DRAWS = 20

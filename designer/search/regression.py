@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from instrument.arrays import Reals
+from instrument.common.arrays import Reals
 
 # Meter noise over the size of the formula's errors. The likeliest is used.
 _NOISE_RATIOS = (0.015, 0.04, 0.1, 0.3)

@@ -7,19 +7,19 @@ import numpy as np
 from designer.progress import Progress, silent
 from designer.scenario.model import Scenario
 from designer.scenario.spec import judge
-from designer.search import stock
 from designer.search.band import Band, Visitor
 from designer.search.explain import explain
 from designer.search.goal import Goal
-from designer.search.logbook import Logbook, figures_of
+from designer.search.history import Logbook, figures_of
+from designer.search.optuna_samplers import NAMES, visit_with_sampler
 from designer.search.oscillator.run import visit_oscillator
 from designer.search.outcome import Outcome
 from designer.search.point import ModelSearch
+from instrument.common.names import suggest
 from instrument.errors import InputError
-from instrument.readings import Reading, Rig
-from instrument.text.names import suggest
+from instrument.interface.readings import Reading, Rig
 
-SAMPLERS = ("model", *stock.NAMES)
+SAMPLERS = ("model", *NAMES)
 
 
 def check_sampler(name: str) -> None:
@@ -32,7 +32,7 @@ def check_sampler(name: str) -> None:
 def _visitor(book: Logbook, sampler: str, seed: int) -> Visitor:
     if sampler == "model":
         return ModelSearch(book, seed).visit
-    return lambda space, goal, hints, effort: stock.visit_with_sampler(book, space, goal, sampler, seed)
+    return lambda space, goal, hints, effort: visit_with_sampler(book, space, goal, sampler, seed)
 
 
 def search(

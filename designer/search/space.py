@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designer.scenario.model import SearchTable
-from instrument.arrays import Complexes, Reals
-from instrument.bench import Side
-from instrument.limits import Limits, Range
-from instrument.readings import BiasRequest, Reading, Rig, Setting
+from instrument.common.arrays import Complexes, Reals
+from instrument.interface.bench import Side
+from instrument.interface.limits import Limits, Range
+from instrument.interface.readings import BiasRequest, Reading, Rig, Setting
 
 VOLTS, OPENING, DRIVE = 0, 1, 2
 SOURCE, LOAD = slice(3, 5), slice(5, 7)

@@ -14,10 +14,10 @@ from designer.search.loadline import LinearStage, Swing, swing
 from designer.search.noise import NoiseModel
 from designer.search.regression import Residuals, matern, most_probable, whitener
 from designer.search.space import States, TransferCurve, states_of
-from instrument.arrays import Complexes, Reals
-from instrument.readings import Reading
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import db, dbm, from_db, from_dbm
+from instrument.interface.readings import Reading
 from instrument.rf.twoport import gamma_out
-from instrument.rf.units import db, dbm, from_db, from_dbm
 
 _FOLLOWS = 0.8  # how far S follows the rise in current under drive
 CHANCES = 9  # independent standard normal numbers in one draw

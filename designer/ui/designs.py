@@ -6,17 +6,17 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from designer.jobs.design import design
+from designer.report.design import started_text
 from designer.runs.folder import list_runs, open_run, read_manifest, run_scenario, start_run
-from designer.runs.report import started_text
 from designer.runs.result import Result
 from designer.scenario.load import load_scenario
 from designer.scenario.model import Scenario
-from designer.ui.desk import Desk
-from designer.ui.draft import Draft
+from designer.ui.app_state import Desk
 from designer.ui.job import Job
-from designer.workflow import design
+from designer.ui.scenario_editor import Draft
+from instrument.common.toml import read_toml
 from instrument.errors import InputError
-from instrument.text.toml import read_toml
 
 _IN_EVERY_RESULT = {
     "name": str,

@@ -4,7 +4,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from designer.lab import emulate_bench
+from designer.jobs.bench import emulate_bench
 from designer.runs.inputs import fingerprint
 from designer.scenario.model import Scenario
 

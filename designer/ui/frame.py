@@ -7,12 +7,12 @@ from typing import Any
 
 import streamlit as st
 
-from designer.plots.markup import banner, notes, tag
-from designer.plots.page import shared_style
+from designer.report.markup import banner, notes, tag
+from designer.report.page import shared_style
 from designer.ui import power
-from designer.ui.desk import Desk
+from designer.ui.app_state import Desk
+from designer.ui.tab_state import Visit, this_visit
 from designer.ui.views import bench, explore, history, match, results, run, setup
-from designer.ui.visit import Visit, this_visit
 from designer.ui.widgets import action, complain, html
 
 _PAGES = {

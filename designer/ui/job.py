@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from designer.progress import Event
 from designer.scenario.model import Scenario
-from designer.ui.draft import Draft
+from designer.ui.scenario_editor import Draft
 from instrument.errors import LoadsmithError, ShutdownUnconfirmed, Stopped
-from instrument.readings import Reading
+from instrument.interface.readings import Reading
 
 _WAKE_S = 0.1
 

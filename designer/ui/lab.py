@@ -3,17 +3,17 @@
 import tempfile
 from pathlib import Path
 
-from designer.lab import calibrate_bench, check_bench
+from designer.jobs.bench import calibrate_bench, check_bench
+from designer.jobs.session import open_session
 from designer.runs.folder import RUNS, new_folder
-from designer.session import open_session
-from designer.ui.desk import Desk
+from designer.ui.app_state import Desk
 from designer.ui.job import Job
 from designer.ui.uploads import Uploads, store
-from instrument.analyzer import storage
-from instrument.analyzer.calibration import Calibration
+from instrument.analyzer.calibration import file_format
+from instrument.analyzer.calibration.procedure import Calibration
+from instrument.common.toml import read_toml
 from instrument.errors import InputError
-from instrument.text.toml import read_toml
-from instrument.visa.bench_file import read_bench_file
+from instrument.visa.config.bench_file import read_bench_file
 
 
 def use_file(desk: Desk, path: Path) -> None:
@@ -62,11 +62,11 @@ def start_calibration(desk: Desk) -> None:
             with open_session(scenario, None, seed, **job.hooks) as session:
                 return session.calibration
         result = calibrate_bench(path, scenario=scenario, frequencies=more, **job.hooks)
-        return storage.read(Path(result.file), Calibration)
+        return file_format.read(Path(result.file), Calibration)
 
     desk.start(Job("calibrate", "Calibrating", work, path, scenario))
 
 
 def saved_calibration(path: Path) -> Calibration | None:
     file = read_bench_file(path).calibration
-    return storage.read(file, Calibration) if file.is_file() else None
+    return file_format.read(file, Calibration) if file.is_file() else None

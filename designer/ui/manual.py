@@ -8,19 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from designer.operating import as_reflection, middle_bias, middle_drive
+from designer.jobs.default_point import as_reflection, middle_bias, middle_drive
+from designer.jobs.session import Session, open_session
 from designer.runs.points import normalised
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES
-from designer.search.logbook import ON_REQUEST
-from designer.session import Session, open_session
-from designer.ui.draft import Checked
+from designer.search.history import ON_REQUEST
 from designer.ui.job import Job
-from instrument.bench import Side
+from designer.ui.scenario_editor import Checked
+from instrument.common.quantities import format_quantity, parse_quantity
 from instrument.errors import InputError, MeasurementError, Refused
-from instrument.readings import BiasRequest, Method, Reading, Setting, SMeasurement
+from instrument.interface.bench import Side
+from instrument.interface.readings import BiasRequest, Method, Reading, Setting, SMeasurement
 from instrument.rf.touchstone import write_touchstone
-from instrument.text.quantities import format_quantity, parse_quantity
 
 UNATTENDED_S = 600.0
 _WAKE_S, _REREAD_S = 0.1, 1.0

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 from streamlit.runtime import Runtime
 
-from designer.ui.desk import Desk
+from designer.ui.app_state import Desk
 from designer.ui.job import Job
-from instrument.shutdown import shut_down
+from instrument.safety.shutdown import shut_down
 from instrument.visa.bench import open_bench
-from instrument.visa.bench_file import read_bench_file
+from instrument.visa.config.bench_file import read_bench_file
 
 _LEAVE_IT_AS_FOUND = ("check", "match")
 

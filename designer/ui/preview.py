@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from designer.operating import middle_bias
-from designer.plots import device as plots
-from designer.plots.page import Panel
-from designer.plots.text import figure_text, hertz_text
+from designer.engine.stage import Stage
+from designer.jobs.default_point import middle_bias
+from designer.jobs.simulate import operating_point
+from designer.report.page import Panel
+from designer.report.plots import device as plots
+from designer.report.text import figure_text, hertz_text
 from designer.scenario.model import Scenario
-from designer.simulation import operating_point
-from designer.ui.draft import Checked
-from instrument.arrays import Reals
-from instrument.circuit.stage import Stage
+from designer.ui.scenario_editor import Checked
+from instrument.common.arrays import Reals
+from instrument.common.units import db
 from instrument.errors import SolveError
 from instrument.rf.touchstone import NetworkData
-from instrument.rf.units import db
 
 _CURVES, _STEPS, _FREQUENCIES = 5, 25, 61
 

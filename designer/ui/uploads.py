@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from designer.engine.spice.library import list_parts
 from designer.scenario.keys import KEYS
 from designer.scenario.load import from_document
 from designer.scenario.overrides import apply_overrides, tidied
-from designer.ui.draft import Draft, fields_of
-from instrument.circuit.spice.library import list_parts
+from designer.ui.scenario_editor import Draft, fields_of
+from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
 from instrument.rf.touchstone import is_touchstone, read_touchstone
-from instrument.text.toml import read_toml
 
 Uploads = Mapping[str, bytes]
 _FILE_KEYS = tuple(key for key in KEYS if KEYS[key].shape == "file")

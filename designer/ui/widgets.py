@@ -1,4 +1,4 @@
-"""What the pages share. Users' text reaches the screen only through `designer.plots.markup`."""
+"""What the pages share. Users' text reaches the screen only through `designer.report.markup`."""
 
 import logging
 import os
@@ -11,11 +11,11 @@ from typing import Any
 import streamlit as st
 from plotly import graph_objects
 
-from designer.plots.chart import CONFIG, Figure
-from designer.plots.markup import Html, join, notes, quiet, tag
-from designer.plots.page import Panel
+from designer.report.markup import Html, join, notes, quiet, tag
+from designer.report.page import Panel
+from designer.report.plots.chart import CONFIG, Figure
+from designer.ui.tab_state import Action, Watched, this_visit
 from designer.ui.uploads import Uploads
-from designer.ui.visit import Action, Watched, this_visit
 from instrument.errors import InputError, LoadsmithError
 
 Store = MutableMapping[str, str]

@@ -4,17 +4,17 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from instrument.analyzer import fixture
-from instrument.analyzer.calibration import CalibratedPoint
-from instrument.analyzer.frame import Frame
-from instrument.analyzer.markers import Phases
-from instrument.analyzer.shots import BOTH, Draws, Shot, phasor
-from instrument.analyzer.terms import Terms, UncertainTerms
-from instrument.analyzer.tuner_map import TunerState
-from instrument.arrays import Complexes
-from instrument.bench import Controls, Side, Signal
-from instrument.readings import Bias, Reading, Setting
-from instrument.rf.units import dbm
+from instrument.analyzer.calibration.phase_reference import Phases
+from instrument.analyzer.calibration.procedure import CalibratedPoint
+from instrument.analyzer.correction import fixture
+from instrument.analyzer.correction.deembedding import Frame
+from instrument.analyzer.correction.terms import Terms, UncertainTerms
+from instrument.analyzer.receivers.raw_waves import BOTH, Draws, Shot, phasor
+from instrument.analyzer.tuners.map import TunerState
+from instrument.common.arrays import Complexes
+from instrument.common.units import dbm
+from instrument.interface.bench import Controls, Side, Signal
+from instrument.interface.readings import Bias, Reading, Setting
 
 _MIRROR = 0.995  # a map's error must not make a passive side look active
 _MAP_MARGIN = 1.5  # a map's error between its surveyed settings, over its error on them

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from instrument.bench import Side, Signal, SupplyReading
+from instrument.common.units import from_db
 from instrument.errors import MeasurementError
-from instrument.limits import Range
-from instrument.rf.units import from_db
+from instrument.interface.bench import Side, Signal, SupplyReading
+from instrument.interface.limits import Range
 from instrument.simulated.bench import SimulatedBench
 
 # Path losses in dB. They all differ, so that a driver that mixes two up reads wrongly.

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
-from instrument.bench import Meter, Side
 from instrument.emulator import lab as cables
 from instrument.emulator.focus import STEPS, ITuner
 from instrument.emulator.generators import MAX_LEVEL_DBM, KeysightGenerator, Smw200a
@@ -20,6 +19,7 @@ from instrument.emulator.supplies import E36313a, Hmp4040
 from instrument.emulator.switch import Switch, positions
 from instrument.emulator.voltmeters import Daq34970a, Truevolt
 from instrument.errors import InputError
+from instrument.interface.bench import Meter, Side
 from instrument.simulated.diplexer import DIPLEXERS
 
 Table = dict[str, Any]

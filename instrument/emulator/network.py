@@ -7,11 +7,11 @@ from random import Random
 
 import numpy as np
 
-from instrument.arrays import Complexes
-from instrument.bench import Side
+from instrument.common.arrays import Complexes
 from instrument.emulator.lab import Lab
 from instrument.emulator.scpi import Call, DataFormat, Scpi
 from instrument.emulator.values import FLAG, OVERLOAD, Choice, Number, Rejected, count, quoted
+from instrument.interface.bench import Side
 
 _PARAMETER = re.compile(r"([ab][12])(?:/([ab][12]))?, ?[12]")
 _RECEIVERS = ("a1", "b1", "a2", "b2")

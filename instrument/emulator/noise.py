@@ -1,9 +1,9 @@
 """The Agilent N8975A noise figure analyser, calibrated beforehand."""
 
+from instrument.common.units import db, from_db
 from instrument.emulator.lab import ENR_DB, NOISE_METER_LOSS, Lab
 from instrument.emulator.scpi import Call, Scpi
 from instrument.emulator.values import FLAG, NOT_A_NUMBER, Choice, Number, Rejected, count
-from instrument.rf.units import db, from_db
 
 _BANDWIDTHS_HZ = (100e3, 200e3, 400e3, 1e6, 2e6, 4e6)
 _FREQUENCY = Number(10e6, 26.5e9, "HZ")

@@ -1,6 +1,6 @@
 """Power meters: the Keysight EPM and the R&S NRP."""
 
-from instrument.bench import Standard
+from instrument.common.units import dbm, from_db
 from instrument.emulator.lab import POWER_LOSS, Lab
 from instrument.emulator.scpi import Call, Scpi
 from instrument.emulator.values import (
@@ -13,7 +13,7 @@ from instrument.emulator.values import (
     count,
     exponent_form,
 )
-from instrument.rf.units import dbm, from_db
+from instrument.interface.bench import Standard
 
 _LARGEST_W = 0.2
 _QUIET_W = 1e-8  # a sensor will not zero above this

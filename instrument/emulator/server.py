@@ -10,14 +10,14 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from instrument.bench import Side
+from instrument.common.quantities import format_quantity
 from instrument.emulator.faults import Fault, garble
 from instrument.emulator.lab import Lab, SupplyMoment
 from instrument.emulator.lineup import Mix, Rack
 from instrument.emulator.links import HOST, Link, Links
 from instrument.errors import InputError
+from instrument.interface.bench import Side
 from instrument.simulated.bench import SimulatedBench
-from instrument.text.quantities import format_quantity
 
 _TIMEOUT_S = 20.0  # the slowest solve takes a small part of this
 _LATENESS = 1.5  # times the timeout

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from instrument.bench import Controls
+from instrument.interface.bench import Controls
 from instrument.simulated.diplexer import Diplexer
 from instrument.simulated.tuner import CONTROL_V, mismatch
 from instrument.simulated.twoports import TwoPort, exp, line_propagation, matched, shunt

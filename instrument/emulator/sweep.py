@@ -5,12 +5,12 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from instrument.arrays import Reals
-from instrument.bench import Tone
+from instrument.common.arrays import Reals
+from instrument.common.units import T0, db, from_db
 from instrument.emulator.lab import ANALYSER_NOISE_FIGURE_DB, ENR_DB, SPECTRUM_LOSS, Lab
 from instrument.emulator.values import OVERLOAD
 from instrument.errors import MeasurementError
-from instrument.rf.units import T0, db, from_db
+from instrument.interface.bench import Tone
 
 _THERMAL_MW_PER_HZ = 1.380649e-23 * T0 * 1e3
 _RECEIVER_FACTOR = from_db(ANALYSER_NOISE_FIGURE_DB)

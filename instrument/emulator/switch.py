@@ -3,10 +3,10 @@
 `ROUTe:STANdard name[,length[,inner diameter,inner diameter]]`, in metres. It is no maker's product.
 """
 
-from instrument.bench import Connection, Standard
 from instrument.emulator.lab import Lab
 from instrument.emulator.scpi import Call, Scpi
 from instrument.emulator.values import Choice, Number, Rejected
+from instrument.interface.bench import Connection, Standard
 
 _NAMES = Choice(*(standard.name for standard in Standard))
 _LENGTH, _DIAMETER = Number(0, 1000), Number(0, 3.49e-3)

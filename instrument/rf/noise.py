@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from instrument.arrays import Complexes
+from instrument.common.arrays import Complexes
+from instrument.common.units import T0, Z0
 from instrument.rf.twoport import adjoint, cascade, entries, matrix
-from instrument.rf.units import T0, Z0
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from instrument.arrays import Complexes, Reals
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.files import read_text
+from instrument.common.quantities import format_quantity
+from instrument.common.safe import one_line
+from instrument.common.units import Z0
 from instrument.errors import InputError
 from instrument.rf.noise import NoiseParameters
 from instrument.rf.touchstone_text import scan
 from instrument.rf.touchstone_values import network
-from instrument.rf.units import Z0
-from instrument.text.files import read_text
-from instrument.text.quantities import format_quantity
-from instrument.text.safe import one_line
 
 _ROUNDING = 1e-9
 

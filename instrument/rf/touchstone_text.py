@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from instrument.common.names import quoted, suggest
+from instrument.common.quantities import parse_number
 from instrument.errors import InputError
-from instrument.text.names import quoted, suggest
-from instrument.text.quantities import parse_number
 
 MAX_ROWS = 200_000
 

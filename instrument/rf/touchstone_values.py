@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from instrument.arrays import Complexes, Reals
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import Z0, from_db, impedance, reflection
 from instrument.rf.noise import NoiseParameters
 from instrument.rf.touchstone_text import UNITS, Row, Settings, Sheet
-from instrument.rf.units import Z0, from_db, impedance, reflection
 
 _NOISE_WIDTH = 5
 # For each port, whether the matrix gives its voltage (from its current) rather than its current.

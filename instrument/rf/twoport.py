@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from instrument.arrays import Complexes
-from instrument.rf.units import Z0
+from instrument.common.arrays import Complexes
+from instrument.common.units import Z0
 
 _EYE = np.eye(2)
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 from random import Random
 from typing import Any
 
-from instrument.bench import (
+from instrument.errors import BenchFault
+from instrument.interface.bench import (
     BenchInfo,
     Connection,
     Controls,
@@ -17,14 +18,13 @@ from instrument.bench import (
     Tone,
     TunerInfo,
 )
-from instrument.errors import BenchFault
-from instrument.limits import Range
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.limits import Range
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.fixtures import fixture_half
 from instrument.simulated.generators import REFERENCE_DBM, SOURCE_DBM, Generators
 from instrument.simulated.hardware import Tuning, identity, tuner_frequencies
 from instrument.simulated.meters import Meters
-from instrument.simulated.mount import mount
+from instrument.simulated.mount import as_mount
 from instrument.simulated.receivers import FULL_SCALE_W, Bridge, WaveReceivers
 from instrument.simulated.state import State
 from instrument.simulated.truth import Truth
@@ -47,10 +47,7 @@ class SimulatedBench:
         frequencies_hz: Sequence[float],
         options: SimulationOptions | None = None,
         seed: int = 0,
-        input_feed_ohm: float = 0.0,
-        quick_oscillation: bool = False,
     ) -> None:
-        """`quick_oscillation` suits an amplifier: any oscillation is a fault, and is solved roughly."""
         self.frequencies_hz = band = tuple(map(float, frequencies_hz))
         self.options = options = options or SimulationOptions()
         self._chance, unit = Random(f"seed {seed}"), Random(f"serial {options.serial}")
@@ -59,8 +56,7 @@ class SimulatedBench:
         self._generators = Generators(band[0], options, unit, self._chance)
         halves = [fixture_half(side, options, band) for side in Side]
         tunings = [Tuning(tuner, self._design_hz(band[0]), _PARKED) for tuner in tuners(options.diplexer)]
-        device_mount = mount(device, input_feed_ohm, quick_oscillation)
-        self._state = State(device_mount, halves, tunings, self._generators, options.wrong_standard)
+        self._state = State(as_mount(device), halves, tunings, self._generators, options.wrong_standard)
         self._meters = Meters(self._state, options, self._chance)
         self._bridges = [Bridge(side, options, unit) for side in Side if options.receivers == "bridges"]
         self._receivers = [WaveReceivers(side, options, unit) for side in Side if not self._bridges]

@@ -4,9 +4,9 @@ import cmath
 import math
 from random import Random
 
-from instrument.bench import Signal
-from instrument.limits import Range
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.bench import Signal
+from instrument.interface.limits import Range
+from instrument.interface.simulation_options import SimulationOptions
 
 _ATTENUATOR_STEP_DB = 5.0
 _PHASE_ERROR_ORDERS = 3

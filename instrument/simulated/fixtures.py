@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from instrument.bench import Side
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.bench import Side
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.twoports import (
     THRU,
     TwoPort,

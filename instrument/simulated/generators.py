@@ -4,12 +4,12 @@ import cmath
 import math
 from random import Random
 
-from instrument.bench import Side, Signal
 from instrument.errors import BenchFault
-from instrument.limits import Range
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.bench import Side, Signal
+from instrument.interface.limits import Range
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.channel import Channel, Drift
-from instrument.simulated.scene import NOTHING, Stimulus
+from instrument.simulated.wave_state import NOTHING, Stimulus
 
 SOURCE_DBM = Range(-110.0, 50.0)
 REFERENCE_DBM = Range(-70.0, 4.0)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instrument.arrays import Complexes, Reals
-from instrument.bench import Controls
-from instrument.options.simulation import SimulationOptions
+from instrument.common.arrays import Complexes, Reals
+from instrument.interface.bench import Controls
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.fixtures import Half
 from instrument.simulated.tuner import TunerLike
 from instrument.simulated.twoports import TwoPort

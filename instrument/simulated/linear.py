@@ -7,9 +7,9 @@ import numpy as np
 from instrument.errors import MeasurementError, SolveError
 from instrument.rf.noise import NoiseParameters, noise_parameters, passive_correlation
 from instrument.simulated.hardware import Surroundings
-from instrument.simulated.scene import Scene, Stimulus
 from instrument.simulated.supplies import Volts
 from instrument.simulated.twoports import TwoPort
+from instrument.simulated.wave_state import Scene, Stimulus
 
 _TRACE_OF_NOISE = 1e-12  # gives a lossless network a best source
 _NOMINAL_WAVE = 1e-3**0.5  # 0 dBm

@@ -3,9 +3,9 @@
 import math
 from random import Random
 
-from instrument.bench import Side, Standard, SupplyReading, Tone
 from instrument.errors import MeasurementError, SolveError
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.bench import Side, Standard, SupplyReading, Tone
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.rf.noise import chain_noise_factor
 from instrument.simulated.state import State
 

@@ -2,22 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from instrument.circuit.measured import MeasuredStage
-from instrument.circuit.stage import Stage
 from instrument.rf.noise import NoiseParameters
 from instrument.simulated.hardware import Surroundings
 from instrument.simulated.linear import LinearMount
-from instrument.simulated.measured import MeasuredMount
-from instrument.simulated.scene import Scene, Stimulus
 from instrument.simulated.supplies import Volts
-from instrument.simulated.transistor import TransistorMount
 from instrument.simulated.twoports import TwoPort, from_matrix
+from instrument.simulated.wave_state import Scene, Stimulus
 
 
+@runtime_checkable
 class Mount(Protocol):
     def quiescent_amps(self, volts: Volts) -> Sequence[float]: ...
 
@@ -37,12 +34,10 @@ class Mount(Protocol):
     def phase_noise(self, around: Surroundings, volts: Volts, offset_hz: float) -> float: ...
 
 
-def mount(device: Any, input_feed_ohm: float, quick_oscillation: bool) -> Mount:
-    """`device` is a Stage, a MeasuredStage, an S matrix, a function from hertz to one, or None."""
-    if isinstance(device, Stage):
-        return TransistorMount(device, input_feed_ohm, quick_oscillation)
-    if isinstance(device, MeasuredStage):
-        return MeasuredMount(device)
+def as_mount(device: Any) -> Mount:
+    """`device` is a Mount, an S matrix, a function from hertz to one, or None."""
+    if isinstance(device, Mount):
+        return device
     matrix = np.eye(2) if device is None else device  # an empty fixture is open at both ends
     s_at: Callable[[float], Any] = matrix if callable(matrix) else lambda hertz: matrix
     return LinearMount(lru_cache(maxsize=64)(lambda hertz: from_matrix(s_at(hertz))))

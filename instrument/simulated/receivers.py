@@ -4,10 +4,10 @@ import cmath
 import math
 from random import Random
 
-from instrument.bench import Side
-from instrument.options.simulation import SimulationOptions
-from instrument.rf.units import from_dbm
-from instrument.simulated.scene import Line, Scene
+from instrument.common.units import from_dbm
+from instrument.interface.bench import Side
+from instrument.interface.simulation_options import SimulationOptions
+from instrument.simulated.wave_state import Line, Scene
 
 FULL_SCALE_W = 10e-3
 _FILTER_EDGE = 1.5  # times the bench's frequency

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from instrument.bench import Connection, Standard
+from instrument.common.units import LIGHT_SPEED, Z0
 from instrument.errors import BenchFault
-from instrument.rf.units import LIGHT_SPEED, Z0
+from instrument.interface.bench import Connection, Standard
 from instrument.simulated.twoports import THRU, TwoPort, matched, reflecting, series
 
 _OUTER_DIAMETER_M = 3.5e-3

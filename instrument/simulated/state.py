@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from functools import cache, lru_cache
 
-from instrument.bench import Connection, Side, Standard
 from instrument.errors import SolveError
+from instrument.interface.bench import Connection, Side, Standard
 from instrument.simulated.fixtures import Half
 from instrument.simulated.generators import Generators
 from instrument.simulated.hardware import Surroundings, Tuning
 from instrument.simulated.linear import LinearMount
 from instrument.simulated.mount import Mount
-from instrument.simulated.scene import Scene
 from instrument.simulated.standards import standard
 from instrument.simulated.supplies import Supply, Volts, fold_back
 from instrument.simulated.twoports import THRU, TwoPort
+from instrument.simulated.wave_state import Scene
 
 _NO_FIXTURE: tuple[Half, Half] = (lambda hertz: THRU,) * 2
 

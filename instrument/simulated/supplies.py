@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from instrument.bench import Side
+from instrument.interface.bench import Side
 
 Volts = tuple[float, float]
 _DEFAULT_LIMIT_A = 0.1

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from instrument.arrays import Complexes
-from instrument.bench import Controls, Side
+from instrument.common.arrays import Complexes
+from instrument.common.units import db, dbm
 from instrument.errors import LoadsmithError
+from instrument.interface.bench import Controls, Side
 from instrument.rf.noise import noise_factor
 from instrument.rf.twoport import cascade
-from instrument.rf.units import db, dbm
-from instrument.simulated.scene import Line, Scene
 from instrument.simulated.state import State
 from instrument.simulated.tuner import CONTROL_V, STUBS
 from instrument.simulated.twoports import TwoPort
+from instrument.simulated.wave_state import Line, Scene
 
 _GRID = np.array(list(itertools.product(np.linspace(0.3, 9.9, 15), repeat=STUBS))).T
 _TRIALS, _NEWTON_STEPS, _NUDGE_V = 30, 14, 1e-6

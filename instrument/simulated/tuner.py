@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from instrument.bench import Controls
-from instrument.limits import Range
+from instrument.interface.bench import Controls
+from instrument.interface.limits import Range
 from instrument.simulated.diplexer import DIPLEXERS, Diplexer
 from instrument.simulated.twoports import TwoPort, exp, line_propagation
 

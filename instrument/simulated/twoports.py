@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instrument.arrays import Complexes
+from instrument.common.arrays import Complexes
 
 
 class TwoPort(NamedTuple):

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from instrument.bench import (
+from instrument.errors import BenchFault, MeasurementError
+from instrument.interface.bench import (
     BenchInfo,
     Connection,
     Controls,
@@ -16,19 +17,18 @@ from instrument.bench import (
     SupplyReading,
     Tone,
 )
-from instrument.errors import BenchFault, MeasurementError
-from instrument.visa.connections import Connections
-from instrument.visa.demodulator import Demodulator
-from instrument.visa.generator import Generator
+from instrument.visa.config.wiring import BenchFile, MotorTunerWiring
+from instrument.visa.drivers.connections import Connections
+from instrument.visa.drivers.demodulator import Demodulator
+from instrument.visa.drivers.generator import Generator
+from instrument.visa.drivers.meters import Detector, PowerMeter, Receivers
+from instrument.visa.drivers.noise import NoiseMeter, YFactor
+from instrument.visa.drivers.spectrum import Analyser, Spectrum
+from instrument.visa.drivers.supply import Supply, confirm_live
+from instrument.visa.drivers.tuner import MotorTuner, VoltageTuner
 from instrument.visa.info import bench_info
-from instrument.visa.link import Link
-from instrument.visa.lock import BenchLock
-from instrument.visa.meters import Detector, PowerMeter, Receivers
-from instrument.visa.noise import NoiseMeter, YFactor
-from instrument.visa.spectrum import Analyser, Spectrum
-from instrument.visa.supply import Supply, confirm_live
-from instrument.visa.tuner import MotorTuner, VoltageTuner
-from instrument.visa.wiring import BenchFile, MotorTunerWiring
+from instrument.visa.transport.link import Link
+from instrument.visa.transport.lock import BenchLock
 
 T = TypeVar("T")
 

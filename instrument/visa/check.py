@@ -4,10 +4,10 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from instrument.errors import BenchFault
-from instrument.visa.link import Link
-from instrument.visa.lock import BenchLock
+from instrument.visa.config.wiring import BenchFile, Instrument
 from instrument.visa.script import all_on, fill, one_each
-from instrument.visa.wiring import BenchFile, Instrument
+from instrument.visa.transport.link import Link
+from instrument.visa.transport.lock import BenchLock
 
 _SELF_TEST_TIMEOUT_S = 120.0
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from instrument.bench import BenchInfo, Standard, TunerInfo
-from instrument.limits import Range
-from instrument.visa.wiring import BenchFile, MotorTunerWiring, VoltageTunerWiring
+from instrument.interface.bench import BenchInfo, Standard, TunerInfo
+from instrument.interface.limits import Range
+from instrument.visa.config.wiring import BenchFile, MotorTunerWiring, VoltageTunerWiring
 
 # These may change without spoiling a calibration.
 _NOT_CALIBRATED = ("supply", "level_dbm", "current_limit_a", "home", "map_file")

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from instrument.analyzer.calibration import calibrate, load_calibration
-from instrument.analyzer.detector import Saturated
-from instrument.bench import Side, Standard
+from instrument.analyzer.calibration.procedure import calibrate, load_calibration
+from instrument.analyzer.receivers.detector import Saturated
 from instrument.errors import InputError, MeasurementError
-from instrument.guard import Guard
-from instrument.options.measurement import MeasurementOptions
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.bench import Side, Standard
+from instrument.interface.measurement_options import MeasurementOptions
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.rf.touchstone import write_touchstone
 from instrument.rf.twoport import cascade, gamma_in, line, series, shunt
+from instrument.safety.guard import Guard
 from instrument.simulated.bench import SimulatedBench
 from instrument.simulated.generators import Generators
 from tests.support.calibrated import F0, Lab, reflection

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 import skrf
 
-from instrument.analyzer import bridge, equations, fixture, kit
-from instrument.analyzer.air_lines import AirLine
+from instrument.analyzer.calibration import kit
+from instrument.analyzer.calibration.air_lines import AirLine
+from instrument.analyzer.correction import fixture
+from instrument.analyzer.receivers import bridge
+from instrument.analyzer.sparameters import equations
 from instrument.errors import InputError
 from instrument.rf.twoport import cascade, flip, gamma_in, line, series, shunt
 from tests.support.calibrated import random_two_port, reflection

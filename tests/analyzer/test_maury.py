@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from instrument.analyzer import maury
-from instrument.bench import TunerInfo
+from instrument.analyzer.tuners import maury
 from instrument.errors import InputError
-from instrument.limits import Range
+from instrument.interface.bench import TunerInfo
+from instrument.interface.limits import Range
 
 AXES = (Range(0, 20000), Range(0, 5000), Range(0, 5000))
 

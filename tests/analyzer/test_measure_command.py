@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 
-import designer.measuring.verification
+import designer.jobs.measure.verification
 from designer.cli.main import main
-from designer.measuring.comparison import PATCHED, compare_methods
-from designer.measuring.single import measure
+from designer.jobs.measure.comparison import PATCHED, compare_methods
+from designer.jobs.measure.single import measure
+from designer.jobs.simulate import simulate
 from designer.scenario.load import load_scenario
-from designer.simulation import simulate
-from instrument.analyzer.air_lines import AirLine
+from instrument.analyzer.calibration.air_lines import AirLine
 from instrument.rf.touchstone import read_touchstone, write_touchstone
 
 WAVES = ["--set", "simulation.receivers=waves"]
@@ -110,7 +110,7 @@ def test_verification_passes_a_sound_bench_and_fails_a_wrong_line(capsys, monkey
         def connection(self, length_m):
             return AirLine(2.45, 2.45).connection(length_m)
 
-    monkeypatch.setattr(designer.measuring.verification, "LINES", (Worn(2.5, 2.5),))
+    monkeypatch.setattr(designer.jobs.measure.verification, "LINES", (Worn(2.5, 2.5),))
     assert main(["measure", "driver", "--verify", *WAVES]) == 1
     assert "FAILED" in capsys.readouterr().out
 

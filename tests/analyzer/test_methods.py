@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from instrument.analyzer.air_lines import LINES
-from instrument.bench import Standard
+from instrument.analyzer.calibration.air_lines import LINES
 from instrument.errors import MeasurementError
-from instrument.readings import Method
+from instrument.interface.bench import Standard
+from instrument.interface.readings import Method
 from tests.support.calibrated import F0, Lab, random_two_port, reflection
 
 AMPLIFIER = np.array([[0.5 - 0.3j, 0.03 + 0.02j], [-2 + 6j, 0.1 - 0.4j]])

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from instrument.analyzer.extraction import distance
-from instrument.analyzer.rig import CalibratedRig
-from instrument.bench import Side, Standard
-from instrument.limits import BiasPlan, Limits
-from instrument.readings import BiasRequest, Method
+from instrument.analyzer.rigs.vector import CalibratedRig
+from instrument.analyzer.sparameters.extraction import distance
+from instrument.common.units import db
+from instrument.interface.bench import Side, Standard
+from instrument.interface.limits import BiasPlan, Limits
+from instrument.interface.readings import BiasRequest, Method
 from instrument.rf.twoport import gamma_in, loop_determinant, transducer_gain
-from instrument.rf.units import db
 from tests.support.bench_devices import bipolar
 from tests.support.calibrated import F0, Lab
 

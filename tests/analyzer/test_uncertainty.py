@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from instrument.analyzer.extraction import magnitude_and_phase_errors, scales
-from instrument.options.measurement import MeasurementOptions
+from instrument.analyzer.sparameters.extraction import magnitude_and_phase_errors, scales
+from instrument.interface.measurement_options import MeasurementOptions
 from instrument.rf.touchstone import read_touchstone
 from tests.support.calibrated import Lab, random_two_port, reflection
 

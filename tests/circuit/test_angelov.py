@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from instrument.circuit.devices.angelov import threshold_v
-from instrument.circuit.netlist import Model, Part, Semiconductor
-from instrument.circuit.stage import Stage
+from designer.engine.models.angelov import threshold_v
+from designer.engine.netlist import Model, Part, Semiconductor
+from designer.engine.stage import Stage
 from instrument.errors import InputError
 from instrument.rf.twoport import s_to_y
 

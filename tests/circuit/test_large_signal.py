@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import designer
+from designer.engine.solvers import harmonics
+from designer.engine.stage import Stage
+from designer.engine.terminations import at_fundamental, matched
 from designer.scenario.load import from_document
-from instrument.circuit import harmonics
-from instrument.circuit.stage import Stage
-from instrument.circuit.terminations import at_fundamental, matched
+from instrument.common.units import db, dbm, from_dbm
 from instrument.errors import SolveError
 from instrument.rf.twoport import terminated
-from instrument.rf.units import db, dbm, from_dbm
 from tests.support import judge, parts
 
 HERTZ = 2e9

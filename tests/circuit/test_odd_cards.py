@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from instrument.circuit.devices.catalog import PARAMETERS
-from instrument.circuit.netlist import Semiconductor
-from instrument.circuit.spice.writer import subcircuit
-from instrument.circuit.stage import Stage
-from instrument.circuit.terminations import matched
+from designer.engine.models.catalog import PARAMETERS
+from designer.engine.netlist import Semiconductor
+from designer.engine.spice.writer import subcircuit
+from designer.engine.stage import Stage
+from designer.engine.terminations import matched
 from instrument.errors import InputError, SolveError
 from tests.support import parts
 

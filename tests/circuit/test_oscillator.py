@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from instrument.circuit.netlist import Capacitor, Model, Part, Semiconductor
-from instrument.circuit.stage import Stage
-from instrument.circuit.terminations import matched
+from designer.engine.netlist import Capacitor, Model, Part, Semiconductor
+from designer.engine.stage import Stage
+from designer.engine.terminations import matched
+from instrument.common.units import db
 from instrument.errors import SolveError
-from instrument.rf.units import db
 from tests.support import parts
 from tests.support.lumped import Branch, Lumped
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import designer
+from designer.engine.stage import Stage
 from designer.scenario.load import from_document
-from instrument.circuit.stage import Stage
+from instrument.common.units import db, reflection
 from instrument.errors import SolveError
 from instrument.rf.noise import noise_factor
-from instrument.rf.units import db, reflection
 from tests.support import judge, parts
 
 INFINEON = "data/models/infineon_rf_v2.1.lib"

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from instrument.circuit.floquet import growing_disturbances
-from instrument.circuit.measured import MeasuredStage
-from instrument.circuit.netlist import Capacitor, Inductor, Resistor
-from instrument.circuit.rational import zeros_and_poles
-from instrument.circuit.stage import Stage
+from designer.engine.measured import MeasuredStage
+from designer.engine.netlist import Capacitor, Inductor, Resistor
+from designer.engine.solvers.floquet import growing_disturbances
+from designer.engine.solvers.rational import zeros_and_poles
+from designer.engine.stage import Stage
 from instrument.rf.touchstone import NetworkData
 from tests.support import parts
 from tests.support.lumped import Branch, Lumped

@@ -6,7 +6,7 @@ import designer
 from designer.cli.main import main, parse
 from designer.cli.summary import design_summary
 from designer.runs.folder import run_readings
-from instrument.guard import Guard
+from instrument.safety.guard import Guard
 
 
 def test_the_summary_shows_spec_bias_and_targets(finished):

@@ -8,7 +8,7 @@ import pytest
 
 import designer
 from designer.runs.folder import run_readings
-from instrument.analyzer.rig import CalibratedRig
+from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.errors import BenchFault, InputError
 
 # Out of reach, so that the search is long enough to be cut short.

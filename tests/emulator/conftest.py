@@ -4,9 +4,10 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
+from designer.device.mounts import mount
 from instrument.emulator.lineup import LINEUPS
 from instrument.emulator.server import serve
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.bench import SimulatedBench
 
 ATTENUATOR = np.array([[0, 0.5], [0.5, 0]])
@@ -49,7 +50,7 @@ def emulate(tmp_path):
 
         def start(lineup="keysight", device=ATTENUATOR, feed_ohm=0.0, **more):
             options = SimulationOptions(errors=False, receivers="waves" if lineup == "pna" else "bridges")
-            bench = SimulatedBench(device, [2e9], options, input_feed_ohm=feed_ohm)
+            bench = SimulatedBench(mount(device, feed_ohm), [2e9], options)
             emulator = stack.enter_context(serve(bench, tmp_path / "lab.toml", LINEUPS[lineup], **more))
 
             def client(name):

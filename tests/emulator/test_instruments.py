@@ -8,11 +8,11 @@ from random import Random
 import numpy as np
 import pytest
 
-from instrument.bench import Side, Signal, Standard
+from instrument.common.units import db, from_db
 from instrument.emulator import lab
 from instrument.emulator.lineup import LINEUPS
 from instrument.errors import InputError
-from instrument.rf.units import db, from_db
+from instrument.interface.bench import Side, Signal, Standard
 
 PROMPT = "CCMT->"
 HEADERS = """FREQ FREQ:STAR FREQ:STOP FREQ:CENT FREQ:SPAN FREQ:FIX POW PHAS OUTP OUTP:GEN OUTP:SEL VOLT CURR

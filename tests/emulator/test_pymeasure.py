@@ -9,8 +9,8 @@ from pymeasure.instruments.keysight import KeysightE36312A, KeysightPNA
 from pymeasure.instruments.rohdeschwarz import HMP4040
 from pymeasure.instruments.rohdeschwarz.fsseries import FSW
 
+from instrument.common.units import db
 from instrument.emulator import lab
-from instrument.rf.units import db
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 

@@ -9,11 +9,11 @@ import pytest
 
 import designer
 from designer.cli.main import main
-from designer.exploring.front import undominated
-from designer.exploring.onward import scenario_at
-from designer.exploring.plans import disc
-from designer.exploring.rigs import open_rig
-from designer.exploring.shared import SharedStudy
+from designer.jobs.explore.distributed import SharedStudy
+from designer.jobs.explore.front import undominated
+from designer.jobs.explore.plans import disc
+from designer.jobs.explore.rigs import open_rig
+from designer.jobs.explore.to_scenario import scenario_at
 from designer.runs.folder import run_readings
 from instrument.errors import InputError, ShutdownUnconfirmed
 
@@ -217,7 +217,7 @@ def test_the_points_are_written_though_the_shutdown_fails(tmp_path, monkeypatch)
             yield opened
         raise ShutdownUnconfirmed("The supply does not answer.")
 
-    monkeypatch.setattr("designer.exploring.run.open_rig", failing)
+    monkeypatch.setattr("designer.jobs.explore.run.open_rig", failing)
     with pytest.raises(ShutdownUnconfirmed):
         designer.explore(linear_device(tmp_path), points=9, source=0, ideal=True, out="kept")
     assert len((tmp_path / "kept" / "points.csv").read_text(encoding="utf-8").splitlines()) == 10

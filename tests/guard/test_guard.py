@@ -4,7 +4,6 @@ from functools import partial
 import numpy as np
 import pytest
 
-from instrument.bench import Connection, Side, Signal, Standard
 from instrument.errors import (
     BenchFault,
     LimitExceeded,
@@ -13,9 +12,10 @@ from instrument.errors import (
     ShutdownUnconfirmed,
     Stopped,
 )
-from instrument.guard import Guard
-from instrument.limits import BiasPlan, Limits, Range
-from instrument.readings import BiasRequest
+from instrument.interface.bench import Connection, Side, Signal, Standard
+from instrument.interface.limits import BiasPlan, Limits, Range
+from instrument.interface.readings import BiasRequest
+from instrument.safety.guard import Guard
 from tests.support.dc_bench import DcBench, bipolar, depletion_fet
 
 DEVICES = {

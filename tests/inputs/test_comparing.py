@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from designer.cli.main import main
-from designer.comparing.bias import stated_bias
-from designer.comparing.card import compare_card, scenario_of_card
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.jobs.compare.bias import stated_bias
+from designer.jobs.compare.card import compare_card, scenario_of_card
 from designer.scenario.load import load_scenario
 from instrument.errors import InputError
 from instrument.rf.touchstone import NetworkData, write_touchstone

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import designer
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.engine.spice.library import Library
+from designer.engine.spice.writer import subcircuit
 from designer.scenario import builtin
 from designer.scenario.load import from_document
-from instrument.circuit.spice.library import Library
-from instrument.circuit.spice.writer import subcircuit
 from instrument.errors import InputError
-from instrument.limits import BiasPlan
+from instrument.interface.limits import BiasPlan
 from tests.support import connectors, judge
 from tests.support.mangling import CARD
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from designer.scenario.keys import KEYS
-from instrument.text.quantities import format_quantity
+from instrument.common.quantities import format_quantity
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/scenario.md"
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 import pytest
 
 from designer.cli.main import main
-from designer.device import load_device
+from designer.device.load import load_device
 from designer.scenario import builtin
 from designer.scenario.checks import check_for_design
 from designer.scenario.keys import key_of
 from designer.scenario.load import from_document, load_scenario
 from designer.scenario.overrides import parse_overrides
 from designer.scenario.spec import SpecLine
+from instrument.common.toml import dump_toml
 from instrument.errors import InputError
-from instrument.limits import Range
-from instrument.text.toml import dump_toml
+from instrument.interface.limits import Range
 from tests.support.mangling import SAVINGS, SCENARIO, TOUCHSTONE, write_samples
 
 

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from instrument.circuit.spice.formulas import evaluate, spice_number
-from instrument.circuit.spice.library import list_parts, read_part
-from instrument.circuit.spice.writer import subcircuit
+from designer.engine.spice.formulas import evaluate, spice_number
+from designer.engine.spice.library import list_parts, read_part
+from designer.engine.spice.writer import subcircuit
 from instrument.errors import InputError
 from tests.support.mangling import CARD, SAVINGS
 

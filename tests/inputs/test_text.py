@@ -6,11 +6,11 @@ import tomllib
 
 import pytest
 
+from instrument.common.files import decode, read_text
+from instrument.common.quantities import format_quantity, parse_quantity, parse_reflection
+from instrument.common.safe import cell, one_line
+from instrument.common.toml import dump_toml, parse_toml
 from instrument.errors import InputError
-from instrument.text.files import decode, read_text
-from instrument.text.quantities import format_quantity, parse_quantity, parse_reflection
-from instrument.text.safe import cell, one_line
-from instrument.text.toml import dump_toml, parse_toml
 
 SPELLINGS = [
     (

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from designer.cli.main import main
+from designer.jobs.match import match
 from designer.matching.parts import Kit
 from designer.matching.topologies import Blueprint
-from designer.matching_job import match
 from designer.prototype.board import Board
 from designer.prototype.outline import shapes
 from designer.scenario.matching import MatchingOptions

@@ -11,7 +11,7 @@ from designer.matching.response import Sweep
 from designer.matching.synthesis import Matcher, impedance_level
 from designer.matching.topologies import Blueprint
 from designer.scenario.matching import MatchingOptions, Substrate
-from instrument.rf.units import reflection
+from instrument.common.units import reflection
 
 
 def best_for(hertz, targets, **options):

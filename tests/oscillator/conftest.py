@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 import designer
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.jobs.session import open_session
 from designer.search.run import search
-from designer.session import open_session
 
 
 @pytest.fixture(scope="session")

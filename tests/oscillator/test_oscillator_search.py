@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import designer
-from designer.benches import simulated_bench
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.jobs.bench_selection import simulated_bench
 from designer.scenario.model import SearchTable
-from designer.search.oscillator.beliefs import USUAL_DELAY
-from designer.search.oscillator.blind import fitted_s
 from designer.search.oscillator.loop import PLAN, Loop
+from designer.search.oscillator.start_without_s import fitted_s
+from designer.search.oscillator.surrogate import USUAL_DELAY
 from designer.search.space import Space, TransferCurve
-from instrument.bench import Side
-from instrument.limits import Limits, Range
-from instrument.readings import Reading, Setting
+from instrument.interface.bench import Side
+from instrument.interface.limits import Limits, Range
+from instrument.interface.readings import Reading, Setting
 from instrument.rf.twoport import gamma_in, load_stability_circle, loop_determinant
 from tests.support.oscillators import vendor_scenario
 

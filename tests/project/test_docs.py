@@ -10,7 +10,7 @@ import pytest
 import designer
 from designer.cli.main import parse
 from designer.scenario import builtin
-from instrument.visa.bench_file import read_bench_file
+from instrument.visa.config.bench_file import read_bench_file
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

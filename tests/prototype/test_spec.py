@@ -7,8 +7,8 @@ import pytest
 
 import designer
 from designer.cli.summary import design_summary
+from designer.jobs.match import match
 from designer.matching import eseries
-from designer.matching_job import match
 from designer.prototype.amplifier import AmplifierPrototype
 from designer.prototype.task import Task
 from designer.scenario.spec import SpecLine

@@ -9,7 +9,7 @@ from designer.prototype.netlist import prototype_netlist
 from designer.prototype.stability import first_watch
 from designer.prototype.task import Amplifier
 from designer.prototype.tolerance import Builds
-from instrument.readings import BiasRequest
+from instrument.interface.readings import BiasRequest
 from tests.support import connectors
 from tests.support.briefs import built, judged_as_it_is, netlist_of, task_for
 

@@ -9,7 +9,7 @@ from designer.matching.response import Response
 from designer.prototype.amplifier import AmplifierPrototype
 from designer.prototype.cascade import Cascade
 from designer.prototype.task import Amplifier
-from instrument.readings import BiasRequest
+from instrument.interface.readings import BiasRequest
 from instrument.rf import noise, twoport
 from tests.support import connectors
 from tests.support.briefs import built, judged_as_it_is, netlist_of, respecified, task_for

@@ -7,8 +7,8 @@ from skrf.circuit import Circuit
 from skrf.media import DefinedGammaZ0
 from skrf.network import a2s, s2y
 
+from instrument.common.units import impedance, peak_volts, reflection
 from instrument.rf import noise, twoport
-from instrument.rf.units import impedance, peak_volts, reflection
 
 POINTS = 40
 GRID = skrf.Frequency(1, 2, POINTS, "GHz")

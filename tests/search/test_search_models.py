@@ -7,15 +7,15 @@ import pytest
 
 from designer.progress import silent
 from designer.scenario.load import load_scenario
+from designer.search.fitted_model import Knowledge
 from designer.search.goal import Goal
-from designer.search.knowledge import Knowledge
+from designer.search.history import Logbook
 from designer.search.loadline import LinearStage
-from designer.search.logbook import Logbook
 from designer.search.noise import NoiseModel
 from designer.search.propose import climb
 from designer.search.space import DIMENSIONS, SOURCE, Space, States, TransferCurve, states_of
-from instrument.limits import Limits
-from instrument.readings import Reading, Setting
+from instrument.interface.limits import Limits
+from instrument.interface.readings import Reading, Setting
 from instrument.rf.twoport import transducer_gain
 from tests.support.quick_rig import QuickRig
 

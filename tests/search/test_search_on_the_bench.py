@@ -2,10 +2,10 @@
 
 import pytest
 
+from designer.jobs.session import open_session
 from designer.scenario.load import load_scenario
 from designer.search.run import search
-from designer.session import open_session
-from instrument.bench import Side
+from instrument.interface.bench import Side
 
 
 def searched(source, seed=0):

@@ -8,10 +8,10 @@ import skrf
 from scipy.signal import butter, freqs
 from skrf.media import Coaxial, DefinedGammaZ0
 
-from instrument.bench import Connection, Side, Signal, Standard
+from instrument.common.units import LIGHT_SPEED
 from instrument.errors import BenchFault, InputError
-from instrument.options.simulation import SimulationOptions
-from instrument.rf.units import LIGHT_SPEED
+from instrument.interface.bench import Connection, Side, Signal, Standard
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.bench import SimulatedBench
 from instrument.simulated.tuner import tuners
 

@@ -6,8 +6,8 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from instrument.bench import Connection, Side, Signal, Standard
-from instrument.options.simulation import SimulationOptions
+from instrument.interface.bench import Connection, Side, Signal, Standard
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.bench import SimulatedBench
 from tests.support.bench_devices import EXACT, F0, phasor
 

@@ -4,20 +4,21 @@ import numpy as np
 import pytest
 import skrf
 
-from instrument.bench import Connection, Side, Signal, Standard
-from instrument.circuit.measured import MeasuredStage
-from instrument.circuit.orbit import Orbit
+from designer.device.mounts import mount
+from designer.engine.measured import MeasuredStage
+from designer.engine.solvers.periodic_state import Orbit
+from instrument.common.units import db, dbm
 from instrument.errors import MeasurementError, SolveError
+from instrument.interface.bench import Connection, Side, Signal, Standard
 from instrument.rf.noise import chain_noise_factor
 from instrument.rf.touchstone import read_touchstone
 from instrument.rf.twoport import cascade, flip
-from instrument.rf.units import db, dbm
 from instrument.simulated.bench import SimulatedBench
 from tests.support.bench_devices import EXACT, F0, amplifier, bipolar, oscillator, phasor
 
 
 def test_the_supplies_feed_the_device_through_the_input_feed():
-    bench = SimulatedBench(bipolar(), [F0], EXACT, input_feed_ohm=10e3)
+    bench = SimulatedBench(mount(bipolar(), 10e3), [F0], EXACT)
     for side, volts in zip(Side, (2.0, 3.0), strict=True):
         bench.set_supply(side, volts)
         bench.switch_supply(side, True)
@@ -167,7 +168,7 @@ def test_an_unstable_touchstone_device_shows_a_tone_and_gives_no_number(tmp_path
     skrf.Network(frequency=skrf.Frequency.from_f(hertz, unit="Hz"), s=s, z0=50).write_touchstone(
         tmp_path / "d.s2p"
     )
-    bench = SimulatedBench(MeasuredStage(read_touchstone(tmp_path / "d.s2p")), [F0], EXACT)
+    bench = SimulatedBench(mount(MeasuredStage(read_touchstone(tmp_path / "d.s2p"))), [F0], EXACT)
     for side in Side:
         bench.set_tuner(side, bench.truth.controls_for(side, 0))
     bench.set_source(Side.INPUT, Signal(-30.0))

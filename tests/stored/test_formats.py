@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import designer
+from designer.report.design import write_report
 from designer.runs.folder import run_readings, run_scenario
-from designer.runs.report import write_report
 from instrument.errors import InputError
-from instrument.visa.bench_file import read_bench_file
+from instrument.visa.config.bench_file import read_bench_file
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda folder: folder.name)

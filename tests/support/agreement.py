@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.lab import emulator_for
+from designer.jobs.bench import emulator_for
+from designer.jobs.design import design
+from designer.jobs.session import open_session
 from designer.runs.journal import read_entries
-from designer.session import open_session
-from designer.workflow import design
-from instrument.bench import Side, Standard
-from instrument.readings import Method, SMeasurement
+from instrument.interface.bench import Side, Standard
+from instrument.interface.readings import Method, SMeasurement
 
 
 @dataclass

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from instrument.bench import Side, Signal
-from instrument.circuit.netlist import Inductor, Model, Part, Semiconductor
-from instrument.circuit.stage import Stage
-from instrument.options.simulation import SimulationOptions
+from designer.device.mounts import mount
+from designer.engine.netlist import Inductor, Model, Part, Semiconductor
+from designer.engine.stage import Stage
+from instrument.interface.bench import Side, Signal
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.bench import SimulatedBench
 
 F0 = 2e9
@@ -38,7 +39,7 @@ def oscillator(**options):
 
 
 def _ready(stage, feed_ohm, reflections, options):
-    bench = SimulatedBench(stage, [F0], options, input_feed_ohm=feed_ohm)
+    bench = SimulatedBench(mount(stage, feed_ohm), [F0], options)
     point = stage.bias_for_current(0.015, 3.0, feed_ohm)
     for side in Side:
         bench.set_tuner(side, bench.truth.controls_for(side, reflections[side]))

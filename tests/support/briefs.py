@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.device import load_device
+from designer.device.load import load_device
 from designer.prototype.brief import Brief
 from designer.prototype.build import build_amplifier
 from designer.prototype.candidate import Candidate
 from designer.prototype.stability import examine
 from designer.prototype.task import Task
 from designer.scenario.load import load_scenario
-from instrument.readings import BiasRequest
+from instrument.interface.readings import BiasRequest
 
 # Source, load, drive in dBm and bias, near where the simulated bench ends.
 STATES = {

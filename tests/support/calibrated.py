@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instrument.analyzer.calibration import calibrate
-from instrument.analyzer.rig import CalibratedRig
-from instrument.analyzer.stand import DEVICE, Stand
-from instrument.bench import Side, Standard
-from instrument.guard import Guard
-from instrument.options.measurement import MeasurementOptions
-from instrument.options.simulation import SimulationOptions
-from instrument.readings import Method, Setting
+from designer.device.mounts import mount
+from instrument.analyzer.apply_setting import DEVICE, Stand
+from instrument.analyzer.calibration.procedure import calibrate
+from instrument.analyzer.rigs.vector import CalibratedRig
+from instrument.interface.bench import Side, Standard
+from instrument.interface.measurement_options import MeasurementOptions
+from instrument.interface.readings import Method, Setting
+from instrument.interface.simulation_options import SimulationOptions
+from instrument.safety.guard import Guard
 from instrument.simulated.bench import SimulatedBench
 
 F0 = 2e9
@@ -34,7 +35,7 @@ class Lab:
         self._s, self.hertz, self.options = device, hertz[0], options or MeasurementOptions()
         mounted = (lambda hertz: self._s) if isinstance(device, np.ndarray) else device
         feed_ohm = plan.input_feed_ohm if plan else 0.0
-        self.bench = SimulatedBench(mounted, hertz, SimulationOptions(**simulation), seed, feed_ohm)
+        self.bench = SimulatedBench(mount(mounted, feed_ohm), hertz, SimulationOptions(**simulation), seed)
         self.guard = Guard(self.bench, limits, plan)
         oscillator = simulation.get("diplexer") == "narrow"
         self.calibration = calibrate(self.guard, hertz, self.options, oscillator=oscillator)

@@ -2,9 +2,9 @@
 
 import math
 
-from instrument.bench import BenchInfo, Meter, SupplyReading, TunerInfo
 from instrument.errors import BenchFault
-from instrument.limits import Range
+from instrument.interface.bench import BenchInfo, Meter, SupplyReading, TunerInfo
+from instrument.interface.limits import Range
 
 
 def bipolar(volts, output_v, sign=1):

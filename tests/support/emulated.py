@@ -4,16 +4,17 @@ import re
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
-from designer.lab import emulator_for
+from designer.device.mounts import mount
+from designer.jobs.bench import emulator_for
 from designer.scenario.load import as_scenario
-from instrument.bench import Connection, Side, Standard
 from instrument.emulator.lineup import LINEUPS, Mix
 from instrument.emulator.server import serve
 from instrument.emulator.slide_screw import SlideScrew
+from instrument.interface.bench import Connection, Side, Standard
 from instrument.simulated.bench import SimulatedBench
 from instrument.simulated.diplexer import DIPLEXERS
 from instrument.visa.bench import open_bench
-from instrument.visa.bench_file import read_bench_file
+from instrument.visa.config.bench_file import read_bench_file
 from tests.support.bench_devices import EXACT, F0, bipolar
 
 DEVICE, THRU = Connection(Standard.DEVICE), Connection(Standard.THRU)
@@ -31,7 +32,7 @@ _WORDS = {
 
 def exact_bench(lineup="keysight", device=None, feed_ohm=0.0):
     options = replace(EXACT, receivers="waves" if lineup == "pna" else "bridges")
-    bench = SimulatedBench(device or bipolar(), [F0], options, input_feed_ohm=feed_ohm)
+    bench = SimulatedBench(mount(device or bipolar(), feed_ohm), [F0], options)
     if lineup == "pna":
         for side in Side:
             bench.fit_tuner(side, SlideScrew(DIPLEXERS[options.diplexer]))

@@ -18,13 +18,13 @@ from random import Random
 from unittest.mock import patch
 
 from designer.cli.main import main
-from designer.lab import calibrate_bench, emulator_for
+from designer.jobs.bench import calibrate_bench, emulator_for
 from designer.scenario import builtin
 from designer.scenario.load import load_scenario
-from instrument.analyzer import storage
-from instrument.bench import Side
+from instrument.analyzer.calibration import file_format
 from instrument.emulator.faults import Fault
 from instrument.emulator.lineup import LINEUPS
+from instrument.interface.bench import Side
 
 INTERRUPT = "interrupt"
 KINDS = (*Fault, INTERRUPT)
@@ -166,7 +166,7 @@ class Drill:
         words = ["design", self._path, "--bench", self._bench, "--out", self._out, "--no-prototype"]
         words += ["--resume"] * resume + ([] if calibrating else ["--calibration", self._saved])
         with (
-            patch.object(storage, "read", self._read_once),
+            patch.object(file_format, "read", self._read_once),
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()) as said,
         ):
@@ -175,7 +175,7 @@ class Drill:
         result = json.loads(stored.read_text(encoding="utf-8")) if stored.exists() else None
         return Run(status, said.getvalue(), self._journal(), result)
 
-    def _read_once(self, path, kind, read=storage.read):
+    def _read_once(self, path, kind, read=file_format.read):
         """Equal calibration files share one object, whose tuner tables cost a third of a run."""
         if (content := path.read_bytes()) not in self._calibrations:
             self._calibrations[content] = read(path, kind)

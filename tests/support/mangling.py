@@ -7,16 +7,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from designer.device import load_device
+from designer.device.load import load_device
+from designer.engine.spice.library import read_part
+from designer.engine.spice.writer import subcircuit
 from designer.scenario.checks import check_for_design
 from designer.scenario.keys import KEYS
 from designer.scenario.load import load_scenario
 from designer.scenario.targets import read_targets
-from instrument.circuit.spice.library import read_part
-from instrument.circuit.spice.writer import subcircuit
+from instrument.common.quantities import parse_quantity, parse_reflection
 from instrument.errors import InputError
 from instrument.rf.touchstone import read_touchstone
-from instrument.text.quantities import parse_quantity, parse_reflection
 
 CARD = """* Test part
 .PARAM lead=0.5n gain={2*60}

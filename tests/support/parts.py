@@ -3,9 +3,9 @@
 from functools import cache
 from pathlib import Path
 
-from instrument.circuit.spice.library import Library
-from instrument.circuit.spice.writer import subcircuit
-from instrument.circuit.stage import Stage
+from designer.engine.spice.library import Library
+from designer.engine.spice.writer import subcircuit
+from designer.engine.stage import Stage
 from tests.support import judge
 
 FILE = Path(__file__).parents[1] / "circuit/parts.lib"

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.device import load_device
-from designer.exploring.ideal import IdealRig
+from designer.device.load import load_device
+from designer.jobs.explore.ideal import IdealRig
 
 
 class QuickRig:

@@ -1,7 +1,7 @@
 import pytest
 
+from designer.jobs.design import design
 from designer.scenario.load import load_scenario
-from designer.workflow import design
 
 
 @pytest.fixture(scope="session")

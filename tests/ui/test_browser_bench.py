@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from designer.lab import calibrate_bench
+from designer.jobs.bench import calibrate_bench
 from designer.runs.folder import list_runs, open_run, run_readings
 from tests.support.app import PATIENCE_S, STREAMLIT_RUN, App, assert_private, browser_at, server, until
 from tests.support.emulated import operated

@@ -7,7 +7,7 @@ import pytest
 from designer.runs.inputs import fingerprint
 from designer.scenario import builtin
 from designer.scenario.load import dump, load_scenario
-from designer.ui.draft import Draft
+from designer.ui.scenario_editor import Draft
 from designer.ui.uploads import bare_name, with_uploads
 from instrument.errors import InputError
 

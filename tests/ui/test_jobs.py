@@ -4,17 +4,17 @@ from contextlib import closing
 
 import pytest
 
+from designer.jobs.simulate import simulate
 from designer.scenario.load import load_scenario
-from designer.simulation import simulate
 from designer.ui import manual, power
-from designer.ui.desk import Desk
+from designer.ui.app_state import Desk
 from designer.ui.job import Job
 from designer.ui.manual import ManualJob, setting_of
-from instrument.bench import Side
 from instrument.errors import InputError, Refused, ShutdownUnconfirmed
-from instrument.readings import Method
+from instrument.interface.bench import Side
+from instrument.interface.readings import Method
 from instrument.visa.bench import open_bench
-from instrument.visa.bench_file import read_bench_file
+from instrument.visa.config.bench_file import read_bench_file
 from tests.support.app import until
 from tests.support.emulated import DEVICE, power_up, unattended
 

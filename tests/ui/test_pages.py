@@ -11,8 +11,8 @@ from designer.cli.main import main
 from designer.cli.ui import SETTINGS
 from designer.runs.folder import open_run
 from designer.ui import lab
-from designer.ui.desk import Desk
-from designer.ui.visit import the_desk
+from designer.ui.app_state import Desk
+from designer.ui.tab_state import the_desk
 from instrument.errors import InputError
 from tests.support.app import PATIENCE_S, ROOT, until
 
@@ -33,7 +33,7 @@ def desk(tmp_path, monkeypatch):
 def page(name, tab=None):
     script = f"""
 from designer.ui.views import {name}
-from designer.ui.visit import this_visit
+from designer.ui.tab_state import this_visit
 this_visit().catch_up()
 assert not this_visit().complaint
 {name}.show()

@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 from plotly import graph_objects
 
-from designer.exploring.run import explore
-from designer.plots import bench, comparison, exploration
-from designer.plots.markup import Html
-from designer.plots.smith import unstable_region
-from designer.runs import report
+from designer.jobs.explore.run import explore
+from designer.report import design
+from designer.report.markup import Html
+from designer.report.plots import bench, comparison, exploration
+from designer.report.plots.smith import unstable_region
 from designer.runs.result import Result
 from designer.scenario import builtin
-from designer.ui.draft import Draft
 from designer.ui.preview import preview
+from designer.ui.scenario_editor import Draft
+from instrument.common.units import impedance, reflection
 from instrument.rf import twoport
-from instrument.rf.units import impedance, reflection
 
 
 def check_figures(panels):
@@ -35,7 +35,7 @@ def trace(figure, name):
 
 
 def test_the_report_holds_what_it_promises_and_users_text_stays_text(result):
-    page = (result.folder / "report.html").read_text("utf-8").partition('<script type="application/json"')[0]
+    page = (result.folder / "design.html").read_text("utf-8").partition('<script type="application/json"')[0]
     titles = {unescape(title) for title in re.findall(r"<h\d[^>]*>(.*?)</h\d>", page)}
     promised = {"Targets on the Smith chart", "Gain", "Noise figure", "Stability", "Power sweep at 1.9 GHz"}
     assert titles >= promised | {"Schematic", "Parts", "Ranked networks", "Yield", result.name}
@@ -44,7 +44,7 @@ def test_the_report_holds_what_it_promises_and_users_text_stays_text(result):
     gains = [column[0]["value"] for column in (result.spec, result.prototype["spec"])]
     row = re.sub("<.*?>", " ", re.search("<tr><td>Gain</td>.*?</tr>", page)[0]).split()
     assert " ".join(row) == f"Gain ≥ 17.50 dB ✓ {gains[0]:.2f} dB ✓ {gains[1]:.2f} dB"
-    assert len(check_figures(panel for panels in report.sections(result).values() for panel in panels)) >= 10
+    assert len(check_figures(panel for panels in design.sections(result).values() for panel in panels)) >= 10
 
 
 def test_targets_are_drawn_in_the_runs_impedance_with_their_circles(result):
@@ -74,9 +74,9 @@ def test_targets_are_drawn_in_the_runs_impedance_with_their_circles(result):
 )
 def test_the_verdict_comes_first_however_the_run_ended(result, changes, headline):
     ended = Result(result.to_dict() | changes, result.folder)
-    assert f"<strong>{headline}" in report.verdict(ended)
-    assert ("ls-good-box" in report.verdict(ended)) == ended.met
-    assert ("Circuit" in report.sections(ended)) == (not changes)
+    assert f"<strong>{headline}" in design.verdict(ended)
+    assert ("ls-good-box" in design.verdict(ended)) == ended.met
+    assert ("Circuit" in design.sections(ended)) == (not changes)
 
 
 def inside(outline, point):

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from instrument.bench import Meter, Side, Standard
 from instrument.errors import InputError
-from instrument.limits import Range
-from instrument.visa.bench_file import read_bench_file
-from instrument.visa.profile import SHIPPED, shipped_profiles
-from instrument.visa.profile_file import read_profile
+from instrument.interface.bench import Meter, Side, Standard
+from instrument.interface.limits import Range
+from instrument.visa.config.bench_file import read_bench_file
+from instrument.visa.config.profile import SHIPPED, shipped_profiles
+from instrument.visa.config.profile_file import read_profile
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 

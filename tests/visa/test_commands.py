@@ -9,7 +9,7 @@ import threading
 import pytest
 
 from designer.cli.main import main
-from designer.lab import emulator_for
+from designer.jobs.bench import emulator_for
 from designer.scenario.load import load_scenario
 from instrument.emulator.lineup import LINEUPS, Mix
 

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from instrument.bench import Connection, Meter, Side, Signal, Standard
+from instrument.common.units import db, dbm, from_dbm
 from instrument.emulator.lineup import LINEUPS
 from instrument.errors import BenchFault
+from instrument.interface.bench import Connection, Meter, Side, Signal, Standard
 from instrument.rf.twoport import cascade
-from instrument.rf.units import db, dbm, from_dbm
-from instrument.visa.profile import shipped_profiles
+from instrument.visa.config.profile import shipped_profiles
 from tests.support.bench_devices import F0, bipolar, oscillator, phasor
 from tests.support.emulated import DEVICE, THRU, exact_bench, power_up, set_tuner, through_visa
 

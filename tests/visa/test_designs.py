@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from designer.lab import calibrate_bench
+from designer.jobs.bench import calibrate_bench
+from designer.jobs.design import design
 from designer.scenario.load import load_scenario
-from designer.workflow import design
-from instrument.bench import Side, Standard
 from instrument.emulator.lineup import LINEUPS
 from instrument.emulator.slide_screw import SlideScrew
+from instrument.interface.bench import Side, Standard
 from instrument.simulated.diplexer import DIPLEXERS
 from tests.support.agreement import design_emulated, measure_directly, radii, values
 from tests.support.emulated import operated

@@ -2,8 +2,8 @@
 
 import pytest
 
-from instrument.bench import Side
 from instrument.emulator.faults import Fault
+from instrument.interface.bench import Side
 from instrument.visa.bench import VisaBench
 from tests.support.faults import INTERRUPT, Drill
 

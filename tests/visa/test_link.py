@@ -10,11 +10,11 @@ from contextlib import closing
 import pytest
 
 from instrument.errors import BenchFault
-from instrument.visa.link import Change, Link
-from instrument.visa.profile import SHIPPED
-from instrument.visa.profile_file import read_profile
+from instrument.visa.config.profile import SHIPPED
+from instrument.visa.config.profile_file import read_profile
+from instrument.visa.config.wiring import Instrument
 from instrument.visa.script import BadReply, Parameter, numbers, one_each
-from instrument.visa.wiring import Instrument
+from instrument.visa.transport.link import Change, Link
 
 LEVEL = Parameter(("SOUR:POW {value}",), ("SOUR:POW?",), 0.01)
 

@@ -10,14 +10,14 @@ from functools import partial
 
 import pytest
 
-from instrument.bench import Connection, Meter, Side, Signal, Standard
 from instrument.emulator.faults import Fault
 from instrument.emulator.lineup import LINEUPS, Mix
 from instrument.emulator.server import serve
 from instrument.errors import BenchFault, MeasurementError
+from instrument.interface.bench import Connection, Meter, Side, Signal, Standard
 from instrument.visa.bench import open_bench
-from instrument.visa.bench_file import read_bench_file
-from instrument.visa.spectrum import clear_peak
+from instrument.visa.config.bench_file import read_bench_file
+from instrument.visa.drivers.spectrum import clear_peak
 from tests.support.bench_devices import F0, phasor
 from tests.support.emulated import DEVICE, THRU, exact_bench, power_up, set_tuner, through_visa, unattended
 
@@ -244,8 +244,8 @@ def test_identity_follows_units_and_wiring_but_not_addresses(tmp_path):
 
 HOLDER = """
 import sys
-from instrument.visa.bench_file import read_bench_file
-from instrument.visa.lock import BenchLock
+from instrument.visa.config.bench_file import read_bench_file
+from instrument.visa.transport.lock import BenchLock
 lock = BenchLock([read_bench_file(sys.argv[1]).instruments["power"]])
 print("held", flush=True)
 sys.stdin.read()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.device import Device
+from designer.device.load import Device
 from designer.progress import Event, Progress, silent
 from designer.prototype.board import Board
 from designer.prototype.brief import Brief
@@ -22,8 +22,8 @@ from designer.prototype.parts_list import part_rows
 from designer.prototype.task import Task
 from designer.scenario.model import Scenario
 from designer.scenario.spec import judge
-from instrument.readings import Reading, SMeasurement
-from instrument.rf.units import impedance, reflection
+from instrument.common.units import impedance, reflection
+from instrument.interface.readings import Reading, SMeasurement
 
 _ALWAYS_PRESENT = (
     *("drive_dbm", "gain_db", "noise_figure_db"),

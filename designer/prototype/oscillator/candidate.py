@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from designer.engine.solvers.stability import Stability
 from designer.matching.bias import BIAS, BIAS_RESISTORS
 from designer.matching.synthesis import mismatch
 from designer.prototype.goal import limit_rows
@@ -14,8 +15,7 @@ from designer.prototype.oscillator.circuit import SAME_MODE, Circuit, Running, T
 from designer.prototype.oscillator.simulated import Solved
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Verdict, judge
-from instrument.circuit.stability import Stability
-from instrument.limits import LIMITED_FIGURES
+from instrument.interface.limits import LIMITED_FIGURES
 
 ENOUGH_MARGIN = 1.0  # in decibels or their like; more earns no better rank
 BRISK_START = 0.04  # nepers a cycle

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from designer.engine.solvers.oscillator import Oscillation
+from designer.engine.solvers.stability import Stability
+from designer.engine.terminations import Terminations
 from designer.matching.bias import BIAS, Biasing
 from designer.matching.network import Network
 from designer.matching.response import LineModel, Response, Sweep
 from designer.prototype.oscillator.networks import TRIMMER
 from designer.prototype.task import Task
-from instrument.arrays import Complexes, Reals
-from instrument.bench import Side
-from instrument.circuit.oscillator import Oscillation
-from instrument.circuit.stability import Stability
-from instrument.circuit.terminations import Terminations
+from instrument.common.arrays import Complexes, Reals
+from instrument.interface.bench import Side
 
 SAME_MODE = 0.25  # a start-up this near the aim, as a share of it, is the one that the trimmer tunes
 _TRIM_STEPS = 9

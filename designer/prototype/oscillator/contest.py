@@ -13,9 +13,9 @@ from designer.prototype.oscillator.circuit import Circuit, Tester, starts_alone
 from designer.prototype.oscillator.networks import Aim, Shaped
 from designer.prototype.oscillator.refine import refined
 from designer.prototype.oscillator.simulated import Simulator
-from instrument.bench import Side
+from instrument.common.units import Z0
 from instrument.errors import SolveError
-from instrument.rf.units import Z0
+from instrument.interface.bench import Side
 
 Pair = tuple[Shaped, Shaped]
 RANKED = 5

@@ -14,8 +14,8 @@ from designer.matching.parts import Component, Kit
 from designer.matching.response import Response, Sweep
 from designer.matching.synthesis import mismatch, reachable
 from designer.matching.topologies import Blueprint
-from instrument.arrays import Reals
-from instrument.rf.units import db
+from instrument.common.arrays import Reals
+from instrument.common.units import db
 
 TRIMMER = "trimmer"
 _RESONATORS = {

@@ -10,11 +10,11 @@ import numpy as np
 
 from designer.prototype.oscillator.circuit import Circuit, Running, Tester
 from designer.prototype.task import Task
-from instrument.arrays import Complexes
-from instrument.bench import Side
-from instrument.readings import SMeasurement
+from instrument.common.arrays import Complexes
+from instrument.common.units import db
+from instrument.interface.bench import Side
+from instrument.interface.readings import SMeasurement
 from instrument.rf.twoport import gamma_in, gamma_out
-from instrument.rf.units import db
 
 _SPAN = np.linspace(-0.12, 0.12, 481)  # of the frequency
 _ABOVE = np.geomspace(1.3, 4.0, 120)

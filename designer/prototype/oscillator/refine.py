@@ -19,7 +19,7 @@ from designer.prototype.oscillator.candidate import (
 from designer.prototype.oscillator.circuit import Running
 from designer.prototype.oscillator.networks import stock_of, tunes
 from designer.prototype.oscillator.simulated import Solved
-from instrument.arrays import Reals
+from instrument.common.arrays import Reals
 
 _ROUNDS, _STOCK_ROUNDS = 12, 3
 _STEP = 3e-3

@@ -5,8 +5,8 @@ from typing import Any
 
 from designer.prototype.oscillator.candidate import BRISK_START, Candidate
 from designer.search.explain import missed
-from instrument.text.names import listed
-from instrument.text.quantities import format_quantity
+from instrument.common.names import listed
+from instrument.common.quantities import format_quantity
 
 Described = Mapping[str, Any]
 NOTHING_RUNS = (

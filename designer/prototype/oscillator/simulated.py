@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from designer.engine.solvers.oscillator import Oscillation
 from designer.matching.bias import Biasing
 from designer.prototype.modelled import Modelled
 from designer.prototype.oscillator.circuit import Circuit, Running, Tester
 from designer.prototype.task import Task
-from instrument.circuit.oscillator import Oscillation
+from instrument.common.units import db, dbm
 from instrument.errors import SolveError
-from instrument.rf.units import db, dbm
 
 _USUAL_OFFSET = 5e-4  # of the frequency, to the nearest decade: 1 MHz at 2 GHz
 _EXACT_ORDER = 24

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from designer.search.space import DIMENSIONS, LOAD, OPENING, SOURCE, VOLTS, Space, TransferCurve
-from instrument.arrays import Complexes, Reals
-from instrument.bench import Side
-from instrument.readings import Reading, Setting
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import Z0, dbm
+from instrument.interface.bench import Side
+from instrument.interface.readings import Reading, Setting
 from instrument.rf.twoport import gamma_in, gamma_out, terminated
-from instrument.rf.units import Z0, dbm
 
 # A plan is a row of shares: the bias, the resonator's |Γ|, and the other tuner's place.
 SIZE, PLACE, PLAN = 2, slice(3, 5), 5

@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from designer.scenario.model import Scenario
-from designer.search import stock
+from designer.search.first_bias import first_point, survey
 from designer.search.goal import Goal
-from designer.search.logbook import Logbook
-from designer.search.oscillator.beliefs import detuning
-from designer.search.oscillator.blind import guessed_s
-from designer.search.oscillator.hunt import Hunt
+from designer.search.history import Logbook
+from designer.search.optuna_samplers import visit_with_sampler
 from designer.search.oscillator.loop import PLAN, Loop, highest_loop_gain
+from designer.search.oscillator.search import Hunt
+from designer.search.oscillator.start_without_s import guessed_s
+from designer.search.oscillator.surrogate import detuning
 from designer.search.outcome import Ending, Visit
 from designer.search.space import OPENING, VOLTS, Space, TransferCurve
-from designer.search.survey import first_point, survey
-from instrument.arrays import Complexes, Reals
-from instrument.bench import Side
-from instrument.limits import LIMITED_FIGURES, Range
-from instrument.readings import Reading
-from instrument.text.quantities import format_quantity
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.quantities import format_quantity
+from instrument.interface.bench import Side
+from instrument.interface.limits import LIMITED_FIGURES, Range
+from instrument.interface.readings import Reading
 
 _MARGINS = {"output_power": 1.2, "phase_noise": 4.0}  # for the networks' loss, and their lower Q
 _PROBE = Range(-35.0, -35.0)  # dBm, for the small-signal look
@@ -39,7 +39,7 @@ def visit_oscillator(
     goal = replace(Goal.of(scenario, asked), insists=frozenset(margins))
     space = Space.of(book.rig, replace(scenario.search, drive_dbm=_PROBE), hertz, scenario.limits)
     if sampler != "model":
-        return stock.visit_with_sampler(book, space, goal, sampler, seed), tuple(_never_ran(book.taken))
+        return visit_with_sampler(book, space, goal, sampler, seed), tuple(_never_ran(book.taken))
 
     random, start = np.random.default_rng([seed, len(book.at(hertz))]), first_point(space, scenario)
     s = _liveliest_s(book, space, start, random)

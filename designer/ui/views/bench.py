@@ -5,15 +5,15 @@ from typing import Any
 
 import streamlit as st
 
-from designer.plots import lab as lab_plots
-from designer.plots import tables
-from designer.plots.markup import banner, join, notes, quiet, table
-from designer.plots.page import Panel
-from designer.plots.text import hertz_text
+from designer.report import tables
+from designer.report.markup import banner, join, notes, quiet, table
+from designer.report.page import Panel
+from designer.report.plots import lab as lab_plots
+from designer.report.text import hertz_text
 from designer.ui import lab
-from designer.ui.desk import Desk
-from designer.ui.views import manual, methods, watching
-from designer.ui.visit import the_desk
+from designer.ui.app_state import Desk
+from designer.ui.tab_state import the_desk
+from designer.ui.views import job_status, manual, methods
 from designer.ui.widgets import (
     action,
     complain,
@@ -26,10 +26,10 @@ from designer.ui.widgets import (
     typed_path,
     uploader,
 )
-from instrument.analyzer.calibration import Calibration
+from instrument.analyzer.calibration.procedure import Calibration
+from instrument.common.names import listed
 from instrument.errors import InputError
-from instrument.text.names import listed
-from instrument.visa.bench_file import read_bench_file
+from instrument.visa.config.bench_file import read_bench_file
 
 _SIMULATED, _EMULATED, _FILE = _SOURCES = ("Simulated", "Emulated instruments", "Bench file")
 _ABOUT_SIMULATED = (
@@ -47,7 +47,7 @@ def show() -> None:
     with st.container(gap="xsmall"):
         asking = _chooser(desk)
         if asking:
-            watching.empty(
+            job_status.empty(
                 "Give the path of your lab's bench file, or upload it. Until then nothing changes."
             )
             return
@@ -104,7 +104,7 @@ def _instruments(desk: Desk) -> None:
                 _ABOUT_EMULATED if desk.emulation else "Identifies and self-tests each. Nothing is powered."
             )
         )
-    if job := watching.watch(desk, "check"):
+    if job := job_status.watch(desk, "check"):
         found = job.outcome
         passed = found.status == "passed"
         html(
@@ -140,12 +140,12 @@ def _calibration(desk: Desk) -> None:
                     f"At {at}. Each connection is asked for with RF and bias off. Later runs use the result."
                 )
             )
-    job = watching.watch(desk, "calibrate")
+    job = job_status.watch(desk, "calibrate")
     if (running := desk.jobs.get("calibrate")) and running.running:
         return
     made = job.outcome if job else lab.saved_calibration(desk.bench) if desk.bench else None
     if made is None:
-        watching.empty("Not calibrated yet. A run that finds no calibration makes its own first.")
+        job_status.empty("Not calibrated yet. A run that finds no calibration makes its own first.")
     else:
         _show_calibration(made)
 

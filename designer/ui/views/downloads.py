@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from designer.plots.markup import quiet
+from designer.report.markup import quiet
 from designer.ui.widgets import download, html
 
 _EXPORTS = {

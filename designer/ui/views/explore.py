@@ -5,22 +5,22 @@ from typing import Any
 
 import streamlit as st
 
-from designer.exploring.front import BETTER
-from designer.exploring.onward import scenario_at
-from designer.exploring.request import KINDS
-from designer.exploring.result import Exploration, values_of
-from designer.exploring.run import explore
-from designer.plots import bench as bench_plots
-from designer.plots import exploration as plots
-from designer.plots.markup import notes, quiet, table, tiles
-from designer.plots.text import column_text, hertz_text, label_and_unit, ohms_text, polar_text
+from designer.jobs.explore.front import BETTER
+from designer.jobs.explore.request import KINDS
+from designer.jobs.explore.run import explore
+from designer.jobs.explore.to_scenario import scenario_at
+from designer.report.markup import notes, quiet, table, tiles
+from designer.report.plots import bench as bench_plots
+from designer.report.plots import exploration as plots
+from designer.report.text import column_text, hertz_text, label_and_unit, ohms_text, polar_text
+from designer.runs.exploration import Exploration, values_of
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Verdict
+from designer.ui.app_state import Desk
 from designer.ui.designs import start_design
-from designer.ui.desk import Desk
 from designer.ui.job import Job
-from designer.ui.views import downloads, methods, watching
-from designer.ui.visit import the_desk
+from designer.ui.tab_state import the_desk
+from designer.ui.views import downloads, job_status, methods
 from designer.ui.widgets import (
     action,
     choice_field,
@@ -33,7 +33,7 @@ from designer.ui.widgets import (
     text_field,
     title,
 )
-from instrument.rf.units import impedance
+from instrument.common.units import impedance
 
 _KINDS = {
     "Load-pull": ("load-pull", "Contours over the load, with the region that meets the whole spec."),
@@ -62,8 +62,8 @@ def show() -> None:
         kind, about = _KINDS[label]
         _controls(desk, kind, label)
         if kind not in desk.jobs:
-            watching.empty(f"{about} Press Run.")
-        elif job := watching.watch(desk, kind, _so_far):
+            job_status.empty(f"{about} Press Run.")
+        elif job := job_status.watch(desk, kind, _so_far):
             _outcome(desk, job, job.outcome)
 
 
@@ -117,7 +117,7 @@ def _job(desk: Desk, name: str, label: str, scenario: Scenario, kind: str, optio
 
 def _so_far(job: Job) -> None:
     readings = job.readings
-    watching.doing(job, f"{len(readings)} points read")
+    job_status.doing(job, f"{len(readings)} points read")
     if job.kind.endswith("-pull"):
         figure(bench_plots.tuner_paths(readings, _HEIGHT - 40), "so far")
 
@@ -166,7 +166,7 @@ def _picture(found: Exploration, row: int | None) -> dict:
 def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> None:
     assert job.scenario is not None
     reading, values = found.readings[row], values_of(found.readings[row])
-    lines = watching.point_lines(job.scenario)
+    lines = job_status.point_lines(job.scenario)
     verdicts = [Verdict(line, None, values.get(line.figure.key)) for line in lines]
     shown = {*plots.figures_of(found), *found.axes} - {line.figure.key for line in lines}
     others = [key for key in _TRADED if key in shown and key in values]
@@ -179,7 +179,7 @@ def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> 
     html(
         notes([reading.detail], "bad")
         if reading.rejected
-        else tiles([*watching.spec_tiles(verdicts), *faces]),
+        else tiles([*job_status.spec_tiles(verdicts), *faces]),
         notes(
             ["It could oscillate in this state."] if found.unstable[row] and not reading.rejected else [],
             "warn",
@@ -194,7 +194,7 @@ def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> 
         if _can_sweep(found, row):
             sweep = partial(_sweep_at, desk, job, row)
             action("Power sweep", sweep, icon=":material/show_chart:", disabled=unusable)
-    if desk.choices.get("swept") == f"{id(job)}:{row}" and (swept := watching.watch(desk, _SWEEP)):
+    if desk.choices.get("swept") == f"{id(job)}:{row}" and (swept := job_status.watch(desk, _SWEEP)):
         panel(plots.power_panel(swept.outcome, reading.setting.drive_dbm, 220), "point")
 
 

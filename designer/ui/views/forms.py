@@ -7,16 +7,16 @@ from typing import Any
 
 import streamlit as st
 
-from designer.plots.markup import quiet, tag
-from designer.plots.text import words
+from designer.engine.spice.library import Library
+from designer.report.markup import quiet, tag
+from designer.report.text import words
 from designer.scenario.keys import KEYS, ROLES, Key
-from designer.ui.desk import Desk
-from designer.ui.draft import Draft
+from designer.ui.app_state import Desk
+from designer.ui.scenario_editor import Draft
 from designer.ui.uploads import with_file
 from designer.ui.widgets import action, choice_field, flag_field, html, showing, text_field, uploader
-from instrument.circuit.spice.library import Library
+from instrument.common.quantities import format_quantity
 from instrument.errors import InputError
-from instrument.text.quantities import format_quantity
 
 Errors = Mapping[str, str]
 _WIDTHS = (5, 8)

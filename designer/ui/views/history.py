@@ -6,21 +6,21 @@ from typing import Any
 
 import streamlit as st
 
-from designer.plots import comparison
-from designer.plots.markup import join, notes, quiet, table, tag
-from designer.plots.page import Panel
-from designer.plots.text import hertz_text, words
+from designer.report.design import headline, started_text
+from designer.report.markup import join, notes, quiet, table, tag
+from designer.report.page import Panel
+from designer.report.plots import comparison
+from designer.report.text import hertz_text, words
 from designer.runs.folder import RUNS, open_run
-from designer.runs.report import headline, started_text
 from designer.runs.result import Result
 from designer.scenario.keys import KEYS
+from designer.ui.app_state import Desk
 from designer.ui.designs import stored_runs
-from designer.ui.desk import Desk
-from designer.ui.draft import fields_of
-from designer.ui.views.watching import empty
-from designer.ui.visit import the_desk
+from designer.ui.scenario_editor import fields_of
+from designer.ui.tab_state import the_desk
+from designer.ui.views.job_status import empty
 from designer.ui.widgets import action, heading, html, panels, reading_runs, showing, text_field, typed_path
-from instrument.text.toml import read_toml
+from instrument.common.toml import read_toml
 
 _AT_FIRST = 8
 

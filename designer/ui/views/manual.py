@@ -6,21 +6,21 @@ from functools import partial
 
 import streamlit as st
 
-from designer.plots import bench as plots
-from designer.plots import tables
-from designer.plots.markup import Html, notes, quiet, tiles
-from designer.plots.text import column_text, hertz_text, label_and_unit
+from designer.report import tables
+from designer.report.markup import Html, notes, quiet, tiles
+from designer.report.plots import bench as plots
+from designer.report.text import column_text, hertz_text, label_and_unit
 from designer.runs.plain import plain
 from designer.runs.points import measured_point
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
-from designer.ui.desk import Desk
+from designer.ui.app_state import Desk
 from designer.ui.manual import KNOBS, ManualJob, as_touchstone, defaults, setting_of
-from designer.ui.views import watching
+from designer.ui.views import job_status
 from designer.ui.widgets import action, choice_field, clickable, download, html, text_field
+from instrument.common.quantities import parse_reflection
 from instrument.errors import InputError
-from instrument.readings import Method, Setting
-from instrument.text.quantities import parse_reflection
+from instrument.interface.readings import Method, Setting
 
 _METERS = (
     "frequency_hz",
@@ -42,7 +42,7 @@ def show(desk: Desk) -> None:
         scenario = held.scenario if held and held.scenario else desk.draft.ready()
         knobs = held.knobs if held else defaults(desk.draft.check())
     except InputError as error:
-        watching.empty(desk.draft.plain(error))
+        job_status.empty(desk.draft.plain(error))
         return
     if desk.choices.get("manual:for") != str(knobs):  # another device's settings are no place to start
         desk.choices |= {f"manual:{name}": text for name, text in knobs.items()} | {"manual:for": str(knobs)}
@@ -54,7 +54,7 @@ def show(desk: Desk) -> None:
             _tuner(desk, side, order if held else None)
     with meters, st.container(gap="xsmall"):
         if isinstance(job, ManualJob):
-            watching.live(job, _meters)
+            job_status.live(job, _meters)
         else:
             html(_faces(None, scenario), quiet("Power on to read the meters. Stop powers down again."))
 
@@ -116,9 +116,9 @@ def _meters(job: ManualJob) -> None:
     if job.refusal:
         html(notes([job.refusal], "bad"))
     elif not job.running:
-        watching.ending(job)
+        job_status.ending(job)
     elif reading is None:
-        watching.doing(job)
+        job_status.doing(job)
     elif reading.rejected:
         html(notes([reading.detail], "bad"))
     elif job.scenario.kind == "oscillator" and reading.oscillation_hz is None:
@@ -135,10 +135,10 @@ def _meters(job: ManualJob) -> None:
 def _faces(figures: dict[str, float] | None, scenario: Scenario) -> Html:
     """The spec's lines against their limits, then the other meters."""
     known = figures or {}
-    verdicts = [Verdict(line, None, known.get(line.figure.key)) for line in watching.point_lines(scenario)]
+    verdicts = [Verdict(line, None, known.get(line.figure.key)) for line in job_status.point_lines(scenario)]
     judged = {verdict.line.figure.key for verdict in verdicts}
     others = [key for key in _METERS if key in known and key not in judged]
     if scenario.kind == "amplifier":
         others = [key for key in others if key != "frequency_hz"]
     plain_faces = [(label_and_unit(key)[0], column_text(key, known[key])) for key in others]
-    return tiles([*watching.spec_tiles(verdicts), *plain_faces])
+    return tiles([*job_status.spec_tiles(verdicts), *plain_faces])

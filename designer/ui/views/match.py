@@ -5,16 +5,16 @@ from pathlib import Path
 
 import streamlit as st
 
-from designer.matching_job import match
-from designer.runs import report_match
+from designer.jobs.match import match
+from designer.report import match as report_match
 from designer.scenario.keys import KEYS
 from designer.scenario.targets import read_targets
+from designer.ui.app_state import Desk
 from designer.ui.designs import run_label, stored_runs
-from designer.ui.desk import Desk
 from designer.ui.job import Job
+from designer.ui.tab_state import the_desk
 from designer.ui.uploads import Upload, Uploads
-from designer.ui.views import downloads, watching
-from designer.ui.visit import the_desk
+from designer.ui.views import downloads, job_status
 from designer.ui.widgets import action, choice_field, html, open_tab, panels, uploader
 
 _WAYS = {
@@ -33,8 +33,8 @@ def show() -> None:
     with st.container(gap="xsmall"):
         _controls(desk)
         if "match" not in desk.jobs:
-            watching.empty(_ABOUT)
-        if not (job := watching.watch(desk, "match")):
+            job_status.empty(_ABOUT)
+        if not (job := job_status.watch(desk, "match")):
             return
         sections = report_match.sections(job.outcome)
         html(report_match.verdict(job.outcome))

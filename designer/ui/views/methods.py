@@ -5,15 +5,15 @@ from functools import partial
 
 import streamlit as st
 
-from designer.measuring.comparison import compare_methods
-from designer.measuring.verification import verify
-from designer.plots import methods as plots
-from designer.plots.markup import banner, notes, quiet
-from designer.plots.text import hertz_text
+from designer.jobs.measure.comparison import compare_methods
+from designer.jobs.measure.verification import verify
+from designer.report.markup import banner, notes, quiet
+from designer.report.plots import methods as plots
+from designer.report.text import hertz_text
 from designer.runs.result import Result
-from designer.ui.desk import Desk
+from designer.ui.app_state import Desk
 from designer.ui.job import Job
-from designer.ui.views import watching
+from designer.ui.views import job_status
 from designer.ui.widgets import action, html, panels
 
 
@@ -50,6 +50,6 @@ def _run(desk: Desk, kind: str, title: str, job: Callable[..., Result], about: s
         action("Run", start, type="primary", icon=":material/play_arrow:", disabled=desk.busy)
         html(quiet(about))
     if kind not in desk.jobs:
-        watching.empty("Press Run.")
-    ended = watching.watch(desk, kind)
+        job_status.empty("Press Run.")
+    ended = job_status.watch(desk, kind)
     return ended.outcome if ended else None

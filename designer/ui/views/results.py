@@ -5,15 +5,15 @@ from pathlib import Path
 
 import streamlit as st
 
-from designer.runs import report
+from designer.report import design as report
+from designer.report.prototype import RANKED
 from designer.runs.folder import open_run
-from designer.runs.report_prototype import RANKED
 from designer.runs.result import Result
+from designer.ui.app_state import Desk
 from designer.ui.designs import edit_run, is_unfinished, rebuild_with, resume_design, stored_runs
-from designer.ui.desk import Desk
+from designer.ui.tab_state import the_desk
 from designer.ui.views import downloads
-from designer.ui.views.watching import empty
-from designer.ui.visit import the_desk
+from designer.ui.views.job_status import empty
 from designer.ui.widgets import action, heading, html, open_tab, panels, reading_runs
 
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import streamlit as st
 
-from designer.plots.markup import notes, quiet, tag
+from designer.report.markup import notes, quiet, tag
 from designer.search.run import SAMPLERS
+from designer.ui.app_state import Desk
 from designer.ui.designs import is_unfinished, resume_design, run_label, start_design, stored_runs
-from designer.ui.desk import Desk
 from designer.ui.job import Job
-from designer.ui.views import watching
-from designer.ui.visit import the_desk
+from designer.ui.tab_state import the_desk
+from designer.ui.views import job_status
 from designer.ui.widgets import action, choice_field, flag_field, heading, html, text_field
 
 _STAGES = {
@@ -34,14 +34,14 @@ def show() -> None:
     with st.container():
         if job is None:
             html(_stages(None))
-            watching.empty(
+            job_status.empty(
                 "Press Start. Each spec line, the search and the tuners' path show here as it runs."
             )
             return
         if not job.running and job.scenario:
             html(quiet(f"Last run: {job.scenario.name}"))
-            watching.ending(job)
-    watching.live(job, _progress)
+            job_status.ending(job)
+    job_status.live(job, _progress)
 
 
 def _controls(desk: Desk, job: Job | None) -> None:
@@ -72,7 +72,7 @@ def _controls(desk: Desk, job: Job | None) -> None:
 
 def _progress(job: Job) -> None:
     html(_stages(job), quiet(job.message or "\N{NO-BREAK SPACE}") if job.running else notes([]))
-    watching.search(job)
+    job_status.search(job)
 
 
 def _stages(job: Job | None) -> str:

@@ -5,19 +5,19 @@ from functools import partial
 import streamlit as st
 
 from designer.comparing import compare_card
-from designer.comparing import plots as comparing_plots
-from designer.plots.markup import notes, quiet, tag
-from designer.plots.text import figure_text
+from designer.jobs.compare import plots as comparing_plots
+from designer.report.markup import notes, quiet, tag
+from designer.report.text import figure_text
 from designer.scenario.keys import KEYS
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
+from designer.ui.app_state import Desk, examples
 from designer.ui.designs import start_design
-from designer.ui.desk import Desk, examples
-from designer.ui.draft import Checked
 from designer.ui.preview import preview
+from designer.ui.scenario_editor import Checked
+from designer.ui.tab_state import the_desk
 from designer.ui.uploads import Upload, Uploads, with_uploads
 from designer.ui.views.forms import is_given, keys_in, rows
-from designer.ui.visit import the_desk
 from designer.ui.widgets import (
     action,
     download,

@@ -1,0 +1,1 @@
+"""The transistor: its model, its pins, its bias order, and how it sits on the simulated bench."""

@@ -1,0 +1,200 @@
+"""A transistor between the tuners: biased, driven, probed or oscillating."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from designer.engine.solvers.dc import OperatingPoint
+from designer.engine.solvers.oscillator import Oscillation
+from designer.engine.solvers.truncation import ORDERS
+from designer.engine.stage import Stage
+from designer.engine.state import SteadyState
+from instrument.common.arrays import Complexes
+from instrument.errors import SolveError
+from instrument.rf.noise import NoiseParameters
+from instrument.simulated.hardware import Surroundings
+from instrument.simulated.linear import transfer, unsolved_oscillation
+from instrument.simulated.supplies import Volts
+from instrument.simulated.twoports import TwoPort, from_matrix
+from instrument.simulated.wave_state import NOTHING, Pair, Scene, Stimulus
+
+_UNPOWERED_W = 1e-7  # with less from the supplies, no oscillation could be seen
+_WEAK = 0.3  # a probe's answer over the carrier, up to which it is taken as a probe
+_WIDEST_OFFSET = 0.5  # of the carrier's frequency
+_SILENT = 1e-9  # a harmonic's wave over the fundamental's, below which no meter could tell
+
+
+class _Circuit:
+    """The transistor at one bias between one pair of loads."""
+
+    def __init__(self, mount: "TransistorMount", around: Surroundings, volts: Volts) -> None:
+        self.around, self.volts = around, volts
+        self._mount, self._stage, self._bias = mount, mount.stage, mount.bias(volts)
+        self.drive = lru_cache(maxsize=32)(self._drive)
+        self.sidebands = lru_cache(maxsize=8)(SteadyState.sidebands)
+
+    @cached_property
+    def starts(self) -> bool:
+        powered = abs(float(self._bias.supply_v @ self._bias.current_a)) > _UNPOWERED_W
+        return powered and not self._stage.stability(self._bias, self.around.terminations).stable
+
+    @cached_property
+    def oscillation(self) -> Oscillation | None:
+        """None also where it starts and no steady state is found."""
+        if not self.starts:
+            return None
+        try:
+            found = self._stage.oscillate(
+                self._bias,
+                self.around.terminations,
+                self._mount.last_oscillation,
+                self._mount.quick_oscillation,
+            )
+        except SolveError:
+            return None
+        self._mount.last_oscillation = found or self._mount.last_oscillation
+        return found
+
+    def starting_hz(self) -> float:
+        stability = self._stage.stability(self._bias, self.around.terminations)
+        return next((mode.frequency_hz for mode in stability.modes), None) or stability.critical_hz
+
+    def _drive(
+        self, hertz: float, g1: complex, g2: complex, beside: SteadyState | None = None
+    ) -> SteadyState:
+        warm, order = (beside, beside.order) if beside else (self._mount.last_drive, None)
+        state = self._stage.drive(self._bias, hertz, self.around.terminations, g1, g2, warm, order)
+        if beside is None and (g1 or g2):
+            self._mount.last_drive = state
+        return state
+
+    def driven(self, hertz: float, g: Pair, beside: SteadyState | None = None) -> SteadyState:
+        """A state near `beside` keeps its harmonics, so that their difference is the probe's alone."""
+        if beside is not None:
+            state = self.drive(hertz, *g, beside)
+            if np.abs(state.b[1] - beside.b[1]).max() <= _WEAK * np.abs(beside.b[1]).max():
+                return state
+        return self.drive(hertz, *g)
+
+
+class TransistorMount:
+    def __init__(self, stage: Stage, input_feed_ohm: float, quick_oscillation: bool) -> None:
+        self.quick_oscillation = quick_oscillation
+        self.stage, self._feed_ohm = stage, input_feed_ohm
+        self.last_drive: SteadyState | None = None
+        self.last_oscillation: Oscillation | None = None
+        self._last_bias: OperatingPoint | None = None
+        self._circuit: _Circuit | None = None
+        self.bias = lru_cache(maxsize=8)(self._bias)
+
+    def quiescent_amps(self, volts: Volts) -> Sequence[float]:
+        return self.bias(volts).current_a.tolist()
+
+    def small_signal(self, hertz: float, volts: Volts) -> TwoPort:
+        return from_matrix(self.stage.s(self.bias(volts), hertz))
+
+    def noise(self, hertz: float, volts: Volts) -> NoiseParameters:
+        return self.stage.noise(self.bias(volts), hertz)
+
+    def phase_noise(self, around: Surroundings, volts: Volts, offset_hz: float) -> float:
+        oscillation = self._between(around, volts).oscillation
+        if oscillation is None:
+            raise SolveError("No steady oscillation was found, so there is no phase noise to give.")
+        return float(oscillation.phase_noise(np.array([offset_hz]))[0])
+
+    def scene(self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]) -> Scene:
+        circuit = self._between(around, volts)
+        scene = Scene(hertz, around, amps=self.quiescent_amps(volts))
+        if circuit.starts and circuit.oscillation is None:
+            return unsolved_oscillation(scene, circuit.starting_hz())
+        if circuit.oscillation is not None:
+            scene.oscillation_hz = circuit.oscillation.frequency_hz
+            scene.in_doubt = not self.quick_oscillation
+            _add_carrier(scene, circuit.oscillation, NOTHING)
+            _add_probes(scene, circuit, circuit.oscillation, stimuli)
+        elif stimuli:
+            _add_probes(scene, circuit, _add_drive(scene, circuit, stimuli[0]), stimuli[1:])
+        return scene
+
+    def transfer(
+        self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]
+    ) -> TwoPort:
+        circuit = self._between(around, volts)
+        carrier: SteadyState | None = circuit.oscillation
+        if carrier is None and stimuli and any(stimuli[0].steady):
+            drive_hz = stimuli[0].hertz
+            carrier = circuit.drive(drive_hz, *Scene(hertz, around).injected(drive_hz, stimuli[0].steady))
+        if carrier is not None:
+            return from_matrix(carrier.sidebands(hertz - carrier.frequency_hz).direct)
+        near, far = around.arms(hertz)
+        return transfer(self.small_signal(hertz, volts), near.reflection, far.reflection)
+
+    def _bias(self, volts: Volts) -> OperatingPoint:
+        self._last_bias = self.stage.bias(*volts, self._feed_ohm, warm=self._last_bias)
+        return self._last_bias
+
+    def _between(self, around: Surroundings, volts: Volts) -> _Circuit:
+        if self._circuit is None or self._circuit.around is not around or self._circuit.volts != volts:
+            self._circuit = _Circuit(self, around, volts)
+        return self._circuit
+
+
+def _add_harmonics(scene: Scene, part: str, hertz: float, leaving: Complexes, sources: Pair) -> None:
+    rows = leaving[1:].tolist()
+    scene.surroundings.prepare(hertz * np.arange(1, len(rows) + 1, dtype=float))
+    quietest = _SILENT * max(map(abs, rows[0]))
+    scene.add(part, hertz, rows[0], sources)
+    for harmonic, row in enumerate(rows[1:], 2):
+        if abs(row[0]) > quietest or abs(row[1]) > quietest:
+            scene.add(part, harmonic * hertz, row)
+
+
+def _add_carrier(scene: Scene, state: SteadyState, sources: Pair) -> None:
+    _add_harmonics(scene, "steady", state.frequency_hz, state.b, sources)
+    scene.amps, scene.carrier = state.current_a.tolist(), state
+
+
+def _add_drive(scene: Scene, circuit: _Circuit, stimulus: Stimulus) -> SteadyState:
+    """Modulation is slow, so each value of its envelope is a steady state of its own."""
+    hertz = stimulus.hertz
+    g1, g2 = scene.injected(hertz, stimulus.steady)
+    rest = circuit.driven(hertz, (g1, g2), circuit.drive(hertz, g1, 0j) if g1 and g2 else None)
+    _add_carrier(scene, rest, stimulus.steady)
+    if rest.too_few_harmonics and rest.order == ORDERS[-1]:
+        scene.unsolved = f"The drive is too hard to be simulated with {rest.order} harmonics."
+    if any(stimulus.modulated):
+        m1, m2 = scene.injected(hertz, stimulus.modulated)
+        beside = rest if g1 or g2 else None
+        up, down = (circuit.driven(hertz, (g1 + m * m1, g2 + m * m2), beside) for m in (1, -1))
+        rows = max(len(state.b) for state in (rest, up, down))
+        b_rest, b_up, b_down = (_padded(state.b, rows) for state in (rest, up, down))
+        _add_harmonics(scene, "odd", hertz, (b_up - b_down) / 2, stimulus.modulated)
+        _add_harmonics(scene, "even", hertz, (b_up + b_down) / 2 - b_rest, NOTHING)
+        scene.amps = (rest.current_a / 2 + (up.current_a + down.current_a) / 4).tolist()
+    return rest
+
+
+def _padded(waves: Complexes, rows: int) -> Complexes:
+    return waves if len(waves) == rows else np.pad(waves, ((0, rows - len(waves)), (0, 0)))
+
+
+def _add_probes(scene: Scene, circuit: _Circuit, carrier: SteadyState, probes: Sequence[Stimulus]) -> None:
+    """Signals off the carrier's frequency, each with its image on the other side."""
+    free_running = scene.oscillation_hz is not None
+    for probe in probes:
+        offset_hz = probe.hertz - carrier.frequency_hz
+        if abs(offset_hz) > _WIDEST_OFFSET * carrier.frequency_hz or abs(offset_hz) < 1:
+            scene.unsolved = f"A signal {offset_hz:g} Hz from the device's carrier cannot be simulated."
+            return
+        sidebands = circuit.sidebands(carrier, offset_hz)
+        for part, sources in (("steady", probe.steady), ("odd", probe.modulated)):
+            if not any(sources):
+                continue
+            g = np.array(scene.injected(probe.hertz, sources))
+            direct, image = sidebands.direct @ g, sidebands.conjugate @ g.conj()
+            if free_running and np.linalg.norm(direct) > _WEAK * np.linalg.norm(carrier.b[1]):
+                scene.unsolved = "A signal pulls the oscillation too hard to be simulated: it may lock."
+                return
+            scene.add(part, probe.hertz, direct.tolist(), sources)
+            scene.add(part, carrier.frequency_hz - offset_hz, image.tolist())

@@ -1,0 +1,120 @@
+"""From a scenario's `[device]` table to a model and a plan for its bias."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designer.device.pins import bias_plan, pin_roles, wiring_as_declared, wiring_of_card
+from designer.engine.measured import MeasuredStage
+from designer.engine.spice.library import read_part
+from designer.engine.stage import Stage
+from designer.scenario.load import blame
+from designer.scenario.model import DeviceTable, Scenario
+from instrument.common.names import listed
+from instrument.common.quantities import format_quantity
+from instrument.errors import InputError
+from instrument.interface.limits import BiasPlan, DeviceType
+from instrument.rf.touchstone import NetworkData, is_touchstone, read_touchstone
+
+_WIDEST_TURN_DEG = 45.0  # of S21 between two points of a file
+
+
+@dataclass(frozen=True)
+class Device:
+    model: Stage | MeasuredStage | None  # None on a real bench with no file
+    type: DeviceType | None
+    bias_plan: BiasPlan | None  # None where no bias is applied
+    warnings: tuple[str, ...] = ()
+
+
+def load_device(scenario: Scenario, real_bench: bool = False) -> Device:
+    """On a real bench the transistor needs its bias even where its file is measured data."""
+    table = scenario.device
+    if table.file is not None and not is_touchstone(table.file):
+        return _from_card(scenario)
+    model, warnings = None, []
+    if table.file is not None:
+        data = read_touchstone(table.file, ports=2)
+        _check_measured(scenario, data)
+        model, warnings = MeasuredStage(data), [*data.warnings, *_coarse_grid(scenario, data)]
+        if not real_bench:
+            return Device(model, table.type, None, (*warnings, *_unused_keys(scenario)))
+    wiring = wiring_as_declared(scenario)
+    if wiring is None and scenario.search.output_voltage_v is not None:
+        types = listed(list(DeviceType), "or")
+        if real_bench:
+            raise blame(scenario, "device.type", f"no card tells the bias order, so give it: {types}.")
+        raise blame(scenario, "device.file", "it is missing. Only a real bench needs no file.")
+    return Device(model, table.type, bias_plan(scenario, wiring) if wiring else None, tuple(warnings))
+
+
+def _from_card(scenario: Scenario) -> Device:
+    table = scenario.device
+    assert table.file is not None
+    try:
+        part = read_part(table.file, table.part, table.confined)
+    except InputError as error:
+        if error.place is None and error.cause.startswith(("there is no part", "it holds")):
+            raise blame(scenario, "device.part", f"{table.file.name}: {error.cause}") from None
+        raise
+    roles = pin_roles(scenario, part)
+    wiring = wiring_of_card(scenario, part, roles)
+    try:
+        stage = Stage(part, roles, table.common_lead_h, table.temperature_c)
+    except InputError as error:
+        raise InputError(error.cause, error.file or table.file, error.place) from None
+    warnings = dict.fromkeys((*part.warnings, *wiring.warnings, *stage.warnings))
+    return Device(stage, wiring.type, bias_plan(scenario, wiring), tuple(warnings))
+
+
+def _check_measured(scenario: Scenario, data: NetworkData) -> None:
+    table = scenario.device
+    try:
+        s = data.s_at(scenario.frequencies_hz)
+    except InputError as error:
+        name = data.path.name if data.path else ""
+        raise blame(scenario, "spec.frequency", f"{name}: {error.cause} It is never extrapolated.") from None
+    if not s[:, 1, 0].all():
+        raise InputError("its S21 is zero, so nothing passes through it.", data.path)
+    if table.common_lead_h:
+        raise blame(
+            scenario, "device.common_lead", "measured data holds its own grounding; none can be added."
+        )
+    if table.pins not in (None, ("output", "input", *["common"] * (len(table.pins or ()) - 2))):
+        raise blame(
+            scenario, "device.pins", "in a Touchstone file, port 1 is the input and port 2 the output."
+        )
+
+
+def _coarse_grid(scenario: Scenario, data: NetworkData) -> list[str]:
+    grid, s21 = data.frequencies_hz, data.s[:, 1, 0]
+    warnings = []
+    for hertz in scenario.frequencies_hz:
+        above = int(np.searchsorted(grid, hertz))
+        if np.isclose(grid, hertz, rtol=1e-6).any():
+            continue
+        if (turn := abs(np.angle(s21[above] * s21[above - 1].conj(), deg=True))) > _WIDEST_TURN_DEG:
+            low, high = (format_quantity(f, "Hz") for f in grid[above - 1 : above + 1])
+            warnings.append(
+                f"S21 turns by {turn:.0f}° from {low} to {high}, so values between are uncertain."
+            )
+    s = np.abs(data.s_at(scenario.frequencies_hz))
+    if (s[:, 0, 1] > np.maximum(1, s[:, 1, 0])).all():
+        warnings.append("S12 shows gain, and more than S21. The ports look swapped.")
+    return list(dict.fromkeys(warnings))
+
+
+def _unused_keys(scenario: Scenario) -> list[str]:
+    search, table = scenario.document.get("search", {}), scenario.device
+    given = {
+        **{
+            f"search.{key}": key in search for key in ("output_voltage", "quiescent_current", "input_voltage")
+        },
+        "device.part": table.part,
+        "device.input_feed": table.input_feed_ohm,
+        "device.temperature": table.temperature_c != DeviceTable.temperature_c,
+    }
+    unused = [key for key, value in given.items() if value]
+    return (
+        [f"Measured data is at its own bias and temperature. Not used: {listed(unused)}."] if unused else []
+    )

@@ -1,0 +1,1 @@
+"""The circuit simulator. It sees no bench."""

@@ -1,0 +1,1 @@
+"""DC, AC, noise, harmonic balance, stability and oscillation."""

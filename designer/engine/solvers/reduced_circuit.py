@@ -1,0 +1,138 @@
+"""A part between two 50 Ω ports, reduced to what its ports and its semiconductors see.
+
+A response is a matrix for each frequency. Its rows are the two waves b, then the controls. Its
+columns are the two waves a, then the semiconductors' outputs, then the noise currents if asked for.
+Waves here are in volts: a port's voltage is a + b.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from designer.engine.models.base import BOLTZMANN, RATE_UNIT_S, Conditions
+from designer.engine.models.catalog import build_device
+from designer.engine.netlist import GROUND, Element, Inductor, Part, Resistor, Semiconductor
+from designer.engine.solvers.nodal import Nodal
+from designer.engine.solvers.nonlinear import Nonlinear
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import Z0
+from instrument.errors import InputError, SolveError
+
+VOLTS_PER_ROOT_WATT = math.sqrt(2 * Z0)
+_PORTS = ("input port", "output port")
+_COMMON = "common pin"
+_CACHED_GRIDS = 48
+_CHUNK = 256
+_EYE = np.eye(2)
+
+
+class Network:
+    def __init__(self, part: Part, pins: Sequence[str], common_lead_h: float, conditions: Conditions) -> None:
+        self.kelvin = conditions.kelvin
+        self.devices = [build_device(e, conditions) for e in part.elements if isinstance(e, Semiconductor)]
+        if not self.devices:
+            raise InputError("it holds no transistor", place=f"part {part.name}")
+        self.nonlinear = Nonlinear(self.devices)
+
+        elements: list[Element] = [e for e in part.elements if not isinstance(e, Semiconductor)]
+        elements += [element for device in self.devices for element in device.elements]
+        elements = [_heated(element, conditions) for element in elements]
+        elements += [Resistor(port, (port, GROUND), Z0, noisy=False) for port in _PORTS]
+        if common_lead_h:
+            elements.append(Inductor(_COMMON, (_COMMON, GROUND), common_lead_h))
+        roles = {"input": _PORTS[0], "output": _PORTS[1], "common": _COMMON if common_lead_h else GROUND}
+        joined = {pin: roles[role] for pin, role in zip(part.pins, pins, strict=True) if role in roles}
+        controls, outputs = self.nonlinear.controls, self.nonlinear.outputs
+        touched = [node for output in outputs for node in output.branch]
+        nodal = self._nodal = Nodal(elements, joined, touched)
+
+        resistors = [e for e in elements if isinstance(e, Resistor) and e.noisy and e.ohms]
+        self.resistor_noise = np.array([4 * BOLTZMANN * self.kelvin / abs(r.ohms) for r in resistors])
+        noisy = [branch for device in self.devices for branch in device.noise_branches]
+        noisy += [resistor.nodes for resistor in resistors]
+        ports = [nodal.across((port, GROUND)) for port in _PORTS]
+        self._reads = np.array([*ports, *(nodal.across(control.branch) for control in controls)])
+        sinks = [*(output.branch for output in outputs), *noisy]
+        self._feeds = np.array([*(port * 2 / Z0 for port in ports), *(-nodal.across(b) for b in sinks)]).T
+        self.width = 2 + len(outputs)  # the columns before the noise currents
+        self._rates = 2 + np.flatnonzero([control.rate for control in controls])
+        self._charges = 2 + np.flatnonzero([output.charge for output in outputs])
+        self._pencil = nodal.pencil()
+        self._responses: dict[bytes, Complexes] = {}
+
+    def response(self, frequencies_hz: Reals, noise: bool = False, keep: bool = True) -> Complexes:
+        """`keep=False` spares the cache a grid that will not come again."""
+        key = frequencies_hz.tobytes()
+        found = self._responses.pop(key, None)
+        if found is None:
+            chunks = range(0, max(len(frequencies_hz), 1), _CHUNK)
+            s = 2j * np.pi * frequencies_hz.astype(complex)
+            found = np.concatenate([self._solve(s[i : i + _CHUNK]) for i in chunks])
+            found.flags.writeable = False
+        if keep:
+            self._responses[key] = found
+            if len(self._responses) > _CACHED_GRIDS:
+                self._responses.pop(next(iter(self._responses)), None)
+        return found if noise else found[:, :, : self.width]
+
+    def _solve(self, s: Complexes) -> Complexes:
+        try:
+            adjoint = np.linalg.solve(self._nodal.matrices(s).transpose(0, 2, 1), self._reads.T[None])
+        except np.linalg.LinAlgError:
+            raise SolveError("the part's linear elements form a circuit that has no solution") from None
+        response = adjoint.transpose(0, 2, 1) @ self._feeds
+        response[:, :2, :2] -= _EYE
+        response[:, :, self._charges] *= s[:, None, None]
+        response[:, self._rates] *= RATE_UNIT_S * s[:, None, None]
+        return response
+
+    def state_space(self, slopes: Reals) -> tuple[Reals, Reals, Reals, Reals]:
+        """G, C, B and D of the linearised circuit: (G + s·C)·x = B·a, and a + b = D·x."""
+        g, c = (matrix.copy() for matrix in self._pencil)
+        size = self._nodal.size
+        static = slopes.copy()
+        static[self._charges - 2] = static[:, self._rates - 2] = 0
+        dynamic = slopes - static
+        dynamic[:, self._rates - 2] *= RATE_UNIT_S
+        feeds, reads = self._feeds[:, 2 : self.width], self._reads[2:]
+        g[:size, :size] -= feeds @ static @ reads
+        c[:size, :size] -= feeds @ dynamic @ reads
+        into, out_of = np.zeros((len(g), 2)), np.zeros((2, len(g)))
+        into[:size], out_of[:, :size] = self._feeds[:, :2], self._reads[:2]
+        return g, c, into, out_of
+
+
+def _heated(element: Element, conditions: Conditions) -> Element:
+    if not isinstance(element, Resistor):
+        return element
+    rise = conditions.temperature_c - element.tnom_c
+    return replace(element, ohms=element.ohms * (1 + element.tc1 * rise + element.tc2 * rise**2))
+
+
+def diagonal(reflections: Complexes) -> Complexes:
+    return reflections[:, :, None] * _EYE
+
+
+def terminate(response: Complexes, reflection: Complexes) -> Complexes:
+    """The response once `a = g + reflection @ b`. Its first two columns are then those of g."""
+    returned = reflection @ response[:, :2]
+    loop = _EYE - returned[:, :, :2]
+    returned[:, :, :2] = _EYE
+    try:
+        closed = response[:, :, :2] @ np.linalg.solve(loop, returned)
+    except np.linalg.LinAlgError:
+        raise SolveError("a termination resonates with the part, or shorts a supply") from None
+    closed[:, :, 2:] += response[:, :, 2:]
+    return closed
+
+
+def linearise(response: Complexes, slopes: Reals | Complexes) -> Complexes:
+    """The response with the semiconductors in place, as the small-signal matrix `slopes`."""
+    through = response[:, :, 2 : 2 + slopes.shape[-2]] @ slopes
+    try:
+        controls = np.linalg.solve(np.eye(slopes.shape[-1]) - through[:, 2:], response[:, 2:])
+    except np.linalg.LinAlgError:
+        raise SolveError("the circuit has a pole exactly at a frequency that was asked for") from None
+    return response + through @ controls

@@ -1,0 +1,119 @@
+"""Reads a `.MODEL` card, and says what it holds that the engine does not model."""
+
+import re
+from collections.abc import Callable
+
+from designer.engine.netlist import Model
+from designer.engine.spice.blocks import declared_name
+from designer.engine.spice.formulas import looks_numeric
+from designer.engine.spice.known import ALIASES, MODELLED, NOT_NEGATIVE, NOTES, POSITIVE, refusal
+from designer.engine.spice.scope import Scope, blamed_on
+from designer.engine.spice.statements import Statement
+from instrument.common.names import listed, quoted, suggest
+from instrument.errors import InputError
+
+MAX_AKO_DEPTH = 20
+_INFINITE = ("inf", "infinity", "∞")  # as data sheets print them
+_ZERO_MEANS_INFINITE = ("vaf", "var", "ikf", "ikr", "irb", "vtf")
+_SATURATION_CURRENTS = ("is", "ise", "isc", "iss")
+
+
+def card_kind(statement: Statement) -> str:
+    """The type as written, in lower case."""
+    found = re.match(r"(?i)\S+\s+[^\s(]+\s+(?:ako\s*:\s*\S+\s+)?(\w+)", statement.text)
+    return found[1].lower() if found else ""
+
+
+def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
+    owner, statement = _find(name, scope, warn)
+    title = f"model {declared_name(statement)}"
+    with blamed_on(statement, title):
+        kind, written = _written(name, scope, warn, MAX_AKO_DEPTH)
+        level = owner.value(written.pop("level", "1"), statement)
+        if cause := refusal(kind, level, written):
+            raise InputError(cause)
+    values, unmodelled = {}, []
+    for key, word in written.items():
+        if key in MODELLED[kind]:
+            with blamed_on(statement, f"{title}, {key.upper()}"):
+                values[key] = _parameter(key, word, owner, statement)
+        else:
+            unmodelled.append(key)
+    if notes := [key.upper() for key in unmodelled if key in NOTES]:
+        warn(f"The {title} has {listed(notes)}: notes or ratings, which do not enter the simulation.")
+    if others := [_with_hint(key, kind) for key in unmodelled if key not in NOTES]:
+        warn(
+            f"The {title} has parameters that are not modelled, and are left out: {listed(others, most=99)}."
+        )
+    behind = dict.fromkeys(re.findall(r"; ?(\w{1,9}) ?= ?[-+.\d]", statement.remarks.lower()))
+    if lost := [key.upper() for key in behind if key in MODELLED[kind] and key not in values]:
+        warn(f'The {title} has {listed(lost)} behind a ";", which starts a comment, so it is not used.')
+    if "tnom" not in values and (tnom := scope.option("tnom")) is not None:
+        values["tnom"] = tnom
+    return Model(name.lower(), kind, values)
+
+
+def _with_hint(key: str, kind: str) -> str:
+    near = min((other for other in MODELLED[kind] if sorted(other) == sorted(key)), default=None)
+    return f"{key.upper()} (did you mean {near.upper()}?)" if near else key.upper()
+
+
+def _parameter(key: str, word: str, scope: Scope, statement: Statement) -> float:
+    if word.lower() in _INFINITE and key in _ZERO_MEANS_INFINITE:
+        return 0.0
+    value = scope.value(word, statement)
+    if (value <= 0 and key in POSITIVE) or (value < 0 and key in NOT_NEGATIVE):
+        raise InputError(f"it is {value:g}, and must be above zero.")
+    # A trailing "a" is amperes, except on a saturation current far too large for that.
+    atto = key in _SATURATION_CURRENTS and re.fullmatch(r"(?i)[\d.,]+aa?", word) and value >= 1e-3
+    return value * 1e-18 if atto else value
+
+
+def _find(name: str, scope: Scope, warn: Callable[[str], None]) -> tuple[Scope, Statement]:
+    owner = scope.model_owner(name)
+    if owner is None:
+        known = [declared_name(cards[0]) for other in scope.chain for cards in other.block.models.values()]
+        raise InputError(f"the model {quoted(name)} is not defined.{suggest(name, known)}")
+    first, *others = owner.block.models[name.lower()]
+    if any(other.text.lower().split() != first.text.lower().split() for other in others):
+        warn(f"The model {name} is defined more than once. The first, on line {first.line}, is used.")
+    if orphan := owner.block.orphans.get(name.lower()):
+        raise orphan.error(f'{quoted(orphan.text)} breaks into the card of {name}. Is a "+" or "*" missing?')
+    return owner, first
+
+
+def _written(name: str, scope: Scope, warn: Callable[[str], None], depth: int) -> tuple[str, dict[str, str]]:
+    """The card's type and its values as text, with those that it inherits by AKO."""
+    owner, statement = _find(name, scope, warn)
+    words = statement.words()[2:]
+    inherited: dict[str, str] = {}
+    kind = ""
+    if words and words[0].lower().startswith("ako:"):
+        parent = words.pop(0)[4:] or (words.pop(0) if words else "")
+        if not depth:
+            raise InputError("its AKO refers to itself.")
+        kind, inherited = _written(parent, owner, warn, depth - 1)
+    if words and words[1:2] != ["="]:
+        kind = words.pop(0).lower()
+    if not kind:
+        raise InputError("the card names no type, such as NPN.")
+    kind = {"res": "r"}.get(kind, kind)
+    if kind not in MODELLED:
+        return kind, {}
+    own: dict[str, str] = {}
+    words = [word for word in words if word != "="][::-1]
+    while words:
+        key = words.pop().lower()
+        if looks_numeric(key) or not key.isidentifier():
+            raise InputError(f"{quoted(key)} stands where a parameter's name should.")
+        key = ALIASES[kind].get(key, key)
+        if not words or not (key in NOTES or looks_numeric(words[-1]) or _is_value(words[-1], owner)):
+            raise InputError(f"{key.upper()} has no value, or a blank parts a number from its unit.")
+        if key in own and own[key].lower() != words[-1].lower():
+            warn(f"The model {name} gives {key.upper()} twice. The last, {words[-1]}, is used.")
+        own[key] = words.pop()
+    return kind, inherited | own
+
+
+def _is_value(word: str, scope: Scope) -> bool:
+    return scope.knows(word.lstrip("-")) or word.startswith("–") or word.lower() in _INFINITE

@@ -1,0 +1,106 @@
+"""Which bench serves a scenario, and whether it can. Nothing here powers anything."""
+
+import dataclasses
+from pathlib import Path
+
+from designer.device.load import Device
+from designer.device.mounts import mount
+from designer.jobs.oscillator_bench import fitted_for_oscillator
+from designer.scenario.model import Scenario
+from instrument.common.quantities import format_quantity
+from instrument.common.units import dbm
+from instrument.errors import BenchFault, InputError
+from instrument.interface.bench import Bench, BenchInfo, Meter, Operator, Side
+from instrument.simulated.bench import SimulatedBench
+
+_METERS_FOR_LINE = {
+    **dict.fromkeys(("output_power", "efficiency", "dc_efficiency", "compression"), (Meter.POWER,)),
+    **dict.fromkeys(("harmonics", "frequency"), (Meter.POWER, Meter.SPECTRUM)),
+    "noise_figure": (Meter.NOISE,),
+    "phase_noise": (Meter.SPECTRUM,),
+}
+
+
+def no_operator(instruction: str) -> None:
+    raise BenchFault(f"The bench needs an operator, and this job has none. The step is: {instruction}")
+
+
+def check_bench_file(scenario: Scenario, device: Device, path: Path | None) -> Path | None:
+    """Refuse a bench that cannot serve, without opening it. Returns the calibration that its file names."""
+    if path is None:
+        if device.model is None:
+            cause = "The simulated bench needs a device file. Give one, or a real bench with --bench."
+            raise InputError(cause, scenario.path, "device.file")
+        return None
+    from instrument.visa.config.bench_file import read_bench_file
+
+    lab = read_bench_file(path)
+    needed = {meter: line.name for line in scenario.spec for meter in _METERS_FOR_LINE.get(line.name, ())}
+    if device.bias_plan is not None:
+        needed[Meter.SUPPLIES] = "the device's bias"
+    if not {Meter.BRIDGES, Meter.WAVE_RECEIVERS} & set(lab.meters):
+        raise InputError("This bench has neither bridges nor wave receivers, so it cannot measure S.", path)
+    for meter, purpose in needed.items():
+        if meter not in lab.meters:
+            raise InputError(f"This bench has no {meter}, which the scenario needs for {purpose}.", path)
+    if device.bias_plan is not None:
+        if scenario.limits.output_current is None:
+            cause = "A real bench needs it, to set the supply's current limit."
+            raise InputError(cause, scenario.path, "limits.output_current")
+        search = scenario.search
+        spans = (search.input_voltage_v, search.output_voltage_v)
+        for side, span, reach in zip(Side, spans, lab.supply_ranges(), strict=True):
+            wanted = [span.min, span.max] if span else []
+            if side is Side.INPUT:
+                plan = device.bias_plan
+                wanted += [plan.off_voltage, plan.off_voltage + 0.1 * plan.direction]
+            for volts in wanted:
+                if reach is not None and volts not in reach:
+                    cause = f"It gives {reach.min:g} to {reach.max:g} V, and this device needs {volts:g} V."
+                    raise InputError(
+                        f"{cause} Check its channel and sign.", path, f"{side.name.lower()}.supply"
+                    )
+    return lab.calibration
+
+
+def check_reach(scenario: Scenario, info: BenchInfo, path: Path | None) -> None:
+    for hertz in scenario.frequencies_hz:
+        if hertz not in info.frequency_hz:
+            low, high, wanted = (
+                format_quantity(value, "Hz")
+                for value in (info.frequency_hz.min, info.frequency_hz.max, hertz)
+            )
+            raise InputError(f"This bench works from {low} to {high}, not at {wanted}.", path)
+    drive = scenario.search.drive_dbm
+    if drive is not None and drive.min > info.source_dbm.max:
+        cause = f"The bench's source gives {info.source_dbm.max:g} dBm at most."
+        raise InputError(cause, scenario.path, "search.drive")
+
+
+def open_bench(scenario: Scenario, device: Device, path: Path | None, seed: int, operator: Operator) -> Bench:
+    if path is None:
+        return simulated_bench(scenario, device, seed)
+    from instrument.visa import bench
+    from instrument.visa.config import bench_file
+
+    return bench.open_bench(bench_file.read_bench_file(path), operator)
+
+
+def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedBench:
+    """With pads before the detectors to suit the device's power, as a lab would fit them."""
+    options, search = scenario.simulation, scenario.search
+    ranges = {}
+    if search.drive_dbm is not None:
+        ranges["input_range"] = search.drive_dbm.max + 6
+    if search.output_voltage_v is not None:
+        volts = max(abs(search.output_voltage_v.min), abs(search.output_voltage_v.max))
+        resting = search.quiescent_current_a
+        amps = scenario.limits.output_current or (3 * resting.max if resting else 0.0)
+        ranges["output_range"] = float(dbm(volts * amps)) + 3
+    given = scenario.document.get("simulation", {})
+    raised = {key: round(v) for key, v in ranges.items() if key not in given and v > getattr(options, key)}
+    options = dataclasses.replace(options, **raised)  # type: ignore[arg-type]
+    if scenario.kind == "oscillator":
+        options = fitted_for_oscillator(scenario, device, options)
+    mounted = mount(device.model, scenario.device.input_feed_ohm, scenario.kind != "oscillator")
+    return SimulatedBench(mounted, scenario.frequencies_hz, options, seed)

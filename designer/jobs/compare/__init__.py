@@ -1,0 +1,1 @@
+"""How well a card agrees with its vendor's measured S-parameters and noise."""

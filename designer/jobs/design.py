@@ -1,0 +1,137 @@
+"""The main job: search, adequate S and targets, networks, prototype, run folder."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from designer.jobs.result_builder import Attempt, Findings
+from designer.jobs.session import Session, never, open_session
+from designer.matching.bias import within_supply
+from designer.progress import Event, Progress, silent
+from designer.prototype.build import build
+from designer.runs.folder import read_manifest, resume_run, run_readings, start_run
+from designer.runs.recorded import RecordedRig
+from designer.runs.result import Result
+from designer.scenario.checks import check_for_design, without_idle_bias
+from designer.scenario.load import as_scenario
+from designer.scenario.model import Scenario
+from designer.search.run import check_sampler, search
+from instrument.errors import LoadsmithError, Stopped
+from instrument.interface.bench import Operator
+from instrument.interface.readings import Reading
+
+_RETURNS_TO_THE_BENCH = 2
+
+
+def design(
+    scenario: Scenario | str | Path,
+    *,
+    bench: str | Path | None = None,
+    out: str | Path | None = None,
+    seed: int | None = None,
+    sampler: str | None = None,
+    resume: bool = False,
+    start_from: str | Path | None = None,
+    calibration: str | Path | None = None,
+    prototype: bool = True,
+    progress: Progress = silent,
+    operator: Operator | None = None,
+    stop: Callable[[], bool] = never,
+) -> Result:
+    """Design the scenario's amplifier or oscillator, and write its run folder.
+
+    `bench` is a bench file; without one the simulated bench serves. `out` is the run folder, by
+    default a new one under `runs/`. `seed` is 0 and `sampler` is "model" unless given or resumed.
+    `start_from` is an earlier run whose readings guide the search. With `prototype` false, the job
+    ends at the targets. `operator` is called with each step that a person must carry out, and
+    returns when it is done. Once `stop` returns true, the job ends with the status "stopped".
+    """
+    scenario = as_scenario(scenario)
+    check_for_design(scenario, real_bench=bool(bench))
+    check_sampler(sampler or "model")
+    bench, out = Path(bench) if bench else None, Path(out) if out else None
+    run = resume_run(scenario, out, bench, seed, sampler) if resume else None
+    if run is not None:
+        seed, calibration = run.seed, run.calibration if run.calibration.exists() else calibration
+        start_from = start_from or read_manifest(run.folder).get("start_from")
+    earlier = run_readings(Path(start_from)) if start_from else []
+
+    findings = None
+    try:
+        with open_session(scenario, bench, seed or 0, progress, operator, stop, calibration) as session:
+            run = run or start_run(scenario, out, bench, seed or 0, sampler or "model", start_from)
+            findings = Findings(session.scenario, session.guard.info, run, list(session.device.warnings))
+            findings.begin()
+            progress(Event("start", folder=run.folder))
+            session.calibration.save(run.calibration)
+            findings.calibration = session.calibration
+            _search_and_build(session, findings, earlier, prototype)
+    except (Exception, KeyboardInterrupt) as error:
+        if findings is None:
+            raise
+        stopped = isinstance(error, Stopped | KeyboardInterrupt)
+        reason = str(error) if isinstance(error, LoadsmithError) else repr(error)
+        result = findings.break_off("stopped" if stopped else "failed", None if stopped else reason)
+        if isinstance(error, Stopped):
+            return result
+        raise
+    progress(Event("write", "Writing the run folder"))
+    return findings.finish()
+
+
+def _search_and_build(
+    session: Session, findings: Findings, earlier: Sequence[Reading], build_it: bool
+) -> None:
+    rig = RecordedRig(session.rig, findings.journal)
+    margins: Mapping[str, float] | None = {}
+    for _ in range(1 + _RETURNS_TO_THE_BENCH):
+        if margins is None:
+            return
+        attempt = _on_the_bench(session, rig, findings, margins, earlier)
+        if attempt is None:
+            return
+        findings.attempts.append(attempt)
+        session.guard.shutdown()
+        if not (build_it and attempt.outcome.met):
+            return
+        attempt.prototype = build(
+            session.scenario,
+            session.device,
+            attempt.measured,
+            rig.searched,
+            findings.run.seed,
+            session.progress,
+        )
+        margins = attempt.margins_to_ask()
+
+
+def _on_the_bench(
+    session: Session,
+    rig: RecordedRig,
+    findings: Findings,
+    margins: Mapping[str, float],
+    earlier: Sequence[Reading],
+) -> Attempt | None:
+    """Search, then measure S where the search ended. None if a return for more margin gains nothing."""
+    biased, run = session.device.bias_plan is not None, findings.run
+    scenario = within_supply(without_idle_bias(session.scenario, real_bench=biased))
+    if findings.attempts:
+        budget = scenario.search.budget + (-len(rig.searched) // len(scenario.frequencies_hz))
+        if budget < 2:
+            return None
+        scenario = dataclasses.replace(scenario, search=dataclasses.replace(scenario.search, budget=budget))
+        session.progress(Event("search", "Back to the bench for more margin"))
+    outcome = search(
+        rig, scenario, run.seed, run.sampler, margins, [*earlier, *rig.searched], session.progress
+    )
+    settings = [point.setting for point in outcome.points if not point.rejected and _gives_output(point)]
+    if findings.attempts and (not outcome.met or settings == findings.attempts[-1].settings):
+        return None
+    session.progress(Event("measure", "Measuring S-parameters in that state"))
+    driven = [setting for setting in settings if setting.drive_dbm is not None]
+    small_signal = [rig.small_signal_beside(setting) for setting in driven]
+    return Attempt(outcome, rig.measure_all(settings), small_signal)
+
+
+def _gives_output(point: Reading) -> bool:
+    return "output_power_dbm" in point.figures

@@ -1,0 +1,135 @@
+"""What a design has found so far, and how that becomes its result object and files."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from designer.prototype.build import Prototype
+from designer.runs.exports import write_measurements, write_targets
+from designer.runs.folder import Run
+from designer.runs.journal import Journal
+from designer.runs.points import bias_object, measured_point, normalised, read_point
+from designer.runs.result import Result
+from designer.scenario.model import Scenario
+from designer.search.outcome import Outcome
+from instrument.analyzer.calibration.procedure import Calibration
+from instrument.interface.bench import BenchInfo
+from instrument.interface.readings import Setting, SMeasurement
+
+_UNFINISHED = "The run did not finish. Its measurements are kept: go on with --resume."
+
+
+@dataclass
+class Attempt:
+    """One pass from the search to a prototype."""
+
+    outcome: Outcome
+    measured: list[SMeasurement]
+    small_signal: list[SMeasurement]
+    prototype: Prototype | None = None
+
+    @property
+    def settings(self) -> list[Setting]:
+        return [one.reading.setting for one in self.measured]
+
+    @property
+    def shortfall(self) -> float:
+        """What the prototype lacks, in decibels or their like."""
+        if self.prototype is None:
+            return float("inf")
+        lines = {verdict.line.name: verdict.line for verdict in self.outcome.verdicts}
+        lacking = [
+            more / lines[name].scale for name, more in self.prototype.margins_wanted.items() if name in lines
+        ]
+        return 0.0 if self.prototype.met else max(lacking, default=1e3)
+
+    def margins_to_ask(self) -> dict[str, float] | None:
+        """The margins that the bench should reach next, or None where going back will not help."""
+        if self.prototype is None or self.prototype.met or not self.prototype.margins_wanted:
+            return None
+        had: dict[str, float] = {}
+        for verdict in self.outcome.verdicts:
+            had[verdict.line.name] = min(verdict.margin, had.get(verdict.line.name, verdict.margin))
+        return {name: had[name] + more for name, more in self.prototype.margins_wanted.items() if name in had}
+
+
+@dataclass
+class Findings:
+    scenario: Scenario
+    info: BenchInfo
+    run: Run
+    warnings: list[str]
+    calibration: Calibration | None = None
+    attempts: list[Attempt] = field(default_factory=list)
+
+    @cached_property
+    def journal(self) -> Journal:
+        return self.run.journal()
+
+    def begin(self) -> None:
+        """Store the result that a kill would leave true."""
+        self.run.store(self._result("stopped", [_UNFINISHED]))
+
+    def break_off(self, status: str, reason: str | None) -> Result:
+        result = self._result(status, [reason, _UNFINISHED] if reason else [_UNFINISHED])
+        self.run.store(result)
+        write_measurements(self.journal.searched, self.run.folder)
+        return result
+
+    def finish(self) -> Result:
+        from designer.report.design import write_report
+
+        best = min(self.attempts, key=lambda attempt: attempt.shortfall)
+        result = self._result("met" if best.outcome.met else "not_met", list(best.outcome.explanation), best)
+        write_measurements(self.journal.searched, self.run.folder)
+        write_targets(result, self.run.folder)
+        if best.prototype is not None:
+            best.prototype.write(self.run.folder)
+        self.run.store(result)
+        write_report(result)
+        return result
+
+    def _result(self, status: str, explanation: list[str], attempt: Attempt | None = None) -> Result:
+        searched = self.journal.searched
+        warnings = [*self.warnings, *(self.calibration.warnings if self.calibration else ())]
+        warnings += [warning for one in (attempt.measured if attempt else ()) for warning in one.warnings]
+        data = {
+            "status": status,
+            "name": self.scenario.name,
+            "kind": self.scenario.kind,
+            "simulated": self.info.simulated,
+            "bench": self.info.identity,
+            "started": self.run.started,
+            "seed": self.run.seed,
+            "sampler": self.run.sampler,
+            "measurements": len(searched),
+            "readings": sum(reading.readings for reading in searched),
+            "z0_ohm": self.scenario.measurement.z0,
+            "explanation": explanation,
+            "warnings": list(dict.fromkeys(warnings)),
+            "calibration_residuals": self.calibration.residuals if self.calibration else None,
+            "spec": [verdict.to_dict() for verdict in attempt.outcome.verdicts] if attempt else [],
+            "bias": bias_object(
+                attempt.outcome.points[0].bias if attempt and attempt.outcome.points else None
+            ),
+            "points": self._points(attempt) if attempt else [],
+            "prototype": attempt.prototype.to_dict() if attempt and attempt.prototype else None,
+        }
+        return Result(data, self.run.folder)
+
+    def _points(self, attempt: Attempt) -> list[dict[str, Any]]:
+        z0 = self.scenario.measurement.z0
+        measured = {one.reading.setting.frequency_hz: one for one in attempt.measured}
+        small = {
+            one.reading.setting.frequency_hz: one.s
+            for one in attempt.small_signal
+            if not one.reading.rejected
+        }
+        points = []
+        for reading in attempt.outcome.points:
+            hertz = reading.setting.frequency_hz
+            point = (
+                measured_point(measured[hertz], z0, reading) if hertz in measured else read_point(reading, z0)
+            )
+            points.append(point | {"small_signal_s": normalised(small.get(hertz), z0)})
+        return points

@@ -1,0 +1,104 @@
+"""A scenario's hold on a bench, from the first check to the confirmed shutdown."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from designer.device.load import Device, load_device
+from designer.jobs.bench_selection import check_bench_file, check_reach, no_operator, open_bench
+from designer.jobs.interrupts import ending_as_interrupt, uninterrupted
+from designer.matching.bias import bench_feed
+from designer.progress import Event, Progress, silent
+from designer.scenario.model import Scenario
+from instrument.analyzer.calibration.procedure import Calibration, calibrate, load_calibration
+from instrument.analyzer.rigs.vector import CalibratedRig
+from instrument.errors import InputError
+from instrument.interface.bench import Operator
+from instrument.safety.guard import Guard
+
+
+def never() -> bool:
+    """The stop signal of a job that nobody can stop but by an interrupt."""
+    return False
+
+
+@dataclass
+class Session:
+    """The bench is calibrated when `calibration` or `rig` is first used, unless a saved one was found."""
+
+    scenario: Scenario
+    device: Device
+    guard: Guard
+    progress: Progress
+    saved: Calibration | None
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        return self.saved or calibrate(
+            self.guard,
+            self.scenario.frequencies_hz,
+            self.scenario.measurement,
+            lambda message: self.progress(Event("calibrate", message)),
+            oscillator=self.scenario.kind == "oscillator",
+        )
+
+    @cached_property
+    def rig(self) -> CalibratedRig:
+        phase_noise = self.scenario.line("phase_noise")
+        return CalibratedRig(
+            self.guard,
+            self.calibration,
+            self.scenario.measurement,
+            feed=bench_feed(self.scenario, self.device),
+            phase_noise_offset_hz=phase_noise.offset_hz if phase_noise else None,
+        )
+
+
+@contextmanager
+def open_session(
+    scenario: Scenario,
+    bench: str | Path | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+    operator: Operator | None = None,
+    stop: Callable[[], bool] = never,
+    calibration: str | Path | None = None,
+) -> Iterator[Session]:
+    """Every check of the inputs comes before the first setting, and the shutdown runs on every way out.
+
+    `calibration` names a saved one to use, ahead of the one that the bench file names.
+    """
+    if seed < 0:
+        raise InputError("It must be zero or more.", place="seed")
+    path = Path(bench) if bench else None
+    device = load_device(scenario, real_bench=path is not None)
+    bench_feed(scenario, device)
+    labs_own = check_bench_file(scenario, device, path)
+    for warning in device.warnings:
+        progress(Event("device", f"Warning: {warning}"))
+    # The matrices are small: more threads only wait for each other.
+    with ending_as_interrupt(), threadpool_limits(1):
+        instruments = open_bench(scenario, device, path, seed, operator or no_operator)
+        guard = Guard(instruments, scenario.limits, device.bias_plan, stop)
+        try:
+            guard.shutdown()  # a killed run may have left it live
+            check_reach(scenario, guard.info, path)
+            saved, fit_for = None, (guard.info, scenario.frequencies_hz, scenario.measurement)
+            if calibration is not None:
+                saved = load_calibration(calibration, *fit_for)
+            elif labs_own is not None and labs_own.exists():
+                try:
+                    saved = load_calibration(labs_own, *fit_for)
+                except InputError as error:
+                    progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
+            yield Session(scenario, device, guard, progress, saved)
+        finally:
+            with uninterrupted():
+                try:
+                    guard.shutdown()
+                finally:
+                    instruments.close()

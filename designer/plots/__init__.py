@@ -1,1 +1,0 @@
-"""Figures, shared by the app and the report."""

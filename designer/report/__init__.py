@@ -1,0 +1,1 @@
+"""Pages, tables and number formats, shared by the report, the app and the command line."""

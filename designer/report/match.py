@@ -1,0 +1,69 @@
+"""The networks that `match` found, as a reader sees them."""
+
+from designer.report import tables
+from designer.report.design import lines_of
+from designer.report.markup import Html, banner, join, notes, table, tag
+from designer.report.page import Panel
+from designer.report.plots import bench
+from designer.report.prototype import circuit_panels, response_panels, schematic_panels, yield_panels
+from designer.report.text import Row, figure_text
+from designer.runs.result import Result
+
+_SIDES = ("source", "load")
+
+
+def verdict(result: Result) -> Html:
+    prototype = result.prototype or {}
+    met, missed = ("Spec met", "Spec not met") if prototype else ("Targets reached", "Targets not reached")
+    ranked = "the set-up's spec" if prototype else "distance from the targets"
+    return join(
+        banner(
+            met if result.met else missed,
+            f"Simulated, and ranked by {ranked}",
+            "good" if result.met else "bad",
+        ),
+        notes([*result.explanation, *prototype.get("explanation", ())], "bad"),
+    )
+
+
+def sections(result: Result) -> dict[str, list[Panel]]:
+    wanted = [_point(row["frequency_hz"], row["source"], row["load"]) for row in result.targets]
+    if prototype := result.prototype:
+        built, numbers = prototype["points"], tables.spec_table({"Prototype": prototype["spec"]})
+        made = {
+            "Circuit": circuit_panels(prototype, result.folder),
+            "Response": response_panels(prototype, [], lines_of(prototype["spec"])),
+            "Yield": yield_panels(prototype),
+        }
+    else:
+        chosen = [
+            next(row for row in result.candidates[side] if row["chosen"])["reflections"] for side in _SIDES
+        ]
+        built = [_point(one["frequency_hz"], *pair) for one, *pair in zip(wanted, *chosen, strict=True)]
+        numbers = join(*(_ranked(side, result.candidates[side]) for side in _SIDES))
+        parts = Panel("Parts", tables.parts_table(result.parts), wide=True)
+        made = {"Circuit": [*schematic_panels(result, result.folder), parts]}
+    remarks = join(
+        notes(result.notes), notes([*result.warnings, *(prototype or {}).get("warnings", ())], "warn")
+    )
+    chart = Panel("Targets, and what the networks present", bench.targets(wanted, result.z0_ohm, built))
+    made = {"Summary": [chart, Panel("", join(numbers, remarks))], **made}
+    return {title: panels for title, panels in made.items() if panels}
+
+
+def _point(hertz: float, source: list[float], load: list[float]) -> Row:
+    return {"frequency_hz": hertz, "source_reflection": source, "load_reflection": load}
+
+
+def _ranked(side: str, candidates: list[Row]) -> Html:
+    rows = [
+        [
+            tables.rank_cell(row),
+            row["network"],
+            *(f"{row[key]:.3f}" for key in ("distance", "distance_in_builds")),
+            figure_text(row["loss_db"], "dB"),
+        ]
+        for row in candidates
+    ]
+    head = ["Rank", "From the connector inward", "Off in Γ", "With tolerances", "Loss"]
+    return join(tag("h3", f"{side.capitalize()} networks", kind="ls-title"), table(head, rows))

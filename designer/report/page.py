@@ -1,0 +1,79 @@
+"""Panels of figures and tables, and a page of them as one HTML file that opens offline."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+
+from designer.report.markup import Html, join, quiet, tag
+from designer.report.plots.chart import CONFIG, Figure
+
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+_PAGE_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; }
+body { --tile: 10.5rem; max-width: 1280px; margin: 0 auto; padding: 1.5rem; }
+h1 { font-size: 1.7rem; margin: 0 0 0.8rem; overflow-wrap: anywhere; }
+h2 { font-size: 1.25rem; margin: 2rem 0 1rem; padding-bottom: 0.3rem; border-bottom: 2px solid #86909c55; }
+section { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 1.4rem 2.2rem; }
+article { break-inside: avoid; }
+article.wide { grid-column: 1 / -1; }
+@media screen and (max-width: 800px) { section { grid-template-columns: minmax(0, 1fr); } }
+"""
+_DRAW = """
+const figures = JSON.parse(document.getElementById("figures").textContent);
+document.querySelectorAll(".figure").forEach((place, index) => {
+  const {data, layout} = figures.each[index];
+  place.style.height = layout.height + "px";
+  Plotly.newPlot(place, data, {font: {family: "system-ui, sans-serif"}, ...layout}, figures.config);
+});
+"""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Panels stand two abreast, unless wide."""
+
+    title: str
+    content: Figure | Html
+    note: str = ""
+    wide: bool = False
+
+
+Sections = Mapping[str, Sequence[Panel]]
+
+
+def shared_style() -> str:
+    return files("designer.report").joinpath("style.css").read_text(encoding="utf-8")
+
+
+def page(title: str, lead: Html, sections: Sections) -> str:
+    figures: list[Figure] = []
+    body = [tag("h1", title), lead]
+    for heading, panels in sections.items():
+        figures += [panel.content for panel in panels if not isinstance(panel.content, Html)]
+        if panels:
+            body += [tag("h2", heading), tag("section", *map(_article, panels))]
+    # With no "<" in it, no text in a figure can end the script.
+    data = json.dumps({"each": figures, "config": CONFIG}, allow_nan=False).replace("<", "\\u003c")
+    plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f"{tag('title', title)}\n<style>{shared_style()}{_PAGE_STYLE}</style></head>\n<body>\n{join(*body)}\n"
+        f'<script type="application/json" id="figures">{data}</script>\n'
+        f"<script>{plotly}</script>\n<script>{_DRAW}</script>\n</body></html>\n"
+    )
+
+
+def write_page(path: Path, title: str, lead: Html, sections: Sections) -> Path:
+    path.write_text(page(title, lead, sections), encoding="utf-8", errors="replace")
+    return path
+
+
+def _article(panel: Panel) -> Html:
+    content = panel.content if isinstance(panel.content, Html) else tag("div", kind="figure")
+    title = tag("h3", panel.title, kind="ls-title") if panel.title else ""
+    note = quiet(panel.note) if panel.note else ""
+    return tag("article", title, content, note, kind="wide" if panel.wide else "")

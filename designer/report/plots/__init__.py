@@ -1,0 +1,1 @@
+"""Plots, shared by the app and the report."""

@@ -1,0 +1,119 @@
+"""The report's panels on the prototype."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from designer.report import tables
+from designer.report.markup import drawing, join, judged, notes, table, tiles
+from designer.report.page import Panel
+from designer.report.plots import prototype as plots
+from designer.report.text import Row, figure_text, hertz_text, words
+from designer.scenario.spec import FIGURES, SpecLine
+
+RANKED = "Ranked networks"
+
+
+def schematic_panels(circuit: Row, folder: Path | None) -> list[Panel]:
+    name = (circuit.get("files") or {}).get("schematic")
+    if name and folder is not None and (path := folder / Path(name).name).is_file():
+        return [Panel("Schematic", drawing(path.read_bytes(), "The circuit's schematic"), wide=True)]
+    return []
+
+
+def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
+    if not prototype["points"]:
+        return []
+    panels = schematic_panels(prototype, folder)
+    facts = [
+        (f"{side.capitalize()} network", text) for side, text in (prototype.get("networks") or {}).items()
+    ]
+    facts += [(label, text) for label, text in prototype.get("highlights") or ()]
+    working = join(tables.bias_tiles(prototype.get("bias"), prototype["points"]), table([], facts))
+    panels.append(Panel("How to run it", working, "Networks read from the connector inward.", wide=True))
+    if prototype.get("candidates"):
+        panels.append(Panel(RANKED, tables.candidates_table(prototype["candidates"]), wide=True))
+    if prototype.get("parts"):
+        panels.append(Panel("Parts", tables.parts_table(prototype["parts"]), wide=True))
+    return panels
+
+
+def response_panels(prototype: Row, bench: Sequence[Row], lines: plots.Lines) -> list[Panel]:
+    curves, points = prototype.get("curves") or {}, prototype["points"]
+    if not points:
+        return []
+    basis = "Predicted from measured S" if prototype.get("basis") == "measured" else "Simulated"
+    unseen = [f"Not shown: {sentence}" for sentence in prototype.get("not_shown") or ()]
+    panels = [Panel("", notes([f"{basis}, at the prototype's 50 Ω connectors.", *unseen]), wide=True)]
+    panels += _amplifier(prototype, bench, lines) if curves.get("band") else []
+    if noise := curves.get("phase_noise"):
+        panels.append(Panel("Phase noise", plots.phase_noise(noise, lines.get("phase_noise"), bench)))
+    if tuning := curves.get("tuning"):
+        panels.append(Panel("Tuning with the trimmer", plots.tuning(tuning, lines.get("frequency"))))
+    panels.append(Panel("Prototype figures", tables.figures_table(points), wide=len(points) > 1))
+    if prototype.get("limits"):
+        panels.append(
+            Panel(
+                "The device's limits",
+                tables.limits_table(prototype["limits"]),
+                "The worse of RF on and RF off.",
+            )
+        )
+    return panels
+
+
+def yield_panels(prototype: Row) -> list[Panel]:
+    panels = []
+    if share := prototype.get("yield"):
+        faces = [
+            ("Builds that meet the spec", f"{share['pct']:.0f} %"),
+            ("Part tolerance", f"± {share['tolerance_pct']:g} %"),
+        ]
+        failures = [(words(name), figure_text(pct, "%")) for name, pct in share["failures"].items() if pct]
+        content = join(tiles(faces), table(["Line", "Builds that fail it"], failures) if failures else "")
+        retuned = ", each tuned with its trimmer" if prototype.get("trimmer") else ""
+        panels.append(
+            Panel("With the parts' tolerances", content, f"From {share['builds']} simulated builds{retuned}.")
+        )
+        if share.get("sensitive_parts"):
+            panels.append(
+                Panel("The parts that matter most", plots.sensitive_parts(share["sensitive_parts"]))
+            )
+    if prototype.get("corners"):
+        note = "Simulated. Each figure is the worst over the band."
+        panels.append(
+            Panel("Temperature and current gain", tables.corners_table(prototype["corners"]), note, True)
+        )
+    return panels
+
+
+def _amplifier(prototype: Row, bench: Sequence[Row], lines: plots.Lines) -> list[Panel]:
+    curves, points = prototype["curves"], prototype["points"]
+    near, hertz = curves["band"], [point["frequency_hz"] for point in points]
+    panels = []
+    for name in ("gain", "noise_figure", *(("output_power", "efficiency") if len(points) > 1 else ())):
+        if any(point.get(FIGURES[name].key) is not None for point in points):
+            figure = plots.response(lines.get(name, SpecLine(name)), near, points, bench)
+            panels.append(Panel(FIGURES[name].label, figure))
+    panels.append(Panel("Return loss", plots.return_losses(near, hertz, lines), "Small-signal."))
+    if sweep := curves.get("power"):
+        working = min(points, key=lambda point: abs(point["frequency_hz"] - sweep["frequency_hz"]))
+        figure = plots.power_sweep(sweep, working.get("drive_dbm"))
+        title = f"Power sweep at {hertz_text(sweep['frequency_hz'])}"
+        panels.append(Panel(title, figure, "The upright line marks the working drive."))
+    if wide := curves.get("wide"):
+        found = prototype.get("stability") or {}
+        panels.append(Panel("Wide response", plots.wide_response(wide, hertz), "Small-signal."))
+        figure = plots.stability(wide, hertz, found.get("unstable_hz") or ())
+        panels.append(Panel("Stability", figure, _stability_text(found)))
+    return panels
+
+
+def _stability_text(found: Row) -> str:
+    if not found:
+        return ""
+    span = f"from {hertz_text(found['from_hz'], 3)} to {hertz_text(found['to_hz'], 3)}"
+    if not found["stable"]:
+        return judged("It oscillates between 50 Ω ports.", False)
+    if found.get("unconditional"):
+        return f"Stable with any passive source and load, {span}."
+    return f"Stable between 50 Ω ports, {span}. Where μ is under 1, some other load could make it oscillate."

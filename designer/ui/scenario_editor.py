@@ -1,0 +1,199 @@
+"""The scenario being edited: the text of each field, and a folder with its files."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from designer.device.load import Device, load_device
+from designer.scenario import builtin
+from designer.scenario.checks import check_for_design
+from designer.scenario.keys import FORMAT, KEYS, key_of
+from designer.scenario.load import from_document
+from designer.scenario.model import Scenario
+from designer.scenario.overrides import tidied
+from instrument.common.toml import read_toml
+from instrument.errors import InputError, LoadsmithError
+from instrument.rf.touchstone import is_touchstone
+
+BIAS_KEYS = ("search.output_voltage", "search.quiescent_current", "search.input_voltage")
+_OF_A_CARD = ("device.part", "device.pins")
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """`errors` are by key; one that belongs to no field is under "".
+
+    `scenario` and `device` are there when every field reads well, even if a design needs more.
+    """
+
+    scenario: Scenario | None = None
+    device: Device | None = None
+    errors: Mapping[str, str] = field(default_factory=dict)
+
+
+class Draft:
+    """A field is named by its dotted key, and the ends of a range by `key.min` and `key.max`."""
+
+    def __init__(self, document: Mapping[str, Any], files: Path | None = None) -> None:
+        self._home = tempfile.TemporaryDirectory(prefix="loadsmith-")
+        self.folder = Path(self._home.name).resolve()
+        if files is not None:
+            shutil.copytree(files, self.folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        self.fields = fields_of(document)
+        self.real_bench = False
+        self._last: tuple[object, Checked] | None = None
+
+    @classmethod
+    def of_example(cls, name: str) -> "Draft":
+        draft = cls(read_toml(builtin.path(name)))
+        builtin.copy_out(name, draft.folder).unlink()
+        return draft
+
+    def copy(self) -> "Draft":
+        twin = Draft({}, self.folder)
+        twin.fields = dict(self.fields)
+        return twin
+
+    @property
+    def kind(self) -> str:
+        return self.fields.get("kind") or "amplifier"
+
+    @property
+    def device_file(self) -> Path | None:
+        name = self.fields.get("device.file")
+        return self.folder / name if name else None
+
+    @property
+    def is_measured_data(self) -> bool:
+        return self.device_file is not None and _is_touchstone(self.device_file)
+
+    def applies(self, key: str) -> bool:
+        """What does not apply keeps its text, for when the kind or the device is changed back."""
+        if key.startswith("matching.substrate.") and self.fields.get("matching.technology") != "microstrip":
+            return False
+        unused = self.is_measured_data and (key in _OF_A_CARD or (key in BIAS_KEYS and not self.real_bench))
+        return self.kind in KEYS[key].kinds and not unused
+
+    def document(self, without: tuple[str, ...] = ()) -> dict[str, Any]:
+        document: dict[str, Any] = {"format": FORMAT}
+        for key in KEYS:
+            if key not in without and self.applies(key) and (value := self._value(key)):
+                *tables, name = key.split(".")
+                table = document
+                for step in tables:
+                    table = table.setdefault(step, {})
+                table[name] = int(value) if KEYS[key].shape == "count" and value.isdecimal() else value
+        return document
+
+    def check(self) -> Checked:
+        state = self.document(), self.real_bench
+        if self._last is None or self._last[0] != state:
+            self._last = state, self._check()
+        return self._last[1]
+
+    def ready(self, for_design: bool = False) -> Scenario:
+        checked = self.check()
+        if checked.scenario is None or (for_design and checked.errors):
+            key, cause = next(iter(checked.errors.items()))
+            raise InputError(
+                f"The set-up needs mending first. {KEYS[key].label + ': ' if key else ''}{cause}"
+            )
+        return checked.scenario
+
+    def plain(self, error: Exception) -> str:
+        """Its message, with no word of where uploads are kept."""
+        return str(error).replace(str(self.folder / "_")[:-1], "")
+
+    def _check(self) -> Checked:
+        errors: dict[str, str] = {}
+        scenario = device = None
+        try:
+            scenario = self._read(errors)
+            if scenario is not None:
+                device = load_device(scenario, self.real_bench)
+                check_for_design(scenario, self.real_bench)
+        except LoadsmithError as error:
+            key = _field_of(error)
+            errors[key] = self._cause(error, key)
+        return Checked(scenario if device else None, device, errors)
+
+    def _read(self, errors: dict[str, str]) -> Scenario | None:
+        """The reader stops at one error. Leaving that field out finds the next."""
+        while True:
+            try:
+                scenario = from_document(self.document(tuple(errors)), self.folder, confined=True)
+            except InputError as error:
+                if (key := _field_of(error)) in errors:
+                    return None
+                errors[key] = self._cause(error, key)
+            else:
+                return None if errors else scenario
+
+    def _cause(self, error: LoadsmithError, key: str) -> str:
+        if key == "device.part" and not self.fields.get(key):
+            return "Choose one of the library's parts."
+        if key == "device.file" and self.device_file and not self.device_file.exists():
+            return f"Upload {self.device_file.name} too."
+        text = self.plain(InputError(error.cause) if key and isinstance(error, InputError) else error)
+        starts_with_a_word = text.partition(" ")[0].isalpha()
+        return text[:1].upper() + text[1:] if key and starts_with_a_word else text
+
+    def _value(self, key: str) -> Any:
+        shape = KEYS[key].shape
+        ends = {
+            end: text
+            for end in ("min", "max", "offset", "points")
+            if (text := self.fields.get(f"{key}.{end}", "").strip())
+        }
+        given = [ends[end] for end in ("min", "max") if end in ends]
+        if shape == "limit":
+            return ends if given else None
+        if shape == "frequency" and self.kind == "amplifier":
+            if len(given) == 2:
+                points = ends.get("points", "")
+                count = {"points": int(points) if points.isdecimal() else points} if points else {}
+                return {"from": given[0], "to": given[1]} | count
+            return given and ([one.strip() for one in given[0].split(";")] if ";" in given[0] else given[0])
+        if shape in ("range", "frequency"):
+            return dict(zip(("min", "max"), given, strict=True)) if len(given) == 2 else given and given[0]
+        text = self.fields.get(key, "").strip()
+        return text.replace(",", " ").split() if shape == "pins" else text
+
+
+@lru_cache(maxsize=4)
+def _is_touchstone(path: Path) -> bool:
+    """Every upload makes a new folder, so a path's content never changes."""
+    try:
+        return is_touchstone(path)
+    except InputError:  # the check tells the user why
+        return False
+
+
+def fields_of(document: Mapping[str, Any]) -> dict[str, str]:
+    return {name: text for name, text in _flattened(tidied(document), "") if name != "format"}
+
+
+def _flattened(value: Any, name: str) -> Iterator[tuple[str, str]]:
+    shape = KEYS[name].shape if name in KEYS else None
+    if isinstance(value, Mapping):
+        for key, inner in value.items():
+            end = {"from": "min", "to": "max"}.get(key, key) if shape == "frequency" else key
+            yield from _flattened(inner, f"{name}.{end}".lstrip("."))
+        return
+    text = (
+        ("; " if shape == "frequency" else " ").join(map(str, value))
+        if isinstance(value, list)
+        else str(value)
+    )
+    if shape in ("flag", "choice", "pins"):
+        text = text.lower()
+    yield (f"{name}.min" if shape in ("range", "frequency") else name), text
+
+
+def _field_of(error: LoadsmithError) -> str:
+    place = (key_of(error) if isinstance(error, InputError) else None) or ""
+    return next((key for key in (place, place.rpartition(".")[0]) if key in KEYS), "")

@@ -1,0 +1,80 @@
+"""What one browser tab has asked for.
+
+Streamlit abandons a callback halfway if the next click comes soon enough, which would lose a typed
+value just as the run starts. So widgets are compared with what was last shown, and buttons only
+queue their actions: `catch_up` then carries both out, in that order, however often it is cut short.
+"""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from designer.ui.app_state import Desk
+from designer.ui.job import failure_text
+from instrument.errors import LoadsmithError
+
+Action = Callable[[], Any]
+
+
+@dataclass
+class Watched:
+    shown: Any
+    changed: Callable[[Any], Any]
+    read: Callable[[Any], Any] = lambda value: value  # None is no change
+
+
+@dataclass
+class Visit:
+    desk: Desk
+    page: str = ""
+    go_to: str | None = None
+    complaint: str = ""  # it stands until the user's next move
+    uploads: int = 0
+    drawn_for: tuple[object, ...] = ()
+    watched: dict[str, Watched] = field(default_factory=dict)
+    queued: deque[tuple[Action, str | None]] = field(default_factory=deque)
+    _turn: threading.Lock = field(default_factory=threading.Lock)
+
+    def catch_up(self) -> None:
+        with self._turn:  # the script's last run may still be at it
+            self._note_changes()
+            while self.queued:
+                self.attempt(*self.queued.popleft())
+
+    def _note_changes(self) -> None:
+        for key, widget in list(self.watched.items()):
+            if key not in st.session_state:
+                del self.watched[key]
+            elif (value := widget.read(st.session_state[key])) != widget.shown:
+                widget.shown = value
+                if value is not None:
+                    self.attempt(partial(widget.changed, value))
+
+    def attempt(self, action: Action, then: str | None = None) -> None:
+        """A failure is told at the top of the page; a success may lead to another page."""
+        try:
+            action()
+        except (LoadsmithError, OSError) as error:
+            self.complaint = self.desk.draft.plain(error)
+        except Exception as error:  # the page, and its stop button, must still be drawn
+            logging.getLogger(__name__).exception("An action failed.")
+            self.complaint = failure_text(error)
+        else:
+            self.complaint, self.go_to = "", then or self.go_to
+
+
+@st.cache_resource(show_spinner=False)
+def the_desk() -> Desk:
+    return Desk()
+
+
+def this_visit() -> Visit:
+    if "visit" not in st.session_state:
+        st.session_state["visit"] = Visit(the_desk())
+    return st.session_state["visit"]

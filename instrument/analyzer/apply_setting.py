@@ -1,0 +1,207 @@
+"""Puts the bench into a setting: connection, frequency, tuners and bias, all with RF off."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from itertools import chain
+
+from instrument.analyzer.calibration import phase_reference
+from instrument.analyzer.calibration.phase_reference import Pair, Phases
+from instrument.analyzer.calibration.procedure import CalibratedPoint, Calibration
+from instrument.analyzer.correction import fixture
+from instrument.analyzer.correction.terms import UncertainTerms
+from instrument.analyzer.receivers.raw_waves import BOTH
+from instrument.analyzer.receivers.receiver_setup import move_tuners
+from instrument.analyzer.state import Arm, State
+from instrument.common.quantities import format_quantity
+from instrument.errors import LimitExceeded, Refused, SolveError
+from instrument.interface.bench import Connection, Controls, Meter, Side, Standard, Tone
+from instrument.interface.readings import Bias, BiasRequest, Setting
+from instrument.safety.guard import Guard
+
+DEVICE = Connection(Standard.DEVICE)
+LOWEST_HZ, _HIGHEST_HZ = 1e5, 1e12
+_CALM = 0.6  # a reflection that seldom starts a device at one bias if it did not at another
+_STRAY_W = 1e-8  # on the power meter with RF off
+# Sources and loads at which to look for quiet, once the last quiet place has failed.
+_HAVENS = ((0, 0), (0.5, 0), (-0.5, 0), (0, -0.5), (0.5j, 0.5), (-0.5j, 0.5), (0.7, -0.7), (0.7, 0.7))
+_NO_REST = "The device oscillates into every load tried, so its quiescent current was set while it ran."
+
+
+class Rejection(Exception):
+    """A setting gives no figures. It carries a reading's `rejected`, `detail` and `oscillation_hz`."""
+
+    def __init__(self, key: str, detail: str, oscillation_hz: float | None = None) -> None:
+        super().__init__(key, detail)
+        self.key, self.detail, self.oscillation_hz = key, detail, oscillation_hz
+        self.figures: dict[str, float] = {}  # what had been read by then
+
+
+def oscillation(tone: Tone | None) -> Rejection:
+    where = f" at {format_quantity(float(f'{tone.frequency_hz:.4g}'), 'Hz')}" if tone else ""
+    return Rejection("oscillation", f"The device oscillates{where}.", tone.frequency_hz if tone else None)
+
+
+@contextmanager
+def rejecting(refusal_key: str) -> Iterator[None]:
+    """Turns what the guard and a simulator raise about one setting into a `Rejection`."""
+    try:
+        yield
+    except LimitExceeded as error:
+        raise Rejection(error.limit, str(error)) from None
+    except SolveError as error:
+        raise Rejection("unsolved", str(error)) from None
+    except Refused as error:
+        raise Rejection(refusal_key, str(error)) from None
+
+
+class Stand:
+    """`connection` is the device in its fixture, or a line between the coaxial planes."""
+
+    def __init__(self, guard: Guard, calibration: Calibration, connection: Connection = DEVICE) -> None:
+        self.guard, self.calibration, self.connection = guard, calibration, connection
+        # A saved calibration's phases are stale, and the thru must show them again.
+        self._phases: dict[float, Phases] = {
+            point.station.frequency_hz: Phases(taken_at=calibration.made_at or 0)
+            for point in calibration.points
+            if calibration.made_at is not None or not point.station.bridges
+        }
+        self._quiet: Pair | None = None  # where the device last kept still
+        self._restless, self._bias_note = False, ""
+        self._point = lru_cache(maxsize=None)(self._find_point)
+        self._arm = lru_cache(maxsize=64)(self._find_arm)
+
+    def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
+        point, terms = self._point(frequency_hz)
+        half = terms.nominal.fixtures[side]
+        wanted = complex(fixture.coaxial_for(half, gamma / max(abs(gamma), 1)))
+        reached = point.tuners[side].nearest(wanted)
+        return gamma if reached == wanted else complex(fixture.target(half, reached))
+
+    def plan(self, setting: Setting) -> State:
+        """Touches no instrument."""
+        hertz = setting.frequency_hz
+        point, terms = self._point(hertz)
+        if not cmath.isfinite(setting.source + setting.load):
+            raise Refused("A source and a load must be numbers.")
+        if setting.controls is None:
+            arms = self._arm(Side.INPUT, hertz, setting.source), self._arm(Side.OUTPUT, hertz, setting.load)
+        else:
+            near, far = setting.controls
+            arms = self.arm_at(Side.INPUT, hertz, near), self.arm_at(Side.OUTPUT, hertz, far)
+        return State(setting, point, terms, arms, Phases())
+
+    def arm_at(self, side: Side, frequency_hz: float, controls: Controls) -> Arm:
+        point, terms = self._point(frequency_hz)
+        if self.guard.info.tuners[side].unit == "steps":
+            controls = tuple(map(round, controls))
+        return Arm.of(point.tuners[side].state(tuple(map(float, controls))), terms.nominal.fixtures[side])
+
+    def enter(self, state: State) -> State:
+        """The state with its bias, once the bench stands in it."""
+        guard, hertz, request = self.guard, state.point.station.frequency_hz, state.setting.bias
+        phases = self._phases_at(state.point)
+        guard.connect(self.connection)
+        guard.set_frequency(hertz)
+        guard.rf_off()
+        self.references_off()
+        if request and not guard.holds_bias(request):
+            self._bias_in_quiet(state, request)
+        move_tuners(guard, state.controls)
+        bias = self._bias(request) if request else None
+        return replace(state, phases=phases, bias=bias, note=self._bias_note)
+
+    def _phases_at(self, point: CalibratedPoint) -> Phases:
+        """Goes to the thru where they have been lost."""
+        hertz, steadiness, points = (
+            point.station.frequency_hz,
+            point.station.steadiness,
+            self.calibration.points,
+        )
+        if steadiness.references_jump and hertz != self.guard.frequency_hz:
+            self._phases.clear()
+        if hertz not in self._phases:
+            self.guard.connect(Connection(Standard.THRU))
+            for each in [point] if steadiness.references_jump else points:
+                self.find_phases(each).doubt(each.tuners)
+        if steadiness.sides_jump and not steadiness.references_jump and len(points) > 1:
+            # Only the phases of S21 and S12 are lost, and oppositely. No search needs them.
+            return replace(self._phases[hertz], turn_sigma_rad=math.pi)
+        return self._phases[hertz]
+
+    def find_phases(self, point: CalibratedPoint) -> Phases:
+        """On the thru. It moves the tuners."""
+        shots = phase_reference.read(self.guard, point.station, point.markers.controls)
+        phases = phase_reference.compare(point.station, point.terms.nominal.ports, point.markers, shots)
+        self._phases[point.station.frequency_hz] = phases = replace(phases, taken_at=self.guard.readings)
+        return phases
+
+    def references_off(self) -> None:
+        if Meter.BRIDGES in self.guard.info.meters:
+            for side in BOTH:
+                self.guard.set_reference(side, None)
+
+    def strongest_tone(self) -> Tone | None:
+        return self.guard.read_spectrum(LOWEST_HZ, _HIGHEST_HZ)
+
+    def require_quiet(self, state: State | None = None) -> None:
+        """With RF off, anything that reaches the meters is an oscillation."""
+        meters = self.guard.info.meters
+        if self.connection != DEVICE:
+            return
+        if Meter.SPECTRUM in meters:
+            if tone := self.strongest_tone():
+                raise oscillation(tone)
+        elif Meter.POWER in meters and self.guard.read_power() > _STRAY_W:
+            raise oscillation(None)
+        if state and all(abs(arm.reflection) < _CALM for arm in state.arms):
+            self._quiet = state.controls
+
+    def _bias(self, request: BiasRequest) -> Bias:
+        with rejecting("bias"):
+            return self.guard.apply_bias(request)
+
+    def _bias_in_quiet(self, state: State, request: BiasRequest) -> None:
+        """An oscillation shifts the current, so the bias is set where the device keeps still.
+
+        That is mostly where the tuners already stand. Strong reflections are not trusted at a new bias.
+        """
+        amplifier, hertz = state.setting.drive_dbm is not None, state.setting.frequency_hz
+        havens = _HAVENS[:1] if amplifier or self._restless else _HAVENS
+        places = (self.plan(Setting(hertz, None, None, *haven)).controls for haven in havens)
+        known, self._quiet, self._bias_note = None if self._restless else self._quiet, None, ""
+        failures = 0
+        for controls in chain([known] if known else [], places):
+            move_tuners(self.guard, controls)
+            try:
+                self._bias(request)
+                if request.quiescent_current_a is not None:
+                    self.require_quiet()
+            except Rejection as why:
+                # An oscillation on the way can look like any failure, but one that comes twice is the bias's.
+                failures += why.key not in ("oscillation", "unsolved")
+                if failures > 1:
+                    raise
+                if self._restless and not amplifier and why.key == "oscillation":
+                    break
+                self.guard.back_off()
+            else:
+                self._quiet = controls
+                return
+        if not amplifier:  # an amplifier's own loads are tried next, and judged there
+            move_tuners(self.guard, self.plan(Setting(hertz, None, None, *havens[0])).controls)
+            self._bias(request)
+            self._restless, self._bias_note = True, _NO_REST
+
+    def _find_point(self, hertz: float) -> tuple[CalibratedPoint, UncertainTerms]:
+        point = self.calibration.at(hertz)
+        return point, point.terms if self.connection == DEVICE else point.terms.without_fixture()
+
+    def _find_arm(self, side: Side, hertz: float, gamma: complex) -> Arm:
+        point, terms = self._point(hertz)
+        half = terms.nominal.fixtures[side]
+        wanted = complex(fixture.coaxial_for(half, gamma / max(abs(gamma), 1)))
+        return Arm.of(point.tuners[side].tune(wanted), half)

@@ -1,0 +1,1 @@
+"""The calibration procedure and its file."""

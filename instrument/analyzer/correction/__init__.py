@@ -1,0 +1,1 @@
+"""Error terms and fixtures: from raw waves to the device's planes."""

@@ -1,0 +1,1 @@
+"""From detector and receiver readings to raw waves."""

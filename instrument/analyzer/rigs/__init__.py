@@ -1,0 +1,1 @@
+"""A calibrated bench, as the search sees it."""

@@ -1,0 +1,164 @@
+"""A calibrated, guarded bench with the device in it."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from instrument.analyzer.apply_setting import DEVICE, Rejection, Stand, rejecting
+from instrument.analyzer.calibration.procedure import Calibration
+from instrument.analyzer.rigs.meters import Feed, Meters
+from instrument.analyzer.sparameters import extraction, finish, schedules
+from instrument.analyzer.sparameters.finish import Taken
+from instrument.analyzer.sparameters.oscillator_s import Ladder
+from instrument.analyzer.sparameters.schedules import Schedule
+from instrument.analyzer.state import State
+from instrument.interface.bench import Connection, Controls, Side
+from instrument.interface.limits import Range
+from instrument.interface.measurement_options import MeasurementOptions
+from instrument.interface.readings import SMALL_SIGNAL, Method, Reading, Setting, SMeasurement
+from instrument.safety.guard import Guard
+
+T = TypeVar("T")
+_QUICK_DRAWS = 100
+
+
+class CalibratedRig:
+    """The `Rig` of a real or a simulated bench. Every call ends with RF off.
+
+    `feed` gives the resistances of the finished circuit's bias network, which the supplies then imitate.
+    """
+
+    def __init__(
+        self,
+        guard: Guard,
+        calibration: Calibration,
+        options: MeasurementOptions | None = None,
+        feed: Feed | None = None,
+        phase_noise_offset_hz: float | None = None,
+        connection: Connection = DEVICE,
+    ) -> None:
+        self._guard, self._options = guard, options or MeasurementOptions()
+        self._stand = Stand(guard, calibration, connection)
+        self._meters = Meters(self._stand, feed, phase_noise_offset_hz)
+
+    def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
+        return self._stand.nearest(side, frequency_hz, gamma)
+
+    def control_ranges(self, side: Side) -> tuple[Range, ...]:
+        """What the tuner's map covers of each control."""
+        return tuple(Range(min(k), max(k)) for k in self._stand.calibration.points[0].tuners[side].knots)
+
+    def reflection_at(self, side: Side, frequency_hz: float, controls: Controls) -> complex:
+        return self._stand.arm_at(side, frequency_hz, controls).reflection
+
+    def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
+        started = self._guard.readings
+        reading = self._within(setting, lambda state: self._read(state, wanted))
+        return replace(reading, readings=self._guard.readings - started)
+
+    def small_signal(self, setting: Setting) -> SMeasurement:
+        def take(state: State) -> SMeasurement:
+            self._stand.require_quiet(state)
+            record = schedules.small_signal(self._guard, state)
+            draws = state.point.station.draws(0, _QUICK_DRAWS)
+            frame = state.drawn_frame(draws, record.taken_at - state.phases.taken_at)
+            try:
+                return extraction.small_signal(record, frame)
+            except extraction.Singular as error:
+                raise Rejection("unsolved", str(error)) from None
+
+        started = self._guard.readings
+        # It is driven, however weakly, so an oscillation is unwanted whatever the setting says.
+        found = self._within(replace(setting, drive_dbm=SMALL_SIGNAL), take)
+        found = _void(found, Method.MODIFIED) if isinstance(found, Reading) else found
+        return replace(
+            found, reading=replace(found.reading, setting=setting, readings=self._guard.readings - started)
+        )
+
+    def measure_all(
+        self, settings: Sequence[Setting], method: Method = Method.ADEQUATE
+    ) -> list[SMeasurement]:
+        """S and the targets in each state. One that is rejected says so in its reading, and its S is NaN."""
+        return self.measure_each([(setting, method) for setting in settings])
+
+    def measure_each(self, jobs: Sequence[tuple[Setting, Method]]) -> list[SMeasurement]:
+        """The thru follows each state, with the tuners as they were, or all of them, which saves work."""
+        found: dict[int, SMeasurement] = {}
+        waiting: dict[int, Taken] = {}
+        for index, (setting, method) in enumerate(jobs):
+            taken = self._within(setting, partial(self._take, method=method))
+            if isinstance(taken, Reading):
+                found[index] = _void(taken, method)
+            elif direct := finish.in_place(taken):
+                found[index] = direct
+            else:
+                waiting[index] = taken
+            if not self._thru_can_wait(setting, jobs[index + 1 :]):
+                while waiting:
+                    which, taken = waiting.popitem()
+                    found[which] = finish.on_the_thru(self._stand, taken, self._options, which == index)
+        return [found[index] for index in range(len(jobs))]
+
+    def _thru_can_wait(self, setting: Setting, later: Sequence[tuple[Setting, Method]]) -> bool:
+        wish = self._options.thru
+        if not later or wish == "each" or (wish == "auto" and not self._guard.info.by_hand):
+            return False
+        jumps = self._stand.calibration.at(setting.frequency_hz).station.steadiness.sides_jump
+        return not jumps or later[0][0].frequency_hz == setting.frequency_hz
+
+    def _take(self, state: State, method: Method) -> Taken | Reading:
+        if state.setting.drive_dbm == SMALL_SIGNAL:
+            self._stand.require_quiet(state)
+            drive_dbm = schedules.small_drive_dbm(self._guard, state)
+            state = replace(state, setting=replace(state.setting, drive_dbm=drive_dbm))
+            self._guard.rf_off()
+            self._stand.references_off()
+        if state.setting.drive_dbm is not None:
+            reading = self._meters.amplifier(state, ("compression_db",))
+            return Schedule(self._guard, state, reading, self._options).run(method)
+        if method is not Method.ADEQUATE:
+            raise Rejection(
+                "method", f"The {method} method cannot measure an oscillator. Use the adequate one."
+            )
+        reading = self._meters.oscillator(state, ())
+        if "output_power_dbm" not in reading.figures:
+            return replace(reading, detail="The device does not oscillate near this frequency.")
+        return Ladder(self._guard, state, reading, self._options).climb()
+
+    def _read(self, state: State, wanted: Collection[str]) -> Reading:
+        if state.setting.drive_dbm is None:
+            return self._meters.oscillator(state, wanted)
+        return self._meters.amplifier(state, wanted)
+
+    def _within(self, setting: Setting, take: Callable[[State], T]) -> T | Reading:
+        """What `take` gives in that setting, or a rejected reading once the guard has backed off."""
+        state = self._stand.plan(setting)
+        try:
+            with rejecting("drive"):
+                state = self._stand.enter(state)
+                found = take(state)
+        except Rejection as why:
+            self._guard.back_off()
+            reading = replace(state.reading, figures=why.figures, oscillation_hz=why.oscillation_hz)
+            return replace(reading, rejected=why.key, detail=why.detail)
+        self._guard.rf_off()
+        return found
+
+
+def _void(reading: Reading, method: Method) -> SMeasurement:
+    nothing = np.full((2, 2), math.nan)
+    return SMeasurement(
+        reading,
+        method,
+        nothing.astype(complex),
+        nothing,
+        reading.source,
+        reading.load,
+        math.nan,
+        math.nan,
+        warnings=(f"S was not measured. {reading.detail}",),
+    )

@@ -1,0 +1,1 @@
+"""S-parameters from wave readings."""

@@ -1,0 +1,1 @@
+"""What each tuner presents for its controls."""

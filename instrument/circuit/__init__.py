@@ -1,1 +1,0 @@
-"""Device cards and their simulation. It sees no bench."""

@@ -1,1 +1,0 @@
-"""Semiconductor models, each as linear elements around a few algebraic functions."""

@@ -1,0 +1,1 @@
+"""Arrays, quantities, users' files and tables of options."""

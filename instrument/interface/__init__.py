@@ -1,0 +1,1 @@
+"""What a bench can do, and the settings, readings and limits that pass through it."""

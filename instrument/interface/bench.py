@@ -1,0 +1,162 @@
+"""What every bench offers: raw settings in, raw instrument readings out.
+
+    source - tuner - bridge - fixture - DEVICE - fixture - bridge - tuner - source, meters
+    `------------ INPUT side -------'          `------------ OUTPUT side --------------'
+
+Nothing here is calibrated. A source's level holds at its tuner's outer port, and so do the meters'
+readings. The coaxial planes lie between bridge and fixture. Only the guard calls a bench.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+from typing import Protocol
+
+from instrument.interface.limits import Range
+
+# Shows the operator an instruction, and returns once it has been carried out.
+Operator = Callable[[str], None]
+# One value for each of a tuner's controls: volts, or motor steps.
+Controls = tuple[float, ...]
+
+
+class Side(IntEnum):
+    INPUT = 0
+    OUTPUT = 1
+
+    @property
+    def other(self) -> "Side":
+        return Side(1 - self)
+
+
+class Standard(StrEnum):
+    SHORT = "short"  # a sliding short on each coaxial plane, `length_m` of air line behind it
+    SENSOR = "sensor"  # the power meter, moved to the input's coaxial plane
+    THRU = "thru"  # the coaxial planes joined
+    AIR_LINE = "air-line"  # a verification line between the coaxial planes
+    FIXTURE_MATCH = "fixture-match"  # each fixture half ends in a matched microstrip
+    FIXTURE_THRU = "fixture-thru"  # the halves joined
+    FIXTURE_LINE = "fixture-line"  # the halves with `length_m` of line between them
+    FIXTURE_REFLECT = "fixture-reflect"  # each half ends in the same short
+    DEVICE = "device"
+
+
+@dataclass(frozen=True)
+class Connection:
+    standard: Standard
+    length_m: float = 0.0  # electrical length, as in air
+    inner_diameters_m: tuple[float, float] | None = None  # an air line's, at its two ends; outer 3.5 mm
+
+
+class Meter(StrEnum):
+    SUPPLIES = "supplies"
+    BRIDGES = "bridges"
+    WAVE_RECEIVERS = "wave receivers"
+    POWER = "power meter"
+    SPECTRUM = "spectrum analyser"
+    NOISE = "noise figure meter"
+
+
+@dataclass(frozen=True)
+class TunerInfo:
+    controls: tuple[Range, ...]
+    unit: str = "V"  # or "steps"
+    map_file: str | None = None  # a maker's characterisation, to use in place of measuring one
+
+
+@dataclass(frozen=True)
+class BenchInfo:
+    """What the instruments' data sheets and the lab's notes say."""
+
+    identity: str  # a calibration is valid for one identity
+    simulated: bool
+    meters: frozenset[Meter]
+    tuners: tuple[TunerInfo, TunerInfo]
+    frequency_hz: Range
+    source_dbm: Range
+    reference_dbm: Range  # a bridge reference's level at its detector; attenuation counts from the top
+    detector_full_scale_w: float
+    phase_sign: tuple[int, int] = (1, 1)  # the sign in (5), set by each bridge's wiring
+    by_hand: bool = False  # a person makes the connections, so they should be few
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The state of a source or of a bridge's reference."""
+
+    level_dbm: float
+    phase_deg: float = 0.0
+    # Modulated signals share one envelope. A demodulated reading holds their part alone.
+    modulated: bool = False
+    offset_hz: float = 0.0  # from the bench's frequency
+
+
+@dataclass(frozen=True)
+class SupplyReading:
+    volts: float
+    amps: float  # signed, out of the supply
+    on: bool
+    limited: bool = False  # at its current limit, or tripped
+
+
+@dataclass(frozen=True)
+class Tone:
+    frequency_hz: float
+    level_dbm: float
+
+
+class Bench(Protocol):
+    """Every method raises `BenchFault` where an instrument fails.
+
+    On a simulated bench, a reading raises `SolveError` where the state cannot be solved.
+    """
+
+    @property
+    def info(self) -> BenchInfo: ...
+
+    def connect(self, connection: Connection) -> None: ...
+
+    def set_frequency(self, hertz: float) -> None: ...
+
+    def set_current_limit(self, side: Side, amps: float) -> None: ...
+
+    def set_supply(self, side: Side, volts: float) -> None: ...
+
+    def switch_supply(self, side: Side, on: bool) -> None: ...
+
+    def set_source(self, side: Side, signal: Signal | None) -> None:
+        """None switches it off."""
+
+    def set_reference(self, side: Side, signal: Signal | None) -> None:
+        """None switches it off."""
+
+    def set_tuner(self, side: Side, controls: Controls) -> None: ...
+
+    def source_is_on(self, side: Side) -> bool:
+        """Read back from the instrument."""
+
+    def read_supply(self, side: Side) -> SupplyReading: ...
+
+    def read_detector(self, side: Side, demodulated: bool = False) -> float:
+        """A bridge detector's power in watts; infinite when overloaded.
+
+        Demodulated: its component at twice the modulation rate, scaled so that a modulated wave
+        alone reads as it would unmodulated. That may be negative.
+        """
+
+    def read_waves(self, side: Side, offset_hz: float = 0.0) -> tuple[complex, complex]:
+        """Raw forward and backward receiver waves, in one phase frame for both sides."""
+
+    def read_power(self) -> float:
+        """Watts, summed over all frequencies."""
+
+    def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
+        """The strongest tone in the span, or None where there is only noise."""
+
+    def read_noise_figure(self) -> float:
+        """Decibels, from the input tuner's outer port to the output tuner's, receiver taken out."""
+
+    def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
+        """dBc/Hz."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,120 @@
+"""What is asked of a calibrated bench, and what it answers. All at the device's planes, in 50 Ω."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Protocol
+
+from instrument.common.arrays import Complexes, Reals
+from instrument.interface.bench import Controls, Side
+
+SMALL_SIGNAL = -math.inf  # as a drive to be measured at: the rig finds one that leaves the device linear
+
+
+class Method(StrEnum):
+    CLASSICAL = "classical"
+    TWO_SIGNAL = "two-signal"
+    MODIFIED = "modified"
+    ADEQUATE = "adequate"
+
+
+@dataclass(frozen=True)
+class BiasRequest:
+    """The output voltage, with either a quiescent current or an input voltage."""
+
+    output_voltage_v: float
+    quiescent_current_a: float | None = None
+    input_voltage_v: float | None = None
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The supplies with RF off. Voltages are signed; currents are magnitudes."""
+
+    input_voltage_v: float
+    output_voltage_v: float
+    quiescent_current_a: float
+    input_current_a: float
+
+
+@dataclass(frozen=True)
+class Setting:
+    frequency_hz: float
+    bias: BiasRequest | None  # None for a device that takes no bias
+    drive_dbm: float | None  # available power; None for an oscillator
+    source: complex
+    load: complex
+    controls: tuple[Controls, Controls] | None = None  # set as they are, in place of `source` and `load`
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One measurement.
+
+    `figures` is keyed by the result object's names, such as `gain_db`. It holds what was asked
+    for and what came free with it: see `Rig.read`.
+    """
+
+    setting: Setting
+    bias: Bias | None
+    source: complex  # as the tuner maps give them for the controls that were set
+    load: complex
+    controls: tuple[Controls, Controls]
+    figures: dict[str, float] = field(default_factory=dict)
+    input_reflection: complex | None = None  # b1/a1
+    transmission: complex | None = None  # b2/a1
+    output_reflection: complex | None = None  # by a probe, where it was asked for
+    oscillation_hz: float | None = None
+    # Why the figures are void: "oscillation", "unsolved", "bias", "drive", "method" or a limit's key.
+    rejected: str | None = None
+    detail: str = ""  # the same for the user
+    readings: int = 0  # single instrument readings spent
+
+
+@dataclass(frozen=True)
+class SMeasurement:
+    """S-parameters in one state, with the reflections that the device saw. Uncertainties are 95 % radii."""
+
+    reading: Reading
+    method: Method
+    s: Complexes
+    s_uncertainty: Reals
+    source: complex
+    load: complex
+    source_uncertainty: float
+    load_uncertainty: float
+    conjugate_term: float | None = None
+    cross_check: float | None = None
+    probe_dbc: float | None = None
+    probe_offset_hz: float | None = None  # an oscillator's
+    loop_residual: float | None = None  # an oscillator's |Δ|
+    source_slope_per_hz: complex | None = None  # an oscillator's
+    load_slope_per_hz: complex | None = None
+    patched_s: Complexes | None = None  # the two-signal method with the paper's patch for mismatch
+    warnings: tuple[str, ...] = ()
+
+
+class Rig(Protocol):
+    """A calibrated, guarded bench with the device in it: all that the search ever sees."""
+
+    def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
+        """`gamma` itself where that side's tuner reaches it, else the closest that it does. Costs nothing."""
+
+    def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
+        """Apply one setting and read the meters: one measurement.
+
+        A driven device always gives `drive_dbm`, `gain_db`, `output_power_dbm` and
+        `input_return_loss_db`, and with supplies `efficiency_pct`, `dc_efficiency_pct`,
+        `output_current_a`, `input_current_a`, `dissipation_w` and `peak_output_voltage_v`.
+        `wanted` adds `noise_figure_db`, `compression_db`, `harmonics_dbc`, `output_return_loss_db`
+        and `phase_noise_dbc_hz`. An oscillator gives `frequency_hz`, `output_power_dbm` and the
+        supplies' figures; a silent one has `oscillation_hz` None and is not rejected.
+        A broken limit or an unwanted oscillation gives a rejected reading, after backing off.
+        """
+
+    def small_signal(self, setting: Setting) -> SMeasurement:
+        """Quick small-signal S at the setting's bias and tuners: one measurement.
+
+        Where the state is rejected, `reading.rejected` says so and `s` is NaN.
+        """

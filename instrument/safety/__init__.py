@@ -1,0 +1,1 @@
+"""Limits, bias order and shutdown, enforced on every bench."""

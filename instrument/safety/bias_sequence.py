@@ -1,0 +1,269 @@
+"""The guard's bias half: power-up in the device's order, ramps, and the quiescent-current servo."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from instrument.common.arrays import Reals
+from instrument.errors import BenchFault, LimitExceeded, Refused
+from instrument.interface.bench import Bench, Side, SupplyReading
+from instrument.interface.limits import BiasPlan, Limits
+from instrument.interface.readings import Bias, BiasRequest
+from instrument.safety.shutdown import move_both
+
+Pair = tuple[SupplyReading, SupplyReading]
+
+UNLIMITED_A = 50.0  # stands in for a missing limit, which only a simulated bench allows
+_RAMP_STEP_V = 0.5
+_CURRENT_TOLERANCE = 0.003
+_COARSE_TOLERANCE = 0.05  # a supply's last millivolt moves a bipolar's current by 4 %
+_MOST_SERVO_STEPS = 250
+_MOST_JUMPS = 12
+_LEAKAGE_SHARE = 0.1  # of the current limit: a device that is held off draws less
+_WIDEST_INPUT_SWING_V = 30.0
+
+
+class Supplies:
+    """Both supplies of one device. A broken limit raises at once; backing off is the guard's job."""
+
+    def __init__(
+        self, bench: Bench, limits: Limits, plan: BiasPlan, read: Callable[[Side], SupplyReading]
+    ) -> None:
+        self._bench, self._limits, self._plan, self._read = bench, limits, plan, read
+        self.powered = False
+        self._volts = [plan.off_voltage, 0.0]
+        self._request: BiasRequest | None = None
+        self._quiescent: Pair | None = None
+        self._quiescent_volts = list(self._volts)
+        self._last_conducting_v: float | None = None
+        # d ln(current) / d volts. It starts at the steepest possible, so that no step overshoots.
+        self._slope = self._steepest = 1 / 0.024 if plan.bipolar else 1 / 0.04
+        self._small_step = 0.05 if plan.bipolar else 0.1
+        output_limit = limits.output_current or UNLIMITED_A
+        if plan.input_carries_output_current:
+            usual = 1.25 * output_limit
+        else:
+            usual = output_limit / 4 if plan.bipolar else max(0.01, output_limit / 20)
+        self._compliance = (limits.input_current or usual, output_limit)
+
+    @property
+    def biased(self) -> bool:
+        return self._request is not None
+
+    def holds(self, request: BiasRequest) -> bool:
+        return request == self._request
+
+    def apply(self, request: BiasRequest) -> Bias:
+        self.release_feed()
+        if not self.holds(request):
+            before, self._request = self._request, None
+            if not self.powered:
+                self._power_up()
+            elif before is not None and abs(request.output_voltage_v) > abs(before.output_voltage_v):
+                self._ease_before_rise(request)
+            self._ramp_output(request.output_voltage_v)
+            self._quiescent = self._reach(request)
+            self._quiescent_volts = list(self._volts)
+            self._last_conducting_v = self._volts[Side.INPUT]
+            self._request = request
+        assert self._quiescent is not None
+        feed, output = self._quiescent
+        return Bias(self._volts[Side.INPUT], self._volts[Side.OUTPUT], abs(output.amps), abs(feed.amps))
+
+    def cut_off(self) -> None:
+        """Turn the device off at its input, and leave the output supply up."""
+        self._request = None
+        if self.powered:
+            self._set(Side.INPUT, self._plan.off_voltage)
+
+    def forget(self) -> None:
+        """The supplies have been switched off."""
+        self.powered, self._request = False, None
+
+    def read(self, rf_in_w: float = 0.0, rf_out_w: float | None = 0.0) -> Pair:
+        """Read both supplies and hold them to the limits. With `rf_out_w` unknown, dissipation is too."""
+        pair = (self._read(Side.INPUT), self._read(Side.OUTPUT))
+        for side, reading in zip(Side, pair, strict=True):
+            name, limit = side.name.lower(), self._compliance[side]
+            amps = abs(reading.amps)
+            if not reading.on or (reading.limited and amps < 0.8 * limit):
+                raise BenchFault(f"The {name} supply has tripped or switched itself off.")
+            if reading.limited or amps > limit:
+                message = f"The {name} current reached its limit of {limit * 1e3:.4g} mA."
+                raise LimitExceeded(message, f"{name}_current", max(1.0, amps / limit))
+        most = self._limits.dissipation
+        if most is not None and rf_out_w is not None:
+            heat = self.device_power(pair) + rf_in_w - rf_out_w
+            if heat > most:
+                message = f"The dissipation reached {heat * 1e3:.4g} mW; its limit is {most * 1e3:.4g} mW."
+                raise LimitExceeded(message, "dissipation", heat / most)
+        return pair
+
+    def device_power(self, pair: Pair) -> float:
+        """DC watts into the device, less what its input feed burns."""
+        return sum(r.volts * r.amps for r in pair) - pair[Side.INPUT].amps ** 2 * self._plan.input_feed_ohm
+
+    def hold_feed(self, ohms: Reals) -> None:
+        """Move the supplies until they sag as a resistive feed would: V = Vq − ohms·(I − Iq)."""
+        if self._quiescent is None or not self.biased:
+            raise Refused("A bias feed needs the bias to be set first.")
+        resting_amps = np.array([r.amps for r in self._quiescent])
+        conductance = np.zeros((2, 2))
+        conductance[:, Side.INPUT] = resting_amps * self._slope * self._plan.direction
+        jacobian = np.eye(2) + ohms @ conductance
+        step, before = np.zeros(2), np.zeros(2)
+        for count in range(40):
+            amps = np.array([r.amps for r in self.read(rf_out_w=None)])
+            error = np.subtract(self._volts, self._quiescent_volts) + ohms @ (amps - resting_amps)
+            if np.abs(step).max() > 1e-3:  # Broyden's update; smaller steps show only meter noise
+                weighted = step * [100.0, 1.0]
+                jacobian += np.outer(error - before - jacobian @ step, weighted) / (weighted @ step)
+            step, before = -np.linalg.solve(jacobian, error), error
+            if (np.abs(step) < np.array([3e-4, 5e-3]) * (1 + count // 5)).all():
+                return
+            rising = step[Side.INPUT] * self._plan.direction > 0
+            step /= max(1.0, *np.abs(step) / [self._small_step * (0.5 if rising else 2), _RAMP_STEP_V])
+            self._refuse_input(self._volts[Side.INPUT] + step[Side.INPUT])
+            for side in Side:
+                self._set(side, self._volts[side] + float(step[side]))
+        raise Refused("The supplies did not settle where the bias resistors would hold them.")
+
+    def release_feed(self) -> None:
+        if self.biased and self._volts != self._quiescent_volts:
+            for side in Side:
+                self._slew(side, self._quiescent_volts[side])
+
+    def _power_up(self) -> None:
+        for side in Side:
+            self._bench.set_current_limit(side, self._compliance[side])
+        off, symmetric = self._plan.off_voltage, self._plan.symmetric
+        self._set(Side.INPUT, 0.0 if symmetric else off)
+        self._set(Side.OUTPUT, 0.0)
+        self._bench.switch_supply(Side.INPUT, True)
+        if symmetric:
+            self._bench.switch_supply(Side.OUTPUT, True)
+            move_both(self._bench, 0.0, off)
+            self._volts = [off, off]
+        feed = self._read(Side.INPUT)
+        if not feed.on or feed.limited or abs(feed.volts - off) > 0.1:
+            raise BenchFault(
+                f"The input supply reads {feed.volts:.3g} V, not the {off:.3g} V that "
+                "holds the device off, so the output supply was not raised."
+            )
+        self._bench.switch_supply(Side.OUTPUT, True)
+        self.powered = True
+
+    def _ease_before_rise(self, request: BiasRequest) -> None:
+        """Lower the current before raising the voltage, or the two would peak together."""
+        assert self._quiescent is not None
+        if request.quiescent_current_a is not None:
+            if request.quiescent_current_a < abs(self._quiescent[Side.OUTPUT].amps):
+                self._servo(request.quiescent_current_a, _COARSE_TOLERANCE)
+        elif request.input_voltage_v is not None and self._beyond(self._volts[0], request.input_voltage_v):
+            self._slew(Side.INPUT, request.input_voltage_v)
+
+    def _ramp_output(self, volts: float) -> None:
+        start = self._volts[Side.OUTPUT]
+        steps = math.ceil(abs(volts - start) / max(_RAMP_STEP_V, 0.1 * abs(volts)))
+        for index, value in enumerate(np.linspace(start, volts, steps + 1)[1:], 1):
+            self._set(Side.OUTPUT, float(value))
+            if self._volts[Side.INPUT] == self._plan.off_voltage:
+                self._check_off(self.read())
+            elif index < steps:
+                self.read()
+
+    def _check_off(self, pair: Pair) -> None:
+        if (amps := abs(pair[Side.OUTPUT].amps)) > _LEAKAGE_SHARE * self._compliance[Side.OUTPUT]:
+            raise BenchFault(
+                f"The device draws {amps * 1e3:.3g} mA with {self._plan.off_voltage:.3g} V on its input, "
+                "which should hold it off. Check its type, its pinch_off, and the lead to its input."
+            )
+
+    def _reach(self, request: BiasRequest) -> Pair:
+        if self._volts[Side.INPUT] == self._plan.off_voltage and self._last_conducting_v is not None:
+            # The way up is known from last time, so only its last stretch needs watching.
+            near = self._last_conducting_v - 3 * self._small_step * self._plan.direction
+            if request.input_voltage_v is not None and self._beyond(near, request.input_voltage_v):
+                near = request.input_voltage_v
+            if self._beyond(near, self._plan.off_voltage):
+                self.read()
+                self._slew(Side.INPUT, near)
+        if request.quiescent_current_a is not None:
+            return self._servo(request.quiescent_current_a, _CURRENT_TOLERANCE)
+        assert request.input_voltage_v is not None
+        pair = self.read()
+        while (gap := request.input_voltage_v - self._volts[Side.INPUT]) != 0:
+            most = self._longest_step(pair) / 2
+            near = self._volts[Side.INPUT] + math.copysign(most, gap)
+            self._set(Side.INPUT, request.input_voltage_v if abs(gap) <= most else near)
+            pair = self.read()
+        return pair
+
+    def _servo(self, target: float, tolerance: float) -> Pair:
+        """Secant steps on ln(current). That curve is concave, so they come up from below."""
+        last: tuple[float, float] | None = None
+        near_misses, jumps, above = 0, 0, False
+        for _ in range(_MOST_SERVO_STEPS):
+            pair = self.read()
+            volts = self._volts[Side.INPUT]
+            error = math.log(target / max(abs(pair[Side.OUTPUT].amps), 1e-4 * target))
+            near_misses += abs(error) < _COARSE_TOLERANCE
+            if abs(error) < tolerance or (near_misses > 6 and abs(error) < _COARSE_TOLERANCE):
+                return pair
+            if abs(error) > _COARSE_TOLERANCE and above != (error < 0):
+                jumps, above = jumps + 1, error < 0
+                if jumps > _MOST_JUMPS:
+                    asked = f"{target * 1e3:.4g} mA"
+                    raise Refused(f"The current keeps jumping past {asked}, as when the device oscillates.")
+            if error > 4:  # barely conducting: the reading is mostly noise
+                self._slope, last = self._steepest, None
+            else:
+                if last is not None and volts != last[0]:
+                    slope = (last[1] - error) / (volts - last[0]) * self._plan.direction
+                    if slope > 0 and abs(last[1] - error) > 0.02:
+                        self._slope = min(slope, 2 * self._steepest)
+                    elif abs(last[1] - error) < 0.2 * abs(error):
+                        self._slope /= 3
+                last = volts, error
+            most = self._longest_step(pair)
+            volts += self._plan.direction * min(max(error / self._slope, -3 * most), most)
+            if self._beyond(self._plan.off_voltage, volts):
+                if self._volts[Side.INPUT] == self._plan.off_voltage:
+                    break
+                volts = self._plan.off_voltage
+            self._refuse_input(volts)
+            self._set(Side.INPUT, volts)
+        raise Refused(
+            f"The quiescent current did not reach {target * 1e3:.4g} mA: it is "
+            f"{abs(pair[Side.OUTPUT].amps) * 1e3:.4g} mA with {self._volts[Side.INPUT]:.3g} V on the input. "
+            "Check the device's pins and type."
+        )
+
+    def _longest_step(self, pair: Pair) -> float:
+        # A feed resistor may double its drop as well: that at most doubles the current.
+        return self._small_step + abs(pair[Side.INPUT].amps) * self._plan.input_feed_ohm
+
+    def _beyond(self, volts: float, other: float) -> bool:
+        """Whether `volts` turns the device on harder than `other`."""
+        return (volts - other) * self._plan.direction > 0
+
+    def _refuse_input(self, volts: float) -> None:
+        allowed = self._limits.input_voltage
+        # The way up from "off" may lie outside the limit's range; only going past its far end is refused.
+        if allowed is not None and self._beyond(
+            volts, allowed.max if self._plan.direction > 0 else allowed.min
+        ):
+            message = f"This bias needs more than the input's limits of {allowed.min:g} to {allowed.max:g} V."
+            raise LimitExceeded(message, "input_voltage", 1.0)
+        if abs(volts - self._plan.off_voltage) > _WIDEST_INPUT_SWING_V:
+            raise Refused(f"This bias needs more than {volts:.3g} V on the input. Check the pins and type.")
+
+    def _slew(self, side: Side, volts: float) -> None:
+        start = self._volts[side]
+        for value in np.linspace(start, volts, math.ceil(abs(volts - start) / _RAMP_STEP_V) + 1)[1:]:
+            self._set(side, float(value))
+
+    def _set(self, side: Side, volts: float) -> None:
+        self._bench.set_supply(side, volts)
+        self._volts[side] = volts

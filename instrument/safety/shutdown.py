@@ -1,0 +1,96 @@
+"""Powering a bench down from any state, and reading back that it worked."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from instrument.errors import ShutdownUnconfirmed
+from instrument.interface.bench import Bench, Meter, Side
+from instrument.interface.limits import BiasPlan
+
+_ATTEMPTS = 3
+_ABREAST_V = 0.05
+_DISCHARGED_V = 0.5
+_DISCHARGE_WAIT_S = 0.3
+
+
+def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
+    """RF off, device cut off, output supply off, and only then the input supply.
+
+    Every step is tried whatever became of the others, except that the input stays up, holding the
+    device off, while the output may be live. An interrupt is held back until the end.
+    """
+    interrupts: list[BaseException] = []
+    causes: list[str] = []
+
+    def attempt(step: Callable[[], bool | None]) -> bool:
+        for _ in range(_ATTEMPTS):
+            try:
+                if step() is not False:
+                    return True
+            except (KeyboardInterrupt, SystemExit) as interrupt:
+                interrupts.append(interrupt)
+            except Exception as error:  # whatever it was, the next step matters more
+                causes.append(str(error) or repr(error))
+        return False
+
+    doubts = []
+    for side in Side:
+        if not attempt(partial(_source_off, bench, side)):
+            doubts.append(f"the {side.name.lower()} source may still be on")
+    if Meter.SUPPLIES in bench.info.meters:
+        if plan is not None and plan.symmetric:
+            attempt(partial(_lower_both, bench, plan))
+        elif plan is not None:
+            attempt(partial(bench.set_supply, Side.INPUT, plan.off_voltage))
+        attempt(partial(bench.set_supply, Side.OUTPUT, 0.0))
+        if not attempt(partial(_supply_off, bench, Side.OUTPUT)):
+            doubts.append("the output supply may still be on, so the input supply was left on")
+        elif not attempt(partial(_supply_off, bench, Side.INPUT)):
+            doubts.append("the input supply may still be on")
+    if Meter.BRIDGES in bench.info.meters:
+        for side in Side:
+            attempt(partial(bench.set_reference, side, None))  # a reference never reaches the device
+    if doubts:
+        raise ShutdownUnconfirmed(
+            f"THE BENCH MAY STILL BE POWERED: {'; '.join(doubts)}. "
+            "Switch it off by hand: RF first, then the output supply, and the input supply last."
+            + (f"\nCause: {causes[0]}" if causes else "")
+        )
+    if interrupts:
+        raise interrupts[0]
+
+
+def move_both(bench: Bench, start_v: float, end_v: float) -> None:
+    """Both supplies in step, so that an open channel between them carries next to nothing."""
+    for volts in np.linspace(start_v, end_v, math.ceil(abs(end_v - start_v) / _ABREAST_V) + 1)[1:]:
+        for side in Side:
+            bench.set_supply(side, float(volts))
+
+
+def _lower_both(bench: Bench, plan: BiasPlan) -> None:
+    output = bench.read_supply(Side.OUTPUT)
+    volts = math.copysign(min(abs(output.volts), abs(plan.off_voltage)), plan.off_voltage) * output.on
+    for side in Side:
+        bench.set_supply(side, volts)
+    move_both(bench, volts, 0.0)
+
+
+def _source_off(bench: Bench, side: Side) -> bool:
+    bench.set_source(side, None)
+    return not bench.source_is_on(side)
+
+
+def _supply_off(bench: Bench, side: Side) -> bool:
+    bench.switch_supply(side, False)
+    for _ in range(4):
+        reading = bench.read_supply(side)
+        if reading.on:
+            return False
+        if side is Side.INPUT or abs(reading.volts) < _DISCHARGED_V:
+            return True
+        time.sleep(_DISCHARGE_WAIT_S)
+    return False

@@ -1,1 +1,0 @@
-"""Users' files and typed values, turned into clean text and numbers."""

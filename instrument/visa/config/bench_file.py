@@ -1,0 +1,128 @@
+"""Reads and checks a bench file. Nothing is opened here."""
+
+from pathlib import Path
+
+from instrument.common.names import listed, quoted, suggest
+from instrument.common.safe import one_line
+from instrument.common.toml import folded
+from instrument.interface.bench import Side
+from instrument.interface.limits import Range
+from instrument.visa.config.profile import SHIPPED, Profile, shipped_profiles
+from instrument.visa.config.profile_file import SETTLING_TIMES, TIMEOUTS, read_profile
+from instrument.visa.config.roles import RoleReader, overlap
+from instrument.visa.config.table import Table
+from instrument.visa.config.wiring import EVERY_FREQUENCY, BenchFile, Instrument, SideWiring
+from instrument.visa.wire import LIBRARIES, canonical
+
+_SETTINGS = (
+    "format",
+    "name",
+    "simulated",
+    "calibration",
+    "calibrate_at",
+    "frequency",
+    "library",
+    "timeout",
+    "settle",
+)
+_SECTIONS = ("instruments", "input", "output", "receivers", "power", "spectrum", "noise", "switch")
+
+
+def read_bench_file(path: str | Path) -> BenchFile:
+    path = Path(path)
+    top = Table.read(path).only(*_SETTINGS, *_SECTIONS)
+    instruments = _instruments(top)
+    roles = RoleReader(instruments)
+    sides = (roles.side(top.table("input")), roles.side(top.table("output")))
+    _check_sides(top, sides)
+    receivers = roles.receivers(top.table("receivers")) if "receivers" in top else None
+    power = roles.power(top.table("power")) if "power" in top else None
+    spectrum = roles.spectrum(top.table("spectrum")) if "spectrum" in top else None
+    noise = roles.noise(top.table("noise")) if "noise" in top else None
+    switch = roles.switch(top.table("switch")) if "switch" in top else None
+    frequency_hz = _frequency_range(top, roles.frequency_ranges)
+    return BenchFile(
+        path=path,
+        name=one_line(top.text("name", "").strip() or path.stem),
+        simulated=top.flag("simulated", False),
+        calibration=top.path("calibration") if "calibration" in top else path.with_suffix(".cal.json"),
+        calibrate_at_hz=top.quantities("calibrate_at", "Hz"),
+        frequency_hz=frequency_hz,
+        instruments={name: one for name, one in instruments.items() if name in roles.used},
+        sides=sides,
+        receivers=receivers,
+        power=power,
+        spectrum=spectrum,
+        noise=noise,
+        switch=switch,
+    )
+
+
+def _instruments(top: Table) -> dict[str, Instrument]:
+    library = top.choice("library", LIBRARIES, "pyvisa-py")
+    listing = top.table("instruments")
+    found: dict[str, Instrument] = {}
+    owners: dict[str, str] = {}
+    for name in listing.names:
+        table = listing.table(name).only("address", "profile", "timeout", "settle", "setup")
+        if not name.isprintable():
+            raise listing.error(f"the name {quoted(name)} holds a character that cannot be shown.")
+        address = table.text("address").strip()
+        try:
+            owner = owners.setdefault(canonical(address), name)
+        except ValueError:
+            raise table.error(
+                f"{quoted(address)} is not a VISA address, such as TCPIP::host::5025::SOCKET or "
+                "GPIB0::19::INSTR.",
+                "address",
+            ) from None
+        if owner != name:
+            raise table.error(
+                f"{quoted(owner)} has this address too. List an instrument once; it can play several roles.",
+                "address",
+            )
+        profile = _profile(table)
+        timeout_s = top.quantity("timeout", "s", profile.link.timeout_s, TIMEOUTS)
+        settle_s = top.quantity("settle", "s", profile.link.settle_s, SETTLING_TIMES)
+        found[name] = Instrument(
+            name,
+            address,
+            profile,
+            library,
+            table.quantity("timeout", "s", timeout_s, TIMEOUTS),
+            table.quantity("settle", "s", settle_s, SETTLING_TIMES),
+            table.script("setup", default=()),
+            top.flag("simulated", False),
+        )
+    return found
+
+
+def _profile(table: Table) -> Profile:
+    name, shipped = table.text("profile").strip().lower(), shipped_profiles()
+    if name.endswith(".toml"):
+        return read_profile(table.path("profile"))
+    name = folded(name).replace("_", "-")
+    if name not in shipped:
+        hint = suggest(name, shipped) or f" The shipped ones are {listed(shipped)}."
+        raise table.error(f"{quoted(name)} is neither a shipped profile nor a .toml file.{hint}", "profile")
+    return read_profile(SHIPPED / f"{name}.toml")
+
+
+def _check_sides(top: Table, sides: tuple[SideWiring, SideWiring]) -> None:
+    for key in ("supply", "bridge"):
+        missing = [side for side in Side if getattr(sides[side], key) is None]
+        if len(missing) == 1:
+            place = f"{missing[0].name.lower()}.{key}"
+            raise top.error(f"this is missing. The other side has a {key}, and they come in pairs.", place)
+    if sides[Side.INPUT].bridge and "receivers" in top:
+        raise top.error("wave receivers take the bridges' place. Give one or the other.", "receivers")
+
+
+def _frequency_range(top: Table, ranges: dict[str, Range]) -> Range:
+    common = top.span("frequency", "Hz", EVERY_FREQUENCY)
+    for place, covered in ranges.items():
+        narrowed = overlap(common, covered)
+        if narrowed is None:
+            raise top.error("this shares no frequency with the rest of the bench.", place)
+        common = narrowed
+    return common

@@ -1,0 +1,83 @@
+"""Generator channels: the two sources and the bridges' references."""
+
+import math
+
+from instrument.errors import BenchFault
+from instrument.interface.bench import Signal
+from instrument.visa.config.wiring import GeneratorWiring
+from instrument.visa.script import all_on, fill
+from instrument.visa.transport.link import Change, Link
+
+
+class Generator:
+    """`signal` is what the bench was asked for. A reading may depart from it for a moment."""
+
+    def __init__(self, link: Link, wiring: GeneratorWiring) -> None:
+        assert link.instrument.profile.generator is not None
+        self._link, self._wiring, self._profile = link, wiring, link.instrument.profile.generator
+        self._frequency_hz: float | None = None
+        self.signal: Signal | None = None
+        self._departed = False
+
+    def prepare(self) -> None:
+        self.set(None, always=True)
+        self._link.prepare(fill(self._profile.setup, channel=self._wiring.channel))
+
+    def tune(self, hertz: float) -> None:
+        self._frequency_hz = hertz
+        if self.signal is None:
+            self._link.apply([Change.of(self._profile.frequency, hertz, self._wiring.channel)])
+        else:
+            self.set(self.signal)
+
+    def set(self, signal: Signal | None, always: bool = False) -> None:
+        if signal is not None:
+            levels = self._wiring.level_dbm
+            if self._frequency_hz is None:
+                raise BenchFault("The bench needs a frequency before a signal.")
+            if signal.level_dbm not in levels:
+                raise BenchFault(
+                    f"{self._link} cannot give {signal.level_dbm:.4g} dBm: through its path it gives "
+                    f"{levels.min:g} to {levels.max:g} dBm."
+                )
+        self.signal = signal
+        self.depart(signal, always)
+        self._departed = False
+
+    def depart(self, signal: Signal | None, always: bool = False) -> None:
+        """Send another signal until `restore`."""
+        self._departed = True
+        profile, channel = self._profile, self._wiring.channel
+        changed = False
+        if signal is not None:
+            assert self._frequency_hz is not None
+            degrees = math.remainder(signal.phase_deg, 360)
+            level_dbm = signal.level_dbm + self._wiring.loss.at(self._frequency_hz)
+            changed = self._link.apply(
+                [
+                    Change.of(profile.frequency, self._frequency_hz + signal.offset_hz, channel),
+                    Change.of(profile.level, level_dbm, channel),
+                    Change.of(profile.phase, _radians(degrees) if profile.radians else degrees, channel),
+                ]
+            )
+        # Apart, so that RF never comes on at a level that has not been read back.
+        changed |= self._link.apply([Change.switching(profile.output, signal is not None, channel)], always)
+        if changed:
+            self._link.settle()
+
+    def restore(self) -> None:
+        if self._departed:
+            self.set(self.signal)
+
+    def is_on(self) -> bool:
+        return self._link.ask(fill(self._profile.output.get, channel=self._wiring.channel), all_on)
+
+    def confirm_on(self) -> None:
+        """A generator guards itself against reverse power by switching its output off."""
+        if self.signal is not None and not self._departed and not self.is_on():
+            raise BenchFault(f"{self._link} has switched its RF off. Did reverse power trip it?")
+
+
+def _radians(degrees: float) -> float:
+    # Rounded toward zero: π written to 15 digits lies just outside a generator's range.
+    return math.trunc(math.radians(degrees) * 1e9) / 1e9

@@ -1,0 +1,101 @@
+"""The spectrum analyser: tones, noise density and phase noise."""
+
+import statistics
+
+from instrument.errors import MeasurementError
+from instrument.interface.bench import Tone
+from instrument.visa.config.wiring import SpectrumWiring
+from instrument.visa.script import BadReply, fill, finite, one_each
+from instrument.visa.transport.link import Change, Link
+
+_NARROWEST_SPAN_HZ = 100.0
+_FEWEST_POINTS = 11
+_NOISE_SPAN_HZ = 4e6
+_WIDEST_COUNTED_SPAN_HZ = 1e9  # beyond it, a trace's points lie further apart than the widest filter
+
+
+def clear_peak(levels_dbm: list[float], margin_db: float) -> int | None:
+    """The highest point, if it stands clear of the floor around it: a floor rises with frequency."""
+    peak, reach = levels_dbm.index(max(levels_dbm)), max(len(levels_dbm) // 10, _FEWEST_POINTS)
+    floor_dbm = statistics.median(levels_dbm[max(peak - reach, 0) : peak + reach + 1])
+    return peak if levels_dbm[peak] >= floor_dbm + margin_db else None
+
+
+class Analyser:
+    """Levels are at the analyser's own connector."""
+
+    def __init__(self, link: Link) -> None:
+        assert link.instrument.profile.spectrum is not None
+        self.link, self.profile = link, link.instrument.profile.spectrum
+
+    def prepare(self) -> None:
+        self.link.prepare(self.profile.setup)
+
+    def strongest(self, start_hz: float, stop_hz: float) -> Tone | None:
+        """A counter sees only what lies in its filter, so a wide span is narrowed round the peak first."""
+        span_hz = max(stop_hz - start_hz, _NARROWEST_SPAN_HZ)
+        centre_hz = (start_hz + stop_hz) / 2
+        self._look_at(centre_hz, span_hz)
+        levels = self.link.ask(self.profile.trace, self._levels)
+        peak = clear_peak(levels, self.profile.tone_margin_db)
+        if peak is None:
+            return None
+        if span_hz > _WIDEST_COUNTED_SPAN_HZ:
+            step_hz = span_hz / (len(levels) - 1)
+            peak_hz = start_hz + peak * step_hz
+            closer = self.strongest(max(peak_hz - 2 * step_hz, start_hz), min(peak_hz + 2 * step_hz, stop_hz))
+            return closer or Tone(peak_hz, levels[peak])  # one that comes and goes is still a tone
+
+        def counted(replies: list[str]) -> float:
+            hertz = one_each(replies)[0]
+            if abs(hertz - centre_hz) > 0.55 * span_hz:
+                raise BadReply(f"it counted {hertz:g} Hz, outside its span")
+            return hertz
+
+        return Tone(self.link.ask(self.profile.count, counted), max(levels))
+
+    def density(self, hertz: float) -> float:
+        """dBm/Hz, in the span that is set."""
+        return self.link.ask(fill(self.profile.density, value=float(hertz)), one_each)[0]
+
+    def noise_density(self, hertz: float) -> float:
+        self._look_at(hertz, _NOISE_SPAN_HZ)
+        return self.density(hertz)
+
+    def _look_at(self, centre_hz: float, span_hz: float) -> None:
+        # Each may move the other, so neither is ever taken as held.
+        changes = [Change.of(self.profile.centre, centre_hz), Change.of(self.profile.span, span_hz)]
+        self.link.apply(changes, always=True)
+
+    def _levels(self, replies: list[str]) -> list[float]:
+        values = finite(replies[0])
+        levels = values[1::2] if self.profile.trace_has_frequencies else values
+        if len(levels) < _FEWEST_POINTS or max(levels) > 100:
+            raise BadReply("it sent no trace of levels in dBm")
+        return levels
+
+
+class Spectrum:
+    """The analyser as the bench has it: behind a path, and within a range."""
+
+    def __init__(self, analyser: Analyser, wiring: SpectrumWiring) -> None:
+        self._analyser, self._wiring = analyser, wiring
+
+    def strongest(self, start_hz: float, stop_hz: float) -> Tone | None:
+        reach = self._wiring.frequency_hz
+        if start_hz > reach.max or stop_hz < reach.min:
+            raise MeasurementError(
+                f"{self._analyser.link} sweeps {reach.min:g} to {reach.max:g} Hz, and cannot look at "
+                f"{start_hz:g} to {stop_hz:g} Hz."
+            )
+        tone = self._analyser.strongest(max(start_hz, reach.min), min(stop_hz, reach.max))
+        return tone and Tone(tone.frequency_hz, tone.level_dbm + self._wiring.loss.at(tone.frequency_hz))
+
+    def phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
+        # The noise marker averages over a twentieth of the span, which keeps well clear of the carrier.
+        carrier = self._analyser.strongest(carrier_hz - 1.5 * offset_hz, carrier_hz + 1.5 * offset_hz)
+        if carrier is None or abs(carrier.frequency_hz - carrier_hz) > 0.4 * offset_hz:
+            raise MeasurementError(
+                f"There is no steady carrier at {carrier_hz:.9g} Hz to read phase noise on."
+            )
+        return self._analyser.density(carrier.frequency_hz + offset_hz) - carrier.level_dbm

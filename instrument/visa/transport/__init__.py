@@ -1,0 +1,1 @@
+"""Connections to instruments, and their locks."""
