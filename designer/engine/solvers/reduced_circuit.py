@@ -21,7 +21,6 @@ from instrument.common.units import Z0
 from instrument.errors import InputError, SolveError
 
 VOLTS_PER_ROOT_WATT = math.sqrt(2 * Z0)
-_PORTS = ("input port", "output port")
 _COMMON = "common pin"
 _CACHED_GRIDS = 48
 _CHUNK = 256
@@ -29,7 +28,21 @@ _EYE = np.eye(2)
 
 
 class Network:
-    def __init__(self, part: Part, pins: Sequence[str], common_lead_h: float, conditions: Conditions) -> None:
+    def __init__(
+        self,
+        part: Part,
+        pins: Sequence[str],
+        common_lead_h: float,
+        conditions: Conditions,
+        port_roles: Sequence[str] = ("input", "output"),
+        port_ohms: float = Z0,
+    ) -> None:
+        """With "common" among the `port_roles`, a response has a third wave in its rows and columns.
+
+        Ports of other `port_ohms` are seen through ideal transformers, so that waves keep their scale.
+        """
+        port_nodes = {role: f"{role} port" for role in port_roles}
+        self.ports = len(port_roles)
         self.kelvin = conditions.kelvin
         self.devices = [build_device(e, conditions) for e in part.elements if isinstance(e, Semiconductor)]
         if not self.devices:
@@ -39,10 +52,10 @@ class Network:
         elements: list[Element] = [e for e in part.elements if not isinstance(e, Semiconductor)]
         elements += [element for device in self.devices for element in device.elements]
         elements = [_heated(element, conditions) for element in elements]
-        elements += [Resistor(port, (port, GROUND), Z0, noisy=False) for port in _PORTS]
+        elements += [Resistor(port, (port, GROUND), port_ohms, noisy=False) for port in port_nodes.values()]
         if common_lead_h:
             elements.append(Inductor(_COMMON, (_COMMON, GROUND), common_lead_h))
-        roles = {"input": _PORTS[0], "output": _PORTS[1], "common": _COMMON if common_lead_h else GROUND}
+        roles = {"common": _COMMON if common_lead_h else GROUND} | port_nodes
         joined = {pin: roles[role] for pin, role in zip(part.pins, pins, strict=True) if role in roles}
         controls, outputs = self.nonlinear.controls, self.nonlinear.outputs
         touched = [node for output in outputs for node in output.branch]
@@ -52,13 +65,13 @@ class Network:
         self.resistor_noise = np.array([4 * BOLTZMANN * self.kelvin / abs(r.ohms) for r in resistors])
         noisy = [branch for device in self.devices for branch in device.noise_branches]
         noisy += [resistor.nodes for resistor in resistors]
-        ports = [nodal.across((port, GROUND)) for port in _PORTS]
+        ports = [nodal.across((port, GROUND)) * math.sqrt(Z0 / port_ohms) for port in port_nodes.values()]
         self._reads = np.array([*ports, *(nodal.across(control.branch) for control in controls)])
         sinks = [*(output.branch for output in outputs), *noisy]
         self._feeds = np.array([*(port * 2 / Z0 for port in ports), *(-nodal.across(b) for b in sinks)]).T
-        self.width = 2 + len(outputs)  # the columns before the noise currents
-        self._rates = 2 + np.flatnonzero([control.rate for control in controls])
-        self._charges = 2 + np.flatnonzero([output.charge for output in outputs])
+        self.width = self.ports + len(outputs)  # the columns before the noise currents
+        self._rates = self.ports + np.flatnonzero([control.rate for control in controls])
+        self._charges = self.ports + np.flatnonzero([output.charge for output in outputs])
         self._pencil = nodal.pencil()
         self._responses: dict[bytes, Complexes] = {}
 
@@ -83,7 +96,7 @@ class Network:
         except np.linalg.LinAlgError:
             raise SolveError("the part's linear elements form a circuit that has no solution") from None
         response = adjoint.transpose(0, 2, 1) @ self._feeds
-        response[:, :2, :2] -= _EYE
+        response[:, : self.ports, : self.ports] -= np.eye(self.ports)
         response[:, :, self._charges] *= s[:, None, None]
         response[:, self._rates] *= RATE_UNIT_S * s[:, None, None]
         return response
