@@ -118,7 +118,7 @@ def test_ngspice_agrees_on_a_card(scenario, ngspice, card):
 
 def test_every_vendors_part_is_read_or_refused_by_name(shared):
     read, refused = {}, {}
-    for path in shared.glob("data/models/*"):
+    for path in shared.glob("data/models/*.*"):
         library = Library(path)
         for name in library.names():
             try:

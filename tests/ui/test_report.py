@@ -35,7 +35,7 @@ def trace(figure, name):
 
 
 def test_the_report_holds_what_it_promises_and_users_text_stays_text(result):
-    page = (result.folder / "design.html").read_text("utf-8").partition('<script type="application/json"')[0]
+    page = (result.folder / "report.html").read_text("utf-8").partition('<script type="application/json"')[0]
     titles = {unescape(title) for title in re.findall(r"<h\d[^>]*>(.*?)</h\d>", page)}
     promised = {"Targets on the Smith chart", "Gain", "Noise figure", "Stability", "Power sweep at 1.9 GHz"}
     assert titles >= promised | {"Schematic", "Parts", "Ranked networks", "Yield", result.name}
