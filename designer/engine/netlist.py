@@ -1,7 +1,8 @@
 """A flat circuit as plain data. Node "0" is ground; names are lower case; values are in SI units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 GROUND = "0"
 
@@ -87,3 +88,19 @@ class Part:
     elements: tuple[Element, ...]
     gmin: float = 1e-12
     warnings: tuple[str, ...] = ()
+
+
+def renamed(part: Part, prefix: str, pin_to_node: Mapping[str, str]) -> list[Element]:
+    """The part's elements, for one of several copies in a netlist. A pin that is not mapped stays open."""
+
+    def copy(element: Element) -> Element:
+        changes: dict[str, Any] = {"name": prefix + element.name}
+        if isinstance(element, Coupling):
+            changes["inductors"] = tuple(prefix + name for name in element.inductors)
+        else:
+            changes["nodes"] = tuple(
+                node if node == GROUND else pin_to_node.get(node, prefix + node) for node in element.nodes
+            )
+        return replace(element, **changes)
+
+    return [copy(element) for element in part.elements]
