@@ -65,6 +65,6 @@ def ask_operator(instruction: str) -> None:
 
 
 def emit(args: argparse.Namespace, result: Mapping[str, Any], text: str) -> None:
-    from designer.runs.storage import to_json
+    from instrument.common.storage import to_json
 
     print(to_json(result) if args.json else text)

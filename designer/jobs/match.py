@@ -24,13 +24,13 @@ from designer.prototype.contest import MOST_CANDIDATES
 from designer.prototype.exports import FILE_NAMES, board_files, write_board
 from designer.prototype.parts_list import part_rows
 from designer.runs.folder import RUNS, new_folder
-from designer.runs.result import Result
-from designer.runs.storage import read_json, write_json
+from designer.runs.result import Result, open_result
 from designer.scenario.checks import check_for_design
 from designer.scenario.keys import FORMAT
 from designer.scenario.load import from_document, load_scenario, portable
 from designer.scenario.model import Scenario
 from designer.scenario.targets import read_targets
+from instrument.common.storage import write_json
 from instrument.common.units import Z0, reflection
 from instrument.errors import InputError
 from instrument.interface.readings import Bias, BiasRequest
@@ -175,7 +175,7 @@ def _prototype(
 def _as_measured(brief: Brief, path: Path) -> Brief | None:
     """The brief with what the bench read, if `path` is the result of the run that gave these very targets."""
     try:
-        result = read_json(path)
+        result = open_result(path)
         points, z0 = result["points"], result["z0_ohm"]
         shift = reflection(Z0, z0)
         for side in _SIDES:

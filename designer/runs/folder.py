@@ -10,13 +10,14 @@ from pathlib import Path
 
 from designer.runs.inputs import copy_inputs, digest, fingerprint
 from designer.runs.journal import Journal, read_entries
-from designer.runs.result import Result
-from designer.runs.storage import FORMAT, read_json, write_json
+from designer.runs.result import Result, open_result
 from designer.scenario.load import load_scenario
 from designer.scenario.model import Scenario
+from instrument.common.storage import read_json, write_json
 from instrument.errors import InputError
 from instrument.interface.readings import Reading
 
+FORMAT = 1  # of run.json
 RUNS = Path("runs")  # where runs go unless the user says otherwise
 _MANIFEST, _RESULT, JOURNAL = "run.json", "result.json", "journal.jsonl"
 _WRITTEN = re.compile(
@@ -122,7 +123,7 @@ def read_manifest(folder: Path) -> dict:
     """How the run was started: `started`, `seed`, `sampler`, `bench_file` and `versions`."""
     if not (folder / _MANIFEST).is_file():
         raise InputError(f"It is not a run folder: it has no {_MANIFEST}.", folder)
-    manifest = read_json(folder / _MANIFEST)
+    manifest = read_json(folder / _MANIFEST, FORMAT)
     for key in ("started", "seed", "sampler", "bench_file", "inputs_sha256"):
         if key not in manifest:
             raise InputError("It is missing.", folder / _MANIFEST, key)
@@ -133,7 +134,7 @@ def open_run(folder: str | Path) -> Result:
     """The result stored in a run folder."""
     folder = Path(folder)
     read_manifest(folder)
-    return Result(read_json(folder / _RESULT), folder)
+    return open_result(folder / _RESULT)
 
 
 def list_runs(root: Path = RUNS) -> list[Path]:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from designer.engine.spice.library import included_files
-from designer.runs.plain import plain
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
+from instrument.common.json_codec import plain
 
 # What a resumed run may change, since no stored measurement depends on it.
 _FREE = ("name", "path", "document", "overridden", "matching")

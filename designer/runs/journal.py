@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from designer.runs.plain import plain, restore
-from designer.runs.storage import FORMAT, check_format
+from instrument.common.json_codec import Schema, plain, restore
+from instrument.common.storage import check_format
 from instrument.errors import InputError
-from instrument.interface.readings import Reading, SMeasurement
+from instrument.interface.readings import Bias, BiasRequest, Reading, Setting, SMeasurement
+
+FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,22 @@ class Entry:
     reading: Reading
     measurement: SMeasurement | None = None
     wanted: tuple[str, ...] = ()
+    mounted: str = ""  # what was on the bench, where that is not the bare device
+
+
+# These keys are on users' disks. When a field is renamed, its key stays: write `key=new_name`.
+KEYS: dict[type, str] = {
+    Entry: "stage reading measurement wanted mounted",
+    Reading: """setting bias source load controls figures input_reflection transmission output_reflection
+        oscillation_hz rejected detail readings""",
+    Setting: "frequency_hz bias drive_dbm source load controls",
+    BiasRequest: "output_voltage_v quiescent_current_a input_voltage_v",
+    Bias: "input_voltage_v output_voltage_v quiescent_current_a input_current_a",
+    SMeasurement: """reading method s s_uncertainty source load source_uncertainty load_uncertainty
+        conjugate_term cross_check probe_dbc probe_offset_hz loop_residual source_slope_per_hz
+        load_slope_per_hz patched_s warnings""",
+}
+_SCHEMA = Schema(KEYS)
 
 
 def read_entries(path: Path) -> list[Entry]:
@@ -28,11 +46,11 @@ def read_entries(path: Path) -> list[Entry]:
     for number, line in enumerate(path.read_bytes().split(b"\n")[:-1], 1):
         try:
             data = json.loads(line)
-            check_format(data, path)
+            check_format(data, FORMAT, path)
             if data["measurement"] is not None:
                 data["measurement"]["reading"] = data["reading"]
-            entries.append(restore(Entry, data))
-        except (ValueError, TypeError, KeyError, AttributeError):
+            entries.append(restore(Entry, data, _SCHEMA))
+        except (ValueError, TypeError, KeyError):
             raise InputError("This measurement is damaged.", path, f"line {number}") from None
     return entries
 
@@ -50,7 +68,8 @@ class Journal:
         return [entry.reading for entry in self.entries if entry.stage == "search"]
 
     def append(self, entry: Entry) -> None:
-        data = {"format": FORMAT, "time": datetime.now(UTC).isoformat(timespec="seconds"), **plain(entry)}
+        data: dict = {"format": FORMAT, "time": datetime.now(UTC).isoformat(timespec="seconds")}
+        data |= plain(entry, _SCHEMA)
         if entry.measurement is not None:
             del data["measurement"]["reading"]
         with self._path.open("ab") as file:

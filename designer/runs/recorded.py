@@ -5,6 +5,7 @@ readings, it asks for the same settings again, and so arrives where it left off 
 """
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from instrument.interface.readings import Method, Reading, Setting, SMeasurement
 
 
 class RecordedRig:
-    def __init__(self, rig: CalibratedRig, journal: Journal) -> None:
-        self._rig, self._journal = rig, journal
-        self._stored = list(journal.entries)
+    def __init__(self, rig: CalibratedRig, journal: Journal, mounted: str = "") -> None:
+        """`mounted` names what is on the bench. Entries of the journal with another name are left alone."""
+        self._rig, self._journal, self._mounted = rig, journal, mounted
+        self._stored = [entry for entry in journal.entries if entry.mounted == mounted]
         self.searched: list[Reading] = []  # what the search has been given so far
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
@@ -62,7 +64,7 @@ class RecordedRig:
         return _measurement(entry)
 
     def _record(self, entry: Entry) -> Entry:
-        self._journal.append(entry)
+        self._journal.append(replace(entry, mounted=self._mounted))
         return entry
 
     def _replay(

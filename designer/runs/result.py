@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from designer.runs.plain import plain
-from designer.runs.storage import FORMAT
+from instrument.common.json_codec import plain
+from instrument.common.storage import read_json
+
+FORMAT = 1  # of every job's result
 
 
 class Result(Mapping[str, Any]):
@@ -45,3 +47,7 @@ class Result(Mapping[str, Any]):
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._data)
+
+
+def open_result(path: Path) -> Result:
+    return Result(read_json(path, FORMAT), path.parent)

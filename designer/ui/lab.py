@@ -62,11 +62,11 @@ def start_calibration(desk: Desk) -> None:
             with open_session(scenario, None, seed, **job.hooks) as session:
                 return session.calibration
         result = calibrate_bench(path, scenario=scenario, frequencies=more, **job.hooks)
-        return file_format.read(Path(result.file), Calibration)
+        return file_format.read(Path(result.file))
 
     desk.start(Job("calibrate", "Calibrating", work, path, scenario))
 
 
 def saved_calibration(path: Path) -> Calibration | None:
     file = read_bench_file(path).calibration
-    return file_format.read(file, Calibration) if file.is_file() else None
+    return file_format.read(file) if file.is_file() else None

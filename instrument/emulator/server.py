@@ -5,12 +5,13 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from random import Random
 from typing import Any
 
 from instrument.common.quantities import format_quantity
+from instrument.common.storage import write_atomically
 from instrument.emulator.faults import Fault, garble
 from instrument.emulator.lab import Lab, SupplyMoment
 from instrument.emulator.lineup import Mix, Rack
@@ -152,13 +153,9 @@ def serve(
     path = Path(bench_file_path)
     emulator = Emulator(bench, mix or Mix(), signs, timeout_s or _TIMEOUT_S)
     try:
-        draft = path.with_name(path.name + ".part")
         try:
-            draft.write_text(emulator.bench_file(), encoding="utf-8")
-            draft.replace(path)
+            write_atomically(path, emulator.bench_file())
         except OSError as error:
-            with suppress(OSError):
-                draft.unlink()
             raise InputError(f"The bench file cannot be written: {error.strerror}.", path) from None
         yield emulator
     finally:

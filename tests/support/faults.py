@@ -175,10 +175,10 @@ class Drill:
         result = json.loads(stored.read_text(encoding="utf-8")) if stored.exists() else None
         return Run(status, said.getvalue(), self._journal(), result)
 
-    def _read_once(self, path, kind, read=file_format.read):
+    def _read_once(self, path, read=file_format.read):
         """Equal calibration files share one object, whose tuner tables cost a third of a run."""
         if (content := path.read_bytes()) not in self._calibrations:
-            self._calibrations[content] = read(path, kind)
+            self._calibrations[content] = read(path)
         return self._calibrations[content]
 
     def _journal(self):

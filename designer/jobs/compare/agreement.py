@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from designer.runs.plain import plain
-from designer.runs.storage import FORMAT
+from designer.runs.result import FORMAT
 from instrument.common.arrays import Reals
+from instrument.common.json_codec import plain
 from instrument.common.quantities import format_quantity
 from instrument.common.units import db
 from instrument.rf.noise import noise_factor

@@ -6,18 +6,20 @@ as it is taken. What a killed worker left unread is read at the end by whoever g
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import optuna
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 
-from designer.runs.plain import plain, restore
-from designer.runs.storage import FORMAT
+from designer.jobs.explore.job import Base
+from designer.runs.journal import KEYS
+from instrument.common.json_codec import Schema, plain, restore
 from instrument.errors import InputError
 from instrument.interface.readings import Reading
 
+FORMAT = 1  # it is part of the study's name, so workers of two formats never share one
+_SCHEMA = Schema(KEYS | {Base: "setting note"})
 _LOCK_GRACE_S = 5  # a lock held for longer was left by a killed worker
 
 
@@ -57,11 +59,10 @@ class SharedStudy:
             cause = error.strerror if isinstance(error, OSError) else str(error).partition("\n")[0]
             raise InputError(f"The storage cannot be opened: {cause}", place="--storage") from None
 
-    def agreed(self, key: str) -> Any:
-        return self._study.user_attrs.get(key)
-
-    def agree(self, key: str, value: Any) -> None:
-        self._study.set_user_attr(key, plain(value))
+    def agree_on_base(self, find: Callable[[], Base | None]) -> Base | None:
+        if self._study.user_attrs.get("base") is None:
+            self._study.set_user_attr("base", plain(find(), _SCHEMA))
+        return restore(Base | None, self._study.user_attrs["base"], _SCHEMA)
 
     def enrol(self) -> int:
         """A number that sets this worker's random choices apart from the others'."""
@@ -78,13 +79,13 @@ class SharedStudy:
             self._study.tell(self._trial, 0.0)
 
     def store(self, point: int, reading: Reading) -> None:
-        self._trial.set_user_attr(str(point), json.dumps(plain(reading)))  # as text, it is never deep-copied
+        self._trial.set_user_attr(str(point), json.dumps(plain(reading, _SCHEMA)))  # text is not deep-copied
         self.readings[point] = reading
 
     def news(self) -> dict[int, Reading]:
         """What others have read since the last call."""
         news = {
-            int(point): restore(Reading, json.loads(text))
+            int(point): restore(Reading, json.loads(text), _SCHEMA)
             for trial in self._study.get_trials(deepcopy=False)
             for point, text in trial.user_attrs.items()
             if int(point) not in self.readings

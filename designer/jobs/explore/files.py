@@ -13,10 +13,10 @@ from designer.report.page import write_page
 from designer.report.plots.exploration import exploration_panels
 from designer.runs.exploration import Exploration
 from designer.runs.folder import prepare_folder
-from designer.runs.plain import plain
-from designer.runs.storage import FORMAT
+from designer.runs.result import FORMAT
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
+from instrument.common.json_codec import plain
 from instrument.common.safe import cell
 
 

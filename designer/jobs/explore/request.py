@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from designer.jobs.explore import plans
 from designer.jobs.explore.front import check_figures
 from designer.runs.inputs import fingerprint
-from designer.runs.plain import plain
 from designer.scenario.checks import check_for_design, is_linear
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, SpecLine
 from designer.search.goal import WHOLE_AMPLIFIER_LINES
 from designer.search.history import ON_REQUEST
+from instrument.common.json_codec import plain
 from instrument.common.names import listed, quoted, suggest
 from instrument.common.quantities import format_quantity
 from instrument.errors import InputError

@@ -18,7 +18,6 @@ from designer.progress import Event, Progress, silent
 from designer.runs.exploration import Exploration
 from designer.runs.folder import JOURNAL
 from designer.runs.journal import Entry, Journal
-from designer.runs.plain import restore
 from designer.scenario.checks import without_idle_bias
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
@@ -132,9 +131,7 @@ def _shared(
     from designer.jobs.explore.workers import helpers, shared_readings
 
     study = SharedStudy(storage, request.mark)
-    if study.agreed("base") is None:
-        study.agree("base", find_base(opened.rig, request, progress))
-    base = restore(Base | None, study.agreed("base"))
+    base = study.agree_on_base(lambda: find_base(opened.rig, request, progress))
     job = job_for(opened.rig, request, base, study.enrol())
     others_at_work = stack.enter_context(helpers(workers - 1, request, base, storage, calibration))
     return base, job, shared_readings(job, study, others_at_work)

@@ -10,7 +10,6 @@ from designer.report import tables
 from designer.report.markup import Html, notes, quiet, tiles
 from designer.report.plots import bench as plots
 from designer.report.text import column_text, hertz_text, label_and_unit
-from designer.runs.plain import plain
 from designer.runs.points import measured_point
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
@@ -18,6 +17,7 @@ from designer.ui.app_state import Desk
 from designer.ui.manual import KNOBS, ManualJob, as_touchstone, defaults, setting_of
 from designer.ui.views import job_status
 from designer.ui.widgets import action, choice_field, clickable, download, html, text_field
+from instrument.common.json_codec import plain
 from instrument.common.quantities import parse_reflection
 from instrument.errors import InputError
 from instrument.interface.readings import Method, Setting

@@ -1,95 +1,110 @@
-"""Frozen dataclasses to versioned JSON and back. Reading checks every value against its annotation."""
+"""What a calibration holds, and its file: schema, version and checksum."""
 
-import dataclasses
 import hashlib
 import json
-import os
-import types
-import typing
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
 
-import numpy as np
-
+from instrument.analyzer.calibration.phase_reference import Markers, Pair
+from instrument.analyzer.calibration.power import SourceLevels
+from instrument.analyzer.calibration.span import Sweep
+from instrument.analyzer.correction.terms import UncertainTerms
+from instrument.analyzer.receivers.detector import Detector
+from instrument.analyzer.receivers.receiver_setup import Station, Steadiness
+from instrument.analyzer.receivers.receivers import ReceiverNoise
+from instrument.analyzer.tuners.map import TunerMap
+from instrument.analyzer.tuners.model import TunerModel
 from instrument.common.files import read_text
+from instrument.common.json_codec import Schema, plain, restore
+from instrument.common.quantities import format_quantity
+from instrument.common.storage import check_format, write_atomically
 from instrument.errors import InputError
 
 FORMAT = 1
 _KIND = "loadsmith calibration"
-T = TypeVar("T")
+_SAME_FREQUENCY = 1e-9
 
 
-def write(path: Path, value: object) -> None:
-    body = _plain(value)
-    document = {"kind": _KIND, "format": FORMAT, "checksum": _checksum(body), "calibration": body}
-    draft = path.with_name(path.name + ".part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(json.dumps(document, separators=(",", ":")), encoding="utf-8")
-        os.replace(draft, path)
-    except OSError as error:
-        raise InputError(f"The calibration cannot be written: {error.strerror}.", path) from error
+@dataclass(frozen=True)
+class CalibratedPoint:
+    station: Station
+    terms: UncertainTerms
+    tuners: tuple[TunerMap, TunerMap]
+    markers: Markers
+    levels: SourceLevels
+    meter_gain: float | None  # see `RawSurvey.meter_gain`; None with no power meter
+    sweep: Sweep | None  # an oscillator's
 
 
-def read(path: Path, cls: type[T]) -> T:
+@dataclass(frozen=True)
+class Calibration:
+    identity: str
+    rest: Pair
+    fixture: str  # the way that served: "match", "lines", "files" or "none"
+    standard_ohm: float
+    points: tuple[CalibratedPoint, ...]
+    residuals: dict[str, float]  # the worst over the frequencies, as reflections
+    warnings: tuple[str, ...]
+    # The guard's count of readings when it was made. None where the phases have moved on, as once saved.
+    made_at: int | None = None
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return tuple(point.station.frequency_hz for point in self.points)
+
+    def at(self, hertz: float, file: Path | None = None) -> CalibratedPoint:
+        for point in self.points:
+            if math.isclose(point.station.frequency_hz, hertz, rel_tol=_SAME_FREQUENCY):
+                return point
+        known = ", ".join(format_quantity(each, "Hz") for each in self.frequencies_hz)
+        raise InputError(
+            f"The calibration is for {known}, and not for {format_quantity(hertz, 'Hz')}. Calibrate again.",
+            file,
+        )
+
+    def save(self, path: str | Path) -> None:
+        path, body = Path(path), plain(replace(self, made_at=None), _SCHEMA)
+        document = {"kind": _KIND, "format": FORMAT, "checksum": _checksum(body), "calibration": body}
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, json.dumps(document, separators=(",", ":")))
+        except OSError as error:
+            raise InputError(f"The calibration cannot be written: {error.strerror}.", path) from error
+
+
+# These keys are on users' disks. When a field is renamed, its key stays: write `key=new_name`.
+_KEYS: dict[type, str] = {
+    Calibration: "identity rest fixture standard_ohm points residuals warnings made_at",
+    CalibratedPoint: "station terms tuners markers levels meter_gain sweep",
+    Station: "frequency_hz level_dbm detectors noises steadiness offset_hz",
+    Detector: "references phase_errors_rad droop_per_w zero_w floor_w noise range_error",
+    ReceiverNoise: "noise floor",
+    Steadiness: "jitter_rad drift_rad sides_jump references_jump",
+    UncertainTerms: "best spread",
+    TunerMap: "model knots whole_steps error",
+    TunerModel: "series core",
+    Markers: "controls reflections transmissions turn_sigma_rad",
+    SourceLevels: "set_dbm true_dbm",
+    Sweep: "middle_hz reach_hz turns parabolas spread",
+}
+_SCHEMA = Schema(_KEYS, exact=True)
+
+
+def read(path: Path) -> Calibration:
     try:
         document = json.loads(read_text(path))
     except (ValueError, RecursionError) as error:
         raise InputError("This is not a saved calibration, or it has been cut short.", path) from error
     if not isinstance(document, dict) or document.get("kind") != _KIND:
         raise InputError("This is not a saved calibration.", path)
-    if document.get("format") != FORMAT:
-        cause = f"It has format {document.get('format')!r:.20}; this loadsmith reads format {FORMAT}."
-        raise InputError(cause, path)
-    damaged = InputError("This calibration has been edited or damaged. Calibrate again.", path)
-    if document.get("checksum") != _checksum(document.get("calibration")):
-        raise damaged
-    try:
-        return typing.cast(T, _typed(document["calibration"], cls))
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise damaged from error
+    check_format(document, FORMAT, path)
+    with suppress(ValueError):
+        if document.get("checksum") == _checksum(body := document.get("calibration")):
+            return restore(Calibration, body, _SCHEMA)
+    raise InputError("This calibration has been edited or damaged. Calibrate again.", path)
 
 
 def _checksum(body: object) -> str:
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
-    if isinstance(value, np.ndarray | complex):
-        array = np.asarray(value)
-        return (
-            {"re": array.real.tolist(), "im": array.imag.tolist()}
-            if np.iscomplexobj(array)
-            else array.tolist()
-        )
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _typed(value: Any, hint: Any) -> Any:
-    origin, parts = typing.get_origin(hint), typing.get_args(hint)
-    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        hints = typing.get_type_hints(hint)
-        return hint(
-            **{field.name: _typed(value[field.name], hints[field.name]) for field in dataclasses.fields(hint)}
-        )
-    if origin is types.UnionType:
-        return None if value is None else _typed(value, parts[0])
-    if origin is tuple:
-        each = parts[:1] * len(value) if parts[-1] is Ellipsis else parts
-        return tuple(_typed(item, part) for item, part in zip(value, each, strict=True))
-    if origin is dict:
-        return {key: _typed(item, parts[1]) for key, item in value.items()}
-    if origin is np.ndarray or hint is complex:
-        array = (
-            np.array(value["re"]) + 1j * np.array(value["im"])
-            if isinstance(value, dict)
-            else np.array(value, float)
-        )
-        return complex(array) if hint is complex else array
-    return hint(value)

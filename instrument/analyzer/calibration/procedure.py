@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from instrument.analyzer.calibration import file_format, kit, phase_reference, power
+from instrument.analyzer.calibration.file_format import CalibratedPoint, Calibration
 from instrument.analyzer.calibration.phase_reference import Markers, Pair
 from instrument.analyzer.calibration.power import SourceLevels
 from instrument.analyzer.calibration.span import Sweep, stations_about
@@ -38,52 +39,10 @@ from instrument.safety.guard import Guard
 
 Tables = Sequence[TunerMap | None]  # each tuner's own map, if it came with one
 _ROUGH_MAP, _USELESS_MAP = 0.02, 0.1
-_SAME_FREQUENCY = 1e-9
 _NO_POWER_METER = (
     "With no power meter, powers rest on the input source's set level, and leave out the loss of the "
     "input tuner at rest. Gains do not depend on it."
 )
-
-
-@dataclass(frozen=True)
-class CalibratedPoint:
-    station: Station
-    terms: UncertainTerms
-    tuners: tuple[TunerMap, TunerMap]
-    markers: Markers
-    levels: SourceLevels
-    meter_gain: float | None  # see `RawSurvey.meter_gain`; None with no power meter
-    sweep: Sweep | None  # an oscillator's
-
-
-@dataclass(frozen=True)
-class Calibration:
-    identity: str
-    rest: Pair
-    fixture: str  # the way that served: "match", "lines", "files" or "none"
-    standard_ohm: float
-    points: tuple[CalibratedPoint, ...]
-    residuals: dict[str, float]  # the worst over the frequencies, as reflections
-    warnings: tuple[str, ...]
-    # The guard's count of readings when it was made. None where the phases have moved on, as once saved.
-    made_at: int | None = None
-
-    @property
-    def frequencies_hz(self) -> tuple[float, ...]:
-        return tuple(point.station.frequency_hz for point in self.points)
-
-    def at(self, hertz: float, file: Path | None = None) -> CalibratedPoint:
-        for point in self.points:
-            if math.isclose(point.station.frequency_hz, hertz, rel_tol=_SAME_FREQUENCY):
-                return point
-        known = ", ".join(format_quantity(each, "Hz") for each in self.frequencies_hz)
-        raise InputError(
-            f"The calibration is for {known}, and not for {format_quantity(hertz, 'Hz')}. Calibrate again.",
-            file,
-        )
-
-    def save(self, path: str | Path) -> None:
-        file_format.write(Path(path), replace(self, made_at=None))
 
 
 def load_calibration(
@@ -94,7 +53,7 @@ def load_calibration(
 ) -> Calibration:
     """A saved calibration, refused unless it is for this bench, these frequencies and this fixture."""
     path = Path(path)
-    calibration = file_format.read(path, Calibration)
+    calibration = file_format.read(path)
     if calibration.identity != info.identity:
         cause = f"This calibration is for another bench ({calibration.identity}), not for {info.identity}."
         raise InputError(cause, path)
