@@ -12,6 +12,7 @@ from instrument.common.units import dbm
 from instrument.errors import BenchFault, InputError
 from instrument.interface.bench import Bench, BenchInfo, Meter, Operator, Side
 from instrument.simulated.bench import SimulatedBench
+from instrument.simulated.mount import Mount
 
 _METERS_FOR_LINE = {
     **dict.fromkeys(("output_power", "efficiency", "dc_efficiency", "compression"), (Meter.POWER,)),
@@ -102,5 +103,8 @@ def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedB
     options = dataclasses.replace(options, **raised)  # type: ignore[arg-type]
     if scenario.kind == "oscillator":
         options = fitted_for_oscillator(scenario, device, options)
-    mounted = mount(device.model, scenario.device.input_feed_ohm, scenario.kind != "oscillator")
-    return SimulatedBench(mounted, scenario.frequencies_hz, options, seed)
+    return SimulatedBench(mounted_for(scenario, device.model), scenario.frequencies_hz, options, seed)
+
+
+def mounted_for(scenario: Scenario, model: object) -> Mount:
+    return mount(model, scenario.device.input_feed_ohm, scenario.kind != "oscillator")

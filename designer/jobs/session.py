@@ -9,16 +9,20 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from designer.device.load import Device, load_device
-from designer.jobs.bench_selection import check_bench_file, check_reach, no_operator, open_bench
+from designer.engine.measured import MeasuredStage
+from designer.engine.stage import Stage
+from designer.jobs.bench_selection import check_bench_file, check_reach, mounted_for, no_operator, open_bench
 from designer.jobs.interrupts import ending_as_interrupt, uninterrupted
 from designer.matching.bias import bench_feed
 from designer.progress import Event, Progress, silent
 from designer.scenario.model import Scenario
 from instrument.analyzer.calibration.procedure import Calibration, calibrate, load_calibration
+from instrument.analyzer.rigs.meters import Feed
 from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.errors import InputError
-from instrument.interface.bench import Operator
+from instrument.interface.bench import Bench, Operator
 from instrument.safety.guard import Guard
+from instrument.simulated.bench import SimulatedBench
 
 
 def never() -> bool:
@@ -35,6 +39,7 @@ class Session:
     guard: Guard
     progress: Progress
     saved: Calibration | None
+    instruments: Bench | None = None
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -48,12 +53,31 @@ class Session:
 
     @cached_property
     def rig(self) -> CalibratedRig:
+        return self._rig(bench_feed(self.scenario, self.device))
+
+    @property
+    def simulated_here(self) -> bool:
+        """Whether this is the built-in simulated bench. An emulator's is reached only through VISA."""
+        return isinstance(self.instruments, SimulatedBench)
+
+    def remounted(self, model: Stage | MeasuredStage, feed: Feed | None) -> CalibratedRig:
+        """The rig with another model in the simulated bench. It replaces `rig`; earlier ones are void.
+
+        The calibration, the limits and the bias plan stay as they are.
+        """
+        assert isinstance(self.instruments, SimulatedBench)
+        self.guard.change_device()
+        self.instruments.remount(mounted_for(self.scenario, model))
+        self.rig = self._rig(feed)
+        return self.rig
+
+    def _rig(self, feed: Feed | None) -> CalibratedRig:
         phase_noise = self.scenario.line("phase_noise")
         return CalibratedRig(
             self.guard,
             self.calibration,
             self.scenario.measurement,
-            feed=bench_feed(self.scenario, self.device),
+            feed=feed,
             phase_noise_offset_hz=phase_noise.offset_hz if phase_noise else None,
         )
 
@@ -95,7 +119,7 @@ def open_session(
                     saved = load_calibration(labs_own, *fit_for)
                 except InputError as error:
                     progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
-            yield Session(scenario, device, guard, progress, saved)
+            yield Session(scenario, device, guard, progress, saved, instruments)
         finally:
             with uninterrupted():
                 try:

@@ -155,6 +155,12 @@ class Guard:
             self._supplies.cut_off()
         self.rf_off()
 
+    def change_device(self) -> None:
+        """Shut down, and forget the way to the old device's bias: another may conduct sooner."""
+        self.shutdown()
+        if self.plan:
+            self._supplies = Supplies(self._bench, self.limits, self.plan, self.read_supply)
+
     def shutdown(self) -> None:
         if self._known_off:
             return

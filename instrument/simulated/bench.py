@@ -130,6 +130,11 @@ class SimulatedBench:
         slip = complex(self._chance.gauss(0, spread), self._chance.gauss(0, spread))
         self._state.tune(side, Tuning(tuning.tuner, tuning.design_hz, controls, slip))
 
+    def remount(self, device: Any) -> None:
+        """Put another device in the fixture."""
+        self._state.device = as_mount(device)
+        self._state.connect(self.connection)
+
     def fit_tuner(self, side: Side, tuner: TunerLike) -> None:
         """Put another kind of tuner in the place of the built-in one."""
         self._state.tune(side, replace(self._state.tunings[side], tuner=tuner))
