@@ -11,10 +11,11 @@ import numpy as np
 from cmaes import CMA
 
 from designer.progress import silent
+from designer.scenario.figures import ON_REQUEST
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine
 from designer.search.goal import Goal, regeneration
-from designer.search.history import ON_REQUEST, Logbook
+from designer.search.history import Logbook
 from designer.search.point import ModelSearch
 from designer.search.space import DIMENSIONS, Space
 from instrument.common.arrays import Reals

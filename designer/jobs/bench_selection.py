@@ -14,13 +14,6 @@ from instrument.interface.bench import Bench, BenchInfo, Meter, Operator, Side
 from instrument.simulated.bench import SimulatedBench
 from instrument.simulated.mount import Mount
 
-_METERS_FOR_LINE = {
-    **dict.fromkeys(("output_power", "efficiency", "dc_efficiency", "compression"), (Meter.POWER,)),
-    **dict.fromkeys(("harmonics", "frequency"), (Meter.POWER, Meter.SPECTRUM)),
-    "noise_figure": (Meter.NOISE,),
-    "phase_noise": (Meter.SPECTRUM,),
-}
-
 
 def no_operator(instruction: str) -> None:
     raise BenchFault(f"The bench needs an operator, and this job has none. The step is: {instruction}")
@@ -36,7 +29,7 @@ def check_bench_file(scenario: Scenario, device: Device, path: Path | None) -> P
     from instrument.visa.config.bench_file import read_bench_file
 
     lab = read_bench_file(path)
-    needed = {meter: line.name for line in scenario.spec for meter in _METERS_FOR_LINE.get(line.name, ())}
+    needed = {meter: line.name for line in scenario.spec for meter in line.figure.meters}
     if device.bias_plan is not None:
         needed[Meter.SUPPLIES] = "the device's bias"
     if not {Meter.BRIDGES, Meter.WAVE_RECEIVERS} & set(lab.meters):

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designer.scenario.spec import SpecLine
-from designer.search.goal import WHOLE_AMPLIFIER_LINES
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.readings import Reading
 
@@ -69,7 +68,7 @@ class Exploration:
         """Each row's worst margin against the spec, weighed as decibels. NaN where it has no figures."""
         worst = np.where([bool(r.rejected) for r in self.readings], np.nan, np.inf)
         for line in self.spec:
-            if line.name not in WHOLE_AMPLIFIER_LINES:
+            if line.figure.in_one_reading:
                 values = self.column(line.figure.key)
                 if line.min is not None:
                     worst = np.minimum(worst, (values - line.min) / line.scale)

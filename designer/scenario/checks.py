@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 
+from designer.scenario.figures import FIGURES
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
 from instrument.common.quantities import format_quantity
 from instrument.errors import InputError
 from instrument.rf.touchstone import is_touchstone, read_touchstone
-
-_NEED_A_CARD = ("output_power", "efficiency", "dc_efficiency", "compression", "harmonics")
 
 
 def is_linear(scenario: Scenario) -> bool:
@@ -78,7 +77,7 @@ def _check_data_holds_spec(scenario: Scenario) -> None:
     asked = {line.name: f"spec.{line.name}" for line in scenario.spec}
     goals = {search.maximise: "search.maximise", search.minimise: "search.minimise"}
     for name, key in (goals | asked).items():
-        if name in _NEED_A_CARD:
+        if name and FIGURES[name].needs_card:
             raise blame(scenario, key, f"{name} {lack}")
         if name == "noise_figure":
             data = read_touchstone(file, ports=2)

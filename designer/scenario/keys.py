@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from designer.scenario.figures import FIGURES, GOALS, KINDS
 from designer.scenario.matching import MatchingOptions
-from designer.scenario.spec import FIGURES
 from instrument.common.option import Option
 from instrument.common.option_table import declared
 from instrument.errors import InputError
@@ -18,7 +18,6 @@ from instrument.interface.simulation_options import SimulationOptions
 
 FORMAT = 1
 MAX_POINTS = 201
-KINDS = ("amplifier", "oscillator")
 ROLES = ("output", "input", "common", "open")
 OPTION_TABLES = {
     "matching": MatchingOptions,
@@ -27,7 +26,10 @@ OPTION_TABLES = {
 }
 
 # range: one value, or { min, max }. limit: a table of min, max or both.
-Shape = Literal["text", "choice", "file", "flag", "count", "quantity", "range", "limit", "frequency", "pins"]
+Shape = Literal[
+    "text", "choice", "file", "flag", "count", "quantity", "range", "limit", "frequency", "pins", "rejection"
+]
+_LINE_SHAPES: dict[str, Shape] = {"frequency": "frequency", "stability": "choice", "rejection": "rejection"}
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,12 @@ def _key(path: str, shape: Shape, help: str, default: Any = None, label: str = "
     return Key(path, label, shape, Option(help, **rules), default, kinds)
 
 
-def _line(name: str, help: str, low: float, high: float, kinds: tuple[str, ...] = ("amplifier",)) -> Key:
-    figure = FIGURES[name]
-    return Key(f"spec.{name}", figure.label, "limit", Option(help, figure.unit, low, high), kinds=kinds)
+def _line(name: str) -> Key:
+    figure, shape = FIGURES[name], _LINE_SHAPES.get(name, "limit")
+    option = Option(figure.help, figure.unit, *figure.span)
+    if name == "stability":
+        option = Option(figure.help, choices=("unconditional",))
+    return Key(f"spec.{name}", figure.label.removesuffix(" μ"), shape, option, kinds=figure.kinds)
 
 
 def _amount(path: str, shape: Shape, help: str, unit: str, low: float, high: float, **more: Any) -> Key:
@@ -75,33 +80,12 @@ def _options(cls: Any, place: str) -> Iterator[Key]:
             yield Key(f"{place}.{name}", _label(name), shape, option, default)
 
 
-# A goal must be a figure of one reading.
-_GOALS = tuple(name for name in FIGURES if name not in ("frequency", "gain_flatness", "stability"))
 _DECLARED = (
     _key("format", "count", "The version of the file's format", FORMAT, minimum=1),
     _key("name", "text", "A title for reports. The default is the file's name"),
     _key("kind", "choice", "What to design", "amplifier", choices=KINDS),
-    _amount(
-        "spec.frequency", "frequency", "One frequency, a band, or an oscillator's window", "Hz", 1e5, 1e12
-    ),
-    _line("gain", "Transducer gain", -100, 100),
-    _line("output_power", "Power into the load at the fundamental", -150, 80, KINDS),
-    _line("noise_figure", "Small-signal, at the working bias and source, 290 K", 0, 100),
-    _line("efficiency", "Power-added; for an oscillator, output over DC power", 0, 100, KINDS),
-    _line("dc_efficiency", "Output over DC power", 0, 100, KINDS),
-    _line("compression", "How far the gain is below its small-signal value", -30, 60),
-    _line("harmonics", "The strongest harmonic against the fundamental, so negative", -200, 0, KINDS),
-    _line("gain_flatness", "Highest less lowest gain across the band", 0, 100),
-    _line("input_return_loss", "Positive: 10 dB is a reflection of 0.32", 0, 100),
-    _line("output_return_loss", "Positive, like the input's", 0, 100),
-    _key(
-        "spec.stability",
-        "choice",
-        "Ask for stability with any passive source and load",
-        choices=("unconditional",),
-        kinds=("amplifier",),
-    ),
-    _line("phase_noise", "Single-sideband, at the `offset` given beside it", -250, 0, ("oscillator",)),
+    *map(_line, FIGURES),
+    _amount("spec.temperature", "limit", "Every line must hold across it", "C", -200, 300),
     _key("device.file", "file", "A SPICE or Touchstone file. Optional on a real bench"),
     _key("device.part", "text", "The subcircuit or model, where the file holds several"),
     _key(
@@ -141,8 +125,8 @@ _DECLARED = (
     _key(
         "search.budget", "count", "Measurements at most, for each frequency", 300, minimum=1, maximum=100_000
     ),
-    _key("search.maximise", "choice", "A figure to go on raising once the spec is met", choices=_GOALS),
-    _key("search.minimise", "choice", "A figure to go on lowering once the spec is met", choices=_GOALS),
+    _key("search.maximise", "choice", "A figure to go on raising once the spec is met", choices=GOALS),
+    _key("search.minimise", "choice", "A figure to go on lowering once the spec is met", choices=GOALS),
     _amount("limits.output_current", "quantity", "DC, as a magnitude", "A", 1e-9, 100),
     _amount("limits.input_current", "quantity", "DC, as a magnitude", "A", 1e-9, 100),
     _amount("limits.dissipation", "quantity", "DC power + RF in − RF out", "W", 1e-9, 1e4),

@@ -18,6 +18,7 @@ from designer.scenario.tables import (
     read_limits,
     read_search,
     read_spec,
+    read_temperature,
     refuse,
     table_of,
 )
@@ -115,14 +116,16 @@ def _read(document: dict[str, Any], folder: Path, file: Path | None, confined: b
         for name, cls in OPTION_TABLES.items()
     }
     title = read_key("name", top) or (file.stem if file else "Untitled")
+    device = read_device(top.get("device", {}), folder, confined)
     scenario = Scenario(
         name=one_line(unicodedata.normalize("NFC", title)),
         kind=kind,
         frequencies_hz=frequencies,
         spec=spec,
-        device=read_device(top.get("device", {}), folder, confined),
+        device=device,
         search=read_search(top.get("search", {}), kind),
         limits=read_limits(top.get("limits", {})),
+        temperature_c=read_temperature(top.get("spec", {}), device.temperature_c),
         path=file,
         document=document,
         **options,

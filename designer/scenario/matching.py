@@ -31,7 +31,7 @@ class Substrate:
 @dataclass(frozen=True)
 class MatchingOptions:
     technology: str = option("lumped", "What the networks are made of", choices=("lumped", "microstrip"))
-    supply: float | None = option(None, "Bias from this one supply, through resistors", unit="V")
+    supply: float | None = option(None, "Bias from this one supply", unit="V")
     candidate: int = option(1, "Which of the ranked candidates to export", minimum=1, maximum=5)
     series: str = option(
         "E24", "The values that parts come in", choices=("E6", "E12", "E24", "E48", "E96", "none")
@@ -46,6 +46,11 @@ class MatchingOptions:
         4, "Most matching elements a side, besides bias and damping parts", minimum=1, maximum=6
     )
     substrate: Substrate | None = option(None, "The board, for microstrip")
+    connector_impedance: float = option(
+        50.0, "Of the finished circuit's source and load", unit="ohm", minimum=1.0, maximum=2000.0
+    )
+    stages: int = option(1, "Most transistors, in cascade or cascode", minimum=1, maximum=2)
+    bias: str = option("auto", "How one supply sets the bias", choices=("auto", "resistors", "active"))
 
     def chosen(self, ranked: Sequence[T]) -> T:
         """The candidate that was asked for, or the last where there are fewer."""

@@ -53,6 +53,7 @@ class Scenario:
     overridden: tuple[str, ...] = field(default=(), compare=False)  # dotted keys that `--set` gave
     # The file's tables with overrides applied: what a run folder keeps, and the app edits.
     document: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    temperature_c: Range | None = None  # every line must hold across it
 
     def line(self, name: str) -> SpecLine | None:
         return next((line for line in self.spec if line.name == name), None)

@@ -108,6 +108,8 @@ def _put(document: dict[str, Any], path: str, value: object) -> None:
     table = document
     for depth, name in enumerate(tables, 1):
         inner = table.get(name)
+        if isinstance(inner, list) and len(inner) == 1 and isinstance(inner[0], Mapping):
+            inner = table[name] = tidied(inner[0])
         if not isinstance(inner, dict):
             if value is None:
                 return

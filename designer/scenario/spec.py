@@ -3,31 +3,33 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designer.scenario.figures import FIGURES as FIGURES
+from designer.scenario.figures import LIMIT_SCALE, Figure
+from instrument.interface.limits import LIMITED_FIGURES, Limits
+
+FAR_OUT = 300.0  # weighed decibels by which a missing figure fails
 
 
 @dataclass(frozen=True)
-class Figure:
-    key: str  # its name among a point's figures
-    label: str
-    unit: str
-    scale: float = 1.0  # this much of it weighs as one decibel
+class Bound:
+    """One side of a spec line, or one of the device's limits."""
 
+    name: str
+    key: str
+    limit: float
+    sign: int  # +1 for a minimum
+    scale: float
+    binding: bool = True  # False for a figure that is only to be kept as good as can be
+    wanted: float = 0.0  # the margin to aim for, in weighed decibels
+    at_hz: float | None = None  # of rejection
 
-FIGURES = {
-    "frequency": Figure("frequency_hz", "Frequency", "Hz"),
-    "gain": Figure("gain_db", "Gain", "dB"),
-    "output_power": Figure("output_power_dbm", "Output power", "dBm"),
-    "noise_figure": Figure("noise_figure_db", "Noise figure", "dB", 0.5),
-    "efficiency": Figure("efficiency_pct", "Efficiency", "%", 6.0),
-    "dc_efficiency": Figure("dc_efficiency_pct", "DC efficiency", "%", 6.0),
-    "compression": Figure("compression_db", "Compression", "dB"),
-    "harmonics": Figure("harmonics_dbc", "Harmonics", "dBc", 3.0),
-    "gain_flatness": Figure("gain_flatness_db", "Gain flatness", "dB"),
-    "input_return_loss": Figure("input_return_loss_db", "Input return loss", "dB", 3.0),
-    "output_return_loss": Figure("output_return_loss_db", "Output return loss", "dB", 3.0),
-    "stability": Figure("stability_mu", "Stability μ", "", 0.1),
-    "phase_noise": Figure("phase_noise_dbc_hz", "Phase noise", "dBc/Hz", 2.0),
-}
+    def margin(self, figures: Mapping[str, Any]) -> Any:
+        """In weighed decibels, for numbers or arrays. Negative is outside, and a missing figure far out."""
+        return np.fmax((figures.get(self.key, np.nan) - self.limit) * (self.sign / self.scale), -FAR_OUT)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class SpecLine:
     min: float | None = None
     max: float | None = None
     offset_hz: float | None = None  # of phase noise
+    at_hz: float | None = None  # of rejection
 
     @property
     def figure(self) -> Figure:
@@ -45,9 +48,15 @@ class SpecLine:
 
     @property
     def scale(self) -> float:
-        if self.name == "frequency":
-            return 0.002 * (self.min or self.max or 1.0)
-        return self.figure.scale
+        return self.figure.scale * ((self.min or self.max or 1.0) if self.figure.relative else 1.0)
+
+    @property
+    def bounds(self) -> list[Bound]:
+        return [
+            Bound(self.name, self.figure.key, limit, sign, self.scale, at_hz=self.at_hz)
+            for limit, sign in ((self.min, 1), (self.max, -1))
+            if limit is not None
+        ]
 
     def margin(self, value: float | None) -> float:
         """How far inside its limits the value is, in the line's unit. Negative is outside."""
@@ -57,6 +66,27 @@ class SpecLine:
             math.inf if self.min is None else value - self.min,
             math.inf if self.max is None else self.max - value,
         )
+
+
+def bounds_of(lines: Iterable[SpecLine], limits: Limits | None = None) -> list[Bound]:
+    """Each side of each line, and then each of the device's upper limits that is given."""
+    given = ((name, key, getattr(limits, name, None)) for name, key in LIMITED_FIGURES.items())
+    upper = [Bound(name, key, limit, -1, LIMIT_SCALE * limit) for name, key, limit in given if limit]
+    return [bound for line in lines for bound in line.bounds] + upper
+
+
+def least_margins(bounds: Iterable[Bound], figures: Mapping[str, Any]) -> dict[str, Any]:
+    """By name, the worst margin along the last axis, of the binding bounds whose figure is there."""
+    found: dict[str, Any] = {}
+    for bound in bounds:
+        if bound.binding and bound.key in figures:
+            least = np.atleast_1d(bound.margin(figures)).min(axis=-1)
+            found[bound.name] = np.minimum(found.get(bound.name, np.inf), least)
+    return found
+
+
+def single_reading_lines(lines: Iterable[SpecLine]) -> list[SpecLine]:
+    return [line for line in lines if line.figure.in_one_reading]
 
 
 @dataclass(frozen=True)
@@ -86,6 +116,8 @@ class Verdict:
         }
         if line.offset_hz is not None:
             row["offset_hz"] = line.offset_hz
+        if line.at_hz is not None:
+            row["at_hz"] = line.at_hz
         return row
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from designer.scenario.keys import KEYS, MAX_POINTS, names_in
 from designer.scenario.model import DeviceTable, SearchTable
-from designer.scenario.spec import SpecLine
+from designer.scenario.spec import FIGURES, SpecLine
 from instrument.common.names import nearest, quoted
 from instrument.common.option import Option
 from instrument.common.option_table import at_key, dotted, known_keys, read_value
@@ -21,9 +21,7 @@ _TYPES = {"count": int, "quantity": float, "file": Path}
 _POINTS = Option("Points in a band", minimum=2, maximum=MAX_POINTS)
 _OFFSET = Option("From the carrier", "Hz", 1.0, 1e9)
 _SIGN_HINTS = {
-    "spec.harmonics": 'Harmonics are below the carrier, as in { max = "-30 dBc" }.',
-    "spec.input_return_loss": 'Return loss is positive, as in { min = "10 dB" }.',
-    "spec.output_return_loss": 'Return loss is positive, as in { min = "10 dB" }.',
+    **{f"spec.{name}": figure.sign_hint for name, figure in FIGURES.items() if figure.sign_hint},
     "search.quiescent_current": "Currents are magnitudes, for a PNP too.",
     "limits.output_current": "Currents are magnitudes, for a PNP too.",
 }
@@ -108,11 +106,40 @@ def read_spec(raw: object, kind: str) -> tuple[tuple[float, ...], tuple[SpecLine
     if "frequency" not in table:
         raise refuse("spec.frequency", 'it is missing. Write frequency = "1.8 GHz" or the like under [spec].')
     frequency = table.pop("frequency")
-    lines = [_line(name, table) for name in table]
+    lines = [_line(name, table) for name in table if name not in ("temperature", "rejection")]
     if kind == "oscillator" and isinstance(frequency, Mapping):
         window = _range("spec.frequency", frequency)
         return (window.middle,), (SpecLine("frequency", window.min, window.max), *lines)
-    return _frequencies(frequency), tuple(lines)
+    band = _frequencies(frequency)
+    # A list of frequencies is no band: a dual-band amplifier may reject what lies between.
+    spans = [(one, one) for one in band] if isinstance(frequency, list | tuple) else [(band[0], band[-1])]
+    return band, (*lines, *_rejections(table.get("rejection", []), spans))
+
+
+def read_temperature(raw: object, device_c: float) -> Range | None:
+    """From `[spec]`. One end alone reaches to the device's own temperature."""
+    if (given := table_of(raw, "spec").get("temperature")) is None:
+        return None
+    ends = _ends("spec.temperature", given)
+    return Range(*sorted(device_c if end is None else end for end in ends))
+
+
+def _rejections(raw: object, band: list[tuple[float, float]]) -> list[SpecLine]:
+    path, example = "spec.rejection", '{ frequency = "900 MHz", min = "20 dB" }'
+    lines: dict[float, SpecLine] = {}
+    for entry in raw if isinstance(raw, list | tuple) else [raw]:
+        table = known_keys(entry, ("frequency", "min"), None, path) if isinstance(entry, Mapping) else {}
+        if len(table) < 2:
+            raise refuse(path, f"each entry needs a frequency and a min, as in {example}.")
+        with at_key(None, f"{path}.frequency"):
+            hertz = read_value(table["frequency"], float, KEYS["spec.frequency"].option)
+        if hertz in lines or any(low <= hertz <= high for low, high in band):
+            fault = "is given twice" if hertz in lines else "lies in the band that is to be amplified"
+            raise refuse(path, f"{format_quantity(hertz, 'Hz', 9)} {fault}.")
+        lines[hertz] = SpecLine("rejection", _amount(path, table["min"], "min"), at_hz=hertz)
+    if len(lines) > MAX_POINTS:
+        raise refuse(path, f"a list holds at most {MAX_POINTS} frequencies.")
+    return list(lines.values())
 
 
 def _line(name: str, table: Mapping[str, Any]) -> SpecLine:

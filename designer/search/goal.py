@@ -7,24 +7,12 @@ from typing import Any
 import numpy as np
 
 from designer.scenario.model import Scenario
-from designer.scenario.spec import FIGURES, SpecLine
+from designer.scenario.spec import FIGURES, Bound, SpecLine, single_reading_lines
 from designer.search.space import States
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.readings import Reading
 from instrument.rf.twoport import gamma_in, gamma_out
 
-# A single point on a bench cannot answer these. Flatness becomes a window on each point's gain.
-WHOLE_AMPLIFIER_LINES = ("gain_flatness", "stability")
-# The margin to leave for the networks, in each line's unit: above its minimum, or below its maximum.
-_ABOVE = {
-    "gain": 0.8,
-    "output_power": 0.45,
-    "efficiency": 3.5,
-    "dc_efficiency": 3.5,
-    "input_return_loss": 2.0,
-    "output_return_loss": 2.0,
-}
-_BELOW = {"noise_figure": 0.25, "compression": 0.25, "harmonics": 1.5}
 _DAMPING_DB = 2.0  # more gain, where the amplifier must be damped until it is unconditionally stable
 _CLEAR = 0.05  # weighed decibels that keep a pass clear of meter noise
 _COMFORT = 0.12  # a decibel of margin is worth about twice this, against 1 for a decibel of shortfall
@@ -36,25 +24,8 @@ _TURN = 0.5  # radians that a short network turns its reflection by, as frequenc
 _LEEWAY = 0.6  # and how far a longer one can steer it from there
 
 
-@dataclass(frozen=True)
-class Bound:
-    """One side of a spec line."""
-
-    name: str
-    key: str
-    limit: float
-    sign: int  # +1 for a minimum
-    scale: float
-    wanted: float  # the margin to aim for, in weighed decibels
-
-    def margin(self, figures: Mapping[str, Any]) -> Any:
-        """In weighed decibels. A missing figure is far out."""
-        margin = self.sign * (figures.get(self.key, np.nan) - self.limit) / self.scale
-        return np.fmax(margin, -300.0)
-
-
 def _bounds(line: SpecLine, asked: float) -> list[Bound]:
-    above, below = _ABOVE.get(line.name, 0.0), _BELOW.get(line.name, 0.0)
+    above, below = (line.figure.headroom * (line.figure.better == sign) for sign in (1, -1))
     if line.max is None or (line.min is not None and above):
         above = max(above, asked)
     else:
@@ -63,12 +34,7 @@ def _bounds(line: SpecLine, asked: float) -> list[Bound]:
     if line.min is not None and line.max is not None:
         share = min(1.0, max(line.max - line.min, 1e-3) / line.scale / (above + below))
         above, below = above * share, below * share
-    sides = ((line.min, 1, above), (line.max, -1, below))
-    return [
-        Bound(line.name, line.figure.key, limit, sign, line.scale, wanted)
-        for limit, sign, wanted in sides
-        if limit is not None
-    ]
+    return [replace(bound, wanted=above if bound.sign > 0 else below) for bound in line.bounds]
 
 
 @dataclass(frozen=True)
@@ -82,21 +48,21 @@ class Goal:
     def of(cls, scenario: Scenario, margins: Mapping[str, float]) -> "Goal":
         asked = dict(margins)
         if scenario.line("stability"):
-            asked["gain"] = max(asked.get("gain", 0.0), _ABOVE["gain"] + _DAMPING_DB)
-        lines = [line for line in scenario.spec if line.name not in WHOLE_AMPLIFIER_LINES]
+            asked["gain"] = max(asked.get("gain", 0.0), FIGURES["gain"].headroom + _DAMPING_DB)
+        lines = single_reading_lines(scenario.spec)
         bounds = tuple(bound for line in lines for bound in _bounds(line, asked.get(line.name, 0.0)))
         name = scenario.search.maximise or scenario.search.minimise
         objective: tuple[Bound, ...] = ()
-        if name and name not in WHOLE_AMPLIFIER_LINES:
+        if name:
             figure = FIGURES[name]
             sign = 1 if scenario.search.maximise else -1
-            objective = (Bound(name, figure.key, 0.0, sign, figure.scale, 0.0),)
+            objective = (Bound(name, figure.key, 0.0, sign, figure.scale, binding=False),)
         return cls(bounds, objective, frozenset(name for name, margin in margins.items() if margin > 0))
 
     def with_gain_between(self, low: float, high: float, aim: float) -> "Goal":
         """With a window on the gain for the sake of flatness, and a pull toward `aim` inside it."""
         window = tuple(
-            Bound("gain_flatness", "gain_db", limit, sign, 1.0, max(0.7 * sign * (aim - limit), 0.01))
+            Bound("gain_flatness", "gain_db", limit, sign, 1.0, wanted=max(0.7 * sign * (aim - limit), 0.01))
             for limit, sign in ((low, 1), (high, -1))
         )
         return replace(self, bounds=self.bounds + window)

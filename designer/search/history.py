@@ -9,16 +9,12 @@ import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution
 
 from designer.progress import Event, Progress
+from designer.scenario.figures import ON_REQUEST
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, SpecLine, Verdict, judge
-from designer.search.goal import WHOLE_AMPLIFIER_LINES
 from instrument.interface.bench import Side
 from instrument.interface.readings import Reading, Rig, Setting, SMeasurement
 
-# The figures that cost a rig more than a plain reading.
-ON_REQUEST = frozenset(
-    {"noise_figure_db", "compression_db", "harmonics_dbc", "output_return_loss_db", "phase_noise_dbc_hz"}
-)
 FAR_OUT = 1000.0  # the constraint value of a line with no figure
 
 
@@ -35,9 +31,7 @@ def figures_of(reading: Reading) -> dict[str, float]:
 
 def verdicts_of(lines: Sequence[SpecLine], reading: Reading) -> tuple[Verdict, ...]:
     """One reading against the lines that one reading can answer."""
-    return tuple(
-        judge([line for line in lines if line.name not in WHOLE_AMPLIFIER_LINES], [figures_of(reading)])
-    )
+    return tuple(judge([line for line in lines if line.figure.in_one_reading], [figures_of(reading)]))
 
 
 def constraints_of(verdicts: Sequence[Verdict]) -> dict[str, float]:

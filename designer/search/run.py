@@ -60,7 +60,7 @@ def search(
         else:
             visits = Band(book, Goal.of(scenario, margins or {}), _visitor(book, sampler, seed)).search()
     points = tuple(visit.reading for visit in visits)
-    lines = [line for line in scenario.spec if line.name != "stability"]
+    lines = [line for line in scenario.spec if not line.figure.circuit_only]
     verdicts = tuple(judge(lines, [figures_of(point) for point in points]))
     met = all(visit.met for visit in visits) and all(verdict.met for verdict in verdicts)
     explanation = () if met else (*advice, *explain(book, visits, verdicts))

@@ -11,9 +11,9 @@ import numpy as np
 from designer.jobs.default_point import as_reflection, middle_bias, middle_drive
 from designer.jobs.session import Session, open_session
 from designer.runs.points import normalised
+from designer.scenario.figures import ON_REQUEST
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES
-from designer.search.history import ON_REQUEST
 from designer.ui.job import Job
 from designer.ui.scenario_editor import Checked
 from instrument.common.quantities import format_quantity, parse_quantity

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -150,6 +151,11 @@ class Draft:
             if (text := self.fields.get(f"{key}.{end}", "").strip())
         }
         given = [ends[end] for end in ("min", "max") if end in ends]
+        if shape == "rejection":
+            hertz, depths = (self.fields.get(f"{key}.{end}", "").split(";") for end in ("frequency", "min"))
+            pairs = zip_longest(hertz, depths * len(hertz) if len(depths) == 1 else depths, fillvalue="")
+            entries = ({"frequency": one.strip(), "min": depth.strip()} for one, depth in pairs)
+            return [{k: v for k, v in entry.items() if v} for entry in entries if any(entry.values())]
         if shape == "limit":
             return ends if given else None
         if shape == "frequency" and self.kind == "amplifier":
@@ -179,6 +185,9 @@ def fields_of(document: Mapping[str, Any]) -> dict[str, str]:
 
 def _flattened(value: Any, name: str) -> Iterator[tuple[str, str]]:
     shape = KEYS[name].shape if name in KEYS else None
+    if shape == "rejection" and isinstance(value, list) and all(isinstance(one, Mapping) for one in value):
+        entries = [tidied(one) for one in value]
+        value = {end: "; ".join(str(one.get(end, "")) for one in entries) for end in ("frequency", "min")}
     if isinstance(value, Mapping):
         for key, inner in value.items():
             end = {"from": "min", "to": "max"}.get(key, key) if shape == "frequency" else key

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from designer.progress import silent
+from designer.scenario.figures import GOALS
 from designer.scenario.model import Scenario
-from designer.scenario.spec import FIGURES
-from designer.search.goal import Bound, Goal
+from designer.scenario.spec import FIGURES, Bound
+from designer.search.goal import Goal
 from designer.search.history import Logbook
 from designer.search.point import ModelSearch
 from designer.search.space import Space
@@ -18,17 +19,7 @@ from instrument.errors import InputError
 from instrument.interface.readings import Reading, Rig
 
 # The figures that can be traded, and which way each is better.
-BETTER = {
-    "gain": 1,
-    "output_power": 1,
-    "efficiency": 1,
-    "dc_efficiency": 1,
-    "noise_figure": -1,
-    "compression": -1,
-    "harmonics": -1,
-    "input_return_loss": 1,
-    "output_return_loss": 1,
-}
+BETTER = {name: FIGURES[name].better for name in GOALS if "amplifier" in FIGURES[name].kinds}
 _END_READINGS = 6  # spent on each end of the front before the middle
 _TIE_DB = 8.0  # at an end, how far the other figures may fall before they count
 
@@ -107,18 +98,10 @@ class FrontSearch:
             spans = np.clip(np.ptp(front, axis=0), 0.05, None)
             aim = _in_a_gap(front / spans, np.random.default_rng(number)) * spans
             spans = np.clip(spans / spans.mean(), 0.1, None)
+        figures = (FIGURES[name] for name in self._names)
         return tuple(
-            Bound(
-                name,
-                figure.key,
-                BETTER[name] * value * figure.scale,
-                BETTER[name],
-                figure.scale * span / 2,
-                0,
-            )
-            for name, figure, value, span in zip(
-                self._names, map(FIGURES.__getitem__, self._names), aim, spans, strict=True
-            )
+            Bound(name, f.key, f.better * value * f.scale, f.better, f.scale * span / 2, binding=False)
+            for name, f, value, span in zip(self._names, figures, aim, spans, strict=True)
         )
 
 

@@ -9,7 +9,6 @@ from designer.jobs.explore.front import FrontSearch, without_lines
 from designer.jobs.explore.request import Request
 from designer.progress import Progress
 from designer.scenario.spec import FIGURES
-from designer.search.goal import WHOLE_AMPLIFIER_LINES
 from designer.search.run import search
 from instrument.common.arrays import Complexes
 from instrument.errors import InputError
@@ -40,7 +39,7 @@ def find_base(rig: Rig, request: Request, progress: Progress) -> Base | None:
     given = _given_reflections(rig, request)
     needed = {"load-pull": [request.source], "source-pull": [request.load]}
     open_ends = None in needed.get(request.kind, [request.source, request.load])
-    if open_ends and any(line.name not in WHOLE_AMPLIFIER_LINES for line in scenario.spec):
+    if open_ends and any(line.figure.in_one_reading for line in scenario.spec):
         table = replace(scenario.search, budget=min(scenario.search.budget, _BASE_BUDGET))
         outcome = search(rig, replace(scenario, search=table), request.seed, progress=progress)
         setting = outcome.points[0].setting

@@ -8,10 +8,9 @@ from designer.jobs.explore import plans
 from designer.jobs.explore.front import check_figures
 from designer.runs.inputs import fingerprint
 from designer.scenario.checks import check_for_design, is_linear
+from designer.scenario.figures import ON_REQUEST
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, SpecLine
-from designer.search.goal import WHOLE_AMPLIFIER_LINES
-from designer.search.history import ON_REQUEST
 from instrument.common.json_codec import plain
 from instrument.common.names import listed, quoted, suggest
 from instrument.common.quantities import format_quantity
@@ -92,7 +91,7 @@ def check_request(request: Request, real_bench: bool) -> None:
             raise InputError(f"A {kind} moves the {side} itself, so it cannot be given.", place=side)
     if kind == "trade-off":
         check_figures(request.figures)
-    readable = [name for name in FIGURES if name not in WHOLE_AMPLIFIER_LINES]
+    readable = [name for name in FIGURES if FIGURES[name].in_one_reading]
     for name in request.figures:
         if name not in readable:
             raise InputError(f"{quoted(name)} is not a figure that a bench reads.{suggest(name, readable)}")

@@ -74,6 +74,9 @@ def _fields(desk: Desk, key: Key) -> None:
         box("max", f"{'max' if key.shape == 'limit' else 'to'} ({unit})")
         if path == "spec.phase_noise":
             box("offset", "offset (Hz)", width=90)
+    elif key.shape == "rejection":
+        box("frequency", "at, as 900 MHz; 2.4 GHz")
+        box("min", "min (dB)", width=110)
     elif key.shape == "choice":
         options = {choice: words(choice) for choice in key.option.choices}
         options = options if key.default else {"": "Not set"} | options

@@ -9,7 +9,6 @@ from designer.report.markup import Html, judged, notes, quiet, tag, tiles
 from designer.report.page import Panel
 from designer.report.plots import bench as plots
 from designer.report.text import figure_text, hertz_text, limits_text
-from designer.runs.exploration import WHOLE_AMPLIFIER_LINES
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine, Verdict
 from designer.ui.app_state import Desk
@@ -59,7 +58,7 @@ def ending(job: Job) -> None:
 
 def point_lines(scenario: Scenario) -> list[SpecLine]:
     """The spec lines that one reading can answer."""
-    return [line for line in scenario.spec if line.name not in WHOLE_AMPLIFIER_LINES]
+    return [line for line in scenario.spec if line.figure.in_one_reading]
 
 
 def spec_tiles(verdicts: tuple[Verdict, ...] | list[Verdict]) -> list[tuple[str, ...]]:

@@ -1,0 +1,111 @@
+"""Every figure that a spec can name, declared once for the reader, the bench, the search and the reports."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from instrument.interface.bench import Meter
+
+KINDS = ("amplifier", "oscillator")
+LIMIT_SCALE = 0.08  # of a current, a power or a voltage, the share that weighs as one decibel (heuristic)
+
+
+@dataclass(frozen=True)
+class Figure:
+    key: str  # its name among a point's figures
+    label: str
+    unit: str
+    help: str
+    span: tuple[float, float]  # what a spec may ask for
+    better: int = 0  # +1 where more is better, -1 where less is
+    scale: float = 1.0  # this much of it weighs as one decibel (heuristic)
+    relative: bool = False  # `scale` is a share of the line's own limit
+    headroom: float = 0.0  # what the search leaves on the better side for the networks' losses (heuristic)
+    kinds: tuple[str, ...] = ("amplifier",)
+    meters: tuple[Meter, ...] = ()  # what a real bench needs for it, besides its receivers
+    on_request: bool = False  # it costs more than a plain reading, so a rig reads it only when asked
+    needs_card: bool = False  # a Touchstone file cannot give it
+    whole_band: bool = False  # it has one value for the band
+    circuit_only: bool = False  # no bench reading gives it
+    needs_circuit_help: bool = False  # a finished circuit may meet it where the bare device cannot
+    sign_hint: str = ""  # for a value that is out of range
+
+    @property
+    def in_one_reading(self) -> bool:
+        return not (self.whole_band or self.circuit_only)
+
+
+_large_signal = partial(Figure, needs_card=True, meters=(Meter.POWER,))
+_efficiency = partial(_large_signal, span=(0, 100), better=1, scale=6.0, headroom=3.5, kinds=KINDS)
+_return_loss = partial(
+    Figure,
+    span=(0, 100),
+    better=1,
+    scale=3.0,
+    headroom=2.0,
+    needs_circuit_help=True,
+    sign_hint='Return loss is positive, as in { min = "10 dB" }.',
+)
+
+# fmt: off
+FIGURES = {
+    "frequency": Figure(
+        "frequency_hz", "Frequency", "Hz", "One frequency, a band, or an oscillator's window", (1e5, 1e12),
+        scale=0.002, relative=True, kinds=KINDS, meters=(Meter.POWER, Meter.SPECTRUM),
+    ),
+    "gain": Figure("gain_db", "Gain", "dB", "Transducer gain", (-100, 100), better=1, headroom=0.8),
+    "output_power": _large_signal(
+        "output_power_dbm", "Output power", "dBm", "Power into the load at the fundamental", (-150, 80),
+        better=1, headroom=0.45, kinds=KINDS,
+    ),
+    "noise_figure": Figure(
+        "noise_figure_db", "Noise figure", "dB", "Small-signal, at the working bias and source, 290 K",
+        (0, 100), better=-1, scale=0.5, headroom=0.25, meters=(Meter.NOISE,), on_request=True,
+    ),
+    "efficiency": _efficiency(
+        "efficiency_pct", "Efficiency", "%", "Power-added; for an oscillator, output over DC power"
+    ),
+    "dc_efficiency": _efficiency("dc_efficiency_pct", "DC efficiency", "%", "Output over DC power"),
+    "compression": _large_signal(
+        "compression_db", "Compression", "dB", "How far the gain is below its small-signal value", (-30, 60),
+        better=-1, headroom=0.25, on_request=True,
+    ),
+    "harmonics": _large_signal(
+        "harmonics_dbc", "Harmonics", "dBc", "The strongest harmonic against the fundamental, so negative",
+        (-200, 0), better=-1, scale=3.0, headroom=1.5, kinds=KINDS, meters=(Meter.POWER, Meter.SPECTRUM),
+        on_request=True, needs_circuit_help=True,
+        sign_hint='Harmonics are below the carrier, as in { max = "-30 dBc" }.',
+    ),
+    "gain_flatness": Figure(
+        "gain_flatness_db", "Gain flatness", "dB", "Highest less lowest gain across the band", (0, 100),
+        better=-1, whole_band=True, needs_circuit_help=True,
+    ),
+    "input_return_loss": _return_loss(
+        "input_return_loss_db", "Input return loss", "dB", "Positive: 10 dB is a reflection of 0.32"
+    ),
+    "output_return_loss": _return_loss(
+        "output_return_loss_db", "Output return loss", "dB", "Positive, like the input's", on_request=True
+    ),
+    "stability": Figure(
+        "stability_mu", "Stability μ", "", "Ask for stability with any passive source and load", (1, 1),
+        better=1, scale=0.1, circuit_only=True,
+    ),
+    "supply_current": Figure(
+        "supply_current_a", "Supply current", "A", "All that the finished circuit draws at rest", (1e-9, 100),
+        better=-1, scale=LIMIT_SCALE, relative=True, kinds=KINDS, circuit_only=True,
+        sign_hint="Currents are magnitudes, for a PNP too.",
+    ),
+    "rejection": Figure(
+        "rejection_db", "Rejection", "dB", "The gain at another frequency, below the least gain in the band",
+        (0, 200), better=1, scale=3.0, circuit_only=True,
+        sign_hint='Rejection is positive, as in min = "20 dB".',
+    ),
+    "phase_noise": Figure(
+        "phase_noise_dbc_hz", "Phase noise", "dBc/Hz", "Single-sideband, at the `offset` given beside it",
+        (-250, 0), better=-1, scale=2.0, kinds=("oscillator",), meters=(Meter.SPECTRUM,), on_request=True,
+    ),
+}
+# fmt: on
+
+# What can be maximised, minimised or traded.
+GOALS = tuple(name for name, figure in FIGURES.items() if figure.in_one_reading and figure.better)
+ON_REQUEST = frozenset(figure.key for figure in FIGURES.values() if figure.on_request)
