@@ -1,13 +1,11 @@
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from designer.cli.main import main
 from designer.device.load import load_device
-from designer.jobs.compare.bias import stated_bias
 from designer.jobs.compare.card import compare_card, scenario_of_card
 from designer.scenario.load import load_scenario
 from instrument.errors import InputError
@@ -48,22 +46,6 @@ def test_where_the_bias_comes_from(own):
     assert (middle.volts, middle.amps) == pytest.approx((2.8, 0.0175)) and "states no bias" in middle.notes[0]
     with pytest.raises(InputError, match="states no bias"):
         compare_card("driver", unstated, current="1 mA")
-
-
-@pytest.mark.parametrize(
-    ("name", "comment", "bias"),
-    [
-        ("part", "S at Vds=1.5V  Id=10mA.", (1.5, 0.01)),
-        ("part", "Vce: -5 V; Ic: -500 µA; Ib = 5 uA", (5, 5e-4)),
-        ("X420_VCE_2.0V_IC_5.0mA", "", (2, 5e-3)),
-        ("X520_05V0_010mA_NF", "", (5, 0.01)),
-        ("x_2p5V_7p5mA", "", (2.5, 7.5e-3)),
-        ("part", "Vds=3 V or Vds=4 V, Id=10 mA", None),
-        ("part_v2", "", None),
-    ],
-)
-def test_the_stated_bias(own, name, comment, bias):
-    assert stated_bias(replace(own, comments=(comment,), path=Path(f"{name}.s2p"))) == bias
 
 
 def test_the_command_prints_a_table_or_json_and_writes_plots(own, tmp_path, capsys):

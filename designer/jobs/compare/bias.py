@@ -1,10 +1,9 @@
 """The bias at which a card is compared: as given, as the file states it, or the scenario's."""
 
-import re
-
 import numpy as np
 
 from designer.device.load import Device
+from designer.device.stated_bias import stated_bias
 from designer.jobs.default_point import middle_bias
 from designer.scenario.model import Scenario, SearchTable
 from instrument.common.option_table import at_key
@@ -12,29 +11,6 @@ from instrument.common.quantities import parse_quantity
 from instrument.errors import InputError
 from instrument.interface.readings import BiasRequest
 from instrument.rf.touchstone import NetworkData
-
-_AMOUNT = r"\s*[=:_]?\s*-?(\d+(?:[.,]\d+)?\s*"
-_VOLTS = (rf"(?<![a-z])v_?(?:ce|ds|d|c){_AMOUNT}m?v)", r"(?<![a-z\d.])(\d+(?:[.p]\d+)?v\d*)(?![a-z])")
-_AMPS = (rf"(?<![a-z])i_?(?:ce?|dsq?|dq?){_AMOUNT}[mu]?a)", r"(?<![a-z\d.])(\d+(?:[.p]\d+)?ma)(?![a-z\d])")
-
-
-def stated_bias(data: NetworkData) -> tuple[float, float] | None:
-    """The output's volts and amperes, unsigned, where the comments or the name give just one of each."""
-    name = data.path.stem if data.path else ""
-    for text, form in (("\n".join(data.comments), 0), (name, 0), (name, 1)):
-        volts, amps = (
-            _amounts(patterns[form], text, unit) for patterns, unit in ((_VOLTS, "V"), (_AMPS, "A"))
-        )
-        if len(volts) == len(amps) == 1:
-            return volts.pop(), amps.pop()
-    return None
-
-
-def _amounts(pattern: str, text: str, unit: str) -> set[float]:
-    """In names, 5V0 and 2p5V have a letter for their point."""
-    written = re.findall(pattern, text.lower().replace("µ", "u"))
-    plain = (re.sub(r"v(\d+)$", r".\1v", re.sub("[p,]", ".", word)) for word in written)
-    return {parse_quantity(word, unit) for word in plain} - {0.0}
 
 
 def choose_bias(
@@ -55,7 +31,8 @@ def choose_bias(
             raise InputError("it states no bias. Give the output's voltage and current.", data.path)
         taken = {(True, True): "bias", (True, False): "voltage"}.get((volts is None, amps is None), "current")
         notes.append(f"The {taken} is the one that the file states.")
-        volts, amps = stated[0] if volts is None else volts, f"{stated[1]!r} A" if amps is None else amps
+        volts = stated.output_voltage_v if volts is None else volts
+        amps = f"{stated.quiescent_current_a!r} A" if amps is None else amps
     with at_key(None, "voltage"):
         size_v = abs(parse_quantity(volts, "V"))
     with at_key(None, "current"):
