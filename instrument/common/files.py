@@ -101,14 +101,14 @@ def _in_a_code_page(data: bytes) -> str:
 
 
 def _looks_double_byte(data: bytes) -> bool:
-    """Chinese, Japanese or Korean: bytes that are no letters in either code page, or of jumbled case."""
+    """Heuristic for Chinese, Japanese or Korean: bytes that are no letters, or of jumbled case."""
     odd = rb"[\x81-\x83\x8d\x8f\x90][\x40-\xfe]|[\xa1-\xa6\xac\xb1\xb4-\xb7\xb9\xbc-\xbe][\xc0-\xff]{2}"
     jumbled = rb"[\xe0-\xff][\xc0-\xdf]{2}[\xa0-\xff]|[\xc0-\xff][\xa1-\xa7\xb1\xb5-\xb7\xbc-\xbe][\xa0-\xff]"
     return 25 * len(re.findall(odd + b"|" + jumbled, data)) > len(re.findall(rb"[\x80-\xff]", data))
 
 
 def _looks_cyrillic(data: bytes) -> bool:
-    """Cyrillic letters stand beside each other or as units; accented ones stand among plain letters."""
+    """Heuristic: Cyrillic letters stand together or as units; accented ones stand among plain letters."""
     together = len(re.findall(rb"[\xc0-\xff]{2}|\d ?[\xc0\xc2](?![A-Za-z])", data))
     among_plain = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", data))
     return together > among_plain

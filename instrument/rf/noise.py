@@ -1,6 +1,7 @@
 """Noise of linear two-ports. Noise factors are ratios, not decibels.
 
-A correlation matrix is that of the noise waves `c` in `b = S·a + c`, in units of k·T0 for each hertz.
+A correlation matrix is that of the noise waves `c` in `b = S·a + c`, in units of k·T0 for each hertz
+(Wedge and Rutledge, "Wave techniques for noise modeling and measurement", IEEE Trans. MTT, 1992).
 """
 
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ class NoiseParameters:
 
 
 def noise_factor(noise: NoiseParameters, source: Any = 0.0) -> Any:
+    """F = Fmin + 4·(Rn/Z0)·|Γs − Γopt|² / ((1 − |Γs|²)·|1 + Γopt|²) (Pozar, Microwave Engineering)."""
     return noise.fmin + _steepness(noise) * np.abs(source - noise.gamma_opt) ** 2 / (1 - np.abs(source) ** 2)
 
 
@@ -31,7 +33,7 @@ def _steepness(noise: NoiseParameters) -> Any:
 
 
 def friis(*stages: tuple[Any, Any]) -> Any:
-    """The noise factor of a chain of (noise factor, available gain), each for the source it sees."""
+    """F = F1 + (F2 − 1)/G1 + ... (Friis, 1944), for stages of (F, available gain) at the source each sees."""
     total, gain_so_far = 1.0, 1.0
     for factor, gain in stages:
         total = total + (factor - 1) / gain_so_far
@@ -40,11 +42,12 @@ def friis(*stages: tuple[Any, Any]) -> Any:
 
 
 def passive_correlation(s: Any, kelvin: float = T0) -> Complexes:
-    """Bosma's theorem: a passive network gives off as much noise as it would absorb."""
+    """C = (I − S·Sᴴ)·T/T0 (Bosma, 1967): a passive network gives off as much noise as it would absorb."""
     return (np.eye(2) - s @ adjoint(s)) * (kelvin / T0)
 
 
 def correlation(s: Any, noise: NoiseParameters) -> Complexes:
+    """The noise parameters as two waves at the input (Meys, 1978), carried out through S."""
     steep, excess = _steepness(noise), noise.fmin - 1
     cross = -steep * noise.gamma_opt
     at_input = matrix(
@@ -55,7 +58,7 @@ def correlation(s: Any, noise: NoiseParameters) -> Complexes:
 
 
 def noise_parameters(s: Any, waves: Any) -> NoiseParameters:
-    """The four noise parameters of a two-port with the correlation matrix `waves`."""
+    """The inverse of `correlation`: the noise parameters for the correlation matrix `waves`."""
     inward = matrix(0, 1 / s[..., 1, 0], 1, -s[..., 0, 0] / s[..., 1, 0])
     into, cross, _, out_of = entries(inward @ waves @ adjoint(inward))
     total = into.real + out_of.real

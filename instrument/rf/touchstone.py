@@ -19,6 +19,8 @@ from instrument.rf.touchstone_text import scan
 from instrument.rf.touchstone_values import network
 
 _ROUNDING = 1e-9
+# Heuristic: a small reflection that turns far between two points has passed by the chart's centre.
+_FAR_TURN_RAD, _SMALL_REFLECTION = 1.0, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,8 @@ def _interpolate(grid: Reals, values: Complexes, frequency_hz: Any, always_polar
     turn = np.angle(b * np.conj(a))
     arc = (np.abs(a) + share * (np.abs(b) - np.abs(a))) * np.exp(1j * (np.angle(a) + share * turn))
     smaller = np.minimum(np.abs(a), np.abs(b))
-    polar = (always_polar | (np.abs(turn) < 1) | (smaller > 0.5)) & (smaller > 0) & (share > 0)
+    on_arc = always_polar | (np.abs(turn) < _FAR_TURN_RAD) | (smaller > _SMALL_REFLECTION)
+    polar = on_arc & (smaller > 0) & (share > 0)
     return np.where(polar, arc, a + share * (b - a))
 
 

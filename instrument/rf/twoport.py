@@ -1,4 +1,7 @@
-"""Two-port algebra on S-parameters of shape (..., 2, 2). Gains are power ratios, not decibels."""
+"""Two-port algebra on S-parameters of shape (..., 2, 2). Gains are power ratios, not decibels.
+
+Formulas with no other source are in Pozar, Microwave Engineering: ch. 4 (networks) and 12 (amplifiers).
+"""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -120,7 +123,7 @@ def gamma_out(s: Any, source: Any) -> Any:
 
 
 def loop_determinant(s: Any, source: Any, load: Any) -> Any:
-    """Δ of (16), which is zero where the terminated two-port oscillates."""
+    """Δ = (1 − S11·Γs)(1 − S22·Γl) − S12·S21·Γs·Γl: zero where the terminated two-port oscillates."""
     s11, s12, s21, s22 = entries(s)
     return (1 - s11 * source) * (1 - s22 * load) - s12 * s21 * source * load
 
@@ -133,7 +136,7 @@ def terminated(s: Any, source: Any, load: Any) -> Complexes:
 
 
 def transducer_gain(s: Any, source: Any = 0.0, load: Any = 0.0) -> Any:
-    """Power in the load over the power that the source has available."""
+    """Load power over available power: |S21|²·(1 − |Γs|²)(1 − |Γl|²) / |Δ|², Δ as above."""
     through = np.abs(s[..., 1, 0] / loop_determinant(s, source, load)) ** 2
     return through * (1 - np.abs(source) ** 2) * (1 - np.abs(load) ** 2)
 
@@ -143,19 +146,23 @@ def _rollett_numerator(s: Any) -> Any:
 
 
 def rollett_k(s: Any) -> Any:
+    """K = (1 − |S11|² − |S22|² + |det S|²) / (2·|S12·S21|) (Rollett, 1962)."""
     with np.errstate(divide="ignore"):
         return _rollett_numerator(s) / (2 * np.abs(s[..., 0, 1] * s[..., 1, 0]))
 
 
 def mu(s: Any) -> Any:
-    """The distance from Γ = 0 to the nearest unstable load. For sources, pass `flip(s)`."""
+    """μ = (1 − |S11|²) / (|S22 − det S·S11*| + |S12·S21|) (Edwards and Sinsky, 1992).
+
+    It is the distance from Γ = 0 to the nearest unstable load. For sources, pass `flip(s)`.
+    """
     s11, s12, s21, s22 = entries(s)
     with np.errstate(divide="ignore"):
         return (1 - np.abs(s11) ** 2) / (np.abs(s22 - determinant(s) * np.conj(s11)) + np.abs(s12 * s21))
 
 
 def max_gain(s: Any) -> Any:
-    """The maximum available gain where K > 1, and the maximum stable gain elsewhere."""
+    """The maximum available gain |S21/S12|·(K − √(K² − 1)) where K > 1, else the stable gain |S21/S12|."""
     forward, cross = np.abs(s[..., 1, 0]), np.abs(s[..., 0, 1] * s[..., 1, 0])
     half = _rollett_numerator(s) / 2
     # This form of the available gain stays finite for a unilateral device.

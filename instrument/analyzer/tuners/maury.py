@@ -24,7 +24,7 @@ from instrument.interface.bench import TunerInfo
 ADAPTER_POINTS = 16
 _HEADING = re.compile(r"freq\s+(\d+(?:[.,]\d*)?\s*[kmg]?hz)\s*,\s*(\d{1,9})\s+positions")
 _FREQUENCY_SLACK_HZ = 6e3  # the file gives five decimals of a gigahertz
-_CARRIAGE_TERMS, _PROBE_TERMS = 24, 20
+_CARRIAGE_TERMS, _PROBE_TERMS = 24, 20  # of the Chebyshev series; heuristic
 _LEAST_RING, _LEAST_RINGS = 8, 4
 
 
