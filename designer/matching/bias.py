@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from designer.circuit import eseries
 from designer.device.load import Device
-from designer.matching import eseries
 from designer.matching.network import Branch, Network, series, shunt
 from designer.matching.parts import Component, Kit
 from designer.scenario.model import Scenario

@@ -13,8 +13,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from designer.circuit import eseries, microstrip
 from designer.engine.netlist import Capacitor, Element, Inductor, Resistor
-from designer.matching import eseries, microstrip
 from designer.scenario.matching import MatchingOptions, Substrate
 from instrument.common.arrays import Reals
 

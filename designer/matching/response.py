@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from designer.matching import microstrip
-from designer.matching.line_circuit import line_circuit
+from designer.circuit import microstrip
+from designer.circuit.line_circuit import line_circuit
 from designer.matching.network import Branch, Network
 from designer.matching.parts import Component, Kit
 from instrument.common.arrays import Complexes, Reals

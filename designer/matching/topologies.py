@@ -15,7 +15,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from designer.matching import microstrip
+from designer.circuit import microstrip
 from designer.matching.network import Branch, Network, feed, series, shunt, stub
 from designer.matching.parts import Component, Kit
 from instrument.common.units import Z0

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from designer.circuit import microstrip
+from designer.circuit.line_circuit import line_circuit
 from designer.engine.netlist import GROUND, Element
-from designer.matching import microstrip
-from designer.matching.line_circuit import line_circuit
 from designer.matching.network import Branch, Network
 from designer.matching.parts import Component, Kit
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
-from designer.matching import microstrip
+from designer.circuit import microstrip
 from designer.matching.network import Branch
 from designer.matching.parts import Component, Kit
 from designer.prototype.board import Board

@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 from typing import Any
 
-from designer.matching import microstrip
+from designer.circuit import microstrip
 from designer.matching.parts import UNITS, Component, Kit
 from designer.prototype.board import Board
 from instrument.common.quantities import format_quantity

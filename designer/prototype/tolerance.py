@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.matching import microstrip
+from designer.circuit import microstrip
 from designer.matching.bias import BIAS, BIAS_RESISTORS
 from designer.matching.network import Dimension
 from designer.prototype import goal

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import skrf
 
-from designer.matching import eseries, microstrip
+from designer.circuit import eseries, microstrip
 from designer.matching.network import namer
 from designer.matching.parts import Kit
 from designer.matching.response import Sweep

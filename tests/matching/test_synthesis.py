@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from designer.matching import eseries
+from designer.circuit import eseries
 from designer.matching.feasibility import bode_fano_floor, obstacles
 from designer.matching.parts import Kit
 from designer.matching.ranking import ranked_networks

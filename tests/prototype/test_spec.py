@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import designer
+from designer.circuit import eseries
 from designer.cli.summary import design_summary
 from designer.jobs.match import match
-from designer.matching import eseries
 from designer.prototype.amplifier import AmplifierPrototype
 from designer.prototype.task import Task
 from designer.scenario.spec import SpecLine

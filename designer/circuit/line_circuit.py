@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from designer.circuit import microstrip
 from designer.engine.netlist import GROUND, Capacitor, Element, Inductor, Line, Resistor
-from designer.matching import microstrip
 from designer.scenario.matching import Substrate
 from instrument.common.arrays import Complexes
 from instrument.rf import twoport
