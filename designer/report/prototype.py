@@ -6,7 +6,7 @@ from pathlib import Path
 from designer.report import tables
 from designer.report.markup import drawing, join, judged, notes, table, tiles
 from designer.report.page import Panel
-from designer.report.plots import prototype as plots
+from designer.report.plots import responses
 from designer.report.text import Row, figure_text, hertz_text, words
 from designer.scenario.spec import FIGURES, SpecLine
 
@@ -37,7 +37,7 @@ def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
     return panels
 
 
-def response_panels(prototype: Row, bench: Sequence[Row], lines: plots.Lines) -> list[Panel]:
+def response_panels(prototype: Row, bench: Sequence[Row], lines: responses.Lines) -> list[Panel]:
     curves, points = prototype.get("curves") or {}, prototype["points"]
     if not points:
         return []
@@ -46,9 +46,9 @@ def response_panels(prototype: Row, bench: Sequence[Row], lines: plots.Lines) ->
     panels = [Panel("", notes([f"{basis}, at the prototype's 50 Ω connectors.", *unseen]), wide=True)]
     panels += _amplifier(prototype, bench, lines) if curves.get("band") else []
     if noise := curves.get("phase_noise"):
-        panels.append(Panel("Phase noise", plots.phase_noise(noise, lines.get("phase_noise"), bench)))
+        panels.append(Panel("Phase noise", responses.phase_noise(noise, lines.get("phase_noise"), bench)))
     if tuning := curves.get("tuning"):
-        panels.append(Panel("Tuning with the trimmer", plots.tuning(tuning, lines.get("frequency"))))
+        panels.append(Panel("Tuning with the trimmer", responses.tuning(tuning, lines.get("frequency"))))
     panels.append(Panel("Prototype figures", tables.figures_table(points), wide=len(points) > 1))
     if prototype.get("limits"):
         panels.append(
@@ -76,7 +76,7 @@ def yield_panels(prototype: Row) -> list[Panel]:
         )
         if share.get("sensitive_parts"):
             panels.append(
-                Panel("The parts that matter most", plots.sensitive_parts(share["sensitive_parts"]))
+                Panel("The parts that matter most", responses.sensitive_parts(share["sensitive_parts"]))
             )
     if prototype.get("corners"):
         note = "Simulated. Each figure is the worst over the band."
@@ -86,24 +86,24 @@ def yield_panels(prototype: Row) -> list[Panel]:
     return panels
 
 
-def _amplifier(prototype: Row, bench: Sequence[Row], lines: plots.Lines) -> list[Panel]:
+def _amplifier(prototype: Row, bench: Sequence[Row], lines: responses.Lines) -> list[Panel]:
     curves, points = prototype["curves"], prototype["points"]
     near, hertz = curves["band"], [point["frequency_hz"] for point in points]
     panels = []
     for name in ("gain", "noise_figure", *(("output_power", "efficiency") if len(points) > 1 else ())):
         if any(point.get(FIGURES[name].key) is not None for point in points):
-            figure = plots.response(lines.get(name, SpecLine(name)), near, points, bench)
+            figure = responses.response(lines.get(name, SpecLine(name)), near, points, bench)
             panels.append(Panel(FIGURES[name].label, figure))
-    panels.append(Panel("Return loss", plots.return_losses(near, hertz, lines), "Small-signal."))
+    panels.append(Panel("Return loss", responses.return_losses(near, hertz, lines), "Small-signal."))
     if sweep := curves.get("power"):
         working = min(points, key=lambda point: abs(point["frequency_hz"] - sweep["frequency_hz"]))
-        figure = plots.power_sweep(sweep, working.get("drive_dbm"))
+        figure = responses.power_sweep(sweep, working.get("drive_dbm"))
         title = f"Power sweep at {hertz_text(sweep['frequency_hz'])}"
         panels.append(Panel(title, figure, "The upright line marks the working drive."))
     if wide := curves.get("wide"):
         found = prototype.get("stability") or {}
-        panels.append(Panel("Wide response", plots.wide_response(wide, hertz), "Small-signal."))
-        figure = plots.stability(wide, hertz, found.get("unstable_hz") or ())
+        panels.append(Panel("Wide response", responses.wide_response(wide, hertz), "Small-signal."))
+        figure = responses.stability(wide, hertz, found.get("unstable_hz") or ())
         panels.append(Panel("Stability", figure, _stability_text(found)))
     return panels
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from designer.scenario import builtin
 from designer.ui.emulation import Emulation
 from designer.ui.job import Job
-from designer.ui.scenario_editor import Draft
+from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import Upload
 from instrument.errors import InputError, Refused
 from instrument.rf.touchstone import NetworkData
@@ -16,9 +16,9 @@ FIRST_EXAMPLE = "driver"
 
 
 @dataclass
-class Desk:
-    _draft: Draft = field(default_factory=lambda: Draft.of_example(FIRST_EXAMPLE))
-    example: str | None = FIRST_EXAMPLE  # what the draft began as
+class AppState:
+    _editor: ScenarioEditor = field(default_factory=lambda: ScenarioEditor.of_example(FIRST_EXAMPLE))
+    example: str | None = FIRST_EXAMPLE  # what the editor began as
     measured: NetworkData | None = None  # the vendor's data, to hold the card against
     bench: Path | None = None  # None is the simulated one
     emulation: Emulation | None = None  # what serves `bench`, if the app does
@@ -33,13 +33,13 @@ class Desk:
     _starting: threading.Lock = field(default_factory=threading.Lock)
 
     @property
-    def draft(self) -> Draft:
-        self._draft.real_bench = self.bench is not None
-        return self._draft
+    def editor(self) -> ScenarioEditor:
+        self._editor.real_bench = self.bench is not None
+        return self._editor
 
-    @draft.setter
-    def draft(self, draft: Draft) -> None:
-        self._draft = draft
+    @editor.setter
+    def editor(self, editor: ScenarioEditor) -> None:
+        self._editor = editor
 
     @property
     def busy(self) -> bool:
@@ -66,16 +66,16 @@ class Desk:
             if self.emulation and job.scenario and job.bench == self.emulation.path:
                 self.emulation.mount(job.scenario)
             self.job = self.jobs[job.kind] = job
-            job.draft = job.draft or self.draft
+            job.editor = job.editor or self.editor
             job.start(self._ended)
 
     def open_example(self, name: str) -> None:
-        self.draft, self.example, self.measured = Draft.of_example(name), name, None
+        self.editor, self.example, self.measured = ScenarioEditor.of_example(name), name, None
 
     def use_bench(self, path: Path | None, emulated: bool = False) -> None:
         with self._starting:
             self._refuse_if_busy()
-            emulation = Emulation(self.draft.ready()) if emulated else None
+            emulation = Emulation(self.editor.ready()) if emulated else None
             if self.emulation:
                 self.emulation.close()
             self.bench, self.emulation = emulation.path if emulation else path, emulation

@@ -12,9 +12,9 @@ from designer.runs.folder import list_runs, open_run, read_manifest, run_scenari
 from designer.runs.result import Result
 from designer.scenario.load import load_scenario
 from designer.scenario.model import Scenario
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.job import Job
-from designer.ui.scenario_editor import Draft
+from designer.ui.scenario_editor import ScenarioEditor
 from instrument.common.toml import read_toml
 from instrument.errors import InputError
 
@@ -28,44 +28,44 @@ _IN_EVERY_RESULT = {
 }
 
 
-def start_design(desk: Desk, scenario: Scenario, start_from: Path | None = None) -> None:
-    choices = desk.choices
+def start_design(app: AppState, scenario: Scenario, start_from: Path | None = None) -> None:
+    choices = app.choices
     _start(
-        desk,
+        app,
         scenario,
-        bench=desk.bench,
-        seed=desk.seed,
+        bench=app.bench,
+        seed=app.seed,
         sampler=choices.get("sampler") or None,
         start_from=start_from or choices.get("start_from") or None,
         prototype=choices.get("prototype") != "false",
     )
 
 
-def resume_design(desk: Desk, folder: Path) -> None:
-    _resume(desk, run_scenario(folder), folder)
+def resume_design(app: AppState, folder: Path) -> None:
+    _resume(app, run_scenario(folder), folder)
 
 
-def rebuild_with(desk: Desk, folder: Path, candidate: int) -> None:
+def rebuild_with(app: AppState, folder: Path, candidate: int) -> None:
     """A new run that replays this one's measurements, and builds another of its ranked networks."""
     scenario = load_scenario(folder / "inputs" / "scenario.toml", {"matching.candidate": candidate})
     manifest = read_manifest(folder)
-    bench = _bench_of(desk, folder)
+    bench = _bench_of(app, folder)
     run = start_run(scenario, None, bench, manifest["seed"], manifest["sampler"], manifest.get("start_from"))
     for name in ("journal.jsonl", "calibration.json"):
         shutil.copyfile(folder / name, run.folder / name)
-    _resume(desk, scenario, run.folder)
+    _resume(app, scenario, run.folder)
 
 
-def edit_run(desk: Desk, folder: Path) -> None:
+def edit_run(app: AppState, folder: Path) -> None:
     inputs = folder / "inputs"
-    desk.draft = Draft(read_toml(inputs / "scenario.toml"), inputs)
-    desk.example = desk.measured = None
+    app.editor = ScenarioEditor(read_toml(inputs / "scenario.toml"), inputs)
+    app.example = app.measured = None
 
 
-def stored_runs(desk: Desk) -> list[Result]:
+def stored_runs(app: AppState) -> list[Result]:
     """Newest first, without those that cannot be read."""
     runs = []
-    for folder in {*(one.resolve() for one in list_runs()), *desk.other_runs}:
+    for folder in {*(one.resolve() for one in list_runs()), *app.other_runs}:
         with suppress(InputError, OSError):
             result = _as_stored(folder, (folder / "result.json").stat().st_mtime_ns)
             if all(isinstance(result.get(key), kind) for key, kind in _IN_EVERY_RESULT.items()):
@@ -86,23 +86,23 @@ def is_unfinished(result: Result) -> bool:
     return result.status in ("stopped", "failed")
 
 
-def _resume(desk: Desk, scenario: Scenario, folder: Path) -> None:
-    _start(desk, scenario, bench=_bench_of(desk, folder), out=folder, resume=True)
+def _resume(app: AppState, scenario: Scenario, folder: Path) -> None:
+    _start(app, scenario, bench=_bench_of(app, folder), out=folder, resume=True)
 
 
-def _bench_of(desk: Desk, folder: Path) -> Path | None:
+def _bench_of(app: AppState, folder: Path) -> Path | None:
     """A run folder may come from anyone, so only the user's own choice of instruments is ever opened."""
     named = read_manifest(folder)["bench_file"]
-    if named and desk.bench is None:
+    if named and app.bench is None:
         raise InputError(f"This run was on the bench {named}. Choose that file on the Bench page first.")
-    return desk.bench if named else None
+    return app.bench if named else None
 
 
-def _start(desk: Desk, scenario: Scenario, **options: Any) -> None:
+def _start(app: AppState, scenario: Scenario, **options: Any) -> None:
     def work(job: Job) -> Result:
         result = design(scenario, **options, **job.hooks)
         job.stopped = result.status == "stopped"
-        desk.shown_run = result.folder
+        app.shown_run = result.folder
         return result
 
-    desk.start(Job("design", "Designing", work, options["bench"], scenario))
+    app.start(Job("design", "Designing", work, options["bench"], scenario))

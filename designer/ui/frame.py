@@ -10,10 +10,10 @@ import streamlit as st
 from designer.report.markup import banner, notes, tag
 from designer.report.page import shared_style
 from designer.ui import power
-from designer.ui.app_state import Desk
-from designer.ui.tab_state import Visit, this_visit
+from designer.ui.app_state import AppState
+from designer.ui.tab_state import TabState, this_tab
 from designer.ui.views import bench, explore, history, match, results, run, setup
-from designer.ui.widgets import action, complain, html
+from designer.ui.widgets import action, html, show_error
 
 _PAGES = {
     "setup": ("Set-up", "tune", setup.show),
@@ -45,23 +45,23 @@ def show() -> None:
     }
     page = st.navigation(list(pages.values()), position="top")
     st.cache_resource(show_spinner=False)(power.end_on_hang_up)()
-    visit = this_visit()
-    visit.catch_up()
-    if visit.page != page.title:
-        visit.page, visit.complaint, visit.go_to = page.title, "", None
-    if visit.go_to and pages[visit.go_to].title == page.title:
-        visit.go_to = None
-    visit.drawn_for = _state(visit.desk)
+    tab = this_tab()
+    tab.apply_pending()
+    if tab.page != page.title:
+        tab.page, tab.error, tab.go_to = page.title, "", None
+    if tab.go_to and pages[tab.go_to].title == page.title:
+        tab.go_to = None
+    tab.drawn_for = _state(tab.app)
     bar: dict[str, Any] = {"vertical_alignment": "center", "horizontal_alignment": "right", "wrap": False}
     with st.container(key="stop_bar", horizontal=True, **bar):
-        st.fragment(_bench_state, run_every=_BUSY_POLL_S if visit.drawn_for[1] else _IDLE_POLL_S)(visit)
+        st.fragment(_bench_state, run_every=_BUSY_POLL_S if tab.drawn_for[1] else _IDLE_POLL_S)(tab)
         # It acts in its callback, ahead of all that is queued.
-        stop = partial(visit.attempt, partial(power.stop, visit.desk))
+        stop = partial(tab.attempt, partial(power.stop, tab.app))
         st.button("Stop", key="stop", icon=":material/power_settings_new:", on_click=stop)
     with st.container(key="notices"):
-        _notices(visit)
-        if visit.go_to:
-            _leave_for(pages[visit.go_to])
+        _notices(tab)
+        if tab.go_to:
+            _leave_for(pages[tab.go_to])
             return
     page.run()
 
@@ -73,31 +73,38 @@ def _leave_for(page: Any) -> None:
         st.html(_FOLLOW_THE_LINK, unsafe_allow_javascript=True)
 
 
-def _state(desk: Desk) -> tuple[object, ...]:
+def _state(app: AppState) -> tuple[object, ...]:
     """When this changes, the whole page is out of date."""
-    job = desk.job
+    job = app.job
     return (id(job), job.running, job.step) if job else (None, False)
 
 
-def _bench_state(visit: Visit) -> None:
-    desk, job = visit.desk, visit.desk.job
+def _bench_state(tab: TabState) -> None:
+    app, job = tab.app, tab.app.job
     if job:
         job.seen_at = time.monotonic()
-    text, tone = power.state_of(desk)
+    text, tone = power.state_of(app)
     html(tag("div", text, kind=f"ls-state ls-{tone}-box"))
-    if visit.drawn_for != _state(desk):
-        watched = visit.page == "Run" and visit.drawn_for[:2] == (id(job), True)
-        if job and watched and job.kind == "design" and not job.running and job.outcome and not job.stopped:
-            visit.go_to = "results"
+    if tab.drawn_for != _state(app):
+        on_run_page = tab.page == "Run" and tab.drawn_for[:2] == (id(job), True)
+        if (
+            job
+            and on_run_page
+            and job.kind == "design"
+            and not job.running
+            and job.outcome
+            and not job.stopped
+        ):
+            tab.go_to = "results"
         st.rerun()
 
 
-def _notices(visit: Visit) -> None:
-    desk = visit.desk
-    if desk.alarm:
-        html(banner("Check the bench now", desk.alarm, "bad"))
-        action("I have switched it off by hand", lambda: setattr(desk, "alarm", None))
-    job = desk.job
+def _notices(tab: TabState) -> None:
+    app = tab.app
+    if app.alarm:
+        html(banner("Check the bench now", app.alarm, "bad"))
+        action("I have switched it off by hand", lambda: setattr(app, "alarm", None))
+    job = app.job
     if job and (step := job.step):
         with st.container(horizontal=True, vertical_alignment="center"):
             html(banner(f"Step {step.number}", step.instruction, "warn"))
@@ -106,5 +113,5 @@ def _notices(visit: Visit) -> None:
             )
     if job and job.kind == "power-down" and job.error and not job.may_be_live:
         html(notes([f"The bench could not be reached to power it down. {job.error}"], "bad"))
-    if visit.complaint:
-        complain(visit.complaint)
+    if tab.error:
+        show_error(tab.error)

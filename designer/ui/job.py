@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from designer.progress import Event
 from designer.scenario.model import Scenario
-from designer.ui.scenario_editor import Draft
+from designer.ui.scenario_editor import ScenarioEditor
 from instrument.errors import LoadsmithError, ShutdownUnconfirmed, Stopped
 from instrument.interface.readings import Reading
 
@@ -39,7 +39,7 @@ class Job:
         scenario: Scenario | None = None,
     ) -> None:
         self.kind, self.title, self.bench, self.scenario = kind, title, bench, scenario
-        self.draft: Draft | None = None  # held, so that its files last while the user edits on
+        self.editor: ScenarioEditor | None = None  # held, so that its files last while the user edits on
         self.events: list[Event] = []
         self.folder: Path | None = None
         self.step: Step | None = None  # what the operator is being asked to do
@@ -63,7 +63,7 @@ class Job:
     def should_stop(self) -> bool:
         return self._stop.is_set() or not threading.main_thread().is_alive()
 
-    def heed_stop(self) -> None:
+    def check_stop(self) -> None:
         if self.should_stop():
             raise Stopped("Stopped at the user's request.")
 
@@ -71,14 +71,14 @@ class Job:
         self.folder = event.folder or self.folder
         self.events.append(event)
         if event.stage not in ("start", "write"):  # work away from the bench has no guard to stop it
-            self.heed_stop()
+            self.check_stop()
 
     def operator(self, instruction: str) -> None:
         self._confirmed.clear()
         self.step = Step(next(self._steps), instruction)
         try:
             while not self._confirmed.wait(_WAKE_S):
-                self.heed_stop()
+                self.check_stop()
         finally:
             self.step = None
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from designer.jobs.bench import calibrate_bench, check_bench
 from designer.jobs.session import open_session
 from designer.runs.folder import RUNS, new_folder
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.job import Job
 from designer.ui.uploads import Uploads, store
 from instrument.analyzer.calibration import file_format
@@ -16,14 +16,14 @@ from instrument.errors import InputError
 from instrument.visa.config.bench_file import read_bench_file
 
 
-def use_file(desk: Desk, path: Path) -> None:
+def use_file(app: AppState, path: Path) -> None:
     """It is read, and no instrument is opened."""
     read_bench_file(path)
-    desk.use_bench(path)
-    desk.choices["bench_file"] = str(path)
+    app.use_bench(path)
+    app.choices["bench_file"] = str(path)
 
 
-def use_upload(desk: Desk, uploads: Uploads) -> None:
+def use_upload(app: AppState, uploads: Uploads) -> None:
     """A bench file, with any profiles, tuner maps and calibration that it names. A good one is kept."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch).resolve()
@@ -33,7 +33,7 @@ def use_upload(desk: Desk, uploads: Uploads) -> None:
             raise InputError(str(error).replace(str(folder / "_")[:-1], "")) from None
     home = new_folder(Path(name).stem, RUNS / "benches").resolve()
     store(uploads, home)
-    use_file(desk, home / name)
+    use_file(app, home / name)
 
 
 def _checked_upload(paths: list[Path], folder: Path) -> str:
@@ -46,16 +46,16 @@ def _checked_upload(paths: list[Path], folder: Path) -> str:
     return benches[0].name
 
 
-def start_check(desk: Desk) -> None:
-    path = desk.bench
+def start_check(app: AppState) -> None:
+    path = app.bench
     assert path is not None
-    desk.start(Job("check", "Checking the instruments", lambda job: check_bench(path), path))
+    app.start(Job("check", "Checking the instruments", lambda job: check_bench(path), path))
 
 
-def start_calibration(desk: Desk) -> None:
+def start_calibration(app: AppState) -> None:
     """A bench file's is saved for its later runs. The simulated bench makes its own in each run."""
-    scenario, path, seed = desk.draft.ready(), desk.bench, desk.seed
-    more = [text for text in desk.choices.get("calibrate_at", "").split(";") if text.strip()]
+    scenario, path, seed = app.editor.ready(), app.bench, app.seed
+    more = [text for text in app.choices.get("calibrate_at", "").split(";") if text.strip()]
 
     def work(job: Job) -> Calibration:
         if path is None:
@@ -64,7 +64,7 @@ def start_calibration(desk: Desk) -> None:
         result = calibrate_bench(path, scenario=scenario, frequencies=more, **job.hooks)
         return file_format.read(Path(result.file))
 
-    desk.start(Job("calibrate", "Calibrating", work, path, scenario))
+    app.start(Job("calibrate", "Calibrating", work, path, scenario))
 
 
 def saved_calibration(path: Path) -> Calibration | None:

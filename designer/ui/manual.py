@@ -55,7 +55,7 @@ class ManualJob(Job):
             self.simulated = session.guard.info.simulated
             standing, read_at = None, 0.0
             while time.monotonic() - self.seen_at < UNATTENDED_S:
-                self.heed_stop()
+                self.check_stop()
                 if not self._orders.empty():
                     standing = self._carry_out(session, *self._orders.get(), wanted)
                 elif standing and self.reading and time.monotonic() - read_at > _REREAD_S:

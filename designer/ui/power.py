@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from streamlit.runtime import Runtime
 
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.job import Job
 from instrument.safety.shutdown import shut_down
 from instrument.visa.bench import open_bench
@@ -14,12 +14,12 @@ from instrument.visa.config.bench_file import read_bench_file
 _LEAVE_IT_AS_FOUND = ("check", "match")
 
 
-def stop(desk: Desk) -> None:
+def stop(app: AppState) -> None:
     """Ends the job, which powers down. With no job, it powers down what something else left on."""
-    if desk.job is not None and desk.job.running:
-        desk.job.stop()
+    if app.job is not None and app.job.running:
+        app.job.stop()
         return
-    path = desk.bench
+    path = app.bench
     if path is None:
         return
 
@@ -29,25 +29,25 @@ def stop(desk: Desk) -> None:
             shut_down(bench, None)  # the set-up's device may not be the one in the fixture
         finally:
             bench.close()
-        desk.alarm = None
+        app.alarm = None
 
-    desk.start(Job("power-down", "Powering down", work, path))
+    app.start(Job("power-down", "Powering down", work, path))
 
 
-def state_of(desk: Desk) -> tuple[str, str]:
+def state_of(app: AppState) -> tuple[str, str]:
     """A few words and their tone. "Powered down" is said only where that was read back."""
-    job, bench = desk.job, "Simulated bench" if desk.bench is None else "Bench"
+    job, bench = app.job, "Simulated bench" if app.bench is None else "Bench"
     if job is not None and job.running:
         if job.should_stop():
             return "Stopping…", "warn"
         return ("Waiting for you", "warn") if job.step else (job.title, "good")
-    if desk.alarm:
+    if app.alarm:
         return "May still be powered", "bad"
     if (
         job is not None
         and job.error is None
         and job.kind not in _LEAVE_IT_AS_FOUND
-        and job.bench == desk.bench
+        and job.bench == app.bench
     ):
         return f"{bench} powered down", "info"
     return f"{bench} idle", "info"

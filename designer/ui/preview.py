@@ -10,7 +10,7 @@ from designer.engine.stage import Stage
 from designer.jobs.default_point import middle_bias
 from designer.jobs.simulate import operating_point
 from designer.report.page import Panel
-from designer.report.plots import device as plots
+from designer.report.plots.device import Sweep, dc_curves, gains, least_noise, ports
 from designer.report.text import figure_text, hertz_text
 from designer.scenario.model import Scenario
 from designer.ui.scenario_editor import Checked
@@ -35,10 +35,10 @@ def preview(checked: Checked) -> tuple[str, str, list[Panel]]:
         resting = operating_point(stage, request, scenario)
         volts, amps = float(resting.supply_v[1]), abs(float(resting.current_a[1]))
         family = _dc_family(stage, scenario, volts, amps)
-        curves = plots.dc_curves(family, scenario.search, scenario.limits, (volts, amps))
+        curves = dc_curves(family, scenario.search, scenario.limits, (volts, amps))
         panels.append(Panel("DC curves", curves))
         grid = np.union1d(np.geomspace(hertz[0] / 20, hertz[-1] * 8, _FREQUENCIES), hertz)
-        sweep = plots.Sweep(grid, stage.s(resting, grid), grid, db(stage.noise(resting, grid).fmin))
+        sweep = Sweep(grid, stage.s(resting, grid), grid, db(stage.noise(resting, grid).fmin))
         name, detail = stage.part.name, f"Simulated at {figure_text(volts, 'V')} and {figure_text(amps, 'A')}"
     else:
         sweep = _of_data(stage.data)
@@ -46,20 +46,20 @@ def preview(checked: Checked) -> tuple[str, str, list[Panel]]:
     optimum = None
     if len(sweep.noise_hz) and sweep.noise_hz[0] <= hertz[0] <= sweep.noise_hz[-1]:
         optimum = complex(stage.noise(resting, hertz[0]).gamma_opt)
-    ports = plots.ports(sweep, hertz[0], stage.s(resting, hertz[0]), optimum)
-    panels.append(Panel("Gain and stability", plots.gains(sweep, hertz)))
-    panels.append(Panel(f"Ports, and unstable regions at {hertz_text(hertz[0])}", ports))
+    reflections = ports(sweep, hertz[0], stage.s(resting, hertz[0]), optimum)
+    panels.append(Panel("Gain and stability", gains(sweep, hertz)))
+    panels.append(Panel(f"Ports, and unstable regions at {hertz_text(hertz[0])}", reflections))
     if len(sweep.noise_hz):
-        noise = plots.least_noise(sweep, hertz, scenario.line("noise_figure"))
+        noise = least_noise(sweep, hertz, scenario.line("noise_figure"))
         panels.append(Panel("Least noise figure", noise))
     return name, detail, panels
 
 
-def _of_data(data: NetworkData) -> plots.Sweep:
+def _of_data(data: NetworkData) -> Sweep:
     above_dc = data.frequencies_hz > 0
     noise_hz = data.noise_hz if data.has_noise else np.empty(0)
     least = db(data.noise_at(noise_hz).fmin) if data.has_noise else np.empty(0)
-    return plots.Sweep(data.frequencies_hz[above_dc], data.s[above_dc], noise_hz, least)
+    return Sweep(data.frequencies_hz[above_dc], data.s[above_dc], noise_hz, least)
 
 
 def _dc_family(

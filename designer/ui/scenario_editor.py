@@ -36,7 +36,7 @@ class Checked:
     errors: Mapping[str, str] = field(default_factory=dict)
 
 
-class Draft:
+class ScenarioEditor:
     """A field is named by its dotted key, and the ends of a range by `key.min` and `key.max`."""
 
     def __init__(self, document: Mapping[str, Any], files: Path | None = None) -> None:
@@ -49,13 +49,13 @@ class Draft:
         self._last: tuple[object, Checked] | None = None
 
     @classmethod
-    def of_example(cls, name: str) -> "Draft":
-        draft = cls(read_toml(builtin.path(name)))
-        builtin.copy_out(name, draft.folder).unlink()
-        return draft
+    def of_example(cls, name: str) -> "ScenarioEditor":
+        editor = cls(read_toml(builtin.path(name)))
+        builtin.copy_out(name, editor.folder).unlink()
+        return editor
 
-    def copy(self) -> "Draft":
-        twin = Draft({}, self.folder)
+    def copy(self) -> "ScenarioEditor":
+        twin = ScenarioEditor({}, self.folder)
         twin.fields = dict(self.fields)
         return twin
 
@@ -100,9 +100,7 @@ class Draft:
         checked = self.check()
         if checked.scenario is None or (for_design and checked.errors):
             key, cause = next(iter(checked.errors.items()))
-            raise InputError(
-                f"The set-up needs mending first. {KEYS[key].label + ': ' if key else ''}{cause}"
-            )
+            raise InputError(f"The set-up has an error. {KEYS[key].label + ': ' if key else ''}{cause}")
         return checked.scenario
 
     def plain(self, error: Exception) -> str:

@@ -2,7 +2,7 @@
 
 Streamlit abandons a callback halfway if the next click comes soon enough, which would lose a typed
 value just as the run starts. So widgets are compared with what was last shown, and buttons only
-queue their actions: `catch_up` then carries both out, in that order, however often it is cut short.
+queue their actions: `apply_pending` then carries both out, in that order, however often it is cut short.
 """
 
 import logging
@@ -15,7 +15,7 @@ from typing import Any
 
 import streamlit as st
 
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.job import failure_text
 from instrument.errors import LoadsmithError
 
@@ -23,34 +23,34 @@ Action = Callable[[], Any]
 
 
 @dataclass
-class Watched:
+class WidgetState:
     shown: Any
     changed: Callable[[Any], Any]
     read: Callable[[Any], Any] = lambda value: value  # None is no change
 
 
 @dataclass
-class Visit:
-    desk: Desk
+class TabState:
+    app: AppState
     page: str = ""
     go_to: str | None = None
-    complaint: str = ""  # it stands until the user's next move
+    error: str = ""  # it stands until the user's next move
     uploads: int = 0
     drawn_for: tuple[object, ...] = ()
-    watched: dict[str, Watched] = field(default_factory=dict)
+    widgets: dict[str, WidgetState] = field(default_factory=dict)
     queued: deque[tuple[Action, str | None]] = field(default_factory=deque)
     _turn: threading.Lock = field(default_factory=threading.Lock)
 
-    def catch_up(self) -> None:
+    def apply_pending(self) -> None:
         with self._turn:  # the script's last run may still be at it
             self._note_changes()
             while self.queued:
                 self.attempt(*self.queued.popleft())
 
     def _note_changes(self) -> None:
-        for key, widget in list(self.watched.items()):
+        for key, widget in list(self.widgets.items()):
             if key not in st.session_state:
-                del self.watched[key]
+                del self.widgets[key]
             elif (value := widget.read(st.session_state[key])) != widget.shown:
                 widget.shown = value
                 if value is not None:
@@ -61,20 +61,20 @@ class Visit:
         try:
             action()
         except (LoadsmithError, OSError) as error:
-            self.complaint = self.desk.draft.plain(error)
+            self.error = self.app.editor.plain(error)
         except Exception as error:  # the page, and its stop button, must still be drawn
             logging.getLogger(__name__).exception("An action failed.")
-            self.complaint = failure_text(error)
+            self.error = failure_text(error)
         else:
-            self.complaint, self.go_to = "", then or self.go_to
+            self.error, self.go_to = "", then or self.go_to
 
 
 @st.cache_resource(show_spinner=False)
-def the_desk() -> Desk:
-    return Desk()
+def shared_state() -> AppState:
+    return AppState()
 
 
-def this_visit() -> Visit:
-    if "visit" not in st.session_state:
-        st.session_state["visit"] = Visit(the_desk())
-    return st.session_state["visit"]
+def this_tab() -> TabState:
+    if "tab_state" not in st.session_state:
+        st.session_state["tab_state"] = TabState(shared_state())
+    return st.session_state["tab_state"]

@@ -1,4 +1,4 @@
-"""Uploaded files. Each is checked in a copy of the draft, so that a bad one changes nothing."""
+"""Uploaded files. Each is checked in a copy of the editor, so that a bad one changes nothing."""
 
 import re
 import tempfile
@@ -10,7 +10,7 @@ from designer.engine.spice.library import list_parts
 from designer.scenario.keys import KEYS
 from designer.scenario.load import from_document
 from designer.scenario.overrides import apply_overrides, tidied
-from designer.ui.scenario_editor import Draft, fields_of
+from designer.ui.scenario_editor import ScenarioEditor, fields_of
 from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
 from instrument.rf.touchstone import is_touchstone, read_touchstone
@@ -45,9 +45,9 @@ class Upload:
             raise InputError(error.cause, self.path.name, error.place) from None
 
 
-def with_uploads(draft: Draft, uploads: Uploads) -> Draft:
+def with_uploads(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
     """A scenario, a device file and whatever those name, together or one after another."""
-    trial = draft.copy()
+    trial = editor.copy()
     try:
         awaited = {
             name
@@ -71,9 +71,9 @@ def with_uploads(draft: Draft, uploads: Uploads) -> Draft:
     return trial
 
 
-def with_file(draft: Draft, key: str, uploads: Uploads) -> Draft:
+def with_file(editor: ScenarioEditor, key: str, uploads: Uploads) -> ScenarioEditor:
     """A Touchstone file for one of the options, such as a fixture half."""
-    trial = draft.copy()
+    trial = editor.copy()
     try:
         (folder := trial.folder / key).mkdir(exist_ok=True)
         (path,) = store(uploads, folder)
@@ -93,7 +93,7 @@ def _scenario_fields(path: Path) -> dict[str, str]:
     return fields | {key: bare_name(fields[key]) for key in _FILE_KEYS if key in fields}
 
 
-def _take_device(draft: Draft, paths: list[Path], keep_part: bool) -> None:
+def _take_device(editor: ScenarioEditor, paths: list[Path], keep_part: bool) -> None:
     """Of several SPICE files, the one that includes the others offers the most parts."""
     offers = {path: _parts(path) for path in paths}
     path = max(offers, key=lambda one: len(offers[one]))
@@ -101,11 +101,11 @@ def _take_device(draft: Draft, paths: list[Path], keep_part: bool) -> None:
         raise InputError(
             "it holds no .SUBCKT and no transistor's .MODEL, and is not a Touchstone file.", path
         )
-    draft.fields["device.file"] = path.name
+    editor.fields["device.file"] = path.name
     known = {name.lower() for name in offers[path]}
-    if not keep_part and draft.fields.get("device.part", "").lower() not in known:
+    if not keep_part and editor.fields.get("device.part", "").lower() not in known:
         for key in _OF_ONE_PART:
-            draft.fields.pop(key, None)
+            editor.fields.pop(key, None)
 
 
 def _parts(path: Path) -> list[str]:

@@ -1,11 +1,9 @@
 """What the pages share. Users' text reaches the screen only through `designer.report.markup`."""
 
 import logging
-import os
 import zlib
-from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import streamlit as st
@@ -14,11 +12,9 @@ from plotly import graph_objects
 from designer.report.markup import Html, join, notes, quiet, tag
 from designer.report.page import Panel
 from designer.report.plots.chart import CONFIG, Figure
-from designer.ui.tab_state import Action, Watched, this_visit
-from designer.ui.uploads import Uploads
-from instrument.errors import InputError, LoadsmithError
+from designer.ui.tab_state import Action, WidgetState, this_tab
+from instrument.errors import LoadsmithError
 
-Store = MutableMapping[str, str]
 _SMALL_SCREEN_PX = 768  # a figure has its own height in a window this high, and grows with a taller one
 
 
@@ -52,7 +48,7 @@ def clickable(drawn: Figure, key: str, clicked: Callable[[dict[str, Any]], None]
         return next(iter(state["selection"]["points"]), None)
 
     state = figure(drawn, key, on_select="rerun", selection_mode="points")
-    this_visit().watched[key] = Watched(point(state), clicked, point)
+    this_tab().widgets[key] = WidgetState(point(state), clicked, point)
 
 
 def panel(one: Panel, key: str) -> None:
@@ -85,7 +81,7 @@ def open_tab(labels: Sequence[str], key: str) -> tuple[str, Any]:
 
 def action(label: str, do: Action, then: str | None = None, **look: Any) -> None:
     """`then` is the page to go to if it succeeds."""
-    st.button(label, on_click=this_visit().queued.append, args=((do, then),), **look)
+    st.button(label, on_click=this_tab().queued.append, args=((do, then),), **look)
 
 
 def download(label: str, data: bytes, name: str, **look: Any) -> None:
@@ -93,75 +89,17 @@ def download(label: str, data: bytes, name: str, **look: Any) -> None:
     st.download_button(label, data, name, icon=":material/download:", on_click="ignore", **look)
 
 
-def showing(key: str, value: Any, changed: Callable[[Any], Any]) -> str:
-    """A widget's key. The widget shows `value`, which another tab or an upload may have changed."""
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
-    this_visit().watched[key] = Watched(value, changed)
-    return key
-
-
-def complain(message: str) -> None:
+def show_error(message: str) -> None:
     html(notes([message], "bad"))
 
 
 @contextmanager
-def reading_runs() -> Iterator[None]:
+def showing_run_errors() -> Iterator[None]:
     """A run folder may have been edited or half copied."""
     try:
         yield
     except (LoadsmithError, OSError) as error:
-        complain(str(error))
+        show_error(str(error))
     except (LookupError, AttributeError, TypeError, ValueError) as error:
         logging.getLogger(__name__).exception("A run could not be shown.")
-        complain(f"This run's result.json is not as loadsmith writes it, so it cannot be shown: {error!r}")
-
-
-def typed_path(text: str, what: str) -> Path:
-    """Windows puts quotes around a copied path."""
-    if not (bare := text.strip().strip("\"'")):
-        raise InputError(f"Type the path of a {what} first.")
-    return Path(os.path.realpath(os.path.expanduser(bare.replace("\0", ""))))
-
-
-def text_field(store: Store, name: str, label: str, default: str = "", **look: Any) -> str:
-    st.text_input(label, key=_bound(store, name, store.setdefault(name, default)), **look)
-    return store[name]
-
-
-def choice_field(
-    store: Store, name: str, label: str, options: Mapping[str, str], default: str | None = None, **look: Any
-) -> str:
-    """`options` maps each stored value to what is shown. With no default, nothing need be chosen."""
-    same = {value.lower(): value for value in options}
-    value = same.get(store.get(name, default or "").lower(), default)
-    st.selectbox(
-        label, list(options), format_func=options.__getitem__, key=_bound(store, name, value), **look
-    )
-    return value or ""
-
-
-def flag_field(store: Store, name: str, label: str, default: bool, **look: Any) -> bool:
-    value = store[name] in ("true", "yes", "on", "1") if store.get(name) else default
-    st.toggle(label, key=_bound(store, name, value, lambda on: str(on).lower()), **look)
-    return value
-
-
-def uploader(
-    label: str, name: str, take: Callable[[Uploads], Any], several: bool = False, **look: Any
-) -> None:
-    """It hands its files over once and empties itself, so the same file can be sent again when mended."""
-    visit = this_visit()
-    key = f"upload:{name}:{visit.uploads}"
-
-    def received(files: Any) -> None:
-        visit.uploads += 1
-        uploads = {file.name: file.getvalue() for file in (files if several else [files])}
-        visit.queued.appendleft((lambda: take(uploads), None))
-
-    visit.watched.setdefault(key, Watched(None, received, lambda files: files or None)).changed = received
-    st.file_uploader(label, accept_multiple_files=several, key=key, **look)
-
-
-def _bound(store: Store, name: str, value: Any, as_text: Callable[[Any], str] = str) -> str:
-    return showing(f"field:{name}", value, lambda new: store.__setitem__(name, as_text(new)))
+        show_error(f"This run's result.json is not as loadsmith writes it, so it cannot be shown: {error!r}")

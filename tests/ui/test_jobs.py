@@ -7,7 +7,7 @@ import pytest
 from designer.jobs.simulate import simulate
 from designer.scenario.load import load_scenario
 from designer.ui import manual, power
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.job import Job
 from designer.ui.manual import ManualJob, setting_of
 from instrument.errors import InputError, Refused, ShutdownUnconfirmed
@@ -23,55 +23,55 @@ TYPED = KNOBS | {"source": "0.4@170", "load": "0.3@60"}
 
 
 @pytest.fixture
-def desk():
-    made = Desk()
+def state():
+    made = AppState()
     yield made
     power.stop(made)
     until(lambda: not made.busy, "the job's end")
 
 
-def test_a_second_click_does_not_confirm_the_next_step(desk):
+def test_a_second_click_does_not_confirm_the_next_step(state):
     job = Job(
         "calibrate", "Calibrating", lambda job: [job.operator(step) for step in ("Short", "Thru")], None
     )
-    desk.start(job)
+    state.start(job)
     first = until(lambda: job.step, "the first step")
     job.confirm(first)
     until(lambda: job.step, "the second step")
     job.confirm(first)
     assert (first, job.step) == ((1, "Short"), (2, "Thru"))
-    assert power.state_of(desk)[0] == "Waiting for you"
+    assert power.state_of(state)[0] == "Waiting for you"
     with pytest.raises(Refused, match="in use"):
-        desk.start(Job("check", "Checking", print, None))
-    power.stop(desk)
+        state.start(Job("check", "Checking", print, None))
+    power.stop(state)
     until(lambda: not job.running, "the stop")
     assert job.stopped and job.outcome is None
 
 
-def test_stop_with_no_job_powers_down_what_was_left_on(desk):
-    desk.use_bench(None, emulated=True)
+def test_stop_with_no_job_powers_down_what_was_left_on(state):
+    state.use_bench(None, emulated=True)
     try:
-        with closing(open_bench(read_bench_file(desk.bench), unattended)) as bench:
+        with closing(open_bench(read_bench_file(state.bench), unattended)) as bench:
             bench.connect(DEVICE)
             power_up(bench)
             assert all(bench.read_supply(side).on for side in Side)
-        power.stop(desk)
-        until(lambda: not desk.busy, "the shutdown")
-        assert power.state_of(desk)[0] == "Bench powered down"
-        with closing(open_bench(read_bench_file(desk.bench), unattended)) as bench:
+        power.stop(state)
+        until(lambda: not state.busy, "the shutdown")
+        assert power.state_of(state)[0] == "Bench powered down"
+        with closing(open_bench(read_bench_file(state.bench), unattended)) as bench:
             assert not any(bench.read_supply(side).on for side in Side)
     finally:
-        desk.use_bench(None)
+        state.use_bench(None)
 
 
-def test_an_unconfirmed_shutdown_is_never_called_powered_down(desk):
+def test_an_unconfirmed_shutdown_is_never_called_powered_down(state):
     def work(job):
         raise ShutdownUnconfirmed("The output supply may still be on.")
 
     for job in (Job("design", "Designing", work, None), Job("match", "Matching", print, None)):
-        desk.start(job)
-        until(lambda: not desk.busy, "the job's end")
-        assert power.state_of(desk) == ("May still be powered", "bad")
+        state.start(job)
+        until(lambda: not state.busy, "the job's end")
+        assert power.state_of(state) == ("May still be powered", "bad")
 
 
 @pytest.mark.parametrize(
@@ -89,11 +89,11 @@ def test_a_slip_on_the_manual_panel_is_refused_by_name(name, text, place):
     assert refusal.value.place == place
 
 
-def test_the_manual_panel_reads_the_device_through_the_guard(desk, monkeypatch):
+def test_the_manual_panel_reads_the_device_through_the_guard(state, monkeypatch):
     scenario = load_scenario("driver", {f"search.{name}": text for name, text in KNOBS.items()})
     truth = simulate(scenario, source=TYPED["source"], load=TYPED["load"]).points[0]
     job = ManualJob(scenario, None, 0, KNOBS)
-    desk.start(job)
+    state.start(job)
     job.order(setting_of(scenario, 1.9e9, TYPED), Method.ADEQUATE)
     until(lambda: job.measured or job.refusal or not job.running, "a reading")
     assert job.reading.figures["gain_db"] == pytest.approx(truth["gain_db"], abs=0.4)

@@ -11,8 +11,8 @@ from designer.cli.main import main
 from designer.cli.ui import SETTINGS
 from designer.runs.folder import open_run
 from designer.ui import lab
-from designer.ui.app_state import Desk
-from designer.ui.tab_state import the_desk
+from designer.ui.app_state import AppState
+from designer.ui.tab_state import shared_state
 from instrument.errors import InputError
 from tests.support.app import PATIENCE_S, ROOT, until
 
@@ -20,22 +20,22 @@ TARGETS = b"frequency_hz,source_re,source_im,load_re,load_im\n1.8e9,-0.44,-0.1,0
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch):
+def state(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    the_desk.clear()
-    made = the_desk()
+    shared_state.clear()
+    made = shared_state()
     yield made
     until(lambda: not made.busy, "the job's end")
     made.use_bench(None)
-    the_desk.clear()
+    shared_state.clear()
 
 
 def page(name, tab=None):
     script = f"""
 from designer.ui.views import {name}
-from designer.ui.tab_state import this_visit
-this_visit().catch_up()
-assert not this_visit().complaint
+from designer.ui.tab_state import this_tab
+this_tab().apply_pending()
+assert not this_tab().error
 {name}.show()
 """
     app = AppTest.from_string(script, default_timeout=PATIENCE_S)
@@ -50,16 +50,16 @@ def text_of(app):
     return " ".join(element.proto.body for element in app.get("html"))
 
 
-def after_pressing(app, label, desk):
+def after_pressing(app, label, state):
     text_of(app)
     next(button for button in app.button if button.label == label).click()
     text_of(app)
-    until(lambda: not desk.busy, "the job's end")
+    until(lambda: not state.busy, "the job's end")
     return text_of(app)
 
 
 @pytest.mark.parametrize("name", ["run", "results", "explore", "match", "history"])
-def test_an_empty_page_says_what_to_do(desk, name):
+def test_an_empty_page_says_what_to_do(state, name):
     assert "ls-empty" in text_of(page(name))
 
 
@@ -71,28 +71,28 @@ def test_an_empty_page_says_what_to_do(desk, name):
         ("explore", "Methods", "Run", "Patched two-signal"),
     ],
 )
-def test_a_job_on_the_analyzer_shows_its_outcome(desk, name, tab, button, shown):
-    assert shown in after_pressing(page(name, tab), button, desk)
+def test_a_job_on_the_analyzer_shows_its_outcome(state, name, tab, button, shown):
+    assert shown in after_pressing(page(name, tab), button, state)
 
 
-def test_uploaded_targets_get_their_networks(desk):
+def test_uploaded_targets_get_their_networks(state):
     app = page("match")
     text_of(app)
     app.file_uploader[0].set_value(("mine.csv", TARGETS, "text/csv"))
-    desk.draft.fields["matching.max_elements"] = "2"
-    assert "Targets reached" in after_pressing(app, "Match", desk)
+    state.editor.fields["matching.max_elements"] = "2"
+    assert "Targets reached" in after_pressing(app, "Match", state)
 
 
-def test_another_rank_is_built_from_the_same_measurements_and_compared(desk, result, tmp_path):
+def test_another_rank_is_built_from_the_same_measurements_and_compared(state, result, tmp_path):
     first = shutil.copytree(result.folder, tmp_path / "runs" / "first")
-    assert "Spec met" in after_pressing(page("results", "Circuit"), "Build rank 2", desk)
-    second = open_run(desk.shown_run)
+    assert "Spec met" in after_pressing(page("results", "Circuit"), "Build rank 2", state)
+    second = open_run(state.shown_run)
     assert [row["rank"] for row in second.prototype["candidates"] if row["chosen"]] == [2]
     assert second.points == result.points
     assert open_run(first).to_dict() == result.to_dict()
 
-    after_pressing(page("results"), "Edit its set-up", desk)
-    assert (desk.draft.ready().name, desk.draft.ready().matching.candidate) == (result.name, 2)
+    after_pressing(page("results"), "Edit its set-up", state)
+    assert (state.editor.ready().name, state.editor.ready().matching.candidate) == (result.name, 2)
 
     app = page("history")
     for row in (0, 1):
@@ -103,21 +103,21 @@ def test_another_rank_is_built_from_the_same_measurements_and_compared(desk, res
     assert "<script>" not in text and "&lt;script&gt;" in text
 
 
-def test_a_damaged_run_gets_a_message(desk, tmp_path):
-    desk.shown_run = tmp_path
+def test_a_damaged_run_gets_a_message(state, tmp_path):
+    state.shown_run = tmp_path
     assert "It is not a run folder" in text_of(page("results"))
 
 
-def test_an_uploaded_bench_file_is_kept_unless_it_would_write_elsewhere(desk, tmp_path):
-    emulated = Desk()
+def test_an_uploaded_bench_file_is_kept_unless_it_would_write_elsewhere(state, tmp_path):
+    emulated = AppState()
     emulated.use_bench(None, emulated=True)
     text = emulated.bench.read_bytes()
     emulated.use_bench(None)
     with pytest.raises(InputError, match="calibration beside it"):
-        lab.use_upload(desk, {"lab.toml": b'calibration = "../other.json"\n' + text})
-    assert desk.bench is None and not (tmp_path / "runs").exists()
-    lab.use_upload(desk, {"lab.toml": text})
-    assert desk.bench.read_bytes() == text and desk.bench.is_relative_to(tmp_path / "runs")
+        lab.use_upload(state, {"lab.toml": b'calibration = "../other.json"\n' + text})
+    assert state.bench is None and not (tmp_path / "runs").exists()
+    lab.use_upload(state, {"lab.toml": text})
+    assert state.bench.read_bytes() == text and state.bench.is_relative_to(tmp_path / "runs")
 
 
 def test_both_ways_of_starting_the_app_have_the_same_settings():

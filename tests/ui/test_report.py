@@ -16,7 +16,7 @@ from designer.report.plots.smith import unstable_region
 from designer.runs.result import Result
 from designer.scenario import builtin
 from designer.ui.preview import preview
-from designer.ui.scenario_editor import Draft
+from designer.ui.scenario_editor import ScenarioEditor
 from instrument.common.units import impedance, reflection
 from instrument.rf import twoport
 
@@ -103,8 +103,8 @@ def test_the_shaded_region_is_where_the_input_reflects_more_than_it_gets():
 
 @pytest.mark.parametrize("name", builtin.names())
 def test_every_example_has_its_device_pictures(name):
-    draft = Draft.of_example(name)
-    assert len(check_figures(preview(draft.check())[2])) == 4
+    editor = ScenarioEditor.of_example(name)
+    assert len(check_figures(preview(editor.check())[2])) == 4
 
 
 @pytest.mark.parametrize(

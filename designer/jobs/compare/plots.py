@@ -7,19 +7,8 @@ import numpy as np
 from designer.jobs.compare.agreement import Comparison
 from designer.report import markup
 from designer.report.page import Panel, write_page
-from designer.report.plots.chart import (
-    BLUE,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    Figure,
-    axis,
-    band,
-    chart,
-    column_axis,
-    curve,
-    dots,
-)
+from designer.report.plots.chart import Figure, axis, band, chart, column_axis, curve, dots
+from designer.report.plots.colours import BLUE, GREEN, ORANGE, PURPLE
 from designer.report.plots.smith import locus, marks, smith
 from designer.report.text import figure_text, hertz_text
 from instrument.common.units import db

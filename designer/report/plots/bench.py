@@ -5,23 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from designer.report.plots.chart import (
-    BLUE,
-    CLEAR,
-    GREEN,
-    GREY,
-    RED,
-    SERIES,
-    SIDE_COLOURS,
-    Figure,
-    Trace,
-    axis,
-    chart,
-    curve,
-    dots,
-    faint,
-    level,
-)
+from designer.report.plots.chart import Figure, Trace, axis, chart, curve, dots, level
+from designer.report.plots.colours import BLUE, CLEAR, GREEN, GREY, RED, SERIES, SIDE_COLOURS, faint
 from designer.report.plots.smith import discs, gammas, locus, marks, smith, unstable_region, zoom_buttons
 from designer.report.text import Row, hertz_text
 from designer.scenario.spec import SpecLine

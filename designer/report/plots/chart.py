@@ -1,31 +1,17 @@
-"""What all figures share. A figure is Plotly's own JSON form, which needs no import to build.
-
-Backgrounds are clear and colours are mid-tones, so one figure serves a light page and a dark one.
-"""
+"""What all figures share. A figure is Plotly's own JSON form, which needs no import to build."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from designer.report.plots.colours import BLUE, CLEAR, GREEN, GREY, GRID, RED, faint
 from designer.report.text import label_and_unit
 from designer.scenario.spec import SpecLine
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 
-BLUE, ORANGE, GREEN, PURPLE, RED, TEAL, GREY = SERIES = (
-    "#2f81e0",
-    "#e8801a",
-    "#22a06b",
-    "#9b6ade",
-    "#e0484d",
-    "#16a3b5",
-    "#86909c",
-)
-SIDE_COLOURS = {"source": BLUE, "load": ORANGE}
-GRID = "rgba(134,144,156,0.22)"
-CLEAR = "rgba(0,0,0,0)"
 # Plotly offers by default to send a figure to its cloud.
 CONFIG = {
     "displaylogo": False,
@@ -34,11 +20,6 @@ CONFIG = {
     "modeBarButtonsToRemove": ["select2d", "lasso2d"],
 }
 _PREFIXED = ("Hz", "A", "W", "F", "H")
-
-
-def faint(colour: str, opacity: float) -> str:
-    red, green, blue = bytes.fromhex(colour[1:])
-    return f"rgba({red},{green},{blue},{opacity})"
 
 
 def numbers(values: Any) -> list[Any]:

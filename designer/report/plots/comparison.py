@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from designer.report.markup import Html, table
-from designer.report.plots.chart import BLUE, ORANGE, Figure, chart, column_axis, curve, dots
+from designer.report.plots.chart import Figure, chart, column_axis, curve, dots
+from designer.report.plots.colours import BLUE, ORANGE
 from designer.report.plots.smith import discs, gammas, marks, smith
 from designer.report.tables import outcome
 from designer.report.text import Row, figure_text, hertz_text, label_and_unit, limits_text, span_text

@@ -6,13 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from designer.report.plots.chart import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    RED,
-    SIDE_COLOURS,
     Figure,
     Trace,
     axis,
@@ -21,11 +14,11 @@ from designer.report.plots.chart import (
     column_axis,
     curve,
     dots,
-    faint,
     level,
     limit_lines,
     right_axis,
 )
+from designer.report.plots.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SIDE_COLOURS, faint
 from designer.report.plots.smith import locus, marks, smith, unstable_region
 from designer.report.text import hertz_text
 from designer.scenario.model import SearchTable

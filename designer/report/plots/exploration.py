@@ -9,13 +9,6 @@ import numpy as np
 from designer.report.markup import tiles
 from designer.report.page import Panel
 from designer.report.plots.chart import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    RED,
-    TEAL,
     Figure,
     Trace,
     band,
@@ -23,11 +16,11 @@ from designer.report.plots.chart import (
     column_axis,
     curve,
     dots,
-    faint,
     limit_lines,
     numbers,
 )
-from designer.report.plots.prototype import power_sweep
+from designer.report.plots.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, TEAL, faint
+from designer.report.plots.responses import power_sweep
 from designer.report.plots.smith import describe, smith
 from designer.report.text import column_text, label_and_unit
 from designer.runs.exploration import Exploration

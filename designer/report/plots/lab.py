@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from designer.report.markup import Html, judged, table, tag
-from designer.report.plots.chart import SIDE_COLOURS, Figure
+from designer.report.plots.chart import Figure
+from designer.report.plots.colours import SIDE_COLOURS
 from designer.report.plots.smith import locus, smith
 from designer.report.text import Row
 from instrument.analyzer.tuners.map import TunerMap

@@ -6,7 +6,8 @@ import numpy as np
 
 from designer.report.markup import Html, judged, table
 from designer.report.page import Panel
-from designer.report.plots.chart import BLUE, GREEN, ORANGE, PURPLE, RED, TEAL, Figure, axis, chart, curve
+from designer.report.plots.chart import Figure, axis, chart, curve
+from designer.report.plots.colours import BLUE, GREEN, ORANGE, PURPLE, RED, TEAL
 from designer.report.plots.smith import discs, gammas, marks, smith
 from designer.report.text import Row, figure_text, hertz_text, words
 

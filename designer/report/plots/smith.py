@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from designer.report.plots.chart import CLEAR, GREY, Figure, Trace, chart, curve, dots, faint
+from designer.report.plots.chart import Figure, Trace, chart, curve, dots
+from designer.report.plots.colours import CLEAR, GREY, faint
 from designer.report.text import ohms_text, polar_text
 from instrument.common.units import Z0, impedance, reflection
 from instrument.rf.twoport import Circle

@@ -8,24 +8,14 @@ import streamlit as st
 from designer.report import tables
 from designer.report.markup import banner, join, notes, quiet, table
 from designer.report.page import Panel
-from designer.report.plots import lab as lab_plots
+from designer.report.plots.lab import findings_table, reach, wiring
 from designer.report.text import hertz_text
 from designer.ui import lab
-from designer.ui.app_state import Desk
-from designer.ui.tab_state import the_desk
+from designer.ui.app_state import AppState
+from designer.ui.fields import showing, text_field, typed_path, uploader
+from designer.ui.tab_state import shared_state
 from designer.ui.views import job_status, manual, methods
-from designer.ui.widgets import (
-    action,
-    complain,
-    heading,
-    html,
-    open_tab,
-    panels,
-    showing,
-    text_field,
-    typed_path,
-    uploader,
-)
+from designer.ui.widgets import action, heading, html, open_tab, panels, show_error
 from instrument.analyzer.calibration.procedure import Calibration
 from instrument.common.names import listed
 from instrument.errors import InputError
@@ -43,9 +33,9 @@ _ABOUT_EMULATED = (
 
 
 def show() -> None:
-    desk = the_desk()
+    app = shared_state()
     with st.container(gap="xsmall"):
-        asking = _chooser(desk)
+        asking = _chooser(app)
         if asking:
             job_status.empty(
                 "Give the path of your lab's bench file, or upload it. Until then nothing changes."
@@ -60,51 +50,49 @@ def show() -> None:
         label, tab = open_tab(list(views), "bench_tab")
     with tab:
         try:
-            views[label](desk)
+            views[label](app)
         except InputError as error:
-            complain(str(error))
+            show_error(str(error))
 
 
-def _chooser(desk: Desk) -> bool:
+def _chooser(app: AppState) -> bool:
     """Whether it waits for a bench file."""
 
     def changed(source: str) -> None:
         if source != _FILE:
-            desk.use_bench(None, source == _EMULATED)
-        desk.choices["bench_source"] = source
+            app.use_bench(None, source == _EMULATED)
+        app.choices["bench_source"] = source
 
-    present = _EMULATED if desk.emulation else _FILE if desk.bench else _SIMULATED
-    source = _FILE if desk.choices.get("bench_source") == _FILE and not desk.busy else present
+    present = _EMULATED if app.emulation else _FILE if app.bench else _SIMULATED
+    source = _FILE if app.choices.get("bench_source") == _FILE and not app.busy else present
     with st.container(horizontal=True, vertical_alignment="center"):
-        heading("Bench", desk.bench_name(desk.bench))
-        look: dict[str, Any] = {"required": True, "label_visibility": "collapsed", "disabled": desk.busy}
+        heading("Bench", app.bench_name(app.bench))
+        look: dict[str, Any] = {"required": True, "label_visibility": "collapsed", "disabled": app.busy}
         st.segmented_control("Bench", _SOURCES, key=showing("bench_source", source, changed), **look)
-    if source == _FILE and not desk.busy:
+    if source == _FILE and not app.busy:
         with st.container(horizontal=True, vertical_alignment="center"):
             hidden = {"label_visibility": "collapsed"}
-            text_field(desk.choices, "bench_file", "Bench file", placeholder="Path of a bench file", **hidden)
-            action("Use it", lambda: lab.use_file(desk, typed_path(desk.choices["bench_file"], "bench file")))
-            uploader("Upload a bench file", "bench", partial(lab.use_upload, desk), True, width=360, **hidden)
+            text_field(app.choices, "bench_file", "Bench file", placeholder="Path of a bench file", **hidden)
+            action("Use it", lambda: lab.use_file(app, typed_path(app.choices["bench_file"], "bench file")))
+            uploader("Upload a bench file", "bench", partial(lab.use_upload, app), True, width=360, **hidden)
     return source != present
 
 
-def _instruments(desk: Desk) -> None:
-    if desk.bench is None:
-        html(lab_plots.wiring(None), quiet(_ABOUT_SIMULATED))
+def _instruments(app: AppState) -> None:
+    if app.bench is None:
+        html(wiring(None), quiet(_ABOUT_SIMULATED))
         return
-    file = read_bench_file(desk.bench)
-    html(lab_plots.wiring(file))
+    file = read_bench_file(app.bench)
+    html(wiring(file))
     with st.container(horizontal=True, vertical_alignment="center"):
-        check = partial(lab.start_check, desk)
+        check = partial(lab.start_check, app)
         action(
-            "Check the instruments", check, type="primary", icon=":material/fact_check:", disabled=desk.busy
+            "Check the instruments", check, type="primary", icon=":material/fact_check:", disabled=app.busy
         )
         html(
-            quiet(
-                _ABOUT_EMULATED if desk.emulation else "Identifies and self-tests each. Nothing is powered."
-            )
+            quiet(_ABOUT_EMULATED if app.emulation else "Identifies and self-tests each. Nothing is powered.")
         )
-    if job := job_status.watch(desk, "check"):
+    if job := job_status.follow(app, "check"):
         found = job.outcome
         passed = found.status == "passed"
         html(
@@ -113,20 +101,20 @@ def _instruments(desk: Desk) -> None:
             ),
             notes(found.problems, "bad"),
             notes(found.warnings, "warn"),
-            lab_plots.findings_table(found.instruments),
+            findings_table(found.instruments),
         )
     else:
         rows = [(one.name, one.profile.name, one.address) for one in file.instruments.values()]
         html(table(["Instrument", "Profile", "Address"], rows))
 
 
-def _calibration(desk: Desk) -> None:
-    scenario = desk.draft.check().scenario
+def _calibration(app: AppState) -> None:
+    scenario = app.editor.check().scenario
     with st.container(horizontal=True, vertical_alignment="center"):
-        look: dict[str, Any] = {"icon": ":material/straighten:", "disabled": desk.busy}
-        action("Calibrate", partial(lab.start_calibration, desk), type="primary", **look)
+        look: dict[str, Any] = {"icon": ":material/straighten:", "disabled": app.busy}
+        action("Calibrate", partial(lab.start_calibration, app), type="primary", **look)
         at = listed([hertz_text(hertz) for hertz in scenario.frequencies_hz], most=4) if scenario else "-"
-        if desk.bench is None:
+        if app.bench is None:
             html(quiet(f"At {at}. The simulated bench calibrates itself in each run; this shows how well."))
         else:
             more: dict[str, Any] = {
@@ -134,16 +122,16 @@ def _calibration(desk: Desk) -> None:
                 "label_visibility": "collapsed",
                 "width": 230,
             }
-            text_field(desk.choices, "calibrate_at", "Also at", **more)
+            text_field(app.choices, "calibrate_at", "Also at", **more)
             html(
                 quiet(
                     f"At {at}. Each connection is asked for with RF and bias off. Later runs use the result."
                 )
             )
-    job = job_status.watch(desk, "calibrate")
-    if (running := desk.jobs.get("calibrate")) and running.running:
+    job = job_status.follow(app, "calibrate")
+    if (running := app.jobs.get("calibrate")) and running.running:
         return
-    made = job.outcome if job else lab.saved_calibration(desk.bench) if desk.bench else None
+    made = job.outcome if job else lab.saved_calibration(app.bench) if app.bench else None
     if made is None:
         job_status.empty("Not calibrated yet. A run that finds no calibration makes its own first.")
     else:
@@ -158,4 +146,4 @@ def _show_calibration(made: Calibration) -> None:
     numbers = join(numbers, tables.residuals_table(made.residuals))
     title = f"What the tuners reach at {hertz_text(point.station.frequency_hz)}"
     note = "Residuals are reflections: how far the readings lie from the fitted model."
-    panels([Panel(title, lab_plots.reach(point.tuners)), Panel("", numbers, note)], "calibration")
+    panels([Panel(title, reach(point.tuners)), Panel("", numbers, note)], "calibration")

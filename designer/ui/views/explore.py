@@ -10,29 +10,19 @@ from designer.jobs.explore.request import KINDS
 from designer.jobs.explore.run import explore
 from designer.jobs.explore.to_scenario import scenario_at
 from designer.report.markup import notes, quiet, table, tiles
-from designer.report.plots import bench as bench_plots
-from designer.report.plots import exploration as plots
+from designer.report.plots import exploration
+from designer.report.plots.bench import tuner_paths
 from designer.report.text import column_text, hertz_text, label_and_unit, ohms_text, polar_text
 from designer.runs.exploration import Exploration, values_of
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Verdict
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.designs import start_design
+from designer.ui.fields import choice_field, flag_field, text_field
 from designer.ui.job import Job
-from designer.ui.tab_state import the_desk
+from designer.ui.tab_state import shared_state
 from designer.ui.views import downloads, job_status, methods
-from designer.ui.widgets import (
-    action,
-    choice_field,
-    clickable,
-    figure,
-    flag_field,
-    html,
-    open_tab,
-    panel,
-    text_field,
-    title,
-)
+from designer.ui.widgets import action, clickable, figure, html, open_tab, panel, title
 from instrument.common.units import impedance
 
 _KINDS = {
@@ -53,23 +43,23 @@ _HEIGHT = 480
 
 
 def show() -> None:
-    desk = the_desk()
+    app = shared_state()
     label, tab = open_tab([*_KINDS, "Methods"], "explore_tab")
     with tab, st.container(gap="xsmall"):
         if label == "Methods":
-            methods.comparison(desk)
+            methods.comparison(app)
             return
         kind, about = _KINDS[label]
-        _controls(desk, kind, label)
-        if kind not in desk.jobs:
+        _controls(app, kind, label)
+        if kind not in app.jobs:
             job_status.empty(f"{about} Press Run.")
-        elif job := job_status.watch(desk, kind, _so_far):
-            _outcome(desk, job, job.outcome)
+        elif job := job_status.follow(app, kind, _so_far):
+            _outcome(app, job, job.outcome)
 
 
-def _controls(desk: Desk, kind: str, label: str) -> None:
+def _controls(app: AppState, kind: str, label: str) -> None:
     choices, hint = (
-        desk.choices,
+        app.choices,
         "As 0.5@120, -0.25+0.43j or 25+10j ohm. Left empty, a short search finds it.",
     )
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -83,12 +73,12 @@ def _controls(desk: Desk, kind: str, label: str) -> None:
             name = f"{side.capitalize()} Γ"
             text_field(choices, f"explore:{side}", name, placeholder="automatic", help=hint, width=150)
         text_field(choices, f"points:{kind}", "Points", placeholder=str(KINDS[kind]), width=90)
-        start = partial(_start, desk, kind, label)
-        action("Run", start, type="primary", icon=":material/play_arrow:", disabled=desk.busy)
-        if desk.bench is None and desk.draft.kind == "amplifier":
+        start = partial(_start, app, kind, label)
+        action("Run", start, type="primary", icon=":material/play_arrow:", disabled=app.busy)
+        if app.bench is None and app.editor.kind == "amplifier":
             flag_field(choices, "ideal", "Ideal instruments", False, help="No errors, no calibration: faster")
         st.space("stretch")
-        if (job := desk.jobs.get(kind)) and job.outcome is not None and job.outcome.folder:
+        if (job := app.jobs.get(kind)) and job.outcome is not None and job.outcome.folder:
             downloads.button(job.outcome.folder / "points.csv", "CSV")
             downloads.button(job.outcome.folder / "report.html", "Report")
 
@@ -97,41 +87,41 @@ def _held_sides(kind: str) -> list[str]:
     return [side for side in ("source", "load") if kind not in ("trade-off", f"{side}-pull")]
 
 
-def _start(desk: Desk, kind: str, label: str) -> None:
+def _start(app: AppState, kind: str, label: str) -> None:
     options: dict[str, Any] = {
-        side: desk.choices[f"explore:{side}"].strip() or None for side in _held_sides(kind)
+        side: app.choices[f"explore:{side}"].strip() or None for side in _held_sides(kind)
     }
     if kind == "trade-off":
-        options["figures"] = [name for index in range(3) if (name := desk.choices[f"trade:{index}"])]
-    options["points"] = desk.whole_number(f"points:{kind}", "Points")
-    desk.start(_job(desk, kind, label, desk.draft.ready(), kind, options))
-    desk.choices.pop(f"chosen:{kind}", None)
+        options["figures"] = [name for index in range(3) if (name := app.choices[f"trade:{index}"])]
+    options["points"] = app.whole_number(f"points:{kind}", "Points")
+    app.start(_job(app, kind, label, app.editor.ready(), kind, options))
+    app.choices.pop(f"chosen:{kind}", None)
 
 
-def _job(desk: Desk, name: str, label: str, scenario: Scenario, kind: str, options: dict[str, Any]) -> Job:
-    options = options | {"bench": desk.bench, "seed": desk.seed}
-    if desk.bench is None and scenario.kind == "amplifier":
-        options["ideal"] = desk.choices.get("ideal") == "true"
-    return Job(name, label, lambda job: explore(scenario, kind, **options, **job.hooks), desk.bench, scenario)
+def _job(app: AppState, name: str, label: str, scenario: Scenario, kind: str, options: dict[str, Any]) -> Job:
+    options = options | {"bench": app.bench, "seed": app.seed}
+    if app.bench is None and scenario.kind == "amplifier":
+        options["ideal"] = app.choices.get("ideal") == "true"
+    return Job(name, label, lambda job: explore(scenario, kind, **options, **job.hooks), app.bench, scenario)
 
 
 def _so_far(job: Job) -> None:
     readings = job.readings
     job_status.doing(job, f"{len(readings)} points read")
     if job.kind.endswith("-pull"):
-        figure(bench_plots.tuner_paths(readings, _HEIGHT - 40), "so far")
+        figure(tuner_paths(readings, _HEIGHT - 40), "so far")
 
 
-def _outcome(desk: Desk, job: Job, found: Exploration) -> None:
+def _outcome(app: AppState, job: Job, found: Exploration) -> None:
     def clicked(point: dict) -> None:
         if (row := point.get("customdata")) is not None:
             row = row["0"] if isinstance(row, dict) else row[0]
-            desk.choices[f"chosen:{job.kind}"] = str(row)
-            if job.bench is None and desk.bench is None and not desk.busy and _can_sweep(found, row):
-                _sweep_at(desk, job, row)
+            app.choices[f"chosen:{job.kind}"] = str(row)
+            if job.bench is None and app.bench is None and not app.busy and _can_sweep(found, row):
+                _sweep_at(app, job, row)
 
-    text = desk.choices.get(f"chosen:{job.kind}", "")
-    row = int(text) if text and int(text) < len(found.readings) else plots.best_row(found)
+    text = app.choices.get(f"chosen:{job.kind}", "")
+    row = int(text) if text and int(text) < len(found.readings) else exploration.best_row(found)
     pictures, details = st.columns((7, 5), gap="medium")
     with pictures, st.container(gap="xsmall"):
         clickable(_picture(found, row), f"{job.kind}:{id(job)}", clicked)
@@ -141,13 +131,13 @@ def _outcome(desk: Desk, job: Job, found: Exploration) -> None:
         if row is None:
             html(notes(["No point gave a reading."], "bad"))
         else:
-            _point(desk, job, found, row, "Chosen point" if text else "Best point. Click any other.")
+            _point(app, job, found, row, "Chosen point" if text else "Best point. Click any other.")
 
 
 def _picture(found: Exploration, row: int | None) -> dict:
     if found.kind == "trade-off":
-        return plots.front(found, row, _HEIGHT)
-    keys, pull = plots.figures_of(found), plots.is_pull(found)
+        return exploration.front(found, row, _HEIGHT)
+    keys, pull = exploration.figures_of(found), exploration.is_pull(found)
     first = ["gain_db", "noise_figure_db"] if found.kind == "source-pull" else keys[:2]
     shown: Any = st.pills(
         "Figures",
@@ -159,18 +149,18 @@ def _picture(found: Exploration, row: int | None) -> dict:
         label_visibility="collapsed",
     )
     if isinstance(shown, list):
-        return plots.contours(found, shown, row, _HEIGHT - 20)
-    return plots.sweep(found, shown or "output_power_dbm", row, _HEIGHT - 40)
+        return exploration.contours(found, shown, row, _HEIGHT - 20)
+    return exploration.sweep(found, shown or "output_power_dbm", row, _HEIGHT - 40)
 
 
-def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> None:
+def _point(app: AppState, job: Job, found: Exploration, row: int, heading: str) -> None:
     assert job.scenario is not None
     reading, values = found.readings[row], values_of(found.readings[row])
     lines = job_status.point_lines(job.scenario)
     verdicts = [Verdict(line, None, values.get(line.figure.key)) for line in lines]
-    shown = {*plots.figures_of(found), *found.axes} - {line.figure.key for line in lines}
+    shown = {*exploration.figures_of(found), *found.axes} - {line.figure.key for line in lines}
     others = [key for key in _TRADED if key in shown and key in values]
-    faces = [(label_and_unit(key)[0], column_text(key, values[key])) for key in others]
+    readouts = [(label_and_unit(key)[0], column_text(key, values[key])) for key in others]
     reflections = []
     for side, gamma in (("Source", reading.source), ("Load", reading.load)):
         ohms = complex(impedance(gamma))
@@ -179,7 +169,7 @@ def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> 
     html(
         notes([reading.detail], "bad")
         if reading.rejected
-        else tiles([*job_status.spec_tiles(verdicts), *faces]),
+        else tiles([*job_status.spec_tiles(verdicts), *readouts]),
         notes(
             ["It could oscillate in this state."] if found.unstable[row] and not reading.rejected else [],
             "warn",
@@ -188,14 +178,14 @@ def _point(desk: Desk, job: Job, found: Exploration, row: int, heading: str) -> 
         quiet(" · ".join(_state_text(key, values[key]) for key in _STATE if key in values)),
     )
     with st.container(horizontal=True):
-        unusable = desk.busy or bool(reading.rejected)
-        onward = partial(_design_from, desk, job, row)
+        unusable = app.busy or bool(reading.rejected)
+        onward = partial(_design_from, app, job, row)
         action("Design from this point", onward, "run", icon=":material/arrow_forward:", disabled=unusable)
         if _can_sweep(found, row):
-            sweep = partial(_sweep_at, desk, job, row)
+            sweep = partial(_sweep_at, app, job, row)
             action("Power sweep", sweep, icon=":material/show_chart:", disabled=unusable)
-    if desk.choices.get("swept") == f"{id(job)}:{row}" and (swept := job_status.watch(desk, _SWEEP)):
-        panel(plots.power_panel(swept.outcome, reading.setting.drive_dbm, 220), "point")
+    if app.choices.get("swept") == f"{id(job)}:{row}" and (swept := job_status.follow(app, _SWEEP)):
+        panel(exploration.power_panel(swept.outcome, reading.setting.drive_dbm, 220), "point")
 
 
 def _state_text(key: str, value: float) -> str:
@@ -208,15 +198,15 @@ def _can_sweep(found: Exploration, row: int) -> bool:
     return found.kind != "drive" and not reading.rejected and reading.setting.drive_dbm is not None
 
 
-def _sweep_at(desk: Desk, job: Job, row: int) -> None:
+def _sweep_at(app: AppState, job: Job, row: int) -> None:
     assert job.scenario is not None
     options = {"around": job.outcome.readings[row].setting}
-    sweep = _job(desk, _SWEEP, "Power sweep", job.scenario, "drive", options)
-    sweep.draft = job.draft
-    desk.start(sweep)
-    desk.choices["swept"] = f"{id(job)}:{row}"
+    sweep = _job(app, _SWEEP, "Power sweep", job.scenario, "drive", options)
+    sweep.editor = job.editor
+    app.start(sweep)
+    app.choices["swept"] = f"{id(job)}:{row}"
 
 
-def _design_from(desk: Desk, job: Job, row: int) -> None:
+def _design_from(app: AppState, job: Job, row: int) -> None:
     assert job.scenario is not None
-    start_design(desk, scenario_at(job.scenario, job.outcome, row), job.outcome.folder)
+    start_design(app, scenario_at(job.scenario, job.outcome, row), job.outcome.folder)

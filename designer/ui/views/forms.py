@@ -11,10 +11,11 @@ from designer.engine.spice.library import Library
 from designer.report.markup import quiet, tag
 from designer.report.text import words
 from designer.scenario.keys import KEYS, ROLES, Key
-from designer.ui.app_state import Desk
-from designer.ui.scenario_editor import Draft
+from designer.ui.app_state import AppState
+from designer.ui.fields import choice_field, flag_field, showing, text_field, uploader
+from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import with_file
-from designer.ui.widgets import action, choice_field, flag_field, html, showing, text_field, uploader
+from designer.ui.widgets import action, html
 from instrument.common.quantities import format_quantity
 from instrument.errors import InputError
 
@@ -26,14 +27,14 @@ def keys_in(table: str) -> list[str]:
     return [key for key in KEYS if key.rpartition(".")[0] == table]
 
 
-def is_given(draft: Draft, key: str) -> bool:
-    return any(text and f"{name}.".startswith(f"{key}.") for name, text in draft.fields.items())
+def is_given(editor: ScenarioEditor, key: str) -> bool:
+    return any(text and f"{name}.".startswith(f"{key}.") for name, text in editor.fields.items())
 
 
-def rows(desk: Desk, keys: Iterable[str], errors: Errors) -> None:
+def rows(app: AppState, keys: Iterable[str], errors: Errors) -> None:
     """One row for each key: its label, its fields, and under them what is wrong."""
     with st.container(gap="xsmall"):
-        for key in (KEYS[path] for path in keys if desk.draft.applies(path)):
+        for key in (KEYS[path] for path in keys if app.editor.applies(path)):
             with st.container(gap=None):
                 left, right = st.columns(_WIDTHS, vertical_alignment="center", gap="xsmall")
                 left.markdown(key.label, help=key.option.help)
@@ -41,7 +42,7 @@ def rows(desk: Desk, keys: Iterable[str], errors: Errors) -> None:
                     right,
                     st.container(horizontal=True, wrap=False, gap="xsmall", vertical_alignment="center"),
                 ):
-                    _fields(desk, key)
+                    _fields(app, key)
                 _error(errors.get(key.path))
 
 
@@ -50,24 +51,24 @@ def _error(message: str | None) -> None:
         html(tag("p", message, kind="ls-error ls-bad"))
 
 
-def _fields(desk: Desk, key: Key) -> None:
-    draft, path, unit = desk.draft, key.path, (key.option.unit or "").replace("ohm", "Ω")
+def _fields(app: AppState, key: Key) -> None:
+    editor, path, unit = app.editor, key.path, (key.option.unit or "").replace("ohm", "Ω")
     hidden = {"label_visibility": "collapsed"}
 
     def box(end: str, hint: str, **look: Any) -> None:
         name, label = (f"{path}.{end}", f"{key.label} {end}") if end else (path, key.label)
-        text_field(draft.fields, name, label, placeholder=hint, **hidden, **look)
+        text_field(editor.fields, name, label, placeholder=hint, **hidden, **look)
 
     if path == "device.part":
-        _part(draft)
+        _part(editor)
     elif key.shape == "pins":
-        _pins(draft)
+        _pins(editor)
     elif key.shape == "file":
-        _file(desk, key)
-    elif key.shape == "frequency" and draft.kind == "amplifier":
+        _file(app, key)
+    elif key.shape == "frequency" and editor.kind == "amplifier":
         box("min", "as 1.8 GHz")
         box("max", "to, for a band")
-        if draft.fields["spec.frequency.max"]:
+        if editor.fields["spec.frequency.max"]:
             box("points", "5 points", width=72)
     elif key.shape in ("limit", "range", "frequency"):
         box("min", f"{'min' if key.shape == 'limit' else 'from'} ({unit})")
@@ -80,9 +81,9 @@ def _fields(desk: Desk, key: Key) -> None:
     elif key.shape == "choice":
         options = {choice: words(choice) for choice in key.option.choices}
         options = options if key.default else {"": "Not set"} | options
-        choice_field(draft.fields, path, key.label, options, key.default or "", **hidden)
+        choice_field(editor.fields, path, key.label, options, key.default or "", **hidden)
     elif key.shape == "flag":
-        flag_field(draft.fields, path, key.label, bool(key.default), **hidden)
+        flag_field(editor.fields, path, key.label, bool(key.default), **hidden)
     elif key.default is None:
         box("", f"not set ({unit})" if unit else "not set")
     else:
@@ -97,14 +98,14 @@ def _library(path: Path) -> Library:
     return Library(path, confined=True)
 
 
-def _part(draft: Draft) -> None:
+def _part(editor: ScenarioEditor) -> None:
     try:
-        names = _library(draft.device_file).names() if draft.device_file else []
+        names = _library(editor.device_file).names() if editor.device_file else []
     except InputError:
         names = []
-    before = draft.fields.get("device.part")
+    before = editor.fields.get("device.part")
     choice_field(
-        draft.fields,
+        editor.fields,
         "device.part",
         "Part",
         {name: name for name in names},
@@ -114,11 +115,11 @@ def _part(draft: Draft) -> None:
     )
 
 
-def _pins(draft: Draft) -> None:
+def _pins(editor: ScenarioEditor) -> None:
     try:
         part = (
-            _library(draft.device_file).part(draft.fields.get("device.part") or None)
-            if draft.device_file
+            _library(editor.device_file).part(editor.fields.get("device.part") or None)
+            if editor.device_file
             else None
         )
     except InputError:
@@ -127,12 +128,12 @@ def _pins(draft: Draft) -> None:
         html(quiet("Choose the part first."))
         return
     usual = ["output", "input", *["common"] * len(part.pins)]
-    given = draft.fields.get("device.pins", "").replace(",", " ").split()
+    given = editor.fields.get("device.pins", "").replace(",", " ").split()
     roles = [*given, *usual[len(given) :]][: len(part.pins)]
 
     def changed(index: int, role: str) -> None:
         roles[index] = role
-        draft.fields["device.pins"] = " ".join(roles)
+        editor.fields["device.pins"] = " ".join(roles)
 
     with st.container(gap="xsmall"):
         for index, pin in enumerate(part.pins):
@@ -143,20 +144,20 @@ def _pins(draft: Draft) -> None:
                 html(tag("span", f"Pin {index + 1}, node {pin}", kind="ls-label"))
                 st.selectbox(f"Pin {index + 1}", ROLES, key=key, label_visibility="collapsed")
         if given:
-            action("Reset to the usual order", lambda: draft.fields.pop("device.pins"), type="tertiary")
+            action("Reset to the usual order", lambda: editor.fields.pop("device.pins"), type="tertiary")
 
 
-def _file(desk: Desk, key: Key) -> None:
-    draft = desk.draft
-    if name := draft.fields.get(key.path):
+def _file(app: AppState, key: Key) -> None:
+    editor = app.editor
+    if name := editor.fields.get(key.path):
         html(tag("span", Path(name).name, kind="ls-label"))
-        action("Remove", lambda: draft.fields.pop(key.path), key=f"remove:{key.path}", type="tertiary")
+        action("Remove", lambda: editor.fields.pop(key.path), key=f"remove:{key.path}", type="tertiary")
     elif key.path == "device.file":
         html(quiet("None. Upload one above; only a real bench can do without."))
     else:
         uploader(
             key.label,
             key.path,
-            lambda uploads: setattr(desk, "draft", with_file(desk.draft, key.path, uploads)),
+            lambda uploads: setattr(app, "editor", with_file(app.editor, key.path, uploads)),
             label_visibility="collapsed",
         )

@@ -14,38 +14,39 @@ from designer.report.text import hertz_text, words
 from designer.runs.folder import RUNS, open_run
 from designer.runs.result import Result
 from designer.scenario.keys import KEYS
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.designs import stored_runs
+from designer.ui.fields import showing, text_field, typed_path
 from designer.ui.scenario_editor import fields_of
-from designer.ui.tab_state import the_desk
+from designer.ui.tab_state import shared_state
 from designer.ui.views.job_status import empty
-from designer.ui.widgets import action, heading, html, panels, reading_runs, showing, text_field, typed_path
+from designer.ui.widgets import action, heading, html, panels, showing_run_errors
 from instrument.common.toml import read_toml
 
 _AT_FIRST = 8
 
 
 def show() -> None:
-    desk = the_desk()
+    app = shared_state()
     with st.container(horizontal=True, vertical_alignment="center"):
         heading("History", "Tick two runs to compare them")
         hidden: dict[str, Any] = {"label_visibility": "collapsed", "width": 220}
-        wanted = text_field(desk.choices, "find", "Find", placeholder="Find by name", **hidden)
+        wanted = text_field(app.choices, "find", "Find", placeholder="Find by name", **hidden)
         with st.popover("Another folder", icon=":material/folder_open:"):
-            text_field(desk.choices, "run_folder", "Path of a run folder", help="One that --out named")
-            action("Open it", partial(_open_typed, desk), "results", type="primary")
-    runs = stored_runs(desk)
+            text_field(app.choices, "run_folder", "Path of a run folder", help="One that --out named")
+            action("Open it", partial(_open_typed, app), "results", type="primary")
+    runs = stored_runs(app)
     if not runs:
         empty(f"No run yet. Each design, from here or from the command line, is kept in {RUNS.resolve()}.")
         return
     found = [run for run in runs if wanted.strip().lower() in run.name.lower()]
     shown = st.session_state.get("runs_shown", _AT_FIRST)
-    pair = [run for folder in desk.compared for run in runs if run.folder == folder]
-    with st.container(gap=None), reading_runs():
+    pair = [run for folder in app.compared for run in runs if run.folder == folder]
+    with st.container(gap=None), showing_run_errors():
         for run in pair if len(pair) == 2 else found[:shown]:
-            _row(desk, run)
+            _row(app, run)
     if len(pair) == 2:
-        with reading_runs():
+        with showing_run_errors():
             _compare(dict(zip("AB", pair, strict=True)))
     elif not found:
         empty("No run has that in its name.")
@@ -54,23 +55,23 @@ def show() -> None:
         action(f"Show more ({len(found) - shown} left)", more, type="tertiary")
 
 
-def _open_typed(desk: Desk) -> None:
-    folder = typed_path(desk.choices["run_folder"], "run folder")
+def _open_typed(app: AppState) -> None:
+    folder = typed_path(app.choices["run_folder"], "run folder")
     open_run(folder)
-    desk.shown_run = folder
-    desk.other_runs.add(folder)
+    app.shown_run = folder
+    app.other_runs.add(folder)
 
 
-def _row(desk: Desk, run: Result) -> None:
+def _row(app: AppState, run: Result) -> None:
     folder = run.folder
     assert folder is not None
 
     def ticked(on: bool) -> None:
-        others = [one for one in desk.compared if one != folder]
-        desk.compared = [*others[-1:], folder] if on else others
+        others = [one for one in app.compared if one != folder]
+        app.compared = [*others[-1:], folder] if on else others
 
-    key = showing(f"compare:{folder}", folder in desk.compared, ticked)
-    letter = f"{'AB'[desk.compared.index(folder)]}: " if folder in desk.compared else ""
+    key = showing(f"compare:{folder}", folder in app.compared, ticked)
+    letter = f"{'AB'[app.compared.index(folder)]}: " if folder in app.compared else ""
     hertz = [point["frequency_hz"] for point in run.points]
     where = " to ".join(dict.fromkeys(map(hertz_text, (min(hertz), max(hertz))))) if hertz else ""
     text, tone = headline(run)
@@ -85,7 +86,7 @@ def _row(desk: Desk, run: Result) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.checkbox("Compare", key=key, label_visibility="collapsed", width=24)
         html(tag("div", *cells, kind="ls-run"))
-        action("Open", partial(setattr, desk, "shown_run", folder), "results", key=f"open:{folder}")
+        action("Open", partial(setattr, app, "shown_run", folder), "results", key=f"open:{folder}")
 
 
 def _compare(runs: dict[str, Result]) -> None:

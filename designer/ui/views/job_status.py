@@ -7,11 +7,11 @@ import streamlit as st
 
 from designer.report.markup import Html, judged, notes, quiet, tag, tiles
 from designer.report.page import Panel
-from designer.report.plots import bench as plots
+from designer.report.plots.bench import search_progress, tuner_paths
 from designer.report.text import figure_text, hertz_text, limits_text
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine, Verdict
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.job import Job, failure_text
 from designer.ui.widgets import html, panel
 from instrument.errors import LoadsmithError
@@ -26,9 +26,9 @@ def live(job: AnyJob, draw: Callable[[AnyJob], None]) -> None:
     st.fragment(draw, run_every=_REDRAW_S if job.running else None)(job)
 
 
-def watch(desk: Desk, kind: str, draw: Callable[[Job], None] | None = None) -> Job | None:
+def follow(app: AppState, kind: str, draw: Callable[[Job], None] | None = None) -> Job | None:
     """Shows the latest job of a kind until it has an outcome, and from then on returns it."""
-    job = desk.jobs.get(kind)
+    job = app.jobs.get(kind)
     if job is None:
         return None
     if job.running:
@@ -51,7 +51,7 @@ def ending(job: Job) -> None:
     if job.stopped:
         html(notes(["Stopped." if job.kind == "match" else "Stopped. The bench is powered down."], "warn"))
     elif job.error is not None:
-        text = job.draft.plain(job.error) if job.draft else str(job.error)
+        text = job.editor.plain(job.error) if job.editor else str(job.error)
         known = isinstance(job.error, LoadsmithError | OSError)
         html(notes([text if known else failure_text(job.error)], "bad"))
 
@@ -62,12 +62,12 @@ def point_lines(scenario: Scenario) -> list[SpecLine]:
 
 
 def spec_tiles(verdicts: tuple[Verdict, ...] | list[Verdict]) -> list[tuple[str, ...]]:
-    faces: list[tuple[str, ...]] = []
+    readouts: list[tuple[str, ...]] = []
     for verdict in verdicts:
         value = figure_text(verdict.value, verdict.line.figure.unit)
         shown = "-" if verdict.value is None else judged(value, verdict.met)
-        faces.append((verdict.line.figure.label, shown, limits_text(verdict.to_dict())))
-    return faces
+        readouts.append((verdict.line.figure.label, shown, limits_text(verdict.to_dict())))
+    return readouts
 
 
 def search(job: Job) -> None:
@@ -79,12 +79,12 @@ def search(job: Job) -> None:
     where = f", at {hertz_text(last.setting.frequency_hz)}" if last else ""
     count = ("Measurements", str(len(readings)), f"{job.seconds:.0f} s{where}")
     later = [line for line in (job.scenario.spec if job.scenario else ()) if line not in lines]
-    faces = [(line.figure.label, "-", "judged later") for line in later]
+    readouts = [(line.figure.label, "-", "judged later") for line in later]
     rejected = quiet(f"Last point rejected: {last.detail}") if last and last.rejected else Html()
-    html(tiles([count, *spec_tiles(verdicts), *faces]))
+    html(tiles([count, *spec_tiles(verdicts), *readouts]))
     left, right = st.columns((2, 3), gap="medium")
     with left:
-        panel(Panel("The tuners' path", plots.tuner_paths(readings, _HEIGHT)), "live")
+        panel(Panel("The tuners' path", tuner_paths(readings, _HEIGHT)), "live")
     with right:
-        panel(Panel("Progress of the search", plots.search_progress(readings, lines, _HEIGHT)), "live")
+        panel(Panel("Progress of the search", search_progress(readings, lines, _HEIGHT)), "live")
     html(rejected)

@@ -8,16 +8,17 @@ import streamlit as st
 
 from designer.report import tables
 from designer.report.markup import Html, notes, quiet, tiles
-from designer.report.plots import bench as plots
+from designer.report.plots.bench import tuner_dial
 from designer.report.text import column_text, hertz_text, label_and_unit
+from designer.runs.plain import plain
 from designer.runs.points import measured_point
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
+from designer.ui.fields import choice_field, text_field
 from designer.ui.manual import KNOBS, ManualJob, as_touchstone, defaults, setting_of
 from designer.ui.views import job_status
-from designer.ui.widgets import action, choice_field, clickable, download, html, text_field
-from instrument.common.json_codec import plain
+from designer.ui.widgets import action, clickable, download, html
 from instrument.common.quantities import parse_reflection
 from instrument.errors import InputError
 from instrument.interface.readings import Method, Setting
@@ -35,84 +36,84 @@ _METERS = (
 )
 
 
-def show(desk: Desk) -> None:
-    job = desk.jobs.get("manual")
+def show(app: AppState) -> None:
+    job = app.jobs.get("manual")
     held = job if isinstance(job, ManualJob) and job.running else None
     try:
-        scenario = held.scenario if held and held.scenario else desk.draft.ready()
-        knobs = held.knobs if held else defaults(desk.draft.check())
+        scenario = held.scenario if held and held.scenario else app.editor.ready()
+        knobs = held.knobs if held else defaults(app.editor.check())
     except InputError as error:
-        job_status.empty(desk.draft.plain(error))
+        job_status.empty(app.editor.plain(error))
         return
-    if desk.choices.get("manual:for") != str(knobs):  # another device's settings are no place to start
-        desk.choices |= {f"manual:{name}": text for name, text in knobs.items()} | {"manual:for": str(knobs)}
-    order = partial(_order, desk, scenario, list(knobs))
-    _knobs(desk, scenario, list(knobs), held is not None, order)
+    if app.choices.get("manual:for") != str(knobs):  # another device's settings are no place to start
+        app.choices |= {f"manual:{name}": text for name, text in knobs.items()} | {"manual:for": str(knobs)}
+    order = partial(_order, app, scenario, list(knobs))
+    _knobs(app, scenario, list(knobs), held is not None, order)
     source, load, meters = st.columns((3, 3, 5), gap="small")
     for side, column in (("source", source), ("load", load)):
         with column, st.container(gap="xsmall"):
-            _tuner(desk, side, order if held else None)
+            _tuner(app, side, order if held else None)
     with meters, st.container(gap="xsmall"):
         if isinstance(job, ManualJob):
             job_status.live(job, _meters)
         else:
-            html(_faces(None, scenario), quiet("Power on to read the meters. Stop powers down again."))
+            html(_readouts(None, scenario), quiet("Power on to read the meters. Stop powers down again."))
 
 
-def _knobs(desk: Desk, scenario: Scenario, names: list[str], on: bool, order: partial[None]) -> None:
+def _knobs(app: AppState, scenario: Scenario, names: list[str], on: bool, order: partial[None]) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if len(scenario.frequencies_hz) > 1:
             options = {str(hertz): hertz_text(hertz) for hertz in scenario.frequencies_hz}
-            choice_field(desk.choices, "manual:hertz", "Frequency", options, next(iter(options)), width=130)
+            choice_field(app.choices, "manual:hertz", "Frequency", options, next(iter(options)), width=130)
         for name in names:
-            text_field(desk.choices, f"manual:{name}", KNOBS[name][0], width=130)
+            text_field(app.choices, f"manual:{name}", KNOBS[name][0], width=130)
         label, icon = ("Apply", "check") if on else ("Power on", "power")
-        action(label, order, type="primary", icon=f":material/{icon}:", disabled=desk.busy and not on)
+        action(label, order, type="primary", icon=f":material/{icon}:", disabled=app.busy and not on)
         st.space("stretch")
         methods = {method.value: method.value.capitalize() for method in Method}
         if scenario.kind == "oscillator":
             methods = {"adequate": methods["adequate"]}
-        choice_field(desk.choices, "manual:method", "Method", methods, "adequate", width=140)
-        action("Measure S", partial(order, measure=True), disabled=desk.busy and not on)
+        choice_field(app.choices, "manual:method", "Method", methods, "adequate", width=140)
+        action("Measure S", partial(order, measure=True), disabled=app.busy and not on)
 
 
-def _tuner(desk: Desk, side: str, order: partial[None] | None) -> None:
+def _tuner(app: AppState, side: str, order: partial[None] | None) -> None:
     def clicked(point: dict) -> None:
         magnitude, angle = cmath.polar(complex(point["x"], point["y"]))
-        desk.choices[name] = f"{magnitude:.2f}@{math.degrees(angle):.0f}"
+        app.choices[name] = f"{magnitude:.2f}@{math.degrees(angle):.0f}"
         if order:
             order()
 
     name, hint = f"manual:{side}", "As 0.5@120, -0.25+0.43j or 25+10j ohm. Or click the chart."
-    text = text_field(desk.choices, name, f"{side.capitalize()} Γ", "0@0", help=hint)
+    text = text_field(app.choices, name, f"{side.capitalize()} Γ", "0@0", help=hint)
     try:
         gamma = parse_reflection(text or "0")
     except InputError:
         gamma = None  # Apply says what is wrong
-    clickable(plots.tuner_dial(side, gamma), name, clicked)
+    clickable(tuner_dial(side, gamma), name, clicked)
 
 
-def _order(desk: Desk, scenario: Scenario, names: list[str], measure: bool = False) -> None:
-    setting = _setting(desk, scenario, names)
-    job = desk.job
+def _order(app: AppState, scenario: Scenario, names: list[str], measure: bool = False) -> None:
+    setting = _setting(app, scenario, names)
+    job = app.job
     if not (isinstance(job, ManualJob) and job.running):
-        job = ManualJob(scenario, desk.bench, desk.seed, defaults(desk.draft.check()))
-        desk.start(job)
-    method = desk.choices.get("manual:method", "adequate") if scenario.kind == "amplifier" else "adequate"
+        job = ManualJob(scenario, app.bench, app.seed, defaults(app.editor.check()))
+        app.start(job)
+    method = app.choices.get("manual:method", "adequate") if scenario.kind == "amplifier" else "adequate"
     job.order(setting, Method(method) if measure else None)
 
 
-def _setting(desk: Desk, scenario: Scenario, names: list[str]) -> Setting:
-    chosen = desk.choices.get("manual:hertz")
+def _setting(app: AppState, scenario: Scenario, names: list[str]) -> Setting:
+    chosen = app.choices.get("manual:hertz")
     hertz = next((one for one in scenario.frequencies_hz if str(one) == chosen), scenario.frequencies_hz[0])
-    typed = {name: desk.choices[f"manual:{name}"] for name in (*names, "source", "load")}
+    typed = {name: app.choices[f"manual:{name}"] for name in (*names, "source", "load")}
     return setting_of(scenario, hertz, typed)
 
 
 def _meters(job: ManualJob) -> None:
     assert job.scenario is not None
     reading = job.reading if job.running else None
-    html(_faces(reading.figures if reading and not reading.rejected else None, job.scenario))
+    html(_readouts(reading.figures if reading and not reading.rejected else None, job.scenario))
     if job.refusal:
         html(notes([job.refusal], "bad"))
     elif not job.running:
@@ -132,7 +133,7 @@ def _meters(job: ManualJob) -> None:
             download("Touchstone", as_touchstone(measured, job.scenario, job.simulated), "measured.s2p")
 
 
-def _faces(figures: dict[str, float] | None, scenario: Scenario) -> Html:
+def _readouts(figures: dict[str, float] | None, scenario: Scenario) -> Html:
     """The spec's lines against their limits, then the other meters."""
     known = figures or {}
     verdicts = [Verdict(line, None, known.get(line.figure.key)) for line in job_status.point_lines(scenario)]
@@ -140,5 +141,5 @@ def _faces(figures: dict[str, float] | None, scenario: Scenario) -> Html:
     others = [key for key in _METERS if key in known and key not in judged]
     if scenario.kind == "amplifier":
         others = [key for key in others if key != "frequency_hz"]
-    plain_faces = [(label_and_unit(key)[0], column_text(key, known[key])) for key in others]
-    return tiles([*job_status.spec_tiles(verdicts), *plain_faces])
+    plain_readouts = [(label_and_unit(key)[0], column_text(key, known[key])) for key in others]
+    return tiles([*job_status.spec_tiles(verdicts), *plain_readouts])

@@ -7,12 +7,13 @@ import streamlit as st
 
 from designer.report.markup import notes, quiet, tag
 from designer.search.run import SAMPLERS
-from designer.ui.app_state import Desk
+from designer.ui.app_state import AppState
 from designer.ui.designs import is_unfinished, resume_design, run_label, start_design, stored_runs
+from designer.ui.fields import choice_field, flag_field, text_field
 from designer.ui.job import Job
-from designer.ui.tab_state import the_desk
+from designer.ui.tab_state import shared_state
 from designer.ui.views import job_status
-from designer.ui.widgets import action, choice_field, flag_field, heading, html, text_field
+from designer.ui.widgets import action, heading, html
 
 _STAGES = {
     "calibrate": "Calibrate",
@@ -24,13 +25,13 @@ _STAGES = {
 
 
 def show() -> None:
-    desk = the_desk()
-    job = desk.jobs.get("design")
+    app = shared_state()
+    job = app.jobs.get("design")
     with st.container(horizontal=True, vertical_alignment="center"):
-        scenario = job.scenario if job and job.running else desk.draft.check().scenario
-        bench = job.bench if job and job.running else desk.bench
-        heading(scenario.name if scenario else "Run", desk.bench_name(bench))
-        _controls(desk, job)
+        scenario = job.scenario if job and job.running else app.editor.check().scenario
+        bench = job.bench if job and job.running else app.bench
+        heading(scenario.name if scenario else "Run", app.bench_name(bench))
+        _controls(app, job)
     with st.container():
         if job is None:
             html(_stages(None))
@@ -44,29 +45,29 @@ def show() -> None:
     job_status.live(job, _progress)
 
 
-def _controls(desk: Desk, job: Job | None) -> None:
+def _controls(app: AppState, job: Job | None) -> None:
     if job and job.running:
         return
-    runs = stored_runs(desk)
+    runs = stored_runs(app)
     with st.popover("Options", icon=":material/settings:"):
-        text_field(desk.choices, "seed", "Seed", "0", help="Of the search, and of the simulated errors")
+        text_field(app.choices, "seed", "Seed", "0", help="Of the search, and of the simulated errors")
         samplers = {
             name: "Model-based (fewest measurements)" if name == "model" else name for name in SAMPLERS
         }
-        choice_field(desk.choices, "sampler", "Search", samplers, "model")
+        choice_field(app.choices, "sampler", "Search", samplers, "model")
         earlier = {"": "Nothing"} | {str(run.folder): run_label(run) for run in runs}
-        choice_field(desk.choices, "start_from", "Learn from an earlier run", earlier, "")
-        flag_field(desk.choices, "prototype", "Go on from the targets to a prototype", True)
+        choice_field(app.choices, "start_from", "Learn from an earlier run", earlier, "")
+        flag_field(app.choices, "prototype", "Go on from the targets to a prototype", True)
     unfinished: Path | None = runs[0].folder if runs and is_unfinished(runs[0]) else None
     if unfinished:
-        resume = partial(resume_design, desk, unfinished)
-        action("Resume", resume, type="primary", icon=":material/resume:", disabled=desk.busy)
+        resume = partial(resume_design, app, unfinished)
+        action("Resume", resume, type="primary", icon=":material/resume:", disabled=app.busy)
     action(
         "Start afresh" if unfinished else "Start",
-        lambda: start_design(desk, desk.draft.ready(for_design=True)),
+        lambda: start_design(app, app.editor.ready(for_design=True)),
         type="secondary" if unfinished else "primary",
         icon=":material/play_arrow:",
-        disabled=desk.busy,
+        disabled=app.busy,
     )
 
 

@@ -5,31 +5,21 @@ from functools import partial
 import streamlit as st
 
 from designer.comparing import compare_card
-from designer.jobs.compare import plots as comparing_plots
+from designer.jobs.compare import plots
 from designer.report.markup import notes, quiet, tag
 from designer.report.text import figure_text
 from designer.scenario.keys import KEYS
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
-from designer.ui.app_state import Desk, examples
+from designer.ui.app_state import AppState, examples
 from designer.ui.designs import start_design
+from designer.ui.fields import showing, text_field, uploader
 from designer.ui.preview import preview
 from designer.ui.scenario_editor import Checked
-from designer.ui.tab_state import the_desk
+from designer.ui.tab_state import shared_state
 from designer.ui.uploads import Upload, Uploads, with_uploads
 from designer.ui.views.forms import is_given, keys_in, rows
-from designer.ui.widgets import (
-    action,
-    download,
-    heading,
-    html,
-    open_tab,
-    panels,
-    showing,
-    text_field,
-    title,
-    uploader,
-)
+from designer.ui.widgets import action, download, heading, html, open_tab, panels, title
 from instrument.errors import LoadsmithError
 from instrument.rf.touchstone import NetworkData, read_touchstone
 
@@ -49,24 +39,24 @@ _HINTS = {
 
 
 def show() -> None:
-    desk = the_desk()
-    checked = desk.draft.check()
-    _top_row(desk, checked)
+    app = shared_state()
+    checked = app.editor.check()
+    _top_row(app, checked)
     form, pictures = st.columns((5, 8), gap="medium")
     with form:
         label, tab = open_tab(list(_TABS), "setup_tab")
         with tab:
-            _form(desk, label, checked)
+            _form(app, label, checked)
     with pictures:
-        _device(desk, checked)
+        _device(app, checked)
 
 
-def _top_row(desk: Desk, checked: Checked) -> None:
+def _top_row(app: AppState, checked: Checked) -> None:
     def take(uploads: Uploads) -> None:
-        before = desk.draft.fields.get("device.file")
-        desk.draft, desk.example = with_uploads(desk.draft, uploads), None
-        if desk.draft.fields.get("device.file") != before:
-            desk.measured = None
+        before = app.editor.fields.get("device.file")
+        app.editor, app.example = with_uploads(app.editor, uploads), None
+        if app.editor.fields.get("device.file") != before:
+            app.measured = None
         if not any(name.lower().endswith(".toml") for name in uploads):
             st.session_state["setup_tab"] = "Device"
 
@@ -76,61 +66,59 @@ def _top_row(desk: Desk, checked: Checked) -> None:
             "Start from an example",
             list(known),
             format_func=known.__getitem__,
-            key=showing("example", desk.example, desk.open_example),
+            key=showing("example", app.example, app.open_example),
             placeholder="Choose an example",
         )
         uploader("Or upload a scenario, a SPICE library or a Touchstone file", "scenario", take, several=True)
-        download("Scenario", dump(desk.draft.document()).encode(errors="replace"), "scenario.toml")
+        download("Scenario", dump(app.editor.document()).encode(errors="replace"), "scenario.toml")
         action(
             "Run design",
-            lambda: _run(desk),
+            lambda: _run(app),
             "run",
             type="primary",
             icon=":material/play_arrow:",
-            disabled=desk.busy or scenario is None,
+            disabled=app.busy or scenario is None,
         )
 
 
-def _run(desk: Desk) -> None:
+def _run(app: AppState) -> None:
     """Checked anew: the click may have come with an edit."""
-    start_design(desk, desk.draft.ready(for_design=True))
+    start_design(app, app.editor.ready(for_design=True))
 
 
-def _form(desk: Desk, label: str, checked: Checked) -> None:
+def _form(app: AppState, label: str, checked: Checked) -> None:
     errors = checked.errors
     if label == "Spec":
         usual = [f"spec.{name}" for name in _USUAL_LINES]
         others = [key for key in keys_in("spec") if key not in usual]
-        rows(desk, ["name", "kind", *usual], errors)
-        with st.expander("More spec lines", any(is_given(desk.draft, key) for key in others)):
-            rows(desk, others, errors)
+        rows(app, ["name", "kind", *usual], errors)
+        with st.expander("More spec lines", any(is_given(app.editor, key) for key in others)):
+            rows(app, others, errors)
         return
     for table in _TABS[label]:
         if label == "Advanced":
             title({"measurement": "Calibration and measurement", "simulation": "The simulated bench"}[table])
-        rows(desk, keys_in(table), errors)
+        rows(app, keys_in(table), errors)
         for inner in dict.fromkeys(key.rpartition(".")[0] for key in KEYS if key.startswith(f"{table}.")):
-            if inner != table and desk.draft.applies(keys_in(inner)[0]):
+            if inner != table and app.editor.applies(keys_in(inner)[0]):
                 title(inner.rpartition(".")[2].replace("_", " ").capitalize())
-                rows(desk, keys_in(inner), errors)
+                rows(app, keys_in(inner), errors)
     if label in _HINTS:
         html(quiet(_HINTS[label]))
-    if label == "Device" and desk.draft.device_file and not desk.draft.is_measured_data:
-        uploader(
-            "Hold the card against the vendor's measured .s2p file", "measured", partial(_measured, desk)
-        )
+    if label == "Device" and app.editor.device_file and not app.editor.is_measured_data:
+        uploader("Hold the card against the vendor's measured .s2p file", "measured", partial(_measured, app))
 
 
-def _measured(desk: Desk, uploads: Uploads) -> None:
-    desk.measured = Upload(uploads, partial(read_touchstone, ports=2)).content
-    desk.choices |= {"measured_v": "", "measured_a": ""}
+def _measured(app: AppState, uploads: Uploads) -> None:
+    app.measured = Upload(uploads, partial(read_touchstone, ports=2)).content
+    app.choices |= {"measured_v": "", "measured_a": ""}
 
 
-def _device(desk: Desk, checked: Checked) -> None:
+def _device(app: AppState, checked: Checked) -> None:
     with st.container(gap="xsmall"):
         html(notes([_placed(key, cause) for key, cause in checked.errors.items()], "bad"))
         if checked.scenario is None or checked.device is None:
-            html(tag("div", "The device's curves show here once that is mended.", kind="ls-empty"))
+            html(tag("div", "The device's curves show here once that is corrected.", kind="ls-empty"))
             return
         if checked.device.model is None:
             html(
@@ -141,37 +129,37 @@ def _device(desk: Desk, checked: Checked) -> None:
                 )
             )
             return
-        if desk.measured and not desk.draft.is_measured_data:
-            _against_measured(desk, checked.scenario, desk.measured)
+        if app.measured and not app.editor.is_measured_data:
+            _against_measured(app, checked.scenario, app.measured)
             return
         try:
             name, detail, drawn = preview(checked)
         except LoadsmithError as error:
-            html(notes([desk.draft.plain(error)], "warn"))
+            html(notes([app.editor.plain(error)], "warn"))
             return
         heading(name, detail)
     panels(drawn, "device")
     html(notes(checked.device.warnings, "warn"))
 
 
-def _against_measured(desk: Desk, scenario: Scenario, data: NetworkData) -> None:
+def _against_measured(app: AppState, scenario: Scenario, data: NetworkData) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         heading("Card against measurement", data.path.name if data.path else "")
         volts, amps = (
-            text_field(desk.choices, name, label, placeholder=label, label_visibility="collapsed", width=110)
+            text_field(app.choices, name, label, placeholder=label, label_visibility="collapsed", width=110)
             for name, label in (("measured_v", "Its voltage"), ("measured_a", "Its current"))
         )
-        action("Close", partial(setattr, desk, "measured", None), icon=":material/close:")
+        action("Close", partial(setattr, app, "measured", None), icon=":material/close:")
     try:
         found = compare_card(
             scenario, data, output_voltage=volts.strip() or None, current=amps.strip() or None
         )
     except LoadsmithError as error:
-        html(notes([desk.draft.plain(error)], "bad"))
+        html(notes([app.editor.plain(error)], "bad"))
         return
     bias = f"{found.part} is simulated at {figure_text(found.volts, 'V')} and {figure_text(found.amps, 'A')}."
     html(notes([found.verdict, " ".join((bias, *found.notes))]), notes(found.warnings, "warn"))
-    panels(comparing_plots.panels(found), "against")
+    panels(plots.panels(found), "against")
 
 
 def _placed(key: str, cause: str) -> str:

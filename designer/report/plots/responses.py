@@ -8,11 +8,6 @@ import numpy as np
 
 from designer.report.plots.bench import figure_by_frequency
 from designer.report.plots.chart import (
-    BLUE,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    RED,
     Figure,
     axis,
     band,
@@ -24,6 +19,7 @@ from designer.report.plots.chart import (
     limit_lines,
     right_axis,
 )
+from designer.report.plots.colours import BLUE, GREEN, ORANGE, PURPLE, RED
 from designer.report.text import Row, words
 from designer.scenario.spec import SpecLine
 

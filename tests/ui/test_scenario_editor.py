@@ -7,7 +7,7 @@ import pytest
 from designer.runs.inputs import fingerprint
 from designer.scenario import builtin
 from designer.scenario.load import dump, load_scenario
-from designer.ui.scenario_editor import Draft
+from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import bare_name, with_uploads
 from instrument.errors import InputError
 
@@ -27,28 +27,28 @@ drive = "-30 dBm"
 
 
 @pytest.fixture
-def draft():
-    made = Draft.of_example("driver")
+def editor():
+    made = ScenarioEditor.of_example("driver")
     made.fields["name"] = "Typed by hand"
     return made
 
 
 @pytest.mark.parametrize("name", builtin.names())
 def test_an_example_comes_through_the_forms_and_the_download_unchanged(name):
-    draft, original = Draft.of_example(name), load_scenario(name)
-    downloaded = draft.folder / "scenario.toml"
-    downloaded.write_text(dump(draft.document()), encoding="utf-8")
-    for scenario in (draft.ready(for_design=True), load_scenario(downloaded)):
+    editor, original = ScenarioEditor.of_example(name), load_scenario(name)
+    downloaded = editor.folder / "scenario.toml"
+    downloaded.write_text(dump(editor.document()), encoding="utf-8")
+    for scenario in (editor.ready(for_design=True), load_scenario(downloaded)):
         assert fingerprint(scenario) == fingerprint(original)
         assert (scenario.name, scenario.matching) == (original.name, original.matching)
 
 
-def test_every_wrong_field_gets_its_own_error(draft):
+def test_every_wrong_field_gets_its_own_error(editor):
     wrong = {"spec.gain.min": "a lot", "limits.output_current": "60 mV", "search.drive.max": "-40 dBm"}
-    draft.fields |= wrong
-    assert set(draft.check().errors) == {"spec.gain", "limits.output_current", "search.drive"}
-    with pytest.raises(InputError, match="needs mending"):
-        draft.ready()
+    editor.fields |= wrong
+    assert set(editor.check().errors) == {"spec.gain", "limits.output_current", "search.drive"}
+    with pytest.raises(InputError, match="has an error"):
+        editor.ready()
 
 
 @pytest.mark.parametrize(
@@ -64,41 +64,41 @@ def test_every_wrong_field_gets_its_own_error(draft):
     ],
     ids=lambda files: next(iter(files)),
 )
-def test_a_bad_upload_is_refused_and_changes_nothing(draft, files):
-    fields, names = dict(draft.fields), sorted(draft.folder.rglob("*"))
+def test_a_bad_upload_is_refused_and_changes_nothing(editor, files):
+    fields, names = dict(editor.fields), sorted(editor.folder.rglob("*"))
     with pytest.raises(InputError) as refusal:
-        with_uploads(draft, files)
+        with_uploads(editor, files)
     assert "loadsmith-" not in str(refusal.value)
-    assert (draft.fields, sorted(draft.folder.rglob("*"))) == (fields, names)
-    assert not draft.check().errors
+    assert (editor.fields, sorted(editor.folder.rglob("*"))) == (fields, names)
+    assert not editor.check().errors
 
 
-def test_a_device_upload_keeps_the_spec(draft):
-    scenario = with_uploads(draft, {"mine.lib": CARD}).ready(for_design=True)
+def test_a_device_upload_keeps_the_spec(editor):
+    scenario = with_uploads(editor, {"mine.lib": CARD}).ready(for_design=True)
     assert (scenario.name, scenario.device.file.name) == ("Typed by hand", "mine.lib")
-    assert scenario.spec == draft.ready().spec
+    assert scenario.spec == editor.ready().spec
 
 
-def test_a_scenario_and_its_card_may_come_one_after_the_other(draft):
-    waiting = with_uploads(draft, {"sent.toml": SCENARIO})
+def test_a_scenario_and_its_card_may_come_one_after_the_other(editor):
+    waiting = with_uploads(editor, {"sent.toml": SCENARIO})
     assert list(waiting.check().errors) == ["device.file"]
     scenario = with_uploads(waiting, {"mine.lib": CARD}).ready(for_design=True)
     assert (scenario.name, len(scenario.frequencies_hz)) == ("Sent", 3)
 
 
-def test_measured_data_needs_a_bias_on_a_real_bench_alone(draft):
-    measured = with_uploads(draft, {"part.s2p": TWO_PORT})
+def test_measured_data_needs_a_bias_on_a_real_bench_alone(editor):
+    measured = with_uploads(editor, {"part.s2p": TWO_PORT})
     assert "output_voltage" not in measured.document()["search"]
     measured.real_bench = True
     assert measured.document()["search"]["output_voltage"] == {"min": "2 V", "max": "3.6 V"}
 
 
-def test_an_upload_reads_no_file_outside_its_folder(draft, tmp_path):
+def test_an_upload_reads_no_file_outside_its_folder(editor, tmp_path):
     (outside := tmp_path / "outside.lib").write_bytes(CARD)
     with pytest.raises(InputError):
-        with_uploads(draft, {"wrapper.lib": f'.include "{outside}"\n'.encode()}).ready()
+        with_uploads(editor, {"wrapper.lib": f'.include "{outside}"\n'.encode()}).ready()
     naming = SCENARIO.replace(b"../models/mine.lib", outside.as_posix().encode())
-    assert "device.file" in with_uploads(draft, {"sent.toml": naming}).check().errors
+    assert "device.file" in with_uploads(editor, {"sent.toml": naming}).check().errors
 
 
 @pytest.mark.parametrize(
