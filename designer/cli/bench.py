@@ -43,33 +43,28 @@ def add(commands: common.Commands) -> None:
 
 
 def _check(args: argparse.Namespace) -> int:
-    from designer.cli.tables import blocks, sentences, table
+    from designer.cli.summary import blocks
     from designer.jobs.bench import check_bench
+    from designer.report.markup import notes
+    from designer.report.plots.lab import check_findings
 
     result = check_bench(args.file)
-    rows = [["Instrument", "Identity", "Self-test"]]
-    rows += [[one["name"], one["identity"] or "NOT FOUND", one["self_test"]] for one in result["instruments"]]
     facts = [f"It has: {', '.join(result['meters']) or 'no meters'}."]
     if saved := result["calibration"]:
         facts.append(f"It is calibrated at {_frequencies(saved['frequencies_hz'])}, in {saved['file']}.")
     elif result["status"] == "passed":
         facts.append("It has no usable calibration yet: make one with `loadsmith bench calibrate`.")
     title = f"{result['name']}{' (simulated)' if result['simulated'] else ''}: check {result['status']}"
-    text = blocks(
-        sentences([title]),
-        table(rows),
-        sentences(facts),
-        sentences(result["problems"], "Problem: "),
-        sentences(result["warnings"], "Warning: "),
-    )
-    common.emit(args, result, text)
+    common.emit(args, result, blocks(title, check_findings(result), notes(facts)))
     return common.DONE if result["status"] == "passed" else common.BENCH_FAULT
 
 
 def _calibrate(args: argparse.Namespace) -> int:
     from designer.cli.live import LiveProgress
-    from designer.cli.tables import blocks, sentences, table
+    from designer.cli.summary import blocks
     from designer.jobs.bench import calibrate_bench
+    from designer.report.markup import warning_notes
+    from designer.report.tables import residuals_table
 
     if args.set and not args.scenario:
         raise InputError("it overrides a scenario's keys, so it needs --scenario.", place="--set")
@@ -82,11 +77,10 @@ def _calibrate(args: argparse.Namespace) -> int:
             progress=live,
             operator=common.ask_operator,
         )
-    rows = [["Check", "Residual"], *([name, f"{value:.2g}"] for name, value in result["residuals"].items())]
     title = f"Calibrated{' (simulated)' if result['simulated'] else ''} at "
     title += f"{_frequencies(result['frequencies_hz'])} in {result['readings']} readings."
-    saved = f"Saved in {result['file']}"
-    common.emit(args, result, blocks(title, table(rows), sentences(result["warnings"], "Warning: "), saved))
+    checks = residuals_table(result["residuals"]), warning_notes(result["warnings"])
+    common.emit(args, result, blocks(title, *checks, f"Saved in {result['file']}"))
     return common.DONE
 
 

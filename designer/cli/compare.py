@@ -28,9 +28,10 @@ def add(commands: common.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from designer.cli import tables
+    from designer.cli.summary import blocks, print_remarks
     from designer.jobs.compare.card import compare_card, is_scenario, scenario_of_card
     from designer.jobs.compare.plots import write_comparison
+    from designer.report.markup import paragraph, table
     from designer.scenario.load import load_scenario
     from designer.scenario.overrides import parse_overrides
     from instrument.common.quantities import format_quantity
@@ -43,19 +44,13 @@ def run(args: argparse.Namespace) -> int:
     else:
         scenario = scenario_of_card(args.card, args.measured, overrides)
     result = compare_card(scenario, args.measured, output_voltage=args.voltage, current=args.current)
-    remarks = [tables.sentences(result.notes), tables.sentences(result.warnings, "Warning: ")]
+    print_remarks(result.notes, result.warnings)
     if args.plot:
-        remarks.append(f"Plots: {write_comparison(result, args.plot)}")
-    if any(remarks):
-        print("\n".join(filter(None, remarks)), file=sys.stderr)
+        print(f"Plots: {write_comparison(result, args.plot)}", file=sys.stderr)
     bias = f"{format_quantity(result.volts, 'V')} and {format_quantity(result.amps, 'A')}"
-    text = tables.blocks(
-        tables.sentences([f"{result.part}, simulated at {bias}, against {Path(args.measured).name}"]),
-        tables.table(_by_frequency(result)),
-        tables.table(result.rows()),
-        tables.sentences([result.verdict]),
-    )
-    common.emit(args, result.to_dict(), text)
+    heading = f"{result.part}, simulated at {bias}, against {Path(args.measured).name}"
+    tables = (table(head, rows) for head, *rows in (_by_frequency(result), result.rows()))
+    common.emit(args, result.to_dict(), blocks(heading, *tables, paragraph(result.verdict)))
     return common.DONE
 
 

@@ -18,7 +18,7 @@ def add(commands: common.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from designer.cli.tables import table
+    from designer.report.markup import table
     from designer.runs.result import Result
     from designer.scenario import builtin
     from designer.scenario.load import dump, load_scenario
@@ -34,5 +34,5 @@ def run(args: argparse.Namespace) -> int:
         rows = [(name, builtin.describe(name)) for name in builtin.names()]
         listing = Result({"examples": [{"name": name, "title": title} for name, title in rows]})
         hint = "Run one with `loadsmith design NAME`, or copy it out with `loadsmith examples NAME`."
-        common.emit(args, listing, f"{table(rows)}\n\n{hint}")
+        common.emit(args, listing, f"{table([], rows).text}\n\n{hint}")
     return common.DONE

@@ -21,7 +21,7 @@ def add(commands: common.Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from designer.cli.live import LiveProgress
-    from designer.cli.match_summary import match_summary
+    from designer.cli.summary import match_summary
     from designer.jobs.match import match
     from designer.scenario.overrides import parse_overrides
 

@@ -42,7 +42,6 @@ def add(commands: common.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from designer.cli import measure_text, tables
     from designer.cli.live import LiveProgress
 
     _check(args)
@@ -50,19 +49,7 @@ def run(args: argparse.Namespace) -> int:
     with LiveProgress() as progress:
         bench = {"bench": args.bench, "seed": args.seed or 0, "calibration": args.calibration}
         result = _job(args, scenario, bench | {"progress": progress, "operator": common.ask_operator})
-    show = measure_text.comparison if args.compare else measure_text.verification if args.verify else None
-    if remarks := "\n".join(
-        filter(None, [tables.sentences(result.notes), tables.sentences(result.warnings, "Warning: ")])
-    ):
-        print(remarks, file=sys.stderr)
-    # The result is out before any file is written, so a full disk cannot lose it.
-    common.emit(args, result, (show or measure_text.measurement)(result))
-    if args.plot:
-        print(f"Plots: {_write_plots(result, args.plot, args.compare)}", file=sys.stderr)
-    elif args.compare:
-        print("Add --plot FILE.html to see these as curves.", file=sys.stderr)
-    if args.touchstone:
-        print(f"S-parameters: {_write_s(result, args.touchstone)}", file=sys.stderr)
+    _show(args, result)
     return common.DONE if result.get("passed", True) else common.NOT_MET
 
 
@@ -96,36 +83,33 @@ def _job(args: argparse.Namespace, scenario: Any, given: dict[str, Any]) -> "Res
     return measure(scenario, source=args.source, load=args.load, **given)
 
 
-def _write_plots(result: "Result", path: Path, comparing: bool) -> Path:
-    from designer.cli.measure_text import origin
+def _show(args: argparse.Namespace, result: "Result") -> None:
+    """The result is out before any file is written, so a full disk cannot lose it."""
+    from designer.cli.summary import panels_summary, points_summary, print_remarks
     from designer.report.markup import quiet
     from designer.report.page import write_page
     from designer.report.plots.methods import comparison_panels, verification_panels
+    from designer.report.text import bench_text
+    from designer.runs.exports import write_measured_s
 
-    title, panels = (
-        ("The methods compared", comparison_panels) if comparing else ("Verification", verification_panels)
+    print_remarks(result.notes, result.warnings)
+    if not (args.compare or args.verify):
+        heading = f"{result.name}: {result.method} method ({bench_text(result)})"
+        s_title = f"S in {result.z0_ohm:g} Ω (± is a 95 % radius)"
+        common.emit(args, result, points_summary(heading, result, s_title))
+        if args.touchstone:
+            print(f"S-parameters: {write_measured_s(result, args.touchstone)}", file=sys.stderr)
+        return
+    if args.compare:
+        title, panels = "The methods compared", comparison_panels(result)
+    else:
+        title = f"Verification of the {result.method} method: {'PASSED' if result.passed else 'FAILED'}"
+        panels = verification_panels(result)
+    common.emit(
+        args, result, panels_summary(f"{result.name}. {title} ({bench_text(result)})", result, panels)
     )
-    lead = quiet(" ".join([f"On the {origin(result)}.", *result.notes, *result.warnings]))
-    return write_page(path, result.name, lead, {title: panels(result)})
-
-
-def _write_s(result: "Result", path: Path) -> Path:
-    import numpy as np
-
-    from designer.cli.measure_text import origin
-    from instrument.rf.touchstone import write_touchstone
-
-    comments = [f"loadsmith: {result.name}", f"By the {result.method} method on the {origin(result)}"]
-    keys = ("frequency_hz", "drive_dbm", "source_reflection", "load_reflection")
-    for facts in (result.bias, *({key: point[key] for key in keys} for point in result.points)):
-        comments.append(
-            " ".join(f"{key}={_short(value)}" for key, value in facts.items() if value is not None)
-        )
-    hertz = np.array([point["frequency_hz"] for point in result.points])
-    s = np.array([point["s"] for point in result.points]) @ np.array([1, 1j])
-    write_touchstone(path, hertz, s, result.z0_ohm, list(filter(None, comments)))
-    return path
-
-
-def _short(value: float | list[float]) -> str:
-    return f"{complex(*value) if isinstance(value, list) else value:.6g}"
+    if args.plot:
+        lead = quiet(" ".join([f"On the {bench_text(result)}.", *result.notes, *result.warnings]))
+        print(f"Plots: {write_page(args.plot, result.name, lead, {title: panels})}", file=sys.stderr)
+    elif args.compare:
+        print("Add --plot FILE.html to see these as curves.", file=sys.stderr)

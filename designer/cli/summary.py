@@ -1,67 +1,76 @@
-"""A design's result at a glance."""
+"""Each job's result at a glance, from the same tables that the report and the app show."""
 
+import sys
 from collections.abc import Sequence
 
-from designer.cli.tables import bias_text, blocks, reflections_text, sentences, table
-from designer.report.text import Row, limits_text, span_text
+from designer.report import tables
+from designer.report.design import sentences, targets_block
+from designer.report.markup import Html, join, notes, table, text_of, tiles, titled, warning_notes
+from designer.report.match import ranking_tables
+from designer.report.page import Panel
+from designer.report.prototype import basis_notes
+from designer.report.text import Row, bench_text
 from designer.runs.result import Result
-from designer.scenario.spec import FIGURES
-from instrument.common.safe import one_line
+
+
+def blocks(*parts: str) -> str:
+    return "\n\n".join(filter(None, map(text_of, parts)))
+
+
+def print_remarks(remarks: Sequence[str], warnings: Sequence[str]) -> None:
+    if text := join(notes(remarks), warning_notes(warnings)).text:
+        print(text, file=sys.stderr)
 
 
 def design_summary(result: Result) -> str:
-    prototype = result.prototype or {}
-    bench = "simulated bench" if result.simulated else "bench"
     verdict = "MET" if result.met else "NOT MET"
     if result.status == "met" and not result.met:
-        verdict = f"met on the {bench}, but NOT MET by the prototype"
-    heading = f"{one_line(result.name)}: {verdict} ({bench}, {result.measurements} measurements)"
-    targets = "Targets" if result.status == "met" else "Closest state found"
-    targets += f", at the device's planes in {result.z0_ohm:g} Ω (± is a 95 % radius):\n"
+        verdict = f"met on the {bench_text(result)}, but NOT MET by the prototype"
     return blocks(
-        heading,
-        _spec_table(result.spec, prototype.get("spec", [])),
-        sentences([*result.explanation, *prototype.get("explanation", ())]),
-        bias_text(result.bias),
-        targets + reflections_text(result.points) if result.points else "",
-        prototype_text(prototype) if prototype else "",
-        sentences([*result.warnings, *prototype.get("warnings", ())], "Warning: "),
+        f"{result.name}: {verdict} ({bench_text(result)}, {result.measurements} measurements)",
+        tables.spec_table(tables.spec_columns(result)),
+        notes(sentences(result, "explanation")),
+        titled("On the bench", tiles(tables.bias_rows(result))),
+        targets_block(result),
+        _prototype(result.prototype),
+        warning_notes(sentences(result, "warnings")),
         f"Run folder: {result.folder} (open report.html)",
     )
 
 
-def _spec_table(bench: Sequence[Row], prototype: Sequence[Row]) -> str:
-    lines = {row["name"]: row for row in [*bench, *prototype]}
-    columns = [bench, prototype] if prototype else [bench]
-    rows = [["", "Spec", "Bench", "Prototype"][: 2 + len(columns)]]
-    for name, line in lines.items():
-        cells = [_values([row for row in column if row["name"] == name]) for column in columns]
-        rows.append([FIGURES[name].label, limits_text(line), *cells])
-    return table(rows)
+def match_summary(result: Result) -> str:
+    return blocks(
+        f"{result.name}: {'MET' if result.met else 'NOT MET'} (simulated)",
+        notes([*result.notes, *sentences(result, "explanation")]),
+        *ranking_tables(result),
+        _prototype(result.prototype),
+        titled("Candidates", tables.candidates_table((result.prototype or {}).get("candidates") or ())),
+        titled("Parts", tables.parts_table(result.parts)),
+        warning_notes(sentences(result, "warnings")),
+        f"Files: {result.folder}. For another candidate, add --set matching.candidate=2.",
+    )
 
 
-def _values(rows: Sequence[Row]) -> str:
-    """One line's values over the band."""
-    if not rows:
-        return "-"
-    text = span_text([row["value"] for row in rows], rows[0]["unit"])
-    return text + ("  ok" if all(row["met"] for row in rows) else "  FAILS")
+def points_summary(heading: str, result: Result, s_title: str) -> str:
+    """A result of `simulate` or `measure`, one frequency after another."""
+    parts = [heading, tiles(tables.bias_rows({"bias": result.bias, "points": []}))]
+    for one in ([point] for point in result.points):
+        parts += [tables.targets_table(one), tables.figures_table(one), tables.s_table(one, s_title)]
+    return blocks(*parts, tables.checks_table(result.points), _residuals(result))
 
 
-def prototype_text(prototype: Row) -> str:
-    rows = [(side.capitalize(), text) for side, text in (prototype.get("networks") or {}).items()]
-    drives = [point["drive_dbm"] for point in prototype["points"] if point.get("drive_dbm") is not None]
-    if drives:
-        rows.append(("Drive", span_text(drives, "dBm")))
-    if text := bias_text(prototype.get("bias")):
-        rows.append(("Bias", text.removeprefix("Bias: ")))
-    if stability := prototype.get("stability"):
-        stable = "unconditionally stable" if stability.get("unconditional") else "stable between 50 Ω ports"
-        rows.append(("Stability", stable if stability["stable"] else "OSCILLATES"))
-    if share := prototype.get("yield"):
-        rows.append(("Yield", f"{share['pct']:.0f} % of builds with {share['tolerance_pct']:g} % parts"))
-    rows += prototype.get("highlights", ())
-    basis = "simulated" if prototype.get("basis") == "model" else "predicted from measured S"
-    heading = f"Prototype ({basis}; networks from the connector inward):"
-    unseen = sentences(prototype.get("not_shown", ()), "Not shown: ")
-    return "\n".join(part for part in (heading, table(rows), unseen) if part)
+def panels_summary(heading: str, result: Result, panels: Sequence[Panel]) -> str:
+    """The panels' tables, without their plots."""
+    shown = (titled(one.title, one.content, one.note) for one in panels if isinstance(one.content, Html))
+    return blocks(heading, *shown, _residuals(result))
+
+
+def _prototype(prototype: Row | None) -> Html:
+    if not prototype or not prototype["points"]:
+        return Html()
+    facts = table([], [*tables.bias_rows(prototype), *tables.circuit_rows(prototype)])
+    return titled("Prototype (networks read from the connector inward)", join(facts, basis_notes(prototype)))
+
+
+def _residuals(result: Result) -> Html:
+    return titled("Calibration", tables.residuals_table(result.get("calibration_residuals") or {}))

@@ -1,14 +1,13 @@
 """A run as a reader sees it. report.html and the app's Results page show these same panels."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from designer.report import tables
-from designer.report.markup import Html, banner, join, notes, quiet, table, tag
+from designer.report.markup import Html, banner, join, notes, table, tiles, titled, warning_notes
 from designer.report.page import Panel, write_page
 from designer.report.plots import bench
 from designer.report.prototype import circuit_panels, response_panels, yield_panels
-from designer.report.text import Row, hertz_text
+from designer.report.text import Row, bench_text
 from designer.runs.folder import read_manifest, run_readings
 from designer.runs.result import Result
 from designer.scenario.spec import SpecLine
@@ -31,15 +30,13 @@ def headline(result: Result) -> tuple[str, str]:
 
 
 def verdict(result: Result) -> Html:
-    prototype = result.get("prototype") or {}
     text, tone = headline(result)
-    origin = "Simulated bench" if result.simulated else "Real bench"
-    facts = [origin, f"{result.measurements} measurements"]
-    if result.points and (count := len(warnings(result))):
+    facts = [bench_text(result).capitalize(), f"{result.measurements} measurements"]
+    if result.points and (count := len(sentences(result, "warnings"))):
         facts.append(f"{count} warning{'s' * (count > 1)} in the summary")
     return join(
         banner(text, " · ".join(facts), tone),
-        notes([*result.explanation, *prototype.get("explanation", ())], "info" if result.met else tone),
+        notes(sentences(result, "explanation"), "info" if result.met else tone),
     )
 
 
@@ -47,16 +44,23 @@ def started_text(result: Result) -> str:
     return result.started[:19].replace("T", " ")
 
 
-def warnings(result: Result) -> list[str]:
-    return [*result.warnings, *(result.get("prototype") or {}).get("warnings", ())]
+def sentences(result: Row, key: str) -> list[str]:
+    """The bench's explanation or warnings, then the prototype's."""
+    return [*result[key], *(result.get("prototype") or {}).get(key, ())]
 
 
-def lines_of(rows: Iterable[Row]) -> dict[str, SpecLine]:
+def spec_lines(result: Row) -> dict[str, SpecLine]:
+    rows = [row for column in tables.spec_columns(result).values() for row in column]
     return {row["name"]: SpecLine(row["name"], row["min"], row["max"], row.get("offset_hz")) for row in rows}
 
 
-def spec_lines(result: Result) -> dict[str, SpecLine]:
-    return lines_of([*result.spec, *(result.get("prototype") or {}).get("spec", ())])
+def targets_title(result: Result) -> str:
+    return "Targets" if result.status == "met" else "Closest state found"
+
+
+def targets_block(result: Result) -> Html:
+    planes = f"Seen from the device's planes, in {result.z0_ohm:g} Ω. ± is a 95 % radius."
+    return titled(targets_title(result), tables.targets_table(result.points), planes)
 
 
 def sections(result: Result) -> dict[str, list[Panel]]:
@@ -73,21 +77,20 @@ def sections(result: Result) -> dict[str, list[Panel]]:
 def _summary(result: Result) -> list[Panel]:
     if not result.points:
         return []
-    prototype = result.get("prototype") or {}
-    columns = {"Bench": result.spec} | ({"Prototype": prototype["spec"]} if prototype else {})
-    title = "Targets" if result.status == "met" else "Closest state found"
-    planes = f"Seen from the device's planes, in {result.z0_ohm:g} Ω. ± is a 95 % radius."
-    targets = Panel(title, tables.targets_table(result.points), planes, wide=True)
-    bias = tables.bias_tiles(result.bias, result.points)
-    one_frequency = len(result.points) == 1
-    numbers = [tables.spec_table(columns), *([_inset(targets)] if one_frequency else [])]
-    chart = bench.targets(result.points, result.z0_ohm, prototype.get("points", ()))
-    numbers.append(_inset(Panel("On the bench", bias)))
-    below = [Panel("Warnings", notes(warnings(result), "warn"), wide=True)] if warnings(result) else []
-    if not one_frequency:
-        numbers, below = [*numbers, *map(_inset, below)], [targets]
-    note = "The buttons close in on each 95 % circle."
-    return [Panel(f"{title} on the Smith chart", chart, note), Panel("Spec", join(*numbers)), *below]
+    spec, targets = tables.spec_table(tables.spec_columns(result)), targets_block(result)
+    bias = titled("On the bench", tiles(tables.bias_rows(result)))
+    warnings = titled("Warnings", warning_notes(sentences(result, "warnings")))
+    beside, below = (
+        (join(targets, bias), warnings) if len(result.points) == 1 else (join(bias, warnings), targets)
+    )
+    chart = bench.targets(result.points, result.z0_ohm, (result.get("prototype") or {}).get("points", ()))
+    return [
+        Panel(
+            f"{targets_title(result)} on the Smith chart", chart, "The buttons close in on each 95 % circle."
+        ),
+        Panel("Spec", join(spec, beside)),
+        Panel("", below, wide=True),
+    ]
 
 
 def _s_parameters(result: Result) -> list[Panel]:
@@ -96,31 +99,18 @@ def _s_parameters(result: Result) -> list[Panel]:
         return []
     note = "Adequate S holds at this bias and drive, and near these loads. ± is a 95 % radius."
     trust = "Small values mean that S alone describes the device well in this state."
-    entries = Panel("S-parameters in the working state", tables.s_table(points), note, wide=True)
-    checks = Panel("Checks on the measurement", _checks(points), trust)
+    entries = titled("S-parameters in the working state", tables.s_table(points), note)
+    checks = titled("Checks on the measurement", tables.checks_table(points), trust)
+    beside = (
+        [Panel("", join(entries, checks))]
+        if len(points) == 1
+        else [Panel("", checks), Panel("", entries, wide=True)]
+    )
     return [
         Panel("Port reflections", bench.port_reflections(points, result.z0_ohm)),
-        *([Panel("", join(_inset(entries), _inset(checks)))] if len(points) == 1 else [checks, entries]),
+        *beside,
         Panel("Bench figures", tables.figures_table(points), "At the device's planes.", wide=True),
     ]
-
-
-def _inset(panel: Panel) -> Html:
-    """A table's panel, to stand inside another."""
-    assert isinstance(panel.content, Html)
-    return join(
-        tag("h3", panel.title, kind="ls-title"), panel.content, quiet(panel.note) if panel.note else ""
-    )
-
-
-def _checks(points: list[Row]) -> Html:
-    forms = {"conjugate_term": "{:.3f}", "cross_check": "{:.3f}", "probe_dbc": "{:.0f} dBc"}
-    rows = [
-        [hertz_text(point["frequency_hz"])]
-        + ["-" if point.get(key) is None else form.format(point[key]) for key, form in forms.items()]
-        for point in points
-    ]
-    return table(["Frequency", "Conjugate term", "Cross-check", "Probe"], rows)
 
 
 def _search(result: Result) -> list[Panel]:

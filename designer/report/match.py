@@ -1,8 +1,8 @@
 """The networks that `match` found, as a reader sees them."""
 
 from designer.report import tables
-from designer.report.design import lines_of
-from designer.report.markup import Html, banner, join, notes, table, tag
+from designer.report.design import sentences, spec_lines
+from designer.report.markup import Html, banner, join, notes, table, titled, warning_notes
 from designer.report.page import Panel
 from designer.report.plots import bench
 from designer.report.prototype import circuit_panels, response_panels, schematic_panels, yield_panels
@@ -22,17 +22,17 @@ def verdict(result: Result) -> Html:
             f"Simulated, and ranked by {ranked}",
             "good" if result.met else "bad",
         ),
-        notes([*result.explanation, *prototype.get("explanation", ())], "bad"),
+        notes(sentences(result, "explanation"), "bad"),
     )
 
 
 def sections(result: Result) -> dict[str, list[Panel]]:
     wanted = [_point(row["frequency_hz"], row["source"], row["load"]) for row in result.targets]
     if prototype := result.prototype:
-        built, numbers = prototype["points"], tables.spec_table({"Prototype": prototype["spec"]})
+        built = prototype["points"]
         made = {
             "Circuit": circuit_panels(prototype, result.folder),
-            "Response": response_panels(prototype, [], lines_of(prototype["spec"])),
+            "Response": response_panels(prototype, [], spec_lines(result)),
             "Yield": yield_panels(prototype),
         }
     else:
@@ -40,15 +40,18 @@ def sections(result: Result) -> dict[str, list[Panel]]:
             next(row for row in result.candidates[side] if row["chosen"])["reflections"] for side in _SIDES
         ]
         built = [_point(one["frequency_hz"], *pair) for one, *pair in zip(wanted, *chosen, strict=True)]
-        numbers = join(*(_ranked(side, result.candidates[side]) for side in _SIDES))
         parts = Panel("Parts", tables.parts_table(result.parts), wide=True)
         made = {"Circuit": [*schematic_panels(result, result.folder), parts]}
-    remarks = join(
-        notes(result.notes), notes([*result.warnings, *(prototype or {}).get("warnings", ())], "warn")
-    )
+    remarks = join(notes(result.notes), warning_notes(sentences(result, "warnings")))
     chart = Panel("Targets, and what the networks present", bench.targets(wanted, result.z0_ohm, built))
-    made = {"Summary": [chart, Panel("", join(numbers, remarks))], **made}
+    made = {"Summary": [chart, Panel("", join(*ranking_tables(result), remarks))], **made}
     return {title: panels for title, panels in made.items() if panels}
+
+
+def ranking_tables(result: Result) -> list[Html]:
+    if result.prototype:
+        return [tables.spec_table(tables.spec_columns(result))]
+    return [_ranked(side, result.candidates[side]) for side in _SIDES]
 
 
 def _point(hertz: float, source: list[float], load: list[float]) -> Row:
@@ -65,5 +68,5 @@ def _ranked(side: str, candidates: list[Row]) -> Html:
         ]
         for row in candidates
     ]
-    head = ["Rank", "From the connector inward", "Off in Γ", "With tolerances", "Loss"]
-    return join(tag("h3", f"{side.capitalize()} networks", kind="ls-title"), table(head, rows))
+    head = ["Rank", "From the connector inward", "Off in Γ", "In 95 % of builds", "Loss"]
+    return titled(f"{side.capitalize()} networks", table(head, rows))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from designer.report.markup import Html, join, quiet, tag
+from designer.report.markup import Html, join, tag, titled
 from designer.report.plots.chart import CONFIG, Figure
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -53,7 +53,7 @@ def page(title: str, lead: Html, sections: Sections) -> str:
     for heading, panels in sections.items():
         figures += [panel.content for panel in panels if not isinstance(panel.content, Html)]
         if panels:
-            body += [tag("h2", heading), tag("section", *map(_article, panels))]
+            body += [tag("h2", heading), tag("section", *(_article(one) for one in panels if one.content))]
     # With no "<" in it, no text in a figure can end the script.
     data = json.dumps({"each": figures, "config": CONFIG}, allow_nan=False).replace("<", "\\u003c")
     plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
@@ -74,6 +74,4 @@ def write_page(path: Path, title: str, lead: Html, sections: Sections) -> Path:
 
 def _article(panel: Panel) -> Html:
     content = panel.content if isinstance(panel.content, Html) else tag("div", kind="figure")
-    title = tag("h3", panel.title, kind="ls-title") if panel.title else ""
-    note = quiet(panel.note) if panel.note else ""
-    return tag("article", title, content, note, kind="wide" if panel.wide else "")
+    return tag("article", titled(panel.title, content, panel.note), kind="wide" if panel.wide else "")

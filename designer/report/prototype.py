@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from designer.report import tables
-from designer.report.markup import drawing, join, judged, notes, table, tiles
+from designer.report.markup import Html, drawing, join, judged, notes, table, tiles
 from designer.report.page import Panel
 from designer.report.plots import responses
 from designer.report.text import Row, figure_text, hertz_text, words
@@ -23,53 +23,45 @@ def schematic_panels(circuit: Row, folder: Path | None) -> list[Panel]:
 def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
     if not prototype["points"]:
         return []
-    panels = schematic_panels(prototype, folder)
-    facts = [
-        (f"{side.capitalize()} network", text) for side, text in (prototype.get("networks") or {}).items()
+    working = join(tiles(tables.bias_rows(prototype)), table([], tables.circuit_rows(prototype)))
+    return [
+        *schematic_panels(prototype, folder),
+        Panel("How to run it", working, "Networks read from the connector inward.", wide=True),
+        Panel(RANKED, tables.candidates_table(prototype.get("candidates") or ()), wide=True),
+        Panel("Parts", tables.parts_table(prototype.get("parts") or ()), wide=True),
     ]
-    facts += [(label, text) for label, text in prototype.get("highlights") or ()]
-    working = join(tables.bias_tiles(prototype.get("bias"), prototype["points"]), table([], facts))
-    panels.append(Panel("How to run it", working, "Networks read from the connector inward.", wide=True))
-    if prototype.get("candidates"):
-        panels.append(Panel(RANKED, tables.candidates_table(prototype["candidates"]), wide=True))
-    if prototype.get("parts"):
-        panels.append(Panel("Parts", tables.parts_table(prototype["parts"]), wide=True))
-    return panels
+
+
+def basis_notes(prototype: Row) -> Html:
+    basis = "Predicted from measured S" if prototype.get("basis") == "measured" else "Simulated"
+    unseen = [f"Not shown: {sentence}" for sentence in prototype.get("not_shown") or ()]
+    return notes([f"{basis}, at the prototype's 50 Ω connectors.", *unseen])
 
 
 def response_panels(prototype: Row, bench: Sequence[Row], lines: responses.Lines) -> list[Panel]:
     curves, points = prototype.get("curves") or {}, prototype["points"]
     if not points:
         return []
-    basis = "Predicted from measured S" if prototype.get("basis") == "measured" else "Simulated"
-    unseen = [f"Not shown: {sentence}" for sentence in prototype.get("not_shown") or ()]
-    panels = [Panel("", notes([f"{basis}, at the prototype's 50 Ω connectors.", *unseen]), wide=True)]
+    panels = [Panel("", basis_notes(prototype), wide=True)]
     panels += _amplifier(prototype, bench, lines) if curves.get("band") else []
     if noise := curves.get("phase_noise"):
         panels.append(Panel("Phase noise", responses.phase_noise(noise, lines.get("phase_noise"), bench)))
     if tuning := curves.get("tuning"):
         panels.append(Panel("Tuning with the trimmer", responses.tuning(tuning, lines.get("frequency"))))
     panels.append(Panel("Prototype figures", tables.figures_table(points), wide=len(points) > 1))
-    if prototype.get("limits"):
-        panels.append(
-            Panel(
-                "The device's limits",
-                tables.limits_table(prototype["limits"]),
-                "The worse of RF on and RF off.",
-            )
-        )
-    return panels
+    limits = tables.limits_table(prototype.get("limits") or ())
+    return [*panels, Panel("The device's limits", limits, "The worse of RF on and RF off.")]
 
 
 def yield_panels(prototype: Row) -> list[Panel]:
     panels = []
     if share := prototype.get("yield"):
-        faces = [
+        totals = [
             ("Builds that meet the spec", f"{share['pct']:.0f} %"),
             ("Part tolerance", f"± {share['tolerance_pct']:g} %"),
         ]
         failures = [(words(name), figure_text(pct, "%")) for name, pct in share["failures"].items() if pct]
-        content = join(tiles(faces), table(["Line", "Builds that fail it"], failures) if failures else "")
+        content = join(tiles(totals), table(["Line", "Builds that fail it"], failures) if failures else "")
         retuned = ", each tuned with its trimmer" if prototype.get("trimmer") else ""
         panels.append(
             Panel("With the parts' tolerances", content, f"From {share['builds']} simulated builds{retuned}.")

@@ -1,6 +1,6 @@
 """A result's tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from designer.report.markup import Html, judged, table, tag, tiles
 from designer.report.text import (
@@ -9,41 +9,67 @@ from designer.report.text import (
     column_text,
     figure_text,
     hertz_text,
-    label_and_unit,
     limits_text,
     ohms_text,
     polar_text,
+    readouts,
     span_text,
     words,
 )
 from designer.scenario.spec import FIGURES
 from instrument.common.names import listed
 
+_MOST_COLUMNS = 9
 _SIDES = ("source", "load")
 _ENTRIES = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
 _BIAS_KEYS = ("supply_v", "output_voltage_v", "quiescent_current_a", "input_voltage_v")
+_CHECKS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "conjugate_term": ("Conjugate term", "{:.3f}".format),
+    "cross_check": ("Cross-check", lambda share: f"{100 * share:.2f} %"),
+    "probe_dbc": ("Probe", "{:.0f} dBc".format),
+    "probe_offset_hz": ("Probe offset", lambda hertz: f"± {hertz_text(hertz, 3)}"),
+    "loop_residual": ("Loop |Δ|", "{:.3f}".format),
+}
 _CORNER_KEYS = ("quiescent_current_a", "dissipation_w", "gain_db", "output_power_dbm", "noise_figure_db")
 
 
 def spec_table(columns: Mapping[str, Sequence[Row]]) -> Html:
     """Each line's limits, then its values in each column of spec rows."""
-    lines = {row["name"]: row for column in columns.values() for row in column}
     rows = []
-    for name, line in lines.items():
+    for name, line in {row["name"]: row for column in columns.values() for row in column}.items():
         label = FIGURES[name].label + (
             f" at {hertz_text(line['offset_hz'])}" if line.get("offset_hz") else ""
         )
-        cells = [outcome([row for row in column if row["name"] == name]) for column in columns.values()]
-        rows.append([label, limits_text(line), *cells])
+        found = [[row for row in column if row["name"] == name] for column in columns.values()]
+        limits = " / ".join(dict.fromkeys(limits_text(row) for own in found for row in own))
+        rows.append([label, limits, *map(outcome, found)])
     return table(["", "Spec", *columns], rows)
 
 
-def bias_tiles(bias: Row | None, points: Sequence[Row]) -> Html:
-    known = [key for key in _BIAS_KEYS if bias and bias.get(key) is not None]
-    readouts = [(label_and_unit(key)[0], column_text(key, (bias or {})[key])) for key in known]
-    if drives := [point["drive_dbm"] for point in points if point.get("drive_dbm") is not None]:
-        readouts.append(("Drive", span_text(drives, "dBm")))
-    return tiles(readouts)
+def spec_columns(result: Row) -> dict[str, Sequence[Row]]:
+    columns = {"Bench": result.get("spec"), "Prototype": (result.get("prototype") or {}).get("spec")}
+    return {title: rows for title, rows in columns.items() if rows}
+
+
+def bias_rows(circuit: Row) -> list[tuple[str, str]]:
+    """The bias and drive of a result or of its prototype."""
+    bias = circuit.get("bias") or {}
+    rows = readouts({key: bias[key] for key in _BIAS_KEYS if bias.get(key) is not None})
+    if drives := [point["drive_dbm"] for point in circuit["points"] if point.get("drive_dbm") is not None]:
+        rows.append(("Drive", span_text(drives, "dBm")))
+    return rows
+
+
+def circuit_rows(prototype: Row) -> list[tuple[str, str]]:
+    rows = [
+        (f"{side.capitalize()} network", text) for side, text in (prototype.get("networks") or {}).items()
+    ]
+    if stability := prototype.get("stability"):
+        stable = "unconditionally stable" if stability.get("unconditional") else "stable between 50 Ω ports"
+        rows.append(("Stability", stable if stability["stable"] else "OSCILLATES"))
+    if share := prototype.get("yield"):
+        rows.append(("Yield", f"{share['pct']:.0f} % of builds with {share['tolerance_pct']:g} % parts"))
+    return [*rows, *map(tuple, prototype.get("highlights") or ())]
 
 
 def targets_table(points: Sequence[Row]) -> Html:
@@ -79,11 +105,20 @@ def figures_table(points: Sequence[Row]) -> Html:
     """Every figure that the points hold: as meters, a row for each, or in a long band a column for each."""
     keys = [key for key in COLUMNS if any(point.get(key) is not None for point in points)]
     if len(points) == 1:
-        return tiles((COLUMNS[key][0], column_text(key, points[0][key])) for key in keys)
+        return tiles(readouts({key: points[0][key] for key in keys}))
     grid = [[COLUMNS[key][0], *(column_text(key, point.get(key)) for point in points)] for key in keys]
     grid[0][1:] = [hertz_text(point["frequency_hz"]) for point in points]
-    head, *rows = grid if len(points) <= 9 else [list(row) for row in zip(*grid, strict=True)]
+    head, *rows = grid if len(points) <= _MOST_COLUMNS else [list(row) for row in zip(*grid, strict=True)]
     return table(head, rows)
+
+
+def checks_table(points: Sequence[Row]) -> Html:
+    keys = [key for key in _CHECKS if any(point.get(key) is not None for point in points)]
+    rows = [
+        [hertz_text(p["frequency_hz"]), *("-" if p.get(k) is None else _CHECKS[k][1](p[k]) for k in keys)]
+        for p in points
+    ]
+    return table(["Frequency", *(_CHECKS[key][0] for key in keys)], rows if keys else [])
 
 
 def rank_cell(candidate: Row) -> str:
@@ -98,7 +133,7 @@ def candidates_table(candidates: Sequence[Row]) -> Html:
         rows.append(
             [
                 rank_cell(one),
-                judged(verdict, one["met"]),
+                judged(verdict, one["met"], worded=True),
                 one["input"],
                 one["output"],
                 str(one["part_count"]),
@@ -142,7 +177,7 @@ def corners_table(corners: Sequence[Row]) -> Html:
         if failed := [words(name).lower() for name in corner.get("failed") or ()]:
             faults.append(f"fails {listed(failed)}")
         good = bool(corner.get("met")) and not faults
-        verdict = judged("; ".join(faults) or ("met" if good else "not met"), good)
+        verdict = judged("; ".join(faults) or ("met" if good else "not met"), good, worded=True)
         rows.append([corner["name"], *(column_text(key, corner.get(key)) for key in keys), verdict])
     return table(["Corner", *(COLUMNS[key][0] for key in keys), ""], rows)
 

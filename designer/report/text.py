@@ -7,6 +7,7 @@ from typing import Any
 
 from designer.scenario.spec import FIGURES
 from instrument.common.quantities import format_quantity
+from instrument.common.units import Z0, impedance
 
 Row = Mapping[str, Any]
 
@@ -74,6 +75,20 @@ def polar_text(pair: Sequence[float], radius: float | None = None) -> str:
 
 def ohms_text(pair: Sequence[float]) -> str:
     return f"{pair[0]:.1f} {'-' if pair[1] < 0 else '+'} j{abs(pair[1]):.1f} Ω"
+
+
+def reflection_texts(gamma: complex, z0: float = Z0) -> tuple[str, str]:
+    """In polar form, and as an impedance."""
+    ohms = complex(impedance(gamma, z0)) if abs(1 - gamma) > 1e-9 else complex(math.inf)
+    return polar_text((gamma.real, gamma.imag)), ohms_text((ohms.real, ohms.imag))
+
+
+def readouts(values: Mapping[str, float]) -> list[tuple[str, str]]:
+    return [(label_and_unit(key)[0], column_text(key, value)) for key, value in values.items()]
+
+
+def bench_text(result: Row) -> str:
+    return "simulated bench" if result["simulated"] else "real bench"
 
 
 def limits_text(line: Row) -> str:

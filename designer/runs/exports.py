@@ -33,6 +33,19 @@ def write_targets(result: Result, folder: Path) -> None:
     write_touchstone(folder / "adequate.s2p", hertz, s, result.z0_ohm, [heading, *comments])
 
 
+def write_measured_s(result: Result, path: Path) -> Path:
+    """The S of a result of `measure`, with the state that it was measured in."""
+    origin = f"By the {result.method} method on a {'simulated' if result.simulated else 'real'} bench"
+    comments = [f"loadsmith: {result.name}", origin]
+    keys = ("frequency_hz", "drive_dbm", "source_reflection", "load_reflection")
+    for state in (result.bias, *({key: point[key] for key in keys} for point in result.points)):
+        known = {k: complex(*v) if isinstance(v, list) else v for k, v in state.items() if v is not None}
+        comments += [" ".join(f"{key}={value:.6g}" for key, value in known.items())] if known else []
+    s = np.array([point["s"] for point in result.points]) @ np.array([1, 1j])
+    write_touchstone(path, [point["frequency_hz"] for point in result.points], s, result.z0_ohm, comments)
+    return path
+
+
 def write_measurements(readings: Sequence[Reading], folder: Path) -> None:
     """The journal's search measurements as a spreadsheet, in 50 Ω."""
     if readings:

@@ -19,7 +19,7 @@ FIRST_EXAMPLE = "driver"
 class AppState:
     _editor: ScenarioEditor = field(default_factory=lambda: ScenarioEditor.of_example(FIRST_EXAMPLE))
     example: str | None = FIRST_EXAMPLE  # what the editor began as
-    measured: NetworkData | None = None  # the vendor's data, to hold the card against
+    measured: NetworkData | None = None  # the vendor's data, to compare the card with
     bench: Path | None = None  # None is the simulated one
     emulation: Emulation | None = None  # what serves `bench`, if the app does
     targets: Upload | None = None  # a table to find networks for

@@ -1,4 +1,4 @@
-"""The manual panel's hold on the bench. Every setting goes through the guard, as a search's does."""
+"""The manual panel's job. Every setting goes through the guard, as a search's does."""
 
 import queue
 import tempfile
@@ -6,11 +6,11 @@ import time
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
 from designer.jobs.default_point import as_reflection, middle_bias, middle_drive
 from designer.jobs.session import Session, open_session
-from designer.runs.points import normalised
+from designer.runs.exports import write_measured_s
+from designer.runs.points import bias_object, measured_point
+from designer.runs.result import Result
 from designer.scenario.figures import ON_REQUEST
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES
@@ -20,10 +20,10 @@ from instrument.common.quantities import format_quantity, parse_quantity
 from instrument.errors import InputError, MeasurementError, Refused
 from instrument.interface.bench import Side
 from instrument.interface.readings import BiasRequest, Method, Reading, Setting, SMeasurement
-from instrument.rf.touchstone import write_touchstone
 
 UNATTENDED_S = 600.0
 _WAKE_S, _REREAD_S = 0.1, 1.0
+_REACHED = 1e-3  # in Γ
 # Each field's label and unit.
 KNOBS = {
     "output_voltage": ("Output voltage", "V"),
@@ -37,7 +37,7 @@ class ManualJob(Job):
     """While a setting stands it is read again every second, so that the guard sees a device run away."""
 
     def __init__(self, scenario: Scenario, bench: Path | None, seed: int, knobs: dict[str, str]) -> None:
-        super().__init__("manual", "Manual panel", lambda job: self._hold(scenario, seed), bench, scenario)
+        super().__init__("manual", "Manual panel", lambda job: self._serve(scenario, seed), bench, scenario)
         self.knobs = knobs  # as they stood at first; the set-up may be edited meanwhile
         self.reading: Reading | None = None
         self.measured: SMeasurement | None = None
@@ -49,7 +49,7 @@ class ManualJob(Job):
         """With a method, S is measured too."""
         self._orders.put((setting, method))
 
-    def _hold(self, scenario: Scenario, seed: int) -> None:
+    def _serve(self, scenario: Scenario, seed: int) -> None:
         wanted = sorted({FIGURES[line.name].key for line in scenario.spec} & ON_REQUEST)
         with open_session(scenario, self.bench, seed, **self.hooks) as session:
             self.simulated = session.guard.info.simulated
@@ -125,21 +125,17 @@ def setting_of(scenario: Scenario, hertz: float, typed: Mapping[str, str]) -> Se
     return Setting(hertz, bias, drive, source, load)
 
 
-def as_touchstone(measured: SMeasurement, scenario: Scenario, simulated: bool) -> bytes:
-    z0, setting = scenario.measurement.z0, measured.reading.setting
-    state = {**(vars(setting.bias) if setting.bias else {}), "drive_dbm": setting.drive_dbm}
-    comments = [
-        f"loadsmith: {scenario.name}",
-        f"By the {measured.method} method, on a {'simulated' if simulated else 'real'} bench",
-        " ".join(f"{key}={value:.6g}" for key, value in state.items() if value is not None),
-        f"Against 50 ohm: source={measured.source:.4f} load={measured.load:.4f}",
-    ]
+def as_result(measured: SMeasurement, scenario: Scenario, simulated: bool) -> Result:
+    z0 = scenario.measurement.z0
+    head = {"name": scenario.name, "method": measured.method, "simulated": simulated, "z0_ohm": z0}
+    return Result(
+        head | {"bias": bias_object(measured.reading.bias), "points": [measured_point(measured, z0)]}
+    )
+
+
+def as_touchstone(result: Result) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "measured.s2p"
-        write_touchstone(
-            path, np.array([setting.frequency_hz]), np.array([normalised(measured.s, z0)]), z0, comments
-        )
-        return path.read_bytes()
+        return write_measured_s(result, Path(folder) / "measured.s2p").read_bytes()
 
 
 def _check_ranges(scenario: Scenario, volts: float | None, drive: float | None) -> None:
@@ -156,5 +152,5 @@ def _check_ranges(scenario: Scenario, volts: float | None, drive: float | None) 
 def _check_reach(session: Session, setting: Setting) -> None:
     for side, name, gamma in zip(Side, ("source", "load"), (setting.source, setting.load), strict=True):
         nearest = session.rig.nearest(side, setting.frequency_hz, gamma)
-        if abs(nearest - gamma) > 1e-3:
+        if abs(nearest - gamma) > _REACHED:
             raise Refused(f"At that angle the {name} tuner reaches |Γ| = {abs(nearest):.3f} at most.")

@@ -20,6 +20,9 @@ from instrument.errors import SolveError
 from instrument.rf.touchstone import NetworkData
 
 _CURVES, _STEPS, _FREQUENCIES = 5, 25, 61
+_BELOW_BAND, _ABOVE_BAND = 20, 8  # how far the frequency sweep reaches, as ratios
+_PAST_RANGE = 1.3  # how far the DC curves reach past the search's ranges
+_KNEE_CROWDING = 1.6  # an exponent that puts more points at low voltage
 
 
 @lru_cache(maxsize=1)
@@ -37,7 +40,7 @@ def preview(checked: Checked) -> tuple[str, str, list[Panel]]:
         family = _dc_family(stage, scenario, volts, amps)
         curves = dc_curves(family, scenario.search, scenario.limits, (volts, amps))
         panels.append(Panel("DC curves", curves))
-        grid = np.union1d(np.geomspace(hertz[0] / 20, hertz[-1] * 8, _FREQUENCIES), hertz)
+        grid = np.union1d(np.geomspace(hertz[0] / _BELOW_BAND, hertz[-1] * _ABOVE_BAND, _FREQUENCIES), hertz)
         sweep = Sweep(grid, stage.s(resting, grid), grid, db(stage.noise(resting, grid).fmin))
         name, detail = stage.part.name, f"Simulated at {figure_text(volts, 'V')} and {figure_text(amps, 'A')}"
     else:
@@ -68,11 +71,11 @@ def _dc_family(
     """Output current against output voltage, by input voltage. What cannot be solved leaves a gap."""
     search, feed = scenario.search, scenario.device.input_feed_ohm
     assert search.output_voltage_v is not None
-    top_a = 1.3 * (search.quiescent_current_a.max if search.quiescent_current_a else 2 * amps)
+    top_a = _PAST_RANGE * (search.quiescent_current_a.max if search.quiescent_current_a else 2 * amps)
     if not search.quiescent_current_a and scenario.limits.output_current:
         top_a = scenario.limits.output_current
-    top_v = 1.3 * max(search.output_voltage_v.min, search.output_voltage_v.max, key=abs)
-    sweep = top_v * np.linspace(1, 0, _STEPS) ** 1.6  # crowded at the knee
+    top_v = _PAST_RANGE * max(search.output_voltage_v.min, search.output_voltage_v.max, key=abs)
+    sweep = top_v * np.linspace(1, 0, _STEPS) ** _KNEE_CROWDING
     family = {}
     for current in np.linspace(top_a / _CURVES, top_a, _CURVES):
         with suppress(SolveError):

@@ -9,7 +9,7 @@ from typing import Any
 import streamlit as st
 from plotly import graph_objects
 
-from designer.report.markup import Html, join, notes, quiet, tag
+from designer.report.markup import Html, join, notes, quiet, tag, titled
 from designer.report.page import Panel
 from designer.report.plots.chart import CONFIG, Figure
 from designer.ui.tab_state import Action, WidgetState, this_tab
@@ -24,7 +24,7 @@ def html(*parts: str) -> None:
 
 
 def title(text: str) -> None:
-    html(tag("h3", text, kind="ls-title"))
+    html(tag("h3", text, kind="ls-title") if text else "")
 
 
 def heading(text: str, detail: str = "") -> None:
@@ -53,19 +53,17 @@ def clickable(drawn: Figure, key: str, clicked: Callable[[dict[str, Any]], None]
 
 def panel(one: Panel, key: str) -> None:
     with st.container(gap="xsmall"):
-        top = tag("h3", one.title, kind="ls-title") if one.title else ""
-        note = quiet(one.note) if one.note else ""
         if isinstance(one.content, Html):
-            html(top, one.content, note)
+            html(titled(one.title, one.content, one.note))
         else:
-            html(top)
+            title(one.title)
             figure(one.content, f"{key}:{one.title}")
-            html(note)
+            html(quiet(one.note))
 
 
 def panels(shown: Sequence[Panel], key: str) -> None:
     free: list[Any] = []
-    for one in shown:
+    for one in (one for one in shown if one.content):
         free = [st.container()] if one.wide else free or list(st.columns(2, gap="medium"))
         with free.pop(0):
             panel(one, key)

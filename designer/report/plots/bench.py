@@ -15,7 +15,7 @@ from instrument.interface.readings import Reading
 from instrument.rf.twoport import load_stability_circle, source_stability_circle
 
 _STABILITY_CIRCLES = {"source": source_stability_circle, "load": load_stability_circle}
-_DEEPEST = -12.0  # dB of margin: what is further off is drawn here, so that the end game stays readable
+_LEAST_MARGIN_DB = -12.0  # what is further off is drawn here, so that the last steps stay readable
 
 
 def targets(points: Sequence[Row], z0: float, built: Sequence[Row] = ()) -> Figure:
@@ -107,7 +107,11 @@ def search_progress(readings: Sequence[Reading], lines: Sequence[SpecLine], heig
         if np.isfinite(margins).any():
             colour = colours[len(traces) % len(colours)]
             trace = curve(
-                count, margins.clip(_DEEPEST, -_DEEPEST), line.figure.label, colour, connectgaps=True
+                count,
+                margins.clip(_LEAST_MARGIN_DB, -_LEAST_MARGIN_DB),
+                line.figure.label,
+                colour,
+                connectgaps=True,
             )
             traces.append(trace | {"mode": "lines+markers", "marker": {"size": 5}})
     if rejected := [number for number, reading in zip(count, readings, strict=True) if reading.rejected]:

@@ -1,14 +1,13 @@
 """Two runs side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from designer.report.markup import Html, table
+from designer.report.markup import Html, join, table
 from designer.report.plots.chart import Figure, chart, column_axis, curve, dots
 from designer.report.plots.colours import BLUE, ORANGE
 from designer.report.plots.smith import discs, gammas, marks, smith
-from designer.report.tables import outcome
-from designer.report.text import Row, figure_text, hertz_text, label_and_unit, limits_text, span_text
-from designer.scenario.spec import FIGURES
+from designer.report.tables import bias_rows, circuit_rows, spec_columns, spec_table
+from designer.report.text import Row, hertz_text
 from instrument.common.units import impedance, reflection
 
 Runs = Mapping[str, Row]  # result objects, by a short label
@@ -24,6 +23,7 @@ def targets(runs: Runs) -> Figure:
             key = f"{side}_reflection"
             own = gammas([point[key] for point in run["points"]])
             values = reflection(impedance(own, run["z0_ohm"]))
+            # A change of reference scales a small circle by |dΓ′/dΓ| = (1 − |Γ′|²) / (1 − |Γ|²).
             stretch = (1 - abs(values) ** 2) / (1 - abs(own) ** 2)
             radii = stretch * [(point.get("uncertainty") or {}).get(key) or 0.0 for point in run["points"]]
             traces.append(discs(values, radii, "95 %", colour, showlegend=False))
@@ -44,38 +44,17 @@ def responses(runs: Runs, key: str) -> Figure | None:
     return chart(traces, column_axis("frequency_hz"), column_axis(key), showlegend=True) if traces else None
 
 
-def spec_table(runs: Runs) -> Html:
-    columns: dict[str, list[Row]] = {}
+def figures(runs: Runs) -> Html:
+    columns: dict[str, Sequence[Row]] = {}
+    facts = []
     for label, run in runs.items():
-        columns[f"{label} bench"] = run["spec"]
-        if run.get("prototype"):
-            columns[f"{label} prototype"] = run["prototype"]["spec"]
-    rows = []
-    for name in dict.fromkeys(row["name"] for column in columns.values() for row in column):
-        lines = [[row for row in column if row["name"] == name] for column in columns.values()]
-        limits = " / ".join(dict.fromkeys(limits_text(line[0]) for line in lines if line))
-        rows.append([FIGURES[name].label, limits, *map(outcome, lines)])
-    return table(["", "Spec", *columns], rows)
-
-
-def facts_table(runs: Runs) -> Html:
-    facts = [_facts(run) for run in runs.values()]
+        columns |= {f"{label} {title.lower()}": rows for title, rows in spec_columns(run).items()}
+        prototype = run.get("prototype") or {}
+        counts = {
+            "Measurements": str(run["measurements"]),
+            "Parts": str(len(prototype.get("parts") or ()) or "-"),
+        }
+        facts.append(dict(bias_rows(run)) | counts | dict(circuit_rows(prototype)))
     names = dict.fromkeys(name for one in facts for name in one)
-    return table(["", *runs], [[name, *(one.get(name, "-") for one in facts)] for name in names])
-
-
-def _facts(run: Row) -> dict[str, str]:
-    prototype, facts = run.get("prototype") or {}, {}
-    for key in ("output_voltage_v", "quiescent_current_a", "drive_dbm"):
-        values = [(run["bias"] or {}).get(key), *(point.get(key) for point in run["points"])]
-        if any(value is not None for value in values):
-            facts[label_and_unit(key)[0]] = span_text(values, label_and_unit(key)[1])
-    facts["Measurements"] = str(run["measurements"])
-    facts |= {
-        f"{side.capitalize()} network": text for side, text in (prototype.get("networks") or {}).items()
-    }
-    if prototype.get("parts"):
-        facts["Parts"] = str(len(prototype["parts"]))
-    if prototype.get("yield"):
-        facts["Yield"] = figure_text(prototype["yield"]["pct"], "%")
-    return facts
+    rows = [[name, *(one.get(name, "-") for one in facts)] for name in names]
+    return join(spec_table(columns), table(["", *runs], rows))

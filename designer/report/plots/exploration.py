@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.report.markup import tiles
+from designer.report.markup import Html, table, tiles
 from designer.report.page import Panel
 from designer.report.plots.chart import (
     Figure,
@@ -22,7 +22,7 @@ from designer.report.plots.chart import (
 from designer.report.plots.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, TEAL, faint
 from designer.report.plots.responses import power_sweep
 from designer.report.plots.smith import describe, smith
-from designer.report.text import column_text, label_and_unit
+from designer.report.text import column_text, label_and_unit, readouts, reflection_texts
 from designer.runs.exploration import Exploration
 from instrument.common.arrays import Reals
 
@@ -35,6 +35,8 @@ _COLOURS = {
 _CURVE_COLOURS = (BLUE, ORANGE, PURPLE, TEAL)
 _LOWER_IS_BETTER = ("noise_figure_db", "compression_db", "harmonics_dbc", "phase_noise_dbc_hz")
 _CONTOURS = 5
+_CONTOURED_FROM_PERCENTILE = 45  # heuristic: the poorer half of a pull is of no interest
+_MOST_ROWS = 40
 
 
 def exploration_panels(exploration: Exploration, chosen: int | None = None) -> list[Panel]:
@@ -45,8 +47,35 @@ def exploration_panels(exploration: Exploration, chosen: int | None = None) -> l
     if is_pull(exploration):
         return [Panel(label_and_unit(key)[0], contours(exploration, [key], chosen)) for key in keys]
     panels = [Panel(label_and_unit(key)[0], sweep(exploration, key, chosen)) for key in keys]
-    readouts = [(label_and_unit(k)[0], column_text(k, value)) for k, value in exploration.summary.items()]
-    return [Panel("", tiles(readouts), wide=True), *panels] if readouts else panels
+    return [Panel("", tiles(readouts(exploration.summary)), wide=True), *panels]
+
+
+def points_table(exploration: Exploration) -> Html:
+    """A pull's best points, a trade-off's front, or a sweep's points, thinned to fit a screen."""
+    keys = figures_of(exploration)
+    if is_pull(exploration):
+        rows = []
+        for key in keys:
+            if (row := _peak(exploration, key)) is not None:
+                (readout,) = readouts({key: exploration.column(key)[row]})
+                rows.append([*readout, *reflection_texts(exploration.reflections[row])])
+        return table(["Best stable point for", "", "Γ", "Z"], rows)
+    columns = {key: exploration.column(key) for key in (*exploration.axes, *keys, *exploration.derived)}
+    points = exploration.front if exploration.kind == "trade-off" else range(len(exploration.readings))
+    rows = [
+        [str(point), *(column_text(key, column[point]) for key, column in columns.items())]
+        for point in points[:: 1 + len(points) // (_MOST_ROWS + 1)]
+    ]
+    return table(["Point", *(label_and_unit(key)[0] for key in columns)], rows)
+
+
+def _peak(exploration: Exploration, key: str) -> int | None:
+    """The stable row where a figure is at its best. A load has no best noise figure: the source sets that."""
+    merit = np.where(exploration.unstable, np.nan, exploration.column(key)) * (
+        -1 if key in _LOWER_IS_BETTER else 1
+    )
+    has_best = key != "am_pm_deg" and (key, exploration.kind) != ("noise_figure_db", "load-pull")
+    return int(np.nanargmax(merit)) if has_best and np.isfinite(merit).any() else None
 
 
 def is_pull(exploration: Exploration) -> bool:
@@ -171,7 +200,7 @@ def _contour(exploration: Exploration, key: str, values: Reals) -> list[Trace]:
     sign, colour = -1 if key in _LOWER_IS_BETTER else 1, _COLOURS.get(key, GREY)
     merit, label = sign * values, label_and_unit(key)
     best = int(np.nanargmax(merit))
-    step = _round_step((merit[best] - np.nanpercentile(merit, 45)) / _CONTOURS)
+    step = _round_step((merit[best] - np.nanpercentile(merit, _CONTOURED_FROM_PERCENTILE)) / _CONTOURS)
     top = math.floor(merit[best] / step) * step
     start, end = sorted((sign * top, sign * (top - (_CONTOURS - 1) * step)))
     levels = {"start": start, "end": end + step / 100, "size": step, "coloring": "none", "showlabels": True}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from designer.report.markup import Html, judged, table, tag
+from designer.report.markup import Html, join, judged, notes, table, tag, warning_notes
 from designer.report.plots.chart import Figure
 from designer.report.plots.colours import SIDE_COLOURS
 from designer.report.plots.smith import locus, smith
@@ -36,7 +36,7 @@ def wiring(file: BenchFile | None) -> Html:
     )
 
 
-def findings_table(instruments: Sequence[Row]) -> Html:
+def check_findings(result: Row) -> Html:
     rows = [
         [
             judged(one["name"], not one["problem"]),
@@ -44,9 +44,10 @@ def findings_table(instruments: Sequence[Row]) -> Html:
             one["self_test"],
             one["address"],
         ]
-        for one in instruments
+        for one in result["instruments"]
     ]
-    return table(["Instrument", "Identity", "Self-test", "Address"], rows)
+    found = table(["Instrument", "Identity", "Self-test", "Address"], rows)
+    return join(notes(result["problems"], "bad", "Problem: "), warning_notes(result["warnings"]), found)
 
 
 def reach(tuners: Sequence[TunerMap]) -> Figure:

@@ -4,23 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from designer.report.markup import Html, judged, table
+from designer.report.markup import Html, judged, notes, table
 from designer.report.page import Panel
 from designer.report.plots.chart import Figure, axis, chart, curve
 from designer.report.plots.colours import BLUE, GREEN, ORANGE, PURPLE, RED, TEAL
 from designer.report.plots.smith import discs, gammas, marks, smith
-from designer.report.text import Row, figure_text, hertz_text, words
+from designer.report.text import Row, figure_text, hertz_text, label_and_unit, words
 
 _COLOURS = {"classical": RED, "two-signal": ORANGE, "patched two-signal": PURPLE, "modified": TEAL}
 _SWEEPS = {
     "mismatch": ("mismatch", "Mismatch |Γ| of both tuners", ""),
     "drive": ("drive_dbm", "Drive", "dBm"),
 }
+_TABLE_KEY = (
+    "Each cell has the worst entry's distance from the adequate S, then the gain that the method's S "
+    "gives less the power meter's. The adequate method's own figure is its 95 % radius."
+)
 _SMALLEST = 1e-3  # a log axis has no zero
 
 
 def comparison_panels(result: Row) -> list[Panel]:
-    panels, tables = [], []
+    panels: list[Panel] = []
+    tables: list[Panel] = []
     for sweep, (key, label, unit) in _SWEEPS.items():
         if rows := [row for row in result["rows"] if row["sweep"] == sweep]:
             across = axis(label, unit)
@@ -30,8 +35,11 @@ def comparison_panels(result: Row) -> list[Panel]:
             panels.append(Panel(f"Error in S as the {sweep} grows", apart, note))
             note = "Gain worked out from each method's S, against the power meter's."
             panels.append(Panel(f"Error in predicted gain as the {sweep} grows", gain, note))
-            tables.append(Panel(f"Error in S, by {sweep}", _table(rows, key, unit)))
-    return [*panels, *tables]
+            tables.append(
+                Panel(f"Errors by {sweep}", _table(rows, key, unit), "" if tables else _TABLE_KEY, wide=True)
+            )
+    refusals = dict.fromkeys(row["refused"] for row in result["rows"] if row["refused"])
+    return [*panels, *tables, Panel("", notes(f"Refused: {cause}" for cause in refusals), wide=True)]
 
 
 def verification_panels(result: Row) -> list[Panel]:
@@ -48,7 +56,11 @@ def verification_panels(result: Row) -> list[Panel]:
         for row in rows
     ]
     head = ["Air line", "Frequency", "Mismatch", "Magnitude", "Phase", "Within its 95 %"]
-    note = f"The worst entry. The limits are {limits['magnitude_pct']:g} % and {limits['phase_deg']:g}°."
+    note = (
+        f"Each row has its worst entry. A line passes within {limits['magnitude_pct']:g} % and "
+        f"{limits['phase_deg']:g}°, and within twice its stated uncertainty. By chance alone, a few "
+        "rows have an entry outside its 95 % radius."
+    )
     return [
         Panel("Air lines, measured and calculated", _air_lines(rows)),
         Panel("Errors", table(head, cells), note),
@@ -69,17 +81,13 @@ def _errors(rows: Sequence[Row], across: str, key: str, x: dict, y: dict) -> Fig
 
 
 def _table(rows: Sequence[Row], key: str, unit: str) -> Html:
-    methods = list(dict.fromkeys(row["method"] for row in rows))
-    errors = {(row[key], row["method"]): row["error_pct"] for row in rows}
-    cells = [
-        [figure_text(step, unit)]
-        + [
-            "refused" if (e := errors.get((step, method))) is None else figure_text(e, "%")
-            for method in methods
-        ]
-        for step in dict.fromkeys(row[key] for row in rows)
-    ]
-    return table(["", *map(words, methods)], cells)
+    lines: dict[float, list[str]] = {}
+    for row in rows:
+        state = [figure_text(row[key], unit), figure_text(row.get("compression_db"), "dB")]
+        cell = "refused" if row["refused"] else f"{row['error_pct']:.1f} %, {row['gain_error_db']:+z.1f} dB"
+        lines.setdefault(row[key], state).append(cell)
+    methods = dict.fromkeys(words(row["method"]) for row in rows)
+    return table([label_and_unit(key)[0], "Compression", *methods], lines.values())
 
 
 def _air_lines(rows: Sequence[Row]) -> Figure:

@@ -8,8 +8,8 @@ import numpy as np
 
 from designer.report.plots.chart import Figure, Trace, chart, curve, dots
 from designer.report.plots.colours import CLEAR, GREY, faint
-from designer.report.text import ohms_text, polar_text
-from instrument.common.units import Z0, impedance, reflection
+from designer.report.text import reflection_texts
+from instrument.common.units import Z0, reflection
 from instrument.rf.twoport import Circle
 
 _STEPS = (0.2, 0.5, 1.0, 2.0, 5.0)
@@ -33,8 +33,7 @@ def gammas(pairs: Any) -> np.ndarray:
 
 
 def describe(gamma: complex, z0: float = Z0) -> str:
-    ohms = complex(impedance(gamma, z0)) if abs(1 - gamma) > 1e-9 else complex(np.inf)
-    return f"Γ {polar_text((gamma.real, gamma.imag))}<br>Z {ohms_text((ohms.real, ohms.imag))}"
+    return "Γ {}<br>Z {}".format(*reflection_texts(gamma, z0))
 
 
 def marks(

@@ -8,7 +8,7 @@ import streamlit as st
 from designer.report import tables
 from designer.report.markup import banner, join, notes, quiet, table
 from designer.report.page import Panel
-from designer.report.plots.lab import findings_table, reach, wiring
+from designer.report.plots.lab import check_findings, reach, wiring
 from designer.report.text import hertz_text
 from designer.ui import lab
 from designer.ui.app_state import AppState
@@ -94,14 +94,9 @@ def _instruments(app: AppState) -> None:
         )
     if job := job_status.follow(app, "check"):
         found = job.outcome
-        passed = found.status == "passed"
+        tone = "good" if found.status == "passed" else "bad"
         html(
-            banner(
-                f"Check {found.status}", f"It has: {', '.join(found.meters)}", "good" if passed else "bad"
-            ),
-            notes(found.problems, "bad"),
-            notes(found.warnings, "warn"),
-            findings_table(found.instruments),
+            banner(f"Check {found.status}", f"It has: {', '.join(found.meters)}", tone), check_findings(found)
         )
     else:
         rows = [(one.name, one.profile.name, one.address) for one in file.instruments.values()]

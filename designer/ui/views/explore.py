@@ -12,7 +12,13 @@ from designer.jobs.explore.to_scenario import scenario_at
 from designer.report.markup import notes, quiet, table, tiles
 from designer.report.plots import exploration
 from designer.report.plots.bench import tuner_paths
-from designer.report.text import column_text, hertz_text, label_and_unit, ohms_text, polar_text
+from designer.report.text import (
+    column_text,
+    hertz_text,
+    label_and_unit,
+    readouts,
+    reflection_texts,
+)
 from designer.runs.exploration import Exploration, values_of
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Verdict
@@ -23,7 +29,6 @@ from designer.ui.job import Job
 from designer.ui.tab_state import shared_state
 from designer.ui.views import downloads, job_status, methods
 from designer.ui.widgets import action, clickable, figure, html, open_tab, panel, title
-from instrument.common.units import impedance
 
 _KINDS = {
     "Load-pull": ("load-pull", "Contours over the load, with the region that meets the whole spec."),
@@ -127,7 +132,7 @@ def _outcome(app: AppState, job: Job, found: Exploration) -> None:
         clickable(_picture(found, row), f"{job.kind}:{id(job)}", clicked)
         html(quiet(" ".join([f"{found.name}: {found.origin}.", *found.notes])))
     with details, st.container(gap="xsmall"):
-        html(tiles([(label_and_unit(key)[0], column_text(key, v)) for key, v in found.summary.items()]))
+        html(tiles(readouts(found.summary)))
         if row is None:
             html(notes(["No point gave a reading."], "bad"))
         else:
@@ -159,17 +164,13 @@ def _point(app: AppState, job: Job, found: Exploration, row: int, heading: str) 
     lines = job_status.point_lines(job.scenario)
     verdicts = [Verdict(line, None, values.get(line.figure.key)) for line in lines]
     shown = {*exploration.figures_of(found), *found.axes} - {line.figure.key for line in lines}
-    others = [key for key in _TRADED if key in shown and key in values]
-    readouts = [(label_and_unit(key)[0], column_text(key, values[key])) for key in others]
-    reflections = []
-    for side, gamma in (("Source", reading.source), ("Load", reading.load)):
-        ohms = complex(impedance(gamma))
-        reflections.append([side, polar_text((gamma.real, gamma.imag)), ohms_text((ohms.real, ohms.imag))])
+    others = readouts({key: values[key] for key in _TRADED if key in shown and key in values})
+    reflections = [["Source", *reflection_texts(reading.source)], ["Load", *reflection_texts(reading.load)]]
     title(heading)
     html(
         notes([reading.detail], "bad")
         if reading.rejected
-        else tiles([*job_status.spec_tiles(verdicts), *readouts]),
+        else tiles([*job_status.spec_tiles(verdicts), *others]),
         notes(
             ["It could oscillate in this state."] if found.unstable[row] and not reading.rejected else [],
             "warn",

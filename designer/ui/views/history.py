@@ -7,10 +7,10 @@ from typing import Any
 import streamlit as st
 
 from designer.report.design import headline, started_text
-from designer.report.markup import join, notes, quiet, table, tag
+from designer.report.markup import notes, quiet, table, tag
 from designer.report.page import Panel
 from designer.report.plots import comparison
-from designer.report.text import hertz_text, words
+from designer.report.text import bench_text, hertz_text, words
 from designer.runs.folder import RUNS, open_run
 from designer.runs.result import Result
 from designer.scenario.keys import KEYS
@@ -75,12 +75,11 @@ def _row(app: AppState, run: Result) -> None:
     hertz = [point["frequency_hz"] for point in run.points]
     where = " to ".join(dict.fromkeys(map(hertz_text, (min(hertz), max(hertz))))) if hertz else ""
     text, tone = headline(run)
-    bench = "Simulated bench" if run.simulated else "Real bench"
     cells = [
         tag("b", letter + run.name),
         tag("span", text, kind=f"ls-dot ls-{tone}-box"),
         tag("span", where),
-        tag("small", f"{bench}, {run.measurements} measurements"),
+        tag("small", f"{bench_text(run).capitalize()}, {run.measurements} measurements"),
         tag("small", started_text(run)),
     ]
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
@@ -90,8 +89,7 @@ def _row(app: AppState, run: Result) -> None:
 
 
 def _compare(runs: dict[str, Result]) -> None:
-    numbers = join(comparison.spec_table(runs), comparison.facts_table(runs))
-    shown = [Panel("Targets, in 50 Ω", comparison.targets(runs)), Panel("Figures", numbers)]
+    shown = [Panel("Targets, in 50 Ω", comparison.targets(runs)), Panel("Figures", comparison.figures(runs))]
     for key, title in (("gain_db", "Gain"), ("noise_figure_db", "Noise figure")):
         if figure := comparison.responses(runs, key):
             note = "Lines are small-signal; diamonds are at the working drive."

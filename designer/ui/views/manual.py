@@ -9,14 +9,12 @@ import streamlit as st
 from designer.report import tables
 from designer.report.markup import Html, notes, quiet, tiles
 from designer.report.plots.bench import tuner_dial
-from designer.report.text import column_text, hertz_text, label_and_unit
-from designer.runs.plain import plain
-from designer.runs.points import measured_point
+from designer.report.text import hertz_text, readouts
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
 from designer.ui.app_state import AppState
 from designer.ui.fields import choice_field, text_field
-from designer.ui.manual import KNOBS, ManualJob, as_touchstone, defaults, setting_of
+from designer.ui.manual import KNOBS, ManualJob, as_result, as_touchstone, defaults, setting_of
 from designer.ui.views import job_status
 from designer.ui.widgets import action, clickable, download, html
 from instrument.common.quantities import parse_reflection
@@ -125,12 +123,14 @@ def _meters(job: ManualJob) -> None:
     elif job.scenario.kind == "oscillator" and reading.oscillation_hz is None:
         html(notes(["It does not oscillate in this state."]))
     if (measured := job.measured) is not None:
-        z0 = job.scenario.measurement.z0
-        point = plain(measured_point(measured, z0))
-        html(tables.s_table([point], f"By the {measured.method} method"), notes(measured.warnings, "warn"))
+        result = as_result(measured, job.scenario, job.simulated)
+        html(
+            tables.s_table(result.points, f"By the {measured.method} method"),
+            notes(measured.warnings, "warn"),
+        )
         with st.container(horizontal=True, vertical_alignment="center"):
             html(quiet("± is a 95 % radius. The measurement leaves the device unpowered."))
-            download("Touchstone", as_touchstone(measured, job.scenario, job.simulated), "measured.s2p")
+            download("Touchstone", as_touchstone(result), "measured.s2p")
 
 
 def _readouts(figures: dict[str, float] | None, scenario: Scenario) -> Html:
@@ -141,5 +141,4 @@ def _readouts(figures: dict[str, float] | None, scenario: Scenario) -> Html:
     others = [key for key in _METERS if key in known and key not in judged]
     if scenario.kind == "amplifier":
         others = [key for key in others if key != "frequency_hz"]
-    plain_readouts = [(label_and_unit(key)[0], column_text(key, known[key])) for key in others]
-    return tiles([*job_status.spec_tiles(verdicts), *plain_readouts])
+    return tiles([*job_status.spec_tiles(verdicts), *readouts({key: known[key] for key in others})])

@@ -1,4 +1,4 @@
-"""The analyzer on trial: its four methods side by side, and its verification on air lines."""
+"""The four methods of measuring S side by side, and a verification on air lines."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,7 @@ from designer.jobs.measure.comparison import compare_methods
 from designer.jobs.measure.verification import verify
 from designer.report.markup import banner, notes, quiet
 from designer.report.plots.methods import comparison_panels, verification_panels
-from designer.report.text import hertz_text
+from designer.report.text import bench_text, hertz_text
 from designer.runs.result import Result
 from designer.ui.app_state import AppState
 from designer.ui.job import Job
@@ -22,8 +22,7 @@ def comparison(app: AppState) -> None:
         "Measures S by the classical, two-signal, modified and adequate methods, as mismatch and drive grow."
     )
     if found := _run(app, "methods", "Comparing the methods", compare_methods, about):
-        origin = "simulated bench" if found.simulated else "real bench"
-        html(notes([f"{found.name} at {hertz_text(found.frequency_hz)}, on the {origin}."]))
+        html(notes([f"{found.name} at {hertz_text(found.frequency_hz)}, on the {bench_text(found)}."]))
         panels(comparison_panels(found), "methods")
         html(notes(found.warnings, "warn"), quiet(" ".join(found.notes)))
 
@@ -31,7 +30,7 @@ def comparison(app: AppState) -> None:
 def verification(app: AppState) -> None:
     about = "Measures a uniform and a tapered air line, whose S is known: the test before trusting a bench."
     if found := _run(app, "verify", "Verifying", verify, about):
-        detail = f"{'Simulated' if found.simulated else 'Real'} bench, {found.method} method"
+        detail = f"{bench_text(found).capitalize()}, {found.method} method"
         headline, tone = ("Verified", "good") if found.passed else ("Verification failed", "bad")
         html(banner(headline, detail, tone), notes(found.warnings, "warn"))
         panels(verification_panels(found), "verify")

@@ -1,4 +1,4 @@
-"""Run: start, watch, stop and resume a design."""
+"""Run: start, follow, stop and resume a design."""
 
 from functools import partial
 from pathlib import Path

@@ -106,7 +106,7 @@ def _form(app: AppState, label: str, checked: Checked) -> None:
     if label in _HINTS:
         html(quiet(_HINTS[label]))
     if label == "Device" and app.editor.device_file and not app.editor.is_measured_data:
-        uploader("Hold the card against the vendor's measured .s2p file", "measured", partial(_measured, app))
+        uploader("Compare the card with the vendor's measured .s2p file", "measured", partial(_measured, app))
 
 
 def _measured(app: AppState, uploads: Uploads) -> None:
