@@ -69,7 +69,7 @@ def trials(benches: int, receivers: str, fixture: str) -> dict[tuple[str, str], 
         unit = {"serial": seed, "receivers": receivers, "fixture": fixture}
         lab = Lab(device.model, device.bias_plan, seed=seed, **unit)
         for group, connection, setting in states(lab, np.random.default_rng(seed)):
-            for effort, options in EFFORTS.items():
+            for averaging, options in EFFORTS.items():
                 before = lab.guard.readings
                 measured, truth = lab.measure(setting, connection=connection, **options)
                 if measured.reading.rejected:
@@ -84,8 +84,8 @@ def trials(benches: int, receivers: str, fixture: str) -> dict[tuple[str, str], 
                     "targets held": misses <= [measured.source_uncertainty, measured.load_uncertainty],
                     "readings": lab.guard.readings - before,
                 }
-                found[effort, group].append(trial)
-                found[effort, "all"].append(trial)
+                found[averaging, group].append(trial)
+                found[averaging, "all"].append(trial)
     return found
 
 
@@ -95,22 +95,24 @@ def report(found: dict[tuple[str, str], list[dict]]) -> bool:
         "95th percentile of the worst of the four entries' own; the share of 95 % circles that hold the truth"
     )
     print(f"{'':34}trials  magnitude   phase  targets   S held (11 12 21 22)  targets held  readings")
-    for effort in EFFORTS:
-        for group in sorted((group for own, group in found if own == effort), key=lambda name: name == "all"):
+    for averaging in EFFORTS:
+        for group in sorted(
+            (group for own, group in found if own == averaging), key=lambda name: name == "all"
+        ):
             column = {
-                key: np.array([t[key] for t in found[effort, group]]) for key in found[effort, group][0]
+                key: np.array([t[key] for t in found[averaging, group]]) for key in found[averaging, group][0]
             }
             size, turn, target = (
                 np.quantile(column[k], 0.95, axis=0).max() for k in ("magnitude", "phase", "targets")
             )
             held, targets_held = 100 * column["s held"].mean(axis=0), 100 * column["targets held"].mean()
             print(
-                f"{effort:14}{group:20}{len(column['phase']):6}{size:9.2f} %{turn:7.2f}°{target:9.4f}"
+                f"{averaging:14}{group:20}{len(column['phase']):6}{size:9.2f} %{turn:7.2f}°{target:9.4f}"
                 f"{held.mean():7.1f} % ({' '.join(f'{each:.0f}' for each in held)}){targets_held:11.1f} %"
                 f"{column['readings'].mean():10.0f}"
             )
-            most_size, most_turn = GOALS.get(effort, (np.inf, np.inf))
-            met &= size <= most_size and turn <= most_turn and (effort != "corrected" or target <= 0.01)
+            most_size, most_turn = GOALS.get(averaging, (np.inf, np.inf))
+            met &= size <= most_size and turn <= most_turn and (averaging != "corrected" or target <= 0.01)
             if group == "all":
                 met &= 90 <= held.mean() <= 99 and 90 <= targets_held <= 99
     return bool(met)

@@ -13,11 +13,11 @@ from designer.engine.state import SteadyState
 from instrument.common.arrays import Complexes
 from instrument.errors import SolveError
 from instrument.rf.noise import NoiseParameters
-from instrument.simulated.hardware import Surroundings
+from instrument.simulated.hardware import BothSides
 from instrument.simulated.linear import transfer, unsolved_oscillation
 from instrument.simulated.supplies import Volts
 from instrument.simulated.twoports import TwoPort, from_matrix
-from instrument.simulated.wave_state import NOTHING, Pair, Scene, Stimulus
+from instrument.simulated.wave_state import NOTHING, Pair, Stimulus, WaveState
 
 _UNPOWERED_W = 1e-7  # with less from the supplies, no oscillation could be seen
 _WEAK = 0.3  # a probe's answer over the carrier, up to which it is taken as a probe
@@ -28,7 +28,7 @@ _SILENT = 1e-9  # a harmonic's wave over the fundamental's, below which no meter
 class _Circuit:
     """The transistor at one bias between one pair of loads."""
 
-    def __init__(self, mount: "TransistorMount", around: Surroundings, volts: Volts) -> None:
+    def __init__(self, mount: "TransistorMount", around: BothSides, volts: Volts) -> None:
         self.around, self.volts = around, volts
         self._mount, self._stage, self._bias = mount, mount.stage, mount.bias(volts)
         self.drive = lru_cache(maxsize=32)(self._drive)
@@ -97,34 +97,32 @@ class TransistorMount:
     def noise(self, hertz: float, volts: Volts) -> NoiseParameters:
         return self.stage.noise(self.bias(volts), hertz)
 
-    def phase_noise(self, around: Surroundings, volts: Volts, offset_hz: float) -> float:
+    def phase_noise(self, around: BothSides, volts: Volts, offset_hz: float) -> float:
         oscillation = self._between(around, volts).oscillation
         if oscillation is None:
             raise SolveError("No steady oscillation was found, so there is no phase noise to give.")
         return float(oscillation.phase_noise(np.array([offset_hz]))[0])
 
-    def scene(self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]) -> Scene:
+    def solve(self, hertz: float, around: BothSides, volts: Volts, stimuli: Sequence[Stimulus]) -> WaveState:
         circuit = self._between(around, volts)
-        scene = Scene(hertz, around, amps=self.quiescent_amps(volts))
+        waves = WaveState(hertz, around, amps=self.quiescent_amps(volts))
         if circuit.starts and circuit.oscillation is None:
-            return unsolved_oscillation(scene, circuit.starting_hz())
+            return unsolved_oscillation(waves, circuit.starting_hz())
         if circuit.oscillation is not None:
-            scene.oscillation_hz = circuit.oscillation.frequency_hz
-            scene.in_doubt = not self.quick_oscillation
-            _add_carrier(scene, circuit.oscillation, NOTHING)
-            _add_probes(scene, circuit, circuit.oscillation, stimuli)
+            waves.oscillation_hz = circuit.oscillation.frequency_hz
+            waves.in_doubt = not self.quick_oscillation
+            _add_carrier(waves, circuit.oscillation, NOTHING)
+            _add_probes(waves, circuit, circuit.oscillation, stimuli)
         elif stimuli:
-            _add_probes(scene, circuit, _add_drive(scene, circuit, stimuli[0]), stimuli[1:])
-        return scene
+            _add_probes(waves, circuit, _add_drive(waves, circuit, stimuli[0]), stimuli[1:])
+        return waves
 
-    def transfer(
-        self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]
-    ) -> TwoPort:
+    def transfer(self, hertz: float, around: BothSides, volts: Volts, stimuli: Sequence[Stimulus]) -> TwoPort:
         circuit = self._between(around, volts)
         carrier: SteadyState | None = circuit.oscillation
         if carrier is None and stimuli and any(stimuli[0].steady):
             drive_hz = stimuli[0].hertz
-            carrier = circuit.drive(drive_hz, *Scene(hertz, around).injected(drive_hz, stimuli[0].steady))
+            carrier = circuit.drive(drive_hz, *WaveState(hertz, around).injected(drive_hz, stimuli[0].steady))
         if carrier is not None:
             return from_matrix(carrier.sidebands(hertz - carrier.frequency_hz).direct)
         near, far = around.arms(hertz)
@@ -134,44 +132,44 @@ class TransistorMount:
         self._last_bias = self.stage.bias(*volts, self._feed_ohm, warm=self._last_bias)
         return self._last_bias
 
-    def _between(self, around: Surroundings, volts: Volts) -> _Circuit:
+    def _between(self, around: BothSides, volts: Volts) -> _Circuit:
         if self._circuit is None or self._circuit.around is not around or self._circuit.volts != volts:
             self._circuit = _Circuit(self, around, volts)
         return self._circuit
 
 
-def _add_harmonics(scene: Scene, part: str, hertz: float, leaving: Complexes, sources: Pair) -> None:
+def _add_harmonics(waves: WaveState, part: str, hertz: float, leaving: Complexes, sources: Pair) -> None:
     rows = leaving[1:].tolist()
-    scene.surroundings.prepare(hertz * np.arange(1, len(rows) + 1, dtype=float))
+    waves.surroundings.prepare(hertz * np.arange(1, len(rows) + 1, dtype=float))
     quietest = _SILENT * max(map(abs, rows[0]))
-    scene.add(part, hertz, rows[0], sources)
+    waves.add(part, hertz, rows[0], sources)
     for harmonic, row in enumerate(rows[1:], 2):
         if abs(row[0]) > quietest or abs(row[1]) > quietest:
-            scene.add(part, harmonic * hertz, row)
+            waves.add(part, harmonic * hertz, row)
 
 
-def _add_carrier(scene: Scene, state: SteadyState, sources: Pair) -> None:
-    _add_harmonics(scene, "steady", state.frequency_hz, state.b, sources)
-    scene.amps, scene.carrier = state.current_a.tolist(), state
+def _add_carrier(waves: WaveState, state: SteadyState, sources: Pair) -> None:
+    _add_harmonics(waves, "steady", state.frequency_hz, state.b, sources)
+    waves.amps, waves.carrier = state.current_a.tolist(), state
 
 
-def _add_drive(scene: Scene, circuit: _Circuit, stimulus: Stimulus) -> SteadyState:
+def _add_drive(waves: WaveState, circuit: _Circuit, stimulus: Stimulus) -> SteadyState:
     """Modulation is slow, so each value of its envelope is a steady state of its own."""
     hertz = stimulus.hertz
-    g1, g2 = scene.injected(hertz, stimulus.steady)
+    g1, g2 = waves.injected(hertz, stimulus.steady)
     rest = circuit.driven(hertz, (g1, g2), circuit.drive(hertz, g1, 0j) if g1 and g2 else None)
-    _add_carrier(scene, rest, stimulus.steady)
+    _add_carrier(waves, rest, stimulus.steady)
     if rest.too_few_harmonics and rest.order == ORDERS[-1]:
-        scene.unsolved = f"The drive is too hard to be simulated with {rest.order} harmonics."
+        waves.unsolved = f"The drive is too hard to be simulated with {rest.order} harmonics."
     if any(stimulus.modulated):
-        m1, m2 = scene.injected(hertz, stimulus.modulated)
+        m1, m2 = waves.injected(hertz, stimulus.modulated)
         beside = rest if g1 or g2 else None
         up, down = (circuit.driven(hertz, (g1 + m * m1, g2 + m * m2), beside) for m in (1, -1))
         rows = max(len(state.b) for state in (rest, up, down))
         b_rest, b_up, b_down = (_padded(state.b, rows) for state in (rest, up, down))
-        _add_harmonics(scene, "odd", hertz, (b_up - b_down) / 2, stimulus.modulated)
-        _add_harmonics(scene, "even", hertz, (b_up + b_down) / 2 - b_rest, NOTHING)
-        scene.amps = (rest.current_a / 2 + (up.current_a + down.current_a) / 4).tolist()
+        _add_harmonics(waves, "odd", hertz, (b_up - b_down) / 2, stimulus.modulated)
+        _add_harmonics(waves, "even", hertz, (b_up + b_down) / 2 - b_rest, NOTHING)
+        waves.amps = (rest.current_a / 2 + (up.current_a + down.current_a) / 4).tolist()
     return rest
 
 
@@ -179,22 +177,24 @@ def _padded(waves: Complexes, rows: int) -> Complexes:
     return waves if len(waves) == rows else np.pad(waves, ((0, rows - len(waves)), (0, 0)))
 
 
-def _add_probes(scene: Scene, circuit: _Circuit, carrier: SteadyState, probes: Sequence[Stimulus]) -> None:
+def _add_probes(
+    waves: WaveState, circuit: _Circuit, carrier: SteadyState, probes: Sequence[Stimulus]
+) -> None:
     """Signals off the carrier's frequency, each with its image on the other side."""
-    free_running = scene.oscillation_hz is not None
+    free_running = waves.oscillation_hz is not None
     for probe in probes:
         offset_hz = probe.hertz - carrier.frequency_hz
         if abs(offset_hz) > _WIDEST_OFFSET * carrier.frequency_hz or abs(offset_hz) < 1:
-            scene.unsolved = f"A signal {offset_hz:g} Hz from the device's carrier cannot be simulated."
+            waves.unsolved = f"A signal {offset_hz:g} Hz from the device's carrier cannot be simulated."
             return
         sidebands = circuit.sidebands(carrier, offset_hz)
         for part, sources in (("steady", probe.steady), ("odd", probe.modulated)):
             if not any(sources):
                 continue
-            g = np.array(scene.injected(probe.hertz, sources))
+            g = np.array(waves.injected(probe.hertz, sources))
             direct, image = sidebands.direct @ g, sidebands.conjugate @ g.conj()
             if free_running and np.linalg.norm(direct) > _WEAK * np.linalg.norm(carrier.b[1]):
-                scene.unsolved = "A signal pulls the oscillation too hard to be simulated: it may lock."
+                waves.unsolved = "A signal pulls the oscillation too hard to be simulated: it may lock."
                 return
-            scene.add(part, probe.hertz, direct.tolist(), sources)
-            scene.add(part, carrier.frequency_hz - offset_hz, image.tolist())
+            waves.add(part, probe.hertz, direct.tolist(), sources)
+            waves.add(part, carrier.frequency_hz - offset_hz, image.tolist())

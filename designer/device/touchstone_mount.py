@@ -5,11 +5,11 @@ from functools import lru_cache
 
 from designer.engine.measured import MeasuredStage
 from instrument.rf.noise import NoiseParameters
-from instrument.simulated.hardware import Surroundings
+from instrument.simulated.hardware import BothSides
 from instrument.simulated.linear import LinearMount, unsolved_oscillation
 from instrument.simulated.supplies import Volts
 from instrument.simulated.twoports import from_matrix
-from instrument.simulated.wave_state import Scene, Stimulus
+from instrument.simulated.wave_state import Stimulus, WaveState
 
 
 class MeasuredMount(LinearMount):
@@ -18,10 +18,10 @@ class MeasuredMount(LinearMount):
         self._stage = stage
         self._modes = lru_cache(maxsize=1)(lambda around: stage.unstable_modes(None, around.terminations))
 
-    def scene(self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]) -> Scene:
+    def solve(self, hertz: float, around: BothSides, volts: Volts, stimuli: Sequence[Stimulus]) -> WaveState:
         if modes := self._modes(around):
-            return unsolved_oscillation(Scene(hertz, around), modes[0].frequency_hz)
-        return super().scene(hertz, around, volts, stimuli)
+            return unsolved_oscillation(WaveState(hertz, around), modes[0].frequency_hz)
+        return super().solve(hertz, around, volts, stimuli)
 
     def noise(self, hertz: float, volts: Volts) -> NoiseParameters:
         return self._stage.noise(None, hertz)

@@ -7,22 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from designer.device.load import Device, load_device
-from designer.jobs.bench_selection import no_operator, simulated_bench
-from designer.jobs.interrupts import ending_as_interrupt, uninterrupted
-from designer.progress import Event, Progress, silent
+from designer.jobs.bench_selection import check_frequencies, no_operator, simulated_bench
+from designer.jobs.session import announcing, guarded
+from designer.progress import Progress, silent
 from designer.runs.result import Result
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from instrument.analyzer.calibration.procedure import calibrate, load_calibration
 from instrument.common.names import listed, quoted, suggest
-from instrument.common.quantities import format_quantity, parse_quantity
+from instrument.common.quantities import parse_quantity
 from instrument.common.toml import read_toml
 from instrument.emulator.lineup import LINEUPS, Mix, supply_for
 from instrument.emulator.server import Emulator, serve
 from instrument.errors import BenchFault, InputError
 from instrument.interface.bench import BenchInfo, Meter, Operator
 from instrument.interface.measurement_options import MeasurementOptions
-from instrument.safety.guard import Guard
 from instrument.visa.bench import open_bench
 from instrument.visa.check import Finding, bias_may_be_on, check_instruments
 from instrument.visa.config.bench_file import read_bench_file
@@ -85,22 +84,11 @@ def calibrate_bench(
     frequencies_hz = tuple(sorted(set(asked or file.calibrate_at_hz)))
     path = Path(out) if out else file.calibration
     _check_for_calibration(file, frequencies_hz, path)
-    with ending_as_interrupt():
-        instruments = open_bench(file, operator or no_operator)
-        guard = Guard(instruments, stop=stop)
-        try:
-            options = loaded.measurement if loaded else MeasurementOptions()
-            made = calibrate(
-                guard,
-                frequencies_hz,
-                options,
-                lambda text: progress(Event("calibrate", text)),
-                oscillator=loaded is not None and loaded.kind == "oscillator",
-            )
-            made.save(path)
-        finally:
-            with uninterrupted(), closing(instruments):
-                guard.shutdown()
+    options = loaded.measurement if loaded else MeasurementOptions()
+    oscillator = loaded is not None and loaded.kind == "oscillator"
+    with guarded(lambda: open_bench(file, operator or no_operator), stop) as (guard, _):
+        made = calibrate(guard, frequencies_hz, options, announcing(progress), oscillator)
+        made.save(path)
     return Result(
         {
             "file": str(path),
@@ -177,11 +165,7 @@ def _check_for_calibration(file: BenchFile, frequencies_hz: Sequence[float], pat
     if not frequencies_hz:
         cause = "no frequency to calibrate at. Give --frequency or --scenario, or set this key."
         raise InputError(cause, file.path, "calibrate_at")
-    for hertz in frequencies_hz:
-        if hertz not in file.frequency_hz:
-            low, high = (format_quantity(end, "Hz") for end in dataclasses.astuple(file.frequency_hz))
-            cause = f"this bench works from {low} to {high}, not at {format_quantity(hertz, 'Hz')}."
-            raise InputError(cause, file.path)
+    check_frequencies(frequencies_hz, file.frequency_hz, file.path)
     if not file.meters & {Meter.BRIDGES, Meter.WAVE_RECEIVERS}:
         raise InputError("a calibration needs bridges or wave receivers.", file.path)
     if not path.parent.is_dir() or path.is_dir():

@@ -1,18 +1,29 @@
 """Which bench serves a scenario, and whether it can. Nothing here powers anything."""
 
-import dataclasses
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from designer.device.load import Device
 from designer.device.mounts import mount
-from designer.jobs.oscillator_bench import fitted_for_oscillator
+from designer.engine.solvers.dc import OperatingPoint
+from designer.engine.stage import Stage
 from designer.scenario.model import Scenario
+from instrument.common.arrays import Complexes, Reals
 from instrument.common.quantities import format_quantity
 from instrument.common.units import dbm
-from instrument.errors import BenchFault, InputError
+from instrument.errors import BenchFault, InputError, SolveError
 from instrument.interface.bench import Bench, BenchInfo, Meter, Operator, Side
+from instrument.interface.limits import Range
+from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.bench import SimulatedBench
+from instrument.simulated.fixtures import fixture_half
 from instrument.simulated.mount import Mount
+
+_FIXTURES = ("shunt", "choked")  # for an oscillator; the first leaves the tuners most reach
+_FIXTURE_KEYS = {"fixture", "input_fixture", "output_fixture"}
 
 
 def no_operator(instruction: str) -> None:
@@ -57,14 +68,15 @@ def check_bench_file(scenario: Scenario, device: Device, path: Path | None) -> P
     return lab.calibration
 
 
-def check_reach(scenario: Scenario, info: BenchInfo, path: Path | None) -> None:
-    for hertz in scenario.frequencies_hz:
-        if hertz not in info.frequency_hz:
-            low, high, wanted = (
-                format_quantity(value, "Hz")
-                for value in (info.frequency_hz.min, info.frequency_hz.max, hertz)
-            )
+def check_frequencies(frequencies_hz: Sequence[float], reach: Range, path: Path | None) -> None:
+    for hertz in frequencies_hz:
+        if hertz not in reach:
+            low, high, wanted = (format_quantity(value, "Hz") for value in (reach.min, reach.max, hertz))
             raise InputError(f"This bench works from {low} to {high}, not at {wanted}.", path)
+
+
+def check_reach(scenario: Scenario, info: BenchInfo, path: Path | None) -> None:
+    check_frequencies(scenario.frequencies_hz, info.frequency_hz, path)
     drive = scenario.search.drive_dbm
     if drive is not None and drive.min > info.source_dbm.max:
         cause = f"The bench's source gives {info.source_dbm.max:g} dBm at most."
@@ -93,7 +105,7 @@ def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedB
         ranges["output_range"] = float(dbm(volts * amps)) + 3
     given = scenario.document.get("simulation", {})
     raised = {key: round(v) for key, v in ranges.items() if key not in given and v > getattr(options, key)}
-    options = dataclasses.replace(options, **raised)  # type: ignore[arg-type]
+    options = replace(options, **raised)  # type: ignore[arg-type]
     if scenario.kind == "oscillator":
         options = fitted_for_oscillator(scenario, device, options)
     return SimulatedBench(mounted_for(scenario, device.model), scenario.frequencies_hz, options, seed)
@@ -101,3 +113,38 @@ def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedB
 
 def mounted_for(scenario: Scenario, model: object) -> Mount:
     return mount(model, scenario.device.input_feed_ohm, scenario.kind != "oscillator")
+
+
+def fitted_for_oscillator(
+    scenario: Scenario, device: Device, options: SimulationOptions
+) -> SimulationOptions:
+    """With the narrow diplexer, and the fixture in which the device is quietest between 50 Ω ports."""
+    given = scenario.document.get("simulation", {}).keys()
+    if "diplexer" not in given:
+        options = replace(options, diplexer="narrow")
+    if not isinstance(stage := device.model, Stage) or _FIXTURE_KEYS & given:
+        return options
+    points = list(_biases(scenario, stage))
+
+    def unstable_count(options: SimulationOptions) -> int:
+        source, load = (fixture_half(side, options, scenario.frequencies_hz) for side in Side)
+
+        def seen(hertz: Reals) -> tuple[Complexes, Complexes]:
+            return source(hertz).s22, load(hertz).s22
+
+        return sum(not stage.stability(point, seen).stable for point in points)
+
+    return min((replace(options, fixture=kind) for kind in _FIXTURES), key=unstable_count)
+
+
+def _biases(scenario: Scenario, stage: Stage) -> Iterator[OperatingPoint]:
+    """At the middle and the ends of the search's ranges."""
+    search, feed_ohm = scenario.search, scenario.device.input_feed_ohm
+    volts, opening = search.output_voltage_v, search.quiescent_current_a or search.input_voltage_v
+    if volts is None or opening is None:
+        return
+    solve = stage.bias_for_current if search.quiescent_current_a else stage.bias
+    corners = product((opening.min, opening.max), (volts.min, volts.max))
+    for pair in dict.fromkeys([(opening.middle, volts.middle), *corners]):
+        with suppress(SolveError):
+            yield solve(*pair, feed_ohm)

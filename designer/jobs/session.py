@@ -1,9 +1,9 @@
 """A scenario's hold on a bench, from the first check to the confirmed shutdown."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -21,8 +21,11 @@ from instrument.analyzer.rigs.meters import Feed
 from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.errors import InputError
 from instrument.interface.bench import Bench, Operator
+from instrument.interface.limits import BiasPlan, Limits
 from instrument.safety.guard import Guard
 from instrument.simulated.bench import SimulatedBench
+
+Stop = Callable[[], bool]
 
 
 def never() -> bool:
@@ -43,12 +46,9 @@ class Session:
 
     @cached_property
     def calibration(self) -> Calibration:
+        scenario, say = self.scenario, announcing(self.progress)
         return self.saved or calibrate(
-            self.guard,
-            self.scenario.frequencies_hz,
-            self.scenario.measurement,
-            lambda message: self.progress(Event("calibrate", message)),
-            oscillator=self.scenario.kind == "oscillator",
+            self.guard, scenario.frequencies_hz, scenario.measurement, say, scenario.kind == "oscillator"
         )
 
     @cached_property
@@ -73,13 +73,8 @@ class Session:
 
     def _rig(self, feed: Feed | None) -> CalibratedRig:
         phase_noise = self.scenario.line("phase_noise")
-        return CalibratedRig(
-            self.guard,
-            self.calibration,
-            self.scenario.measurement,
-            feed=feed,
-            phase_noise_offset_hz=phase_noise.offset_hz if phase_noise else None,
-        )
+        offset_hz = phase_noise.offset_hz if phase_noise else None
+        return CalibratedRig(self.guard, self.calibration, self.scenario.measurement, feed, offset_hz)
 
 
 @contextmanager
@@ -104,25 +99,35 @@ def open_session(
     labs_own = check_bench_file(scenario, device, path)
     for warning in device.warnings:
         progress(Event("device", f"Warning: {warning}"))
+    opener = partial(open_bench, scenario, device, path, seed, operator or no_operator)
+    with guarded(opener, stop, scenario.limits, device.bias_plan) as (guard, instruments):
+        check_reach(scenario, guard.info, path)
+        saved, fit_for = None, (guard.info, scenario.frequencies_hz, scenario.measurement)
+        if calibration is not None:
+            saved = load_calibration(calibration, *fit_for)
+        elif labs_own is not None and labs_own.exists():
+            try:
+                saved = load_calibration(labs_own, *fit_for)
+            except InputError as error:
+                progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
+        yield Session(scenario, device, guard, progress, saved, instruments)
+
+
+@contextmanager
+def guarded(
+    opener: Callable[[], Bench], stop: Stop, limits: Limits | None = None, plan: BiasPlan | None = None
+) -> Iterator[tuple[Guard, Bench]]:
     # The matrices are small: more threads only wait for each other.
     with ending_as_interrupt(), threadpool_limits(1):
-        instruments = open_bench(scenario, device, path, seed, operator or no_operator)
-        guard = Guard(instruments, scenario.limits, device.bias_plan, stop)
+        instruments = opener()
+        guard = Guard(instruments, limits, plan, stop)
         try:
             guard.shutdown()  # a killed run may have left it live
-            check_reach(scenario, guard.info, path)
-            saved, fit_for = None, (guard.info, scenario.frequencies_hz, scenario.measurement)
-            if calibration is not None:
-                saved = load_calibration(calibration, *fit_for)
-            elif labs_own is not None and labs_own.exists():
-                try:
-                    saved = load_calibration(labs_own, *fit_for)
-                except InputError as error:
-                    progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
-            yield Session(scenario, device, guard, progress, saved, instruments)
+            yield guard, instruments
         finally:
-            with uninterrupted():
-                try:
-                    guard.shutdown()
-                finally:
-                    instruments.close()
+            with uninterrupted(), closing(instruments):
+                guard.shutdown()
+
+
+def announcing(progress: Progress) -> Callable[[str], None]:
+    return lambda message: progress(Event("calibrate", message))

@@ -24,11 +24,13 @@ from instrument.safety.guard import Guard
 
 DEVICE = Connection(Standard.DEVICE)
 LOWEST_HZ, _HIGHEST_HZ = 1e5, 1e12
-_CALM = 0.6  # a reflection that seldom starts a device at one bias if it did not at another
+_WEAK_REFLECTION = 0.6  # a reflection that seldom starts a device at one bias if it did not at another
 _STRAY_W = 1e-8  # on the power meter with RF off
 # Sources and loads at which to look for quiet, once the last quiet place has failed.
-_HAVENS = ((0, 0), (0.5, 0), (-0.5, 0), (0, -0.5), (0.5j, 0.5), (-0.5j, 0.5), (0.7, -0.7), (0.7, 0.7))
-_NO_REST = "The device oscillates into every load tried, so its quiescent current was set while it ran."
+_QUIET_LOADS = ((0, 0), (0.5, 0), (-0.5, 0), (0, -0.5), (0.5j, 0.5), (-0.5j, 0.5), (0.7, -0.7), (0.7, 0.7))
+_BIASED_RUNNING = (
+    "The device oscillates into every load tried, so its quiescent current was set while it ran."
+)
 
 
 class Rejection(Exception):
@@ -58,19 +60,19 @@ def rejecting(refusal_key: str) -> Iterator[None]:
         raise Rejection(refusal_key, str(error)) from None
 
 
-class Stand:
+class BenchController:
     """`connection` is the device in its fixture, or a line between the coaxial planes."""
 
     def __init__(self, guard: Guard, calibration: Calibration, connection: Connection = DEVICE) -> None:
         self.guard, self.calibration, self.connection = guard, calibration, connection
         # A saved calibration's phases are stale, and the thru must show them again.
         self._phases: dict[float, Phases] = {
-            point.station.frequency_hz: Phases(taken_at=calibration.made_at or 0)
+            point.setup.frequency_hz: Phases(taken_at=calibration.made_at or 0)
             for point in calibration.points
-            if calibration.made_at is not None or not point.station.bridges
+            if calibration.made_at is not None or not point.setup.bridges
         }
         self._quiet: Pair | None = None  # where the device last kept still
-        self._restless, self._bias_note = False, ""
+        self._always_oscillates, self._bias_note = False, ""
         self._point = lru_cache(maxsize=None)(self._find_point)
         self._arm = lru_cache(maxsize=64)(self._find_arm)
 
@@ -101,8 +103,8 @@ class Stand:
         return Arm.of(point.tuners[side].state(tuple(map(float, controls))), terms.nominal.fixtures[side])
 
     def enter(self, state: State) -> State:
-        """The state with its bias, once the bench stands in it."""
-        guard, hertz, request = self.guard, state.point.station.frequency_hz, state.setting.bias
+        """The state with its bias, once the bench is in it."""
+        guard, hertz, request = self.guard, state.point.setup.frequency_hz, state.setting.bias
         phases = self._phases_at(state.point)
         guard.connect(self.connection)
         guard.set_frequency(hertz)
@@ -116,27 +118,27 @@ class Stand:
 
     def _phases_at(self, point: CalibratedPoint) -> Phases:
         """Goes to the thru where they have been lost."""
-        hertz, steadiness, points = (
-            point.station.frequency_hz,
-            point.station.steadiness,
+        hertz, stability, points = (
+            point.setup.frequency_hz,
+            point.setup.stability,
             self.calibration.points,
         )
-        if steadiness.references_jump and hertz != self.guard.frequency_hz:
+        if stability.references_jump and hertz != self.guard.frequency_hz:
             self._phases.clear()
         if hertz not in self._phases:
             self.guard.connect(Connection(Standard.THRU))
-            for each in [point] if steadiness.references_jump else points:
-                self.find_phases(each).doubt(each.tuners)
-        if steadiness.sides_jump and not steadiness.references_jump and len(points) > 1:
+            for each in [point] if stability.references_jump else points:
+                self.find_phases(each).warnings(each.tuners)
+        if stability.sides_jump and not stability.references_jump and len(points) > 1:
             # Only the phases of S21 and S12 are lost, and oppositely. No search needs them.
             return replace(self._phases[hertz], turn_sigma_rad=math.pi)
         return self._phases[hertz]
 
     def find_phases(self, point: CalibratedPoint) -> Phases:
         """On the thru. It moves the tuners."""
-        shots = phase_reference.read(self.guard, point.station, point.markers.controls)
-        phases = phase_reference.compare(point.station, point.terms.nominal.ports, point.markers, shots)
-        self._phases[point.station.frequency_hz] = phases = replace(phases, taken_at=self.guard.readings)
+        captures = phase_reference.read(self.guard, point.setup, point.reflects.controls)
+        phases = phase_reference.compare(point.setup, point.terms.nominal.ports, point.reflects, captures)
+        self._phases[point.setup.frequency_hz] = phases = replace(phases, taken_at=self.guard.readings)
         return phases
 
     def references_off(self) -> None:
@@ -157,7 +159,7 @@ class Stand:
                 raise oscillation(tone)
         elif Meter.POWER in meters and self.guard.read_power() > _STRAY_W:
             raise oscillation(None)
-        if state and all(abs(arm.reflection) < _CALM for arm in state.arms):
+        if state and all(abs(arm.reflection) < _WEAK_REFLECTION for arm in state.arms):
             self._quiet = state.controls
 
     def _bias(self, request: BiasRequest) -> Bias:
@@ -167,12 +169,12 @@ class Stand:
     def _bias_in_quiet(self, state: State, request: BiasRequest) -> None:
         """An oscillation shifts the current, so the bias is set where the device keeps still.
 
-        That is mostly where the tuners already stand. Strong reflections are not trusted at a new bias.
+        That is mostly where the tuners already are. Strong reflections are not trusted at a new bias.
         """
         amplifier, hertz = state.setting.drive_dbm is not None, state.setting.frequency_hz
-        havens = _HAVENS[:1] if amplifier or self._restless else _HAVENS
-        places = (self.plan(Setting(hertz, None, None, *haven)).controls for haven in havens)
-        known, self._quiet, self._bias_note = None if self._restless else self._quiet, None, ""
+        loads = _QUIET_LOADS[:1] if amplifier or self._always_oscillates else _QUIET_LOADS
+        places = (self.plan(Setting(hertz, None, None, *pair)).controls for pair in loads)
+        known, self._quiet, self._bias_note = None if self._always_oscillates else self._quiet, None, ""
         failures = 0
         for controls in chain([known] if known else [], places):
             move_tuners(self.guard, controls)
@@ -185,16 +187,16 @@ class Stand:
                 failures += why.key not in ("oscillation", "unsolved")
                 if failures > 1:
                     raise
-                if self._restless and not amplifier and why.key == "oscillation":
+                if self._always_oscillates and not amplifier and why.key == "oscillation":
                     break
                 self.guard.back_off()
             else:
                 self._quiet = controls
                 return
         if not amplifier:  # an amplifier's own loads are tried next, and judged there
-            move_tuners(self.guard, self.plan(Setting(hertz, None, None, *havens[0])).controls)
+            move_tuners(self.guard, self.plan(Setting(hertz, None, None, *loads[0])).controls)
             self._bias(request)
-            self._restless, self._bias_note = True, _NO_REST
+            self._always_oscillates, self._bias_note = True, _BIASED_RUNNING
 
     def _find_point(self, hertz: float) -> tuple[CalibratedPoint, UncertainTerms]:
         point = self.calibration.at(hertz)

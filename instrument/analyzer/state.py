@@ -7,9 +7,10 @@ from functools import cached_property
 from instrument.analyzer.calibration.phase_reference import Phases
 from instrument.analyzer.calibration.procedure import CalibratedPoint
 from instrument.analyzer.correction import fixture
-from instrument.analyzer.correction.deembedding import Frame
+from instrument.analyzer.correction.deembedding import Deembedder
 from instrument.analyzer.correction.terms import Terms, UncertainTerms
-from instrument.analyzer.receivers.raw_waves import BOTH, Draws, Shot, phasor
+from instrument.analyzer.receivers.raw_waves import BOTH, RawWaves, phasor
+from instrument.analyzer.receivers.uncertainty import ErrorDraws
 from instrument.analyzer.tuners.map import TunerState
 from instrument.common.arrays import Complexes
 from instrument.common.units import dbm
@@ -17,7 +18,7 @@ from instrument.interface.bench import Controls, Side, Signal
 from instrument.interface.readings import Bias, Reading, Setting
 
 _MIRROR = 0.995  # a map's error must not make a passive side look active
-_MAP_MARGIN = 1.5  # a map's error between its surveyed settings, over its error on them
+_MAP_MARGIN = 1.5  # a map's error between its scanned settings, over its error on them
 
 
 @dataclass(frozen=True)
@@ -84,34 +85,34 @@ class State:
         """Roughly the source level that injects a wave of this power at the device."""
         return float(dbm(watts / abs(self.arms[side].transmission) ** 2))
 
-    def wave_noise(self, side: Side, shot: Shot) -> float:
-        """The noise of the wave b that a shot read."""
+    def wave_noise(self, side: Side, capture: RawWaves) -> float:
+        """The noise of the wave b that a capture read."""
         port = self.terms.nominal.ports[side]
-        return float(shot.backward[side].sigma * abs(port.scale / port.g2))
+        return float(capture.backward[side].sigma * abs(port.scale / port.g2))
 
     @cached_property
-    def frame(self) -> Frame:
+    def deembedder(self) -> Deembedder:
         first, second = (arm.tuner.reflection for arm in self.arms)
-        injected = self._injected if self.point.station.bridges else None
-        return Frame(self.terms.nominal, (first, second), injected, self.phases.turn)
+        injected = self._injected if self.point.setup.bridges else None
+        return Deembedder(self.terms.nominal, (first, second), injected, self.phases.turn)
 
-    def drawn_frame(self, draws: Draws, readings_since: int) -> Frame:
-        """`frame` with the maps' errors, and the drift of that many readings since the phases were known."""
-        station, terms = self.point.station, Terms.of(self.terms.draw(draws))
+    def drawn_deembedder(self, draws: ErrorDraws, readings_since: int) -> Deembedder:
+        """With the maps' errors, and the drift of that many readings since the phases were known."""
+        setup, terms = self.point.setup, Terms.of(self.terms.draw(draws))
         errors = [_MAP_MARGIN * tuner.error for tuner in self.point.tuners]
-        first, second = (self.frame.coaxial[side] + draws.noise(errors[side]) for side in BOTH)
-        frame = replace(self.frame, terms=terms, coaxial=(first, second), draws=draws)
-        if not station.bridges:
-            return frame
-        steadiness = station.steadiness
+        first, second = (self.deembedder.coaxial[side] + draws.noise(errors[side]) for side in BOTH)
+        deembedder = replace(self.deembedder, terms=terms, coaxial=(first, second), draws=draws)
+        if not setup.bridges:
+            return deembedder
+        stability = setup.stability
         gains = [
-            (1 + draws.noise(math.hypot(error, station.step_error)))
-            * draws.turn(steadiness.own_drift_rad * readings_since)
+            (1 + draws.noise(math.hypot(error, setup.step_error)))
+            * draws.turn(stability.own_drift_rad * readings_since)
             for error in errors
         ]
-        slip = draws.turn(math.hypot(self.phases.turn_sigma_rad, steadiness.drift_rad * readings_since))
+        slip = draws.turn(math.hypot(self.phases.turn_sigma_rad, stability.drift_rad * readings_since))
         return replace(
-            frame, injected=lambda side, signal: self._injected(side, signal) * gains[side], slip=slip
+            deembedder, injected=lambda side, signal: self._injected(side, signal) * gains[side], slip=slip
         )
 
     def _injected(self, side: Side, signal: Signal) -> complex:

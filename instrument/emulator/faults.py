@@ -16,11 +16,11 @@ class Fault(StrEnum):
     TRIPPED_SUPPLY = "tripped supply"
 
 
-def garble(reply: str, chance: Random) -> str:
+def garble(reply: str, random: Random) -> str:
     """The reply with line noise in it or in place of it. Its last character, the terminator, stays."""
-    noise = "".join(chance.choices(_NOISE[-5:] if chance.random() < 0.5 else _NOISE, k=chance.randint(1, 8)))
+    noise = "".join(random.choices(_NOISE[-5:] if random.random() < 0.5 else _NOISE, k=random.randint(1, 8)))
     body, end = reply[:-1], reply[-1]
-    if chance.random() < 0.5:
+    if random.random() < 0.5:
         return noise + end
-    cut = chance.randrange(len(body) + 1)
+    cut = random.randrange(len(body) + 1)
     return body[:cut] + noise + body[cut:] + end

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from instrument.emulator.lab import Lab, Rail
-from instrument.emulator.scpi import Instrument
+from instrument.emulator.scpi import EmulatedInstrument
 
 STEPS = 10_000
 _PROMPT = "CCMT->"
@@ -13,7 +13,7 @@ _MOVE_S = 0.02  # a move ends after this long, or once it has been asked about
 _BAD_COMMAND, _BAD_PARAMETER = -1, -2
 
 
-class ITuner(Instrument):
+class ITuner(EmulatedInstrument):
     """Newer firmware gives the status a line of its own, and announces finished moves unasked."""
 
     terminator = re.compile("[\r\n]")

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from instrument.emulator.lab import RfOutput
-from instrument.emulator.scpi import Call, Scpi, Setting
-from instrument.emulator.values import FLAG, Choice, Number, Rejected
+from instrument.emulator.scpi import Call, Scpi, StoredValue
+from instrument.emulator.values import FLAG, Choice, Number, ScpiError
 
 MAX_LEVEL_DBM = 20.0
 _LEVEL = Number(-144.0, MAX_LEVEL_DBM, "DBM")
@@ -17,7 +17,7 @@ class _Generator(Scpi):
         self._outputs = outputs
         self._degrees_per_unit = math.degrees(1) if phase.unit == "RAD" else 1.0
         self._zero_deg = [0.0] * len(outputs)
-        self._ceiling = Setting(MAX_LEVEL_DBM)
+        self._ceiling = StoredValue(MAX_LEVEL_DBM)
         paths = "12"[: len(outputs)]
         self.source, self.output = source, output = f"[SOURce<{paths}>]", f"OUTPut<{paths}>"
         frequency = Number(100e3, highest_hz, "HZ")
@@ -50,7 +50,7 @@ class _Generator(Scpi):
 
     def _refuse_modulation(self, path: int) -> None:
         if self._am[path]:
-            raise Rejected(-241, "the AM option is not fitted")
+            raise ScpiError(-241, "the AM option is not fitted")
 
 
 class KeysightGenerator(_Generator):

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Sequence
 
 from instrument.emulator.lab import Rail
-from instrument.emulator.scpi import Instrument
-from instrument.emulator.values import NOT_A_NUMBER, Rejected
+from instrument.emulator.scpi import EmulatedInstrument
+from instrument.emulator.values import NOT_A_NUMBER, ScpiError
 from instrument.errors import SolveError
 
 _NAME = r"[A-Za-z_][\w.]*"
@@ -65,14 +65,14 @@ class _Smu:
                 return _AT_CURRENT_LIMIT * limited
             return _AT_VOLTAGE_LIMIT * (self.rail.on and not limited)
         if name not in self.values and name not in _CONSTANTS:
-            raise Rejected(-286, name)
+            raise ScpiError(-286, name)
         return _CONSTANTS[name] if name in _CONSTANTS else self.values[name]
 
     def set(self, name: str, value: float) -> None:
         if name not in self._rules:
-            raise Rejected(-286, name)
+            raise ScpiError(-286, name)
         if not self._rules[name][1] <= value <= self._rules[name][2]:
-            raise Rejected(-222, name)
+            raise ScpiError(-222, name)
         values = self.values
         values["source.output"] = self.rail.on
         values[name] = value
@@ -83,9 +83,9 @@ class _Smu:
         self.rail.apply(volts, amps, bool(values["source.output"]))
 
 
-class Keithley2600b(Instrument):
+class Keithley2600b(EmulatedInstrument):
     def __init__(self, identity: str, rails: Sequence[Rail], volts: float, amps: float) -> None:
-        self.errors: deque[Rejected] = deque(maxlen=64)
+        self.errors: deque[ScpiError] = deque(maxlen=64)
         self._identity = identity
         self._smus = {
             name: _Smu(rail, volts, amps) for name, rail in zip(("smua", "smub"), rails, strict=True)
@@ -100,7 +100,7 @@ class Keithley2600b(Instrument):
         statements, position = [], 0
         while position < len(message):  # a chunk with bad syntax does not run at all
             if not (found := _STATEMENT.match(message, position)):
-                self.errors.append(Rejected(-285, message[position : position + 40]))
+                self.errors.append(ScpiError(-285, message[position : position + 40]))
                 return ""
             statements.append(found)
             position = found.end()
@@ -108,7 +108,7 @@ class Keithley2600b(Instrument):
         try:
             for statement in statements:
                 printed += self._run(statement)
-        except Rejected as error:
+        except ScpiError as error:
             self.errors.append(error)
         return printed
 
@@ -143,11 +143,11 @@ class Keithley2600b(Instrument):
         try:
             return smu.get(name)
         except SolveError as error:
-            self.errors.append(Rejected(9001, str(error)))
+            self.errors.append(ScpiError(9001, str(error)))
             return NOT_A_NUMBER
 
     def _locate(self, text: str) -> tuple[_Smu, str]:
         key, _, name = text.partition(".")
         if key not in self._smus:
-            raise Rejected(-286, text)
+            raise ScpiError(-286, text)
         return self._smus[key], name

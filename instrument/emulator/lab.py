@@ -140,7 +140,7 @@ class Lab:
             if self._is_new(reference, reference.state(hertz)):
                 bench.set_reference(side, _signal(reference, REFERENCE_LOSS[side], hertz, info.reference_dbm))
             if self._is_new(side, volts := [rail.output_v for rail in self.controls[side]]):
-                bench.set_tuner(side, tuple(map(_within, volts, info.tuners[side].controls)))
+                bench.set_tuner(side, tuple(map(Range.clip, info.tuners[side].controls, volts)))
         return bench
 
     def _is_new(self, part: object, state: object) -> bool:
@@ -177,10 +177,6 @@ class Lab:
         )
         if moment[1:] != self.supply_log[-1][1:]:
             self.supply_log.append(moment)
-
-
-def _within(value: float, span: Range) -> float:
-    return min(max(value, span.min), span.max)
 
 
 def _signal(output: RfOutput, loss_db: float, bench_hz: float, levels_dbm: Range) -> Signal | None:

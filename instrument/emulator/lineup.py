@@ -12,7 +12,7 @@ from instrument.emulator.lab import Lab, Rail
 from instrument.emulator.network import PnaX
 from instrument.emulator.noise import N8975a
 from instrument.emulator.power import Epm, Nrp
-from instrument.emulator.scpi import Instrument
+from instrument.emulator.scpi import EmulatedInstrument
 from instrument.emulator.slide_screw import SlideScrew
 from instrument.emulator.spectrum import Fsw, XSeries
 from instrument.emulator.supplies import E36313a, Hmp4040
@@ -71,7 +71,7 @@ class Rack:
     def __init__(self, lab: Lab, mix: Mix) -> None:
         self._lab, self._mix, self._info = lab, mix, lab.bench.info
         self._serial = self._info.identity.split()[-1]
-        self.instruments: dict[str, Instrument] = {}
+        self.instruments: dict[str, EmulatedInstrument] = {}
         self.profiles: dict[str, str] = {}
         self.tables: dict[str, Table] = {name: {} for name in _SIDES}
         for side in Side:
@@ -88,7 +88,7 @@ class Rack:
     def _identity(self, maker: str, model: str) -> str:
         return f"{maker},{model},{self._serial}-{len(self.instruments)},emulated"
 
-    def _add(self, name: str, profile: str, instrument: Instrument) -> Table:
+    def _add(self, name: str, profile: str, instrument: EmulatedInstrument) -> Table:
         self.instruments[name], self.profiles[name] = instrument, profile
         return {"instrument": name}
 

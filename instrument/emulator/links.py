@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from instrument.emulator.scpi import Instrument
+from instrument.emulator.scpi import EmulatedInstrument
 
 HOST = "127.0.0.1"
 _LONGEST_MESSAGE = 1 << 16
@@ -15,7 +15,7 @@ _SEND_TIMEOUT_S = 5.0
 
 
 @dataclass(eq=False)
-class Link:
+class ClientSocket:
     """One client's connection to one instrument."""
 
     name: str
@@ -26,13 +26,15 @@ class Link:
     dropped: bool = False
 
 
-class Links:
+class Sockets:
     """`deliver` gets each whole message, and adds any reply to its link."""
 
-    def __init__(self, instruments: Mapping[str, Instrument], deliver: Callable[[Link, str], None]) -> None:
+    def __init__(
+        self, instruments: Mapping[str, EmulatedInstrument], deliver: Callable[[ClientSocket, str], None]
+    ) -> None:
         self._instruments, self._deliver = instruments, deliver
         self._selector = selectors.DefaultSelector()
-        self._links: list[Link] = []
+        self._links: list[ClientSocket] = []
         self._waker, woken = socket.socketpair()
         self._selector.register(woken, selectors.EVENT_READ)
         self.ports: dict[str, int] = {}
@@ -60,10 +62,10 @@ class Links:
         waits = [link.held_until - time.monotonic() for link in self._links if link.unsent]
         ready = [key for key, _ in self._selector.select(max(0.0, min(waits)) if waits else None)]
         # Links first: a client that reopens has left its old one before it is counted twice.
-        for key in sorted(ready, key=lambda key: not isinstance(key.data, Link)):
+        for key in sorted(ready, key=lambda key: not isinstance(key.data, ClientSocket)):
             if key.data is None:
                 return False
-            if isinstance(key.data, Link):
+            if isinstance(key.data, ClientSocket):
                 self._receive(key.data)
             else:
                 self._accept(key.data, key.fileobj)  # type: ignore[arg-type]
@@ -82,11 +84,11 @@ class Links:
             return
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.settimeout(_SEND_TIMEOUT_S)
-        link = Link(name, connection, unsent=instrument.greeting())
+        link = ClientSocket(name, connection, unsent=instrument.greeting())
         self._links.append(link)
         self._selector.register(connection, selectors.EVENT_READ, link)
 
-    def _receive(self, link: Link) -> None:
+    def _receive(self, link: ClientSocket) -> None:
         try:
             data = link.socket.recv(_LONGEST_MESSAGE)
         except OSError:
@@ -102,7 +104,7 @@ class Links:
         if not (link.unsent or link.dropped) and hasattr(socket, "TCP_QUICKACK"):
             link.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
-    def _flush(self, link: Link) -> None:
+    def _flush(self, link: ClientSocket) -> None:
         if not link.dropped and time.monotonic() >= link.held_until:
             try:
                 link.socket.sendall(link.unsent.encode("latin-1"))

@@ -10,7 +10,7 @@ import numpy as np
 from instrument.common.arrays import Complexes
 from instrument.emulator.lab import Lab
 from instrument.emulator.scpi import Call, DataFormat, Scpi
-from instrument.emulator.values import FLAG, OVERLOAD, Choice, Number, Rejected, count, quoted
+from instrument.emulator.values import FLAG, OVERLOAD, Choice, Number, ScpiError, count, quoted
 from instrument.interface.bench import Side
 
 _PARAMETER = re.compile(r"([ab][12])(?:/([ab][12]))?, ?[12]")
@@ -22,7 +22,7 @@ _ROOT_MILLIWATTS = math.sqrt(1e3)
 class PnaX(Scpi):
     def __init__(self, identity: str, lab: Lab) -> None:
         super().__init__(identity)
-        self._lab, self._chance = lab, Random(0)
+        self._lab, self._random = lab, Random(0)
         self._parameters: dict[str, re.Match[str]] = {}
         self._selected = ""
         self._waves: Complexes | None = None  # a row for each point, a column for each receiver
@@ -64,14 +64,14 @@ class PnaX(Scpi):
     def _define(self, call: Call) -> None:
         name, text = map(quoted, call.exactly(2))
         if name in self._parameters:
-            raise Rejected(-221, "duplicate trace name")
+            raise ScpiError(-221, "duplicate trace name")
         if not (found := _PARAMETER.fullmatch(text)):
-            raise Rejected(-224)
+            raise ScpiError(-224)
         self._parameters[name] = found
 
     def _select(self, call: Call) -> None:
         if (name := quoted(call.only())) not in self._parameters:
-            raise Rejected(-224)
+            raise ScpiError(-224)
         self._selected = name
 
     def _sweep_once(self, _: int) -> None:
@@ -85,7 +85,7 @@ class PnaX(Scpi):
         rows = []
         for hertz in np.linspace(self._start.value, self._stop.value, int(self._points.value)).tolist():
             # The receivers share an oscillator of unknown phase, so only their ratios mean anything.
-            turn = cmath.rect(_ROOT_MILLIWATTS, self._chance.uniform(0, math.tau))
+            turn = cmath.rect(_ROOT_MILLIWATTS, self._random.uniform(0, math.tau))
             waves = [wave for side in Side for wave in bench.read_waves(side, hertz - bench.frequency_hz)]
             rows.append([OVERLOAD if overloaded or cmath.isinf(wave) else wave * turn for wave in waves])
         self._waves = np.array(rows, dtype=complex)
@@ -97,20 +97,20 @@ class PnaX(Scpi):
     def _numbered(self, call: Call) -> re.Match[str]:
         call.exactly(0)
         if call.suffix > len(self._parameters):
-            raise Rejected(-221, "there is no such measurement")
+            raise ScpiError(-221, "there is no such measurement")
         return list(self._parameters.values())[call.suffix - 1]
 
     def _selected_data(self, call: Call) -> str:
         Choice("SDATA", "RDATA").parse(call.only())
         if self._selected not in self._parameters:
-            raise Rejected(-221, "no measurement is selected")
+            raise ScpiError(-221, "no measurement is selected")
         return self._data(self._parameters[self._selected])
 
     def _data(self, parameter: re.Match[str]) -> str:
         if self._mode.value == "CONT":
             self._sweep()
         if self._waves is None:
-            raise Rejected(-230)
+            raise ScpiError(-230)
         wanted, over = parameter.groups()
         data = self._waves[:, _RECEIVERS.index(wanted)]
         if over:

@@ -3,7 +3,7 @@
 from instrument.common.units import db, from_db
 from instrument.emulator.lab import ENR_DB, NOISE_METER_LOSS, Lab
 from instrument.emulator.scpi import Call, Scpi
-from instrument.emulator.values import FLAG, NOT_A_NUMBER, Choice, Number, Rejected, count
+from instrument.emulator.values import FLAG, NOT_A_NUMBER, Choice, Number, ScpiError, count
 
 _BANDWIDTHS_HZ = (100e3, 200e3, 400e3, 1e6, 2e6, 4e6)
 _FREQUENCY = Number(10e6, 26.5e9, "HZ")
@@ -47,7 +47,7 @@ class N8975a(Scpi):
 
     def _check_bandwidth(self, _: int) -> None:
         if self._bandwidth.value not in _BANDWIDTHS_HZ:
-            raise Rejected(-224)
+            raise ScpiError(-224)
 
     def _calibrate(self, call: Call) -> None:
         Choice("STANdard").parse(call.only())
@@ -72,11 +72,11 @@ class N8975a(Scpi):
             if call.arguments:
                 Choice("DB").parse(call.only())
             if swept != (self._mode.value == "SWE"):
-                raise Rejected(-221)
+                raise ScpiError(-221)
             if self._continuous.value:
                 self._measure()
             if self._results_db is None:
-                raise Rejected(-230)
+                raise ScpiError(-230)
             return ",".join(_wide(result[which]) for result in self._results_db) + "\0"
 
         self.on(pattern, fetch)

@@ -9,7 +9,7 @@ from instrument.emulator.values import (
     OVERLOAD,
     Choice,
     Number,
-    Rejected,
+    ScpiError,
     count,
     exponent_form,
 )
@@ -51,7 +51,7 @@ class _PowerMeter(Scpi):
 
     def _initiate(self) -> None:
         if self._continuous.value:
-            raise Rejected(-213)
+            raise ScpiError(-213)
         self._watts = None
         if self._trigger.value == "IMM":
             self._take()
@@ -60,9 +60,9 @@ class _PowerMeter(Scpi):
         if self._continuous.value:
             self._take()
         if self._watts is None:
-            raise Rejected(-230)
+            raise ScpiError(-230)
         if self._watts == OVERLOAD:
-            self.queue(Rejected(-231, "Input Overload"))
+            self.queue(ScpiError(-231, "Input Overload"))
         elif self._unit.value == "DBM":
             return exponent_form(dbm(self._watts) if self._watts > 0 else NOT_A_NUMBER)
         return exponent_form(self._watts)
@@ -70,7 +70,7 @@ class _PowerMeter(Scpi):
     def _zero(self, call: Call) -> None:
         Choice("ONCE").parse(call.only())
         if self._sense() > _QUIET_W:
-            raise Rejected(-231, "ZERO ERROR")
+            raise ScpiError(-231, "ZERO ERROR")
 
 
 class Epm(_PowerMeter):
@@ -83,7 +83,7 @@ class Epm(_PowerMeter):
 
     def _read(self) -> str:
         if not self._continuous.value and self._trigger.value != "IMM":
-            raise Rejected(-214)
+            raise ScpiError(-214)
         self._initiate()
         return self._fetch()
 
@@ -100,4 +100,4 @@ class Nrp(_PowerMeter):
 
     def _choose_function(self, call: Call) -> None:
         if call.only().upper().replace("'", '"') not in ('"POW:AVG"', '"POWER:AVG"'):
-            raise Rejected(-224)
+            raise ScpiError(-224)

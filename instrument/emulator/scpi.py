@@ -17,7 +17,7 @@ from instrument.emulator.values import (
     Choice,
     Kind,
     Number,
-    Rejected,
+    ScpiError,
     block,
     count,
     exponent_form,
@@ -30,7 +30,7 @@ _UNITS = re.compile(r"""(?:[^;'"]|'[^']*'|"[^"]*"|['"])+""")
 _ARGUMENTS = re.compile(r"""(?:\([^)]*\)|'[^']*'|"[^"]*"|[^,])+""")
 
 
-class Instrument:
+class EmulatedInstrument:
     """Whatever answers on one socket. Text is Latin-1, so that it can carry binary blocks."""
 
     terminator = re.compile("\n")
@@ -53,11 +53,11 @@ class Call(NamedTuple):
 
     def exactly(self, number: int) -> list[str]:
         if len(self.arguments) != number:
-            raise Rejected(-109 if len(self.arguments) < number else -108)
+            raise ScpiError(-109 if len(self.arguments) < number else -108)
         return self.arguments
 
 
-class Setting:
+class StoredValue:
     """A stored value for each channel."""
 
     def __init__(self, default: Any) -> None:
@@ -96,12 +96,12 @@ def _expression(pattern: str) -> re.Pattern[str]:
     return re.compile("".join(parts) + (r"\?" if pattern.endswith("?") else ""))
 
 
-class Scpi(Instrument):
+class Scpi(EmulatedInstrument):
     def __init__(self, identity: str) -> None:
-        self.errors: deque[Rejected] = deque()
+        self.errors: deque[ScpiError] = deque()
         self._table: list[tuple[re.Pattern[str], Handler]] = []
         self._found: dict[str, tuple[Handler, int]] = {}
-        self._settings: list[Setting] = []
+        self._settings: list[StoredValue] = []
         self._events = 0
         self.plain("*IDN?", lambda: identity)
         self.plain("*RST", self.reset)
@@ -136,9 +136,9 @@ class Scpi(Instrument):
         default: Any,
         changed: Callable[[int], None] | None = None,
         addressing: Addressing = _by_suffix,
-    ) -> Setting:
+    ) -> StoredValue:
         """A value with its command and its query. Where `changed` rejects it, the old one stays."""
-        setting = default if isinstance(default, Setting) else Setting(default)
+        setting = default if isinstance(default, StoredValue) else StoredValue(default)
         self._settings.append(setting)
         kind_of = kind if callable(kind) else lambda channel: kind
 
@@ -149,7 +149,7 @@ class Scpi(Instrument):
                 try:
                     if changed:
                         changed(channel)
-                except Rejected:
+                except ScpiError:
                     setting[channel] = old
                     raise
 
@@ -169,9 +169,9 @@ class Scpi(Instrument):
         for setting in self._settings:
             setting.values.clear()
 
-    def queue(self, error: Rejected) -> None:
+    def queue(self, error: ScpiError) -> None:
         if len(self.errors) >= _QUEUE_LENGTH:
-            self.errors[-1] = Rejected(-350)
+            self.errors[-1] = ScpiError(-350)
         else:
             self.errors.append(error)
 
@@ -193,11 +193,11 @@ class Scpi(Instrument):
         try:
             handler, suffix = self._found.get(header) or self._find(header)
             return handler(Call(suffix, arguments))
-        except Rejected as error:
+        except ScpiError as error:
             self.queue(error)  # a rejected query gets no reply at all
             return None
         except LoadsmithError as error:
-            self.queue(Rejected(9001 if isinstance(error, SolveError) else -231, str(error)))
+            self.queue(ScpiError(9001 if isinstance(error, SolveError) else -231, str(error)))
             return exponent_form(NOT_A_NUMBER) if header.endswith("?") else None
 
     def _find(self, header: str) -> tuple[Handler, int]:
@@ -205,7 +205,7 @@ class Scpi(Instrument):
             if found := expression.fullmatch(header):
                 self._found[header] = handler, int(next(filter(None, found.groups()), 1))
                 return self._found[header]
-        raise Rejected(-113, header[:60])
+        raise ScpiError(-113, header[:60])
 
     def _next_error(self) -> str:
         error = self.errors.popleft() if self.errors else None
@@ -244,8 +244,8 @@ class DataFormat:
 
     def _choose(self, call: Call) -> None:
         if not call.arguments:
-            raise Rejected(-109)
+            raise ScpiError(-109)
         choice = (Choice("ASCii", "REAL").parse(call.arguments[0]), *call.arguments[1:])
         if choice not in (("ASC",), ("ASC", "0"), ("REAL", "32"), ("REAL", "64")):
-            raise Rejected(-224)
+            raise ScpiError(-224)
         self._bits = int(choice[-1]) if choice[0] == "REAL" else 0

@@ -15,7 +15,7 @@ from instrument.common.storage import write_atomically
 from instrument.emulator.faults import Fault, garble
 from instrument.emulator.lab import Lab, SupplyMoment
 from instrument.emulator.lineup import Mix, Rack
-from instrument.emulator.links import HOST, Link, Links
+from instrument.emulator.links import HOST, ClientSocket, Sockets
 from instrument.errors import InputError
 from instrument.interface.bench import Side
 from instrument.simulated.bench import SimulatedBench
@@ -34,7 +34,7 @@ class Emulator:
         self._lock = threading.RLock()
         self._due: list[tuple[int, str | None, Callable[[str], None]]] = []
         self._spoiling: dict[str, tuple[Fault, float, Random]] = {}
-        self._links = Links(self.rack.instruments, self._deliver)
+        self._links = Sockets(self.rack.instruments, self._deliver)
         self.addresses = {name: f"TCPIP::{HOST}::{port}::SOCKET" for name, port in self._links.ports.items()}
 
     @property
@@ -109,7 +109,7 @@ class Emulator:
     def close(self) -> None:
         self._links.close()
 
-    def _deliver(self, link: Link, message: str) -> None:
+    def _deliver(self, link: ClientSocket, message: str) -> None:
         with self._lock:
             for entry in [e for e in self._due if e[0] <= self.messages and e[1] in (None, link.name)]:
                 self._due.remove(entry)
@@ -121,21 +121,21 @@ class Emulator:
             else:
                 link.unsent += self.rack.instruments[link.name].answer(message)
 
-    def _spoil(self, link: Link, message: str) -> None:
-        fault, times, chance = self._spoiling.pop(link.name)
-        lost = fault in (Fault.TIMEOUT, Fault.DROPPED_LINK) and chance.random() < 0.5
+    def _spoil(self, link: ClientSocket, message: str) -> None:
+        fault, times, random = self._spoiling.pop(link.name)
+        lost = fault in (Fault.TIMEOUT, Fault.DROPPED_LINK) and random.random() < 0.5
         reply = "" if lost else self.rack.instruments[link.name].answer(message)
         if fault == Fault.DROPPED_LINK:
             link.dropped = True
         elif not (reply or lost):
             times += 1  # there was no reply to spoil, so the next one is
         elif fault == Fault.GARBAGE:
-            link.unsent += garble(reply, chance)
+            link.unsent += garble(reply, random)
         elif fault == Fault.LATE_REPLY:
             link.unsent += reply
             link.held_until = time.monotonic() + _LATENESS * self.timeout_s
         if times > 1:
-            self._spoiling[link.name] = fault, times - 1, chance
+            self._spoiling[link.name] = fault, times - 1, random
 
 
 @contextmanager

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from instrument.emulator.lab import Lab
-from instrument.emulator.scpi import Call, DataFormat, Scpi, Setting
-from instrument.emulator.sweep import Sweep, noise_density, tones_between
-from instrument.emulator.values import FLAG, NOT_A_NUMBER, Choice, Number, Rejected, count, quoted
+from instrument.emulator.scpi import Call, DataFormat, Scpi, StoredValue
+from instrument.emulator.sweep import Trace, noise_density, tones_between
+from instrument.emulator.values import FLAG, NOT_A_NUMBER, Choice, Number, ScpiError, count, quoted
 
 _MARKER = "CALCulate<1>:MARKer<1234>"
 _DELTA = "CALCulate<1>:DELTamarker<1234>"
@@ -23,7 +23,7 @@ class _Analyser(Scpi):
     def __init__(self, identity: str, lab: Lab, highest_hz: float, byte_order: str) -> None:
         super().__init__(identity)
         self._lab, self._highest_hz = lab, highest_hz
-        self._sweep: Sweep | None = None
+        self._sweep: Trace | None = None
         self._densities: dict[float, float] = {}
         self._counting: set[int] = set()
         self._format = DataFormat(self, byte_order)
@@ -47,8 +47,8 @@ class _Analyser(Scpi):
         self.plain("INITiate<1>[:IMMediate]", self._take_sweep)
         self.plain("ABORt", lambda: None)
         self._shown = self.setting(f"{_MARKER}[:STATe]", FLAG, False)
-        self._marker_hz = Setting(highest_hz / 2)
-        self._counters, self._noise_markers = Setting(False), Setting(False)
+        self._marker_hz = StoredValue(highest_hz / 2)
+        self._counters, self._noise_markers = StoredValue(False), StoredValue(False)
         self.plain("CALCulate<1>:MARKer<1>:AOFF", self._hide_markers)
         self._marker_command(
             f"{_MARKER}:MAXimum[:PEAK]", lambda marker: self._place(marker, self._last().peak_hz())
@@ -96,16 +96,16 @@ class _Analyser(Scpi):
         start_hz, stop_hz = self._start.value, self._stop.value
         width_hz = min(max(self._span / 100, 1.0), 3e6) if self._coupled.value else self._resolution.value
         tones = tones_between(self._lab, start_hz - width_hz, stop_hz + width_hz)
-        self._sweep = sweep = Sweep(start_hz, stop_hz, int(self._points.value), width_hz, tones)
+        self._sweep = sweep = Trace(start_hz, stop_hz, int(self._points.value), width_hz, tones)
         self._counting = {marker for marker, on in self._counters.values.items() if on}
         for hertz in filter(sweep.covers, self._noise_frequencies()):
             self._densities[hertz] = noise_density(self._lab, hertz)
 
-    def _last(self) -> Sweep:
+    def _last(self) -> Trace:
         if self._continuous.value:
             self._take_sweep()
         if self._sweep is None:
-            raise Rejected(-230)
+            raise ScpiError(-230)
         return self._sweep
 
     def _hide_markers(self) -> None:
@@ -206,7 +206,7 @@ class Fsw(_Analyser):
 
     def _choose_channel(self, call: Call) -> None:
         if quoted(call.only()) != "Spectrum":
-            raise Rejected(-224)
+            raise ScpiError(-224)
 
     def _drive_noise_source(self, _: int) -> None:
         self._lab.noise_source.apply(_NOISE_SOURCE_V, 0.1, self._noise_drive.value)

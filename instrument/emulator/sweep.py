@@ -17,16 +17,16 @@ _RECEIVER_FACTOR = from_db(ANALYSER_NOISE_FIGURE_DB)
 _MOST_TONES = 12
 _APART = 1e-7  # of a tone's frequency: past its counter's noise, and short of any neighbour
 _SKIRT = 0.1  # of the carrier's frequency: how far out phase noise is worked out
-_GRASS_DB = 1.5
+_RIPPLE_DB = 1.5
 
 
 @cache
-def _grass(points: int) -> Reals:
-    return np.random.default_rng(points).normal(0, _GRASS_DB, points)
+def _floor_ripple(points: int) -> Reals:
+    return np.random.default_rng(points).normal(0, _RIPPLE_DB, points)
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Trace:
     start_hz: float
     stop_hz: float
     points: int
@@ -40,7 +40,7 @@ class Sweep:
     @cached_property
     def levels_dbm(self) -> Reals:
         """Through a Gaussian filter and a peak detector, over a ragged floor."""
-        levels = db(_THERMAL_MW_PER_HZ * _RECEIVER_FACTOR * self.resolution_hz) + _grass(self.points)
+        levels = db(_THERMAL_MW_PER_HZ * _RECEIVER_FACTOR * self.resolution_hz) + _floor_ripple(self.points)
         for tone in self.tones:
             beyond_hz = np.maximum(np.abs(self.frequencies_hz - tone.frequency_hz) - self._bin_hz / 2, 0)
             levels = np.maximum(levels, tone.level_dbm - 3 * (2 * beyond_hz / self.resolution_hz) ** 2)

@@ -5,7 +5,7 @@
 
 from instrument.emulator.lab import Lab
 from instrument.emulator.scpi import Call, Scpi
-from instrument.emulator.values import Choice, Number, Rejected
+from instrument.emulator.values import Choice, Number, ScpiError
 from instrument.interface.bench import Connection, Standard
 
 _NAMES = Choice(*(standard.name for standard in Standard))
@@ -21,7 +21,7 @@ class Switch(Scpi):
 
     def _connect(self, call: Call) -> None:
         if len(call.arguments) not in (1, 2, 4):
-            raise Rejected(-109 if len(call.arguments) < 4 else -108)
+            raise ScpiError(-109 if len(call.arguments) < 4 else -108)
         name, *sizes = call.arguments
         length_m = _LENGTH.parse(sizes[0]) if sizes else 0.0
         diameters = (_DIAMETER.parse(sizes[1]), _DIAMETER.parse(sizes[2])) if sizes[1:] else (0.0, 0.0)

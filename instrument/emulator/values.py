@@ -37,7 +37,7 @@ _SUFFIXES = {
 }
 
 
-class Rejected(Exception):
+class ScpiError(Exception):
     """What an instrument puts in its error queue."""
 
     def __init__(self, code: int, detail: str = "") -> None:
@@ -75,13 +75,13 @@ class Number:
             return self.minimum if text[1] == "I" else self.maximum
         found = _NUMBER.fullmatch(text)
         if not found:
-            raise Rejected(-104)
+            raise ScpiError(-104)
         scales = {"": 1.0, self.unit: 1.0} | _SUFFIXES.get(self.unit, {})
         if found[2] not in scales:
-            raise Rejected(-131)
+            raise ScpiError(-131)
         value = float(found[1]) * scales[found[2]]
         if not self.minimum <= value <= self.maximum:
-            raise Rejected(-222)
+            raise ScpiError(-222)
         return value
 
     def show(self, value: float) -> str:
@@ -95,7 +95,7 @@ def count(minimum: int, maximum: int) -> Number:
 class Flag:
     def parse(self, text: str) -> bool:
         if text.upper() not in ("0", "1", "OFF", "ON"):
-            raise Rejected(-224)
+            raise ScpiError(-224)
         return text.upper() in ("1", "ON")
 
     def show(self, value: bool) -> str:
@@ -115,7 +115,7 @@ class Choice:
 
     def parse(self, text: str) -> str:
         if text.upper() not in self._values:
-            raise Rejected(-224)
+            raise ScpiError(-224)
         return self._values[text.upper()]
 
     def show(self, value: str) -> str:
@@ -124,20 +124,20 @@ class Choice:
 
 def quoted(text: str) -> str:
     if len(text) < 2 or text[0] not in "'\"" or text[-1] != text[0]:
-        raise Rejected(-104)
+        raise ScpiError(-104)
     return text[1:-1]
 
 
 def channel_list(text: str, fitted: Any) -> list[int]:
     """The channels of `(@101,103:105)`, each of which must be in `fitted`."""
     if not re.fullmatch(r"\(@\d{1,4}(:\d{1,4})?(,\d{1,4}(:\d{1,4})?)*\)", text := text.replace(" ", "")):
-        raise Rejected(-104)
+        raise ScpiError(-104)
     channels: list[int] = []
     for part in text[2:-1].split(","):
         first, _, last = part.partition(":")
         channels += range(int(first), int(last or first) + 1)
     if not channels or any(channel not in fitted for channel in channels):
-        raise Rejected(-222)
+        raise ScpiError(-222)
     return channels
 
 

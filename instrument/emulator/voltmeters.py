@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from instrument.emulator.lab import Rail
-from instrument.emulator.scpi import Addressing, Call, Scpi, Setting
+from instrument.emulator.scpi import Addressing, Call, Scpi, StoredValue
 from instrument.emulator.values import (
     FLAG,
     OVERLOAD,
     Choice,
     Number,
-    Rejected,
+    ScpiError,
     block,
     channel_list,
     count,
@@ -34,11 +34,11 @@ class _Voltmeter(Scpi):
         self._auto = self.setting(f"{_VOLTAGE}:RANGe:AUTO", FLAG, True, None, addressing)
         self._range = self.setting(f"{_VOLTAGE}:RANGe", _RANGE, 10.0, self._fix_range, addressing)
         self._cycles = self.setting(f"{_VOLTAGE}:NPLCycles", Number(0.02, 200), 10.0, None, addressing)
-        self._high_impedance = Setting(False)
+        self._high_impedance = StoredValue(False)
         self._trigger = self.setting("TRIGger:SOURce", Choice("IMMediate", "BUS", "EXTernal"), "IMM")
         self._triggers = self.setting("TRIGger:COUNt", count(1, 1000), 1)
-        self._samples = Setting(1)
-        self._labelled = Setting(False)
+        self._samples = StoredValue(1)
+        self._labelled = StoredValue(False)
         self.on("CONFigure:VOLTage[:DC]", self._configure)
         self.on("MEASure:VOLTage[:DC]?", self._measure)
         self.plain("INITiate[:IMMediate]", self._initiate)
@@ -54,7 +54,7 @@ class _Voltmeter(Scpi):
         """It replaces the scan list, and undoes the range, impedance, counts and reading format."""
         channels, call = self._addressing(call)
         if len(call.arguments) > 2:
-            raise Rejected(-108)
+            raise ScpiError(-108)
         automatic = not call.arguments or call.arguments[0].upper() in ("AUTO", "DEF", "DEFAULT")
         for channel in channels:
             if not automatic:
@@ -72,21 +72,21 @@ class _Voltmeter(Scpi):
 
     def _read(self) -> str:
         if self._trigger.value != "IMM":
-            raise Rejected(-214)
+            raise ScpiError(-214)
         self._initiate()
         return self._fetch()
 
     def _initiate(self) -> None:
         self._memory = None
         if not self._scan:
-            raise Rejected(-221, "the scan list is empty")
+            raise ScpiError(-221, "the scan list is empty")
         if self._trigger.value == "IMM":
             sweeps = int(self._triggers.value * self._samples.value)
             self._memory = ",".join(self._reading(channel) for channel in self._scan * sweeps)
 
     def _fetch(self) -> str:
         if self._memory is None:
-            raise Rejected(-230)
+            raise ScpiError(-230)
         return self._memory
 
     def _reading(self, channel: int) -> str:
@@ -142,5 +142,5 @@ class Daq34970a(_Voltmeter):
 
 def _listed(call: Call, fitted: Mapping[int, object]) -> tuple[Sequence[int], Call]:
     if not call.arguments or not call.arguments[-1].startswith("("):
-        raise Rejected(-109)
+        raise ScpiError(-109)
     return channel_list(call.arguments[-1], fitted), Call(call.suffix, call.arguments[:-1])

@@ -105,37 +105,27 @@ class Tone:
     level_dbm: float
 
 
-class Bench(Protocol):
-    """Every method raises `BenchFault` where an instrument fails.
-
-    On a simulated bench, a reading raises `SolveError` where the state cannot be solved.
-    """
-
-    @property
-    def info(self) -> BenchInfo: ...
-
-    def connect(self, connection: Connection) -> None: ...
-
+class Sources(Protocol):
     def set_frequency(self, hertz: float) -> None: ...
+    def set_source(self, side: Side, signal: Signal | None) -> None: ...  # None switches it off
+    def source_is_on(self, side: Side) -> bool: ...  # read back from the instrument
 
-    def set_current_limit(self, side: Side, amps: float) -> None: ...
 
-    def set_supply(self, side: Side, volts: float) -> None: ...
-
-    def switch_supply(self, side: Side, on: bool) -> None: ...
-
-    def set_source(self, side: Side, signal: Signal | None) -> None:
-        """None switches it off."""
-
-    def set_reference(self, side: Side, signal: Signal | None) -> None:
-        """None switches it off."""
-
+class Tuners(Protocol):
     def set_tuner(self, side: Side, controls: Controls) -> None: ...
 
-    def source_is_on(self, side: Side) -> bool:
-        """Read back from the instrument."""
 
+class BiasSupplies(Protocol):
+    def set_current_limit(self, side: Side, amps: float) -> None: ...
+    def set_supply(self, side: Side, volts: float) -> None: ...
+    def switch_supply(self, side: Side, on: bool) -> None: ...
     def read_supply(self, side: Side) -> SupplyReading: ...
+
+
+class WaveMeters(Protocol):
+    """Bridges, each with a reference and a detector, or a network analyser's receivers."""
+
+    def set_reference(self, side: Side, signal: Signal | None) -> None: ...  # None switches it off
 
     def read_detector(self, side: Side, demodulated: bool = False) -> float:
         """A bridge detector's power in watts; infinite when overloaded.
@@ -147,16 +137,24 @@ class Bench(Protocol):
     def read_waves(self, side: Side, offset_hz: float = 0.0) -> tuple[complex, complex]:
         """Raw forward and backward receiver waves, in one phase frame for both sides."""
 
-    def read_power(self) -> float:
-        """Watts, summed over all frequencies."""
 
-    def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
-        """The strongest tone in the span, or None where there is only noise."""
+class OutputMeters(Protocol):
+    def read_power(self) -> float: ...  # watts, summed over all frequencies
+    def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None: ...  # the strongest, if any
+    def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float: ...  # dBc/Hz
 
     def read_noise_figure(self) -> float:
         """Decibels, from the input tuner's outer port to the output tuner's, receiver taken out."""
 
-    def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
-        """dBc/Hz."""
 
+class Bench(Sources, Tuners, BiasSupplies, WaveMeters, OutputMeters, Protocol):
+    """`info` says which of these parts a bench has, and the guard asks for no other.
+
+    Every method raises `BenchFault` where an instrument fails. On a simulated bench, a reading raises
+    `SolveError` where the state cannot be solved.
+    """
+
+    @property
+    def info(self) -> BenchInfo: ...
+    def connect(self, connection: Connection) -> None: ...
     def close(self) -> None: ...

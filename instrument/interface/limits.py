@@ -26,6 +26,9 @@ class Range:
     def middle(self) -> float:
         return (self.min + self.max) / 2
 
+    def clip(self, value: float) -> float:
+        return min(max(value, self.min), self.max)
+
     def __contains__(self, value: float) -> bool:
         slack = 1e-9 * max(abs(self.min), abs(self.max))  # rounding, not tolerance
         return self.min - slack <= value <= self.max + slack

@@ -7,7 +7,7 @@ import numpy as np
 
 from instrument.common.arrays import Reals
 from instrument.errors import BenchFault, LimitExceeded, Refused
-from instrument.interface.bench import Bench, Side, SupplyReading
+from instrument.interface.bench import BiasSupplies, Side, SupplyReading
 from instrument.interface.limits import BiasPlan, Limits
 from instrument.interface.readings import Bias, BiasRequest
 from instrument.safety.shutdown import move_both
@@ -28,7 +28,7 @@ class Supplies:
     """Both supplies of one device. A broken limit raises at once; backing off is the guard's job."""
 
     def __init__(
-        self, bench: Bench, limits: Limits, plan: BiasPlan, read: Callable[[Side], SupplyReading]
+        self, bench: BiasSupplies, limits: Limits, plan: BiasPlan, read: Callable[[Side], SupplyReading]
     ) -> None:
         self._bench, self._limits, self._plan, self._read = bench, limits, plan, read
         self.powered = False

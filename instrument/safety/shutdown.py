@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from instrument.errors import ShutdownUnconfirmed
-from instrument.interface.bench import Bench, Meter, Side
+from instrument.interface.bench import Bench, BiasSupplies, Meter, Side, Sources
 from instrument.interface.limits import BiasPlan
 
 _ATTEMPTS = 3
@@ -64,14 +64,14 @@ def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
         raise interrupts[0]
 
 
-def move_both(bench: Bench, start_v: float, end_v: float) -> None:
+def move_both(bench: BiasSupplies, start_v: float, end_v: float) -> None:
     """Both supplies in step, so that an open channel between them carries next to nothing."""
     for volts in np.linspace(start_v, end_v, math.ceil(abs(end_v - start_v) / _ABREAST_V) + 1)[1:]:
         for side in Side:
             bench.set_supply(side, float(volts))
 
 
-def _lower_both(bench: Bench, plan: BiasPlan) -> None:
+def _lower_both(bench: BiasSupplies, plan: BiasPlan) -> None:
     output = bench.read_supply(Side.OUTPUT)
     volts = math.copysign(min(abs(output.volts), abs(plan.off_voltage)), plan.off_voltage) * output.on
     for side in Side:
@@ -79,12 +79,12 @@ def _lower_both(bench: Bench, plan: BiasPlan) -> None:
     move_both(bench, volts, 0.0)
 
 
-def _source_off(bench: Bench, side: Side) -> bool:
+def _source_off(bench: Sources, side: Side) -> bool:
     bench.set_source(side, None)
     return not bench.source_is_on(side)
 
 
-def _supply_off(bench: Bench, side: Side) -> bool:
+def _supply_off(bench: BiasSupplies, side: Side) -> bool:
     bench.switch_supply(side, False)
     for _ in range(4):
         reading = bench.read_supply(side)

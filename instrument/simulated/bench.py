@@ -7,26 +7,16 @@ from random import Random
 from typing import Any
 
 from instrument.errors import BenchFault
-from instrument.interface.bench import (
-    BenchInfo,
-    Connection,
-    Controls,
-    Meter,
-    Side,
-    Signal,
-    SupplyReading,
-    Tone,
-    TunerInfo,
-)
+from instrument.interface.bench import BenchInfo, Connection, Controls, Meter, Side, Signal, TunerInfo
 from instrument.interface.limits import Range
 from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.fixtures import fixture_half
 from instrument.simulated.generators import REFERENCE_DBM, SOURCE_DBM, Generators
 from instrument.simulated.hardware import Tuning, identity, tuner_frequencies
-from instrument.simulated.meters import Meters
+from instrument.simulated.meters import SimulatedMeters
 from instrument.simulated.mount import as_mount
-from instrument.simulated.receivers import FULL_SCALE_W, Bridge, WaveReceivers
-from instrument.simulated.state import State
+from instrument.simulated.receivers import FULL_SCALE_W, Bridge, TunedReceivers
+from instrument.simulated.state import BenchState
 from instrument.simulated.truth import Truth
 from instrument.simulated.tuner import CONTROL_V, STUBS, TunerLike, tuners
 
@@ -34,7 +24,7 @@ _PARKED = (CONTROL_V.min,) * STUBS
 _DRIFT_STEP = 50  # readings; drift in finer steps would only cost solves
 
 
-class SimulatedBench:
+class SimulatedBench(SimulatedMeters):
     """A `Bench`. It starts with the device connected, at the first frequency, with everything off.
 
     Its hardware depends on the band and the options alone. The seed drives noise, drift and
@@ -50,16 +40,15 @@ class SimulatedBench:
     ) -> None:
         self.frequencies_hz = band = tuple(map(float, frequencies_hz))
         self.options = options = options or SimulationOptions()
-        self._chance, unit = Random(f"seed {seed}"), Random(f"serial {options.serial}")
+        self._random, unit = Random(f"seed {seed}"), Random(f"serial {options.serial}")
         self._readings = 0
         self._tuner_frequencies = tuner_frequencies(band)
-        self._generators = Generators(band[0], options, unit, self._chance)
+        self._generators = Generators(band[0], options, unit, self._random)
         halves = [fixture_half(side, options, band) for side in Side]
         tunings = [Tuning(tuner, self._design_hz(band[0]), _PARKED) for tuner in tuners(options.diplexer)]
-        self._state = State(as_mount(device), halves, tunings, self._generators, options.wrong_standard)
-        self._meters = Meters(self._state, options, self._chance)
+        self._state = BenchState(as_mount(device), halves, tunings, self._generators, options.wrong_standard)
         self._bridges = [Bridge(side, options, unit) for side in Side if options.receivers == "bridges"]
-        self._receivers = [WaveReceivers(side, options, unit) for side in Side if not self._bridges]
+        self._receivers = [TunedReceivers(side, options, unit) for side in Side if not self._bridges]
         self.truth = Truth(self._state)
         self.info = BenchInfo(
             identity=identity(band, options),
@@ -127,7 +116,7 @@ class SimulatedBench:
         if len(controls) != STUBS or not all(volts in CONTROL_V for volts in controls):
             raise BenchFault(f"A tuner takes {STUBS} voltages from 0 to {CONTROL_V.max:g} V, not {controls}.")
         spread = self.options.errors * self.options.tuner_repeatability / math.sqrt(2)
-        slip = complex(self._chance.gauss(0, spread), self._chance.gauss(0, spread))
+        slip = complex(self._random.gauss(0, spread), self._random.gauss(0, spread))
         self._state.tune(side, Tuning(tuning.tuner, tuning.design_hz, controls, slip))
 
     def remount(self, device: Any) -> None:
@@ -142,35 +131,20 @@ class SimulatedBench:
     def source_is_on(self, side: Side) -> bool:
         return self._generators.sources[side] is not None
 
-    def read_supply(self, side: Side) -> SupplyReading:
-        return self._meters.supply(side)
-
     def read_detector(self, side: Side, demodulated: bool = False) -> float:
         if not self._bridges:
             raise BenchFault("This bench has wave receivers, and no bridges.")
         self._tick()
         reference = self._generators.reference(side)
-        return self._bridges[side].read(self._state.scene(), reference, demodulated, self._chance)
+        return self._bridges[side].read(self._state.wave_state(), reference, demodulated, self._random)
 
     def read_waves(self, side: Side, offset_hz: float = 0.0) -> tuple[complex, complex]:
         if not self._receivers:
             raise BenchFault("This bench has bridges, and no wave receivers.")
         self._tick()
         return self._receivers[side].read(
-            self._state.scene(), self._generators.hertz + offset_hz, self._chance
+            self._state.wave_state(), self._generators.hertz + offset_hz, self._random
         )
-
-    def read_power(self) -> float:
-        return self._meters.power()
-
-    def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
-        return self._meters.spectrum(start_hz, stop_hz)
-
-    def read_noise_figure(self) -> float:
-        return self._meters.noise_figure()
-
-    def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
-        return self._meters.phase_noise(carrier_hz, offset_hz)
 
     def close(self) -> None:
         """There is nothing to release, and like real instruments these stay as they were left."""

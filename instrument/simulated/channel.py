@@ -36,13 +36,13 @@ class Channel:
             (order, scale * weight, unit.uniform(0, math.tau)) for order, weight in enumerate(weights, 1)
         ]
 
-    def wave(self, signal: Signal, hertz: float, chance: Random) -> complex:
+    def wave(self, signal: Signal, hertz: float, random: Random) -> complex:
         phase = math.radians(signal.phase_deg)
         size = 10 ** (signal.level_dbm / 20 - 1.5)
         cable = -math.tau * (hertz + signal.offset_hz) * self._delay_s
         if self._exact:
             return cmath.rect(size, phase + cable)
-        error = chance.gauss(0, self._jitter)
+        error = random.gauss(0, self._jitter)
         for order, amplitude, start in self._phase_errors:
             error += amplitude * math.sin(order * phase + start)
         step = round((self.levels_dbm.max - signal.level_dbm) / _ATTENUATOR_STEP_DB)
@@ -52,10 +52,10 @@ class Channel:
 class Drift:
     """A phase that wanders slowly, as with the room's temperature. Its clock is the count of readings."""
 
-    def __init__(self, degrees_per_thousand: float, chance: Random) -> None:
+    def __init__(self, degrees_per_thousand: float, random: Random) -> None:
         rate = math.radians(degrees_per_thousand) / 1000 * math.sqrt(2 / len(_DRIFT_PERIODS))
         self._terms = [
-            (rate * period / math.tau, math.tau / period, chance.uniform(0, math.tau))
+            (rate * period / math.tau, math.tau / period, random.uniform(0, math.tau))
             for period in _DRIFT_PERIODS
         ]
 

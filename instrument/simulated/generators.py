@@ -21,16 +21,16 @@ _REFERENCE_DRIFT = 0.2  # against its own side's source, as a share of the drift
 class Generators:
     """Phases count from the input source's, so that drift never moves the drive."""
 
-    def __init__(self, hertz: float, options: SimulationOptions, unit: Random, chance: Random) -> None:
+    def __init__(self, hertz: float, options: SimulationOptions, unit: Random, random: Random) -> None:
         self.hertz = hertz
         self.sources: list[Signal | None] = [None, None]
         self._references: list[Signal | None] = [None, None]
-        self._chance = chance
+        self._random = random
         self._source_channels = [Channel(SOURCE_DBM, delay, options, unit) for delay in _SOURCE_DELAYS_S]
         self._reference_channels = [Channel(REFERENCE_DBM, d, options, unit) for d in _REFERENCE_DELAYS_S]
         self._source_waves, self._reference_waves = [0j, 0j], [0j, 0j]
         rate = options.errors * options.phase_drift
-        self._drifts = [Drift(rate * share, chance) for share in (1, _REFERENCE_DRIFT, _REFERENCE_DRIFT)]
+        self._drifts = [Drift(rate * share, random) for share in (1, _REFERENCE_DRIFT, _REFERENCE_DRIFT)]
         self._jump_size = options.errors * math.radians(options.phase_jump)
         self._jump = 0.0
         self.drift_to(0)
@@ -44,7 +44,7 @@ class Generators:
 
     def tune(self, hertz: float) -> None:
         self.hertz = hertz
-        self._jump = self._chance.gauss(0, self._jump_size)
+        self._jump = self._random.gauss(0, self._jump_size)
         self.drift_to(self._readings)
         for side in Side:
             self.set_source(side, self.sources[side])
@@ -89,4 +89,4 @@ class Generators:
             )
         if not (math.isfinite(signal.phase_deg) and 0 < self.hertz + signal.offset_hz < math.inf):
             raise BenchFault(f"A {name} cannot take {signal.phase_deg:g}° at {signal.offset_hz:g} Hz offset.")
-        return channel.wave(signal, self.hertz, self._chance)
+        return channel.wave(signal, self.hertz, self._random)

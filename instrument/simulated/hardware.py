@@ -45,7 +45,7 @@ def identity(band_hz: Sequence[float], options: SimulationOptions) -> str:
     return f"simulated bench {hashlib.sha256(repr(facts).encode()).hexdigest()[:12]}"
 
 
-class Arm(NamedTuple):
+class SideNetwork(NamedTuple):
     """One side at one frequency, from the tuner's outer port to the device's plane."""
 
     tuner: TwoPort
@@ -61,9 +61,9 @@ class Arm(NamedTuple):
         return injected + tuner.s22 * away, away
 
 
-def arm(tuner: TwoPort, fixture: TwoPort) -> Arm:
+def arm(tuner: TwoPort, fixture: TwoPort) -> SideNetwork:
     onward = fixture.s21 / (1 - tuner.s22 * fixture.s11)
-    return Arm(tuner, fixture, fixture.s22 + fixture.s12 * tuner.s22 * onward, tuner.s21 * onward)
+    return SideNetwork(tuner, fixture, fixture.s22 + fixture.s12 * tuner.s22 * onward, tuner.s21 * onward)
 
 
 @dataclass(frozen=True)
@@ -79,22 +79,22 @@ class Tuning:
         return self.tuner.two_port(self.controls, hertz / self.design_hz, self.slip)
 
 
-class Flank:
+class TunedSide:
     """One side in one state of its tuner. It outlives moves of the other side's."""
 
     def __init__(self, tuning: Tuning, half: Half) -> None:
         self.tuning, self.half = tuning, half
-        self._arms: dict[float, Arm] = {}
-        self._sweeps: dict[bytes, Arm] = {}
+        self._arms: dict[float, SideNetwork] = {}
+        self._sweeps: dict[bytes, SideNetwork] = {}
 
-    def at(self, hertz: float) -> Arm:
+    def at(self, hertz: float) -> SideNetwork:
         if hertz not in self._arms:
             if len(self._arms) > _POINTS_KEPT:
                 self._arms.clear()
             self._arms[hertz] = arm(self.tuning.two_port(hertz), self.half(hertz))
         return self._arms[hertz]
 
-    def swept(self, frequencies_hz: Reals) -> Arm:
+    def swept(self, frequencies_hz: Reals) -> SideNetwork:
         key = frequencies_hz.tobytes()
         found = self._sweeps.pop(key, None) or arm(
             self.tuning.two_port(frequencies_hz), self.half(frequencies_hz)
@@ -110,35 +110,35 @@ class Flank:
             self._arms.update(zip(frequencies_hz.tolist(), arms, strict=True))
 
 
-class Surroundings:
+class BothSides:
     """Both sides in one state of the tuners."""
 
     def __init__(
-        self, tunings: Sequence[Tuning], halves: Sequence[Half], earlier: "Surroundings | None" = None
+        self, tunings: Sequence[Tuning], halves: Sequence[Half], earlier: "BothSides | None" = None
     ) -> None:
-        known = earlier._flanks if earlier else []
-        self._flanks: list[Flank] = [
+        known = earlier._sides if earlier else []
+        self._sides: list[TunedSide] = [
             next((old for old in known if old.tuning is tuning and old.half is half), None)
-            or Flank(tuning, half)
+            or TunedSide(tuning, half)
             for tuning, half in zip(tunings, halves, strict=True)
         ]
 
-    def arms(self, hertz: float) -> tuple[Arm, Arm]:
-        return self._flanks[0].at(hertz), self._flanks[1].at(hertz)
+    def arms(self, hertz: float) -> tuple[SideNetwork, SideNetwork]:
+        return self._sides[0].at(hertz), self._sides[1].at(hertz)
 
     def prepare(self, frequencies_hz: Reals) -> None:
         """Work out the arms at these frequencies together, which is quicker than one by one."""
-        for flank in self._flanks:
-            flank.prepare(frequencies_hz)
+        for side in self._sides:
+            side.prepare(frequencies_hz)
 
     def terminations(self, frequencies_hz: Reals) -> tuple[Complexes, Complexes]:
         """The source and load reflections at the device's planes."""
-        source, load = (flank.swept(frequencies_hz).reflection for flank in self._flanks)
+        source, load = (side.swept(frequencies_hz).reflection for side in self._sides)
         return source, load
 
 
-def _split(swept: Arm, points: int) -> list[Arm]:
+def _split(swept: SideNetwork, points: int) -> list[SideNetwork]:
     table = np.empty((10, points), dtype=complex)
     for row, entry in zip(table, (*swept.tuner, *swept.fixture, *swept[2:]), strict=True):
         row[:] = entry
-    return [Arm(TwoPort(*row[:4]), TwoPort(*row[4:8]), *row[8:]) for row in table.T.tolist()]
+    return [SideNetwork(TwoPort(*row[:4]), TwoPort(*row[4:8]), *row[8:]) for row in table.T.tolist()]

@@ -6,10 +6,10 @@ import numpy as np
 
 from instrument.errors import MeasurementError, SolveError
 from instrument.rf.noise import NoiseParameters, noise_parameters, passive_correlation
-from instrument.simulated.hardware import Surroundings
+from instrument.simulated.hardware import BothSides
 from instrument.simulated.supplies import Volts
 from instrument.simulated.twoports import TwoPort
-from instrument.simulated.wave_state import Scene, Stimulus
+from instrument.simulated.wave_state import Stimulus, WaveState
 
 _TRACE_OF_NOISE = 1e-12  # gives a lossless network a best source
 _NOMINAL_WAVE = 1e-3**0.5  # 0 dBm
@@ -30,14 +30,14 @@ def transfer(s: TwoPort, source: complex, load: complex) -> TwoPort:
     )
 
 
-def unsolved_oscillation(scene: Scene, hertz: float) -> Scene:
+def unsolved_oscillation(waves: WaveState, hertz: float) -> WaveState:
     """An oscillation that is known to start and no more: a tone of nominal size, for the spectrum alone."""
-    scene.add("steady", hertz, (_NOMINAL_WAVE, _NOMINAL_WAVE))
-    scene.oscillation_hz = hertz
-    scene.unsolved = (
+    waves.add("steady", hertz, (_NOMINAL_WAVE, _NOMINAL_WAVE))
+    waves.oscillation_hz = hertz
+    waves.unsolved = (
         f"The device starts to oscillate at {hertz / 1e9:.4g} GHz, and no steady state was found."
     )
-    return scene
+    return waves
 
 
 class LinearMount:
@@ -49,20 +49,18 @@ class LinearMount:
     def quiescent_amps(self, volts: Volts) -> Sequence[float]:
         return 0.0, 0.0
 
-    def scene(self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]) -> Scene:
-        scene = Scene(hertz, around)
+    def solve(self, hertz: float, around: BothSides, volts: Volts, stimuli: Sequence[Stimulus]) -> WaveState:
+        waves = WaveState(hertz, around)
         for stimulus in stimuli:
             m = self.transfer(stimulus.hertz, around, volts, stimuli)
             for part, sources in (("steady", stimulus.steady), ("odd", stimulus.modulated)):
                 if any(sources):
-                    g1, g2 = scene.injected(stimulus.hertz, sources)
+                    g1, g2 = waves.injected(stimulus.hertz, sources)
                     leaving = m.s11 * g1 + m.s12 * g2, m.s21 * g1 + m.s22 * g2
-                    scene.add(part, stimulus.hertz, leaving, sources)
-        return scene
+                    waves.add(part, stimulus.hertz, leaving, sources)
+        return waves
 
-    def transfer(
-        self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]
-    ) -> TwoPort:
+    def transfer(self, hertz: float, around: BothSides, volts: Volts, stimuli: Sequence[Stimulus]) -> TwoPort:
         near, far = around.arms(hertz)
         return transfer(self._s_at(hertz), near.reflection, far.reflection)
 
@@ -75,5 +73,5 @@ class LinearMount:
             raise MeasurementError("Only a passive two-port that transmits has a noise figure from S alone.")
         return noise_parameters(s, passive_correlation(s) + _TRACE_OF_NOISE * np.eye(2))
 
-    def phase_noise(self, around: Surroundings, volts: Volts, offset_hz: float) -> float:
+    def phase_noise(self, around: BothSides, volts: Volts, offset_hz: float) -> float:
         raise SolveError("A linear two-port has no steady oscillation, so it has no phase noise.")

@@ -7,31 +7,29 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from instrument.rf.noise import NoiseParameters
-from instrument.simulated.hardware import Surroundings
+from instrument.simulated.hardware import BothSides
 from instrument.simulated.linear import LinearMount
 from instrument.simulated.supplies import Volts
 from instrument.simulated.twoports import TwoPort, from_matrix
-from instrument.simulated.wave_state import Scene, Stimulus
+from instrument.simulated.wave_state import Stimulus, WaveState
 
 
 @runtime_checkable
 class Mount(Protocol):
     def quiescent_amps(self, volts: Volts) -> Sequence[float]: ...
 
-    def scene(
-        self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]
-    ) -> Scene: ...
+    def solve(
+        self, hertz: float, around: BothSides, volts: Volts, stimuli: Sequence[Stimulus]
+    ) -> WaveState: ...
 
-    def transfer(
-        self, hertz: float, around: Surroundings, volts: Volts, stimuli: Sequence[Stimulus]
-    ) -> TwoPort:
+    def transfer(self, hertz: float, around: BothSides, volts: Volts, stimuli: Sequence[Stimulus]) -> TwoPort:
         """The direct answer b/g to a vanishing probe at `hertz`, with the steady stimuli on."""
 
     def small_signal(self, hertz: float, volts: Volts) -> TwoPort: ...
 
     def noise(self, hertz: float, volts: Volts) -> NoiseParameters: ...
 
-    def phase_noise(self, around: Surroundings, volts: Volts, offset_hz: float) -> float: ...
+    def phase_noise(self, around: BothSides, volts: Volts, offset_hz: float) -> float: ...
 
 
 def as_mount(device: Any) -> Mount:

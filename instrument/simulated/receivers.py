@@ -7,7 +7,7 @@ from random import Random
 from instrument.common.units import from_dbm
 from instrument.interface.bench import Side
 from instrument.interface.simulation_options import SimulationOptions
-from instrument.simulated.wave_state import Line, Scene
+from instrument.simulated.wave_state import SpectralLine, WaveState
 
 FULL_SCALE_W = 10e-3
 _FILTER_EDGE = 1.5  # times the bench's frequency
@@ -52,15 +52,19 @@ class Bridge:
         self._noise = errors * options.detector_noise / 100
         self._floor_w = errors * FULL_SCALE_W * 10 ** (-options.detector_floor / 10)
         self._harmonic_gain = errors * 10 ** (-options.harmonic_rejection / 20)
-        self._scene: Scene | None = None
+        self._wave_state: WaveState | None = None
         self._samples: dict[int, tuple[complex, complex, complex]] = {}
 
     def read(
-        self, scene: Scene, reference: tuple[float, complex, complex], demodulated: bool, chance: Random
+        self,
+        wave_state: WaveState,
+        reference: tuple[float, complex, complex],
+        demodulated: bool,
+        random: Random,
     ) -> float:
         """`reference` is its frequency, its steady wave and its modulated wave."""
-        if scene is not self._scene:
-            self._scene, self._samples = scene, self._sample(scene)
+        if wave_state is not self._wave_state:
+            self._wave_state, self._samples = wave_state, self._sample(wave_state)
         hertz, steady_reference, modulated_reference = reference
         samples, key = self._samples.copy(), round(hertz)
         steady, odd, even = samples.get(key, (0j, 0j, 0j))
@@ -79,21 +83,21 @@ class Bridge:
         watts = lift - self._droop * (lift * (2 * rest + lift) + swing**2)
         if not demodulated:
             watts = rest * (1 - self._droop * rest) + watts / 2
-        return chance.gauss(watts, math.hypot(self._noise * watts, self._floor_w))
+        return random.gauss(watts, math.hypot(self._noise * watts, self._floor_w))
 
-    def _sample(self, scene: Scene) -> dict[int, tuple[complex, complex, complex]]:
+    def _sample(self, wave_state: WaveState) -> dict[int, tuple[complex, complex, complex]]:
         first = 2 * self._side
         samples = {}
-        for key, line in scene.lines.items():
+        for key, line in wave_state.lines.items():
             u, v = self._coupler.backward(line.hertz)
-            if line.hertz > _FILTER_EDGE * scene.hertz:
+            if line.hertz > _FILTER_EDGE * wave_state.hertz:
                 u, v = u * self._harmonic_gain, v * self._harmonic_gain
             steady, odd, even = (u * w[first] + v * w[first + 1] for w in (line.steady, line.odd, line.even))
             samples[key] = steady, odd, even
         return samples
 
 
-class WaveReceivers:
+class TunedReceivers:
     """A network analyser's tuned receivers. They are too narrow to see a modulated signal's sidebands."""
 
     def __init__(self, side: Side, options: SimulationOptions, unit: Random) -> None:
@@ -102,23 +106,23 @@ class WaveReceivers:
         self._noise = options.errors * options.receiver_noise / 100
         self._floor = options.errors * _RECEIVER_FLOOR * math.sqrt(FULL_SCALE_W)
 
-    def read(self, scene: Scene, hertz: float, chance: Random) -> tuple[complex, complex]:
+    def read(self, wave_state: WaveState, hertz: float, random: Random) -> tuple[complex, complex]:
         a = b = 0j
-        for line in scene.lines.values():
+        for line in wave_state.lines.values():
             if abs(line.hertz - hertz) <= _RECEIVER_BANDWIDTH_HZ / 2:
                 a, b = a + _mean(line, 2 * self._side), b + _mean(line, 2 * self._side + 1)
         forward, backward = (
-            self._received(u * a + v * b, chance)
+            self._received(u * a + v * b, random)
             for u, v in (self._coupler.forward(hertz), self._coupler.backward(hertz))
         )
         return forward, backward
 
-    def _received(self, wave: complex, chance: Random) -> complex:
+    def _received(self, wave: complex, random: Random) -> complex:
         if abs(wave) ** 2 > FULL_SCALE_W:
             return complex(math.inf, math.inf)
         spread = math.hypot(self._noise * abs(wave), self._floor) / math.sqrt(2)
-        return wave + complex(chance.gauss(0, spread), chance.gauss(0, spread))
+        return wave + complex(random.gauss(0, spread), random.gauss(0, spread))
 
 
-def _mean(line: Line, place: int) -> complex:
+def _mean(line: SpectralLine, place: int) -> complex:
     return line.steady[place] + line.even[place] / 2

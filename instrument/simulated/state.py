@@ -7,27 +7,27 @@ from instrument.errors import SolveError
 from instrument.interface.bench import Connection, Side, Standard
 from instrument.simulated.fixtures import Half
 from instrument.simulated.generators import Generators
-from instrument.simulated.hardware import Surroundings, Tuning
+from instrument.simulated.hardware import BothSides, Tuning
 from instrument.simulated.linear import LinearMount
 from instrument.simulated.mount import Mount
 from instrument.simulated.standards import standard
-from instrument.simulated.supplies import Supply, Volts, fold_back
+from instrument.simulated.supplies import SimulatedSupply, Volts, fold_back
 from instrument.simulated.twoports import THRU, TwoPort
-from instrument.simulated.wave_state import Scene
+from instrument.simulated.wave_state import WaveState
 
 _NO_FIXTURE: tuple[Half, Half] = (lambda hertz: THRU,) * 2
 
 
-class State:
+class BenchState:
     """Whoever changes a source or a supply calls `changed`."""
 
     def __init__(
         self, device: Mount, halves: Sequence[Half], tunings: list[Tuning], generators: Generators, wrong: str
     ) -> None:
         self.device, self.halves, self.tunings, self.generators = device, halves, tunings, generators
-        self.supplies = (Supply(), Supply())
+        self.supplies = (SimulatedSupply(), SimulatedSupply())
         self._wrong_standard = wrong
-        self.around = Surroundings(tunings, halves)
+        self.around = BothSides(tunings, halves)
         self.connect(Connection(Standard.DEVICE))
 
     def connect(self, connection: Connection) -> None:
@@ -46,19 +46,19 @@ class State:
         self._rebuild()
 
     def changed(self) -> None:
-        self._solved: tuple[Volts, Scene] | SolveError | None = None
+        self._solved: tuple[Volts, WaveState] | SolveError | None = None
 
-    def scene(self) -> Scene:
+    def wave_state(self) -> WaveState:
         """Good for every meter."""
-        scene = self.solved()[1]
-        if scene.unsolved:
-            raise SolveError(scene.unsolved)
-        if scene.in_doubt and scene.carrier and not scene.carrier.stable:
-            gigahertz = scene.carrier.frequency_hz / 1e9
+        wave_state = self.solved()[1]
+        if wave_state.unsolved:
+            raise SolveError(wave_state.unsolved)
+        if wave_state.in_doubt and wave_state.carrier and not wave_state.carrier.stable:
+            gigahertz = wave_state.carrier.frequency_hz / 1e9
             raise SolveError(
                 f"The oscillation at {gigahertz:.4g} GHz is unsteady: other tones grow beside it."
             )
-        return scene
+        return wave_state
 
     def quiescent_volts(self) -> Volts:
         """The supplies' terminal voltages as they would be with no RF."""
@@ -71,7 +71,7 @@ class State:
         near, far = (arm.tuner.then(arm.fixture) for arm in self.around.arms(hertz))
         return near, self.mount.small_signal(hertz, self.quiescent_volts()), far.flipped()
 
-    def solved(self) -> tuple[Volts, Scene]:
+    def solved(self) -> tuple[Volts, WaveState]:
         """The supplies' terminal voltages, and the waves."""
         if self._solved is None:
             try:
@@ -82,22 +82,24 @@ class State:
             raise SolveError(*self._solved.args)
         return self._solved
 
-    def _solve(self) -> tuple[Volts, Scene]:
+    def _solve(self) -> tuple[Volts, WaveState]:
         hertz, stimuli = self.generators.hertz, self.generators.stimuli()
         volts = self.quiescent_volts()
-        scene = self.mount.scene(hertz, self.around, volts, stimuli)
-        if all(abs(amps) <= supply.limit_a for amps, supply in zip(scene.amps, self.supplies, strict=True)):
-            return volts, scene
+        wave_state = self.mount.solve(hertz, self.around, volts, stimuli)
+        if all(
+            abs(amps) <= supply.limit_a for amps, supply in zip(wave_state.amps, self.supplies, strict=True)
+        ):
+            return volts, wave_state
         first = volts
 
         @cache
-        def scene_at(trial: Volts) -> Scene:
-            return scene if trial == first else self.mount.scene(hertz, self.around, trial, stimuli)
+        def waves_at(trial: Volts) -> WaveState:
+            return wave_state if trial == first else self.mount.solve(hertz, self.around, trial, stimuli)
 
-        volts = fold_back(self.supplies, volts, lambda trial: scene_at(trial).amps)
-        return volts, scene_at(volts)
+        volts = fold_back(self.supplies, volts, lambda trial: waves_at(trial).amps)
+        return volts, waves_at(volts)
 
     def _rebuild(self) -> None:
         halves = self.halves if self.mount is self.device else _NO_FIXTURE
-        self.around = Surroundings(self.tunings, halves, self.around)
+        self.around = BothSides(self.tunings, halves, self.around)
         self.changed()

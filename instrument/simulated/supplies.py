@@ -11,7 +11,7 @@ _FOLD_TOLERANCE = 1e-6  # of the set voltage
 
 
 @dataclass
-class Supply:
+class SimulatedSupply:
     volts: float = 0.0
     limit_a: float = _DEFAULT_LIMIT_A
     on: bool = False
@@ -22,7 +22,9 @@ class Supply:
         return self.volts if self.on else 0.0
 
 
-def fold_back(supplies: Sequence[Supply], volts: Volts, amps_at: Callable[[Volts], Sequence[float]]) -> Volts:
+def fold_back(
+    supplies: Sequence[SimulatedSupply], volts: Volts, amps_at: Callable[[Volts], Sequence[float]]
+) -> Volts:
     """The terminal voltages: `volts`, each drawn toward zero as far as its current limit needs."""
     for side in Side:
         if supplies[side].on and volts[side] and abs(amps_at(volts)[side]) > supplies[side].limit_a:

@@ -1,31 +1,21 @@
 """What is really so on the simulated bench. For tests and benchmarks: no search or analyzer may look."""
 
-import itertools
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from instrument.common.arrays import Complexes
 from instrument.common.units import db, dbm
 from instrument.errors import LoadsmithError
-from instrument.interface.bench import Controls, Side
+from instrument.interface.bench import Side
 from instrument.rf.noise import noise_factor
 from instrument.rf.twoport import cascade
-from instrument.simulated.state import State
-from instrument.simulated.tuner import CONTROL_V, STUBS
-from instrument.simulated.twoports import TwoPort
-from instrument.simulated.wave_state import Line, Scene
-
-_GRID = np.array(list(itertools.product(np.linspace(0.3, 9.9, 15), repeat=STUBS))).T
-_TRIALS, _NEWTON_STEPS, _NUDGE_V = 30, 14, 1e-6
-_NUDGES = _NUDGE_V * np.eye(STUBS, STUBS + 1, 1)  # none, then each control in turn
+from instrument.simulated.state import BenchState
+from instrument.simulated.wave_state import SpectralLine, WaveState
 
 
 class Truth:
     """All of it holds for the bench's present state and, unless told otherwise, its present frequency."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: BenchState) -> None:
         self._state = state
 
     def tuner(self, side: Side, hertz: float | None = None) -> Complexes:
@@ -41,28 +31,6 @@ class Truth:
     def reflection(self, side: Side, hertz: float | None = None) -> complex:
         """What the device sees looking out."""
         return complex(cascade(self.tuner(side, hertz), self.fixture(side, hertz))[1, 1])
-
-    def controls_for(self, side: Side, gamma: complex) -> Controls:
-        """Low-loss controls for `gamma` at the device, or for the nearest. A move adds its own error."""
-        tuning, half = self._state.tunings[side], self._state.halves[side](self._hertz)
-
-        def side_at(controls: Any) -> TwoPort:
-            return replace(tuning, controls=controls, slip=0j).two_port(self._hertz).then(half)
-
-        trials = _GRID[:, np.argsort(np.abs(side_at(_GRID).s22 - gamma))[:_TRIALS]]
-        for _ in range(_NEWTON_STEPS):
-            reached = side_at(trials[:, None] + _NUDGES[:, :, None]).s22
-            slopes, miss = (reached[1:] - reached[0]) / _NUDGE_V, gamma - reached[0]
-            downhill = (slopes.conj() * miss).real
-            slopes[np.where(downhill > 0, trials >= CONTROL_V.max, trials <= CONTROL_V.min)] = 0
-            inverse = np.linalg.pinv(np.stack([slopes.real.T, slopes.imag.T], axis=1), rcond=1e-3)
-            step = inverse[..., 0].T * miss.real + inverse[..., 1].T * miss.imag
-            trials = np.clip(
-                trials + step / np.maximum(np.abs(step).max(axis=0), 1), CONTROL_V.min, CONTROL_V.max
-            )
-        found = side_at(trials)
-        best = np.argmin(np.abs(found.s22 - gamma) - 1e-11 * np.abs(found.s21))  # loss settles a tie
-        return tuple(trials[:, best].tolist())
 
     def standard_s(self) -> Complexes:
         """Small-signal S between the coaxial planes, of whatever is connected."""
@@ -85,35 +53,40 @@ class Truth:
         A driven device's first column comes from the drive itself. An oscillating one is probed
         `offset_hz` either side of its own frequency, and the two answers are averaged.
         """
-        scene = self._state.scene()
-        if scene.oscillation_hz is not None:
-            return (self._s(scene.oscillation_hz - offset_hz) + self._s(scene.oscillation_hz + offset_hz)) / 2
+        wave_state = self._state.wave_state()
+        if wave_state.oscillation_hz is not None:
+            return (
+                self._s(wave_state.oscillation_hz - offset_hz)
+                + self._s(wave_state.oscillation_hz + offset_hz)
+            ) / 2
         return self._s(self._hertz + offset_hz)
 
     def figures(self) -> dict[str, float]:
         """The figures at the device's planes that apply, under the result object's names."""
-        scene, (volts, _) = self._state.scene(), self._state.solved()
-        hertz = scene.oscillation_hz or self._hertz
-        figures = {"input_current_a": abs(scene.amps[0]), "output_current_a": abs(scene.amps[1])}
-        if scene.carrier is not None:
-            figures["peak_output_voltage_v"] = scene.carrier.peak_output_v
-        if round(hertz) not in scene.lines:
+        wave_state, (volts, _) = self._state.wave_state(), self._state.solved()
+        hertz = wave_state.oscillation_hz or self._hertz
+        figures = {"input_current_a": abs(wave_state.amps[0]), "output_current_a": abs(wave_state.amps[1])}
+        if wave_state.carrier is not None:
+            figures["peak_output_voltage_v"] = wave_state.carrier.peak_output_v
+        if round(hertz) not in wave_state.lines:
             return figures
-        carrier = scene.lines[round(hertz)]
-        a1, b1, a2, b2 = _at_device(scene, carrier)
+        carrier = wave_state.lines[round(hertz)]
+        a1, b1, a2, b2 = _at_device(wave_state, carrier)
         output_w, input_w = abs(b2) ** 2 - abs(a2) ** 2, abs(a1) ** 2 - abs(b1) ** 2
         figures |= {"frequency_hz": hertz, "output_power_dbm": dbm(output_w)}
         available_w = 0.0
-        if scene.oscillation_hz is None and a1:
+        if wave_state.oscillation_hz is None and a1:
             source = self.reflection(Side.INPUT)
             available_w = abs(a1 - source * b1) ** 2 / (1 - abs(source) ** 2)
             figures |= {"drive_dbm": dbm(available_w), "gain_db": db(output_w / available_w)}
             figures["input_return_loss_db"] = -db(1 - input_w / available_w)
             figures |= self._noise_figure(source)
-        harmonics = [_at_device(scene, line) for line in scene.lines.values() if line.hertz > 1.5 * hertz]
+        harmonics = [
+            _at_device(wave_state, line) for line in wave_state.lines.values() if line.hertz > 1.5 * hertz
+        ]
         if harmonics and output_w > 0:
             figures["harmonics_dbc"] = db(max(abs(w[3]) ** 2 - abs(w[2]) ** 2 for w in harmonics) / output_w)
-        if dc_w := volts[0] * scene.amps[0] + volts[1] * scene.amps[1]:
+        if dc_w := volts[0] * wave_state.amps[0] + volts[1] * wave_state.amps[1]:
             figures["efficiency_pct"] = 100 * (output_w - available_w) / dc_w
             figures["dc_efficiency_pct"] = 100 * output_w / dc_w
             figures["dissipation_w"] = dc_w + input_w * bool(available_w) - output_w
@@ -135,23 +108,23 @@ class Truth:
 
     def _s(self, hertz: float) -> Complexes:
         state = self._state
-        (volts, scene), stimuli = state.solved(), state.generators.stimuli()
+        (volts, wave_state), stimuli = state.solved(), state.generators.stimuli()
         m = state.mount.transfer(hertz, state.around, volts, stimuli).matrix()
         reflections = np.diag([arm.reflection for arm in state.around.arms(hertz)])
         drive = next((s.steady for s in stimuli if s.hertz == hertz and s.steady[0]), None)
-        if drive and scene.oscillation_hz is None:
+        if drive and wave_state.oscillation_hz is None:
             alone = [stimuli[0]._replace(steady=(drive[0], 0j), modulated=(0j, 0j))]
-            driven = state.mount.scene(hertz, state.around, volts, alone)
+            driven = state.mount.solve(hertz, state.around, volts, alone)
             _, b1, _, b2 = _at_device(driven, driven.lines[round(hertz)])
             m[:, 1] = state.mount.transfer(hertz, state.around, volts, alone).matrix()[:, 1]
             m[:, 0] = np.array([b1, b2]) / driven.injected(hertz, drive)[0]
         return m @ np.linalg.inv(np.eye(2) + reflections @ m)
 
 
-def _at_device(scene: Scene, line: Line) -> list[complex]:
+def _at_device(wave_state: WaveState, line: SpectralLine) -> list[complex]:
     """a1, b1, a2 and b2 of a line's steady part, moved through the fixture."""
     waves = []
-    for side, arm in enumerate(scene.surroundings.arms(line.hertz)):
+    for side, arm in enumerate(wave_state.surroundings.arms(line.hertz)):
         a, b = line.steady[2 * side : 2 * side + 2]
         leaving = (b - arm.fixture.s11 * a) / arm.fixture.s12
         waves += [arm.fixture.s21 * a + arm.fixture.s22 * leaving, leaving]

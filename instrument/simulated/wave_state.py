@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from instrument.simulated.hardware import Surroundings
+from instrument.simulated.hardware import BothSides
 
 # One value for each side.
 Pair = tuple[complex, complex]
@@ -22,7 +22,7 @@ class Stimulus(NamedTuple):
     modulated: Pair
 
 
-class Line(NamedTuple):
+class SpectralLine(NamedTuple):
     """Where the modulation's envelope is m, the waves are steady + m·odd + m²·even."""
 
     hertz: float
@@ -38,10 +38,10 @@ class Line(NamedTuple):
 
 
 @dataclass
-class Scene:
+class WaveState:
     hertz: float  # the bench's
-    surroundings: Surroundings
-    lines: dict[int, Line] = field(default_factory=dict)  # by frequency, to the hertz
+    surroundings: BothSides
+    lines: dict[int, SpectralLine] = field(default_factory=dict)  # by frequency, to the hertz
     amps: Sequence[float] = (0.0, 0.0)
     carrier: Any = None  # the mount's own solution, kept for its later questions
     oscillation_hz: float | None = None
@@ -56,7 +56,7 @@ class Scene:
         a1, b1 = near.coaxial_waves(sources[0], leaving[0])
         a2, b2 = far.coaxial_waves(sources[1], leaving[1])
         waves: Waves = (a1, b1, a2, b2, far.tuner.s11 * sources[1] + far.tuner.s12 * b2)
-        line = self.lines.get(round(hertz)) or Line(hertz)
+        line = self.lines.get(round(hertz)) or SpectralLine(hertz)
         earlier = getattr(line, part)
         if earlier is not _SILENCE:
             waves = tuple(old + new for old, new in zip(earlier, waves, strict=True))

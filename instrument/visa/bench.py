@@ -21,7 +21,7 @@ from instrument.visa.config.wiring import BenchFile, MotorTunerWiring
 from instrument.visa.drivers.connections import Connections
 from instrument.visa.drivers.demodulator import Demodulator
 from instrument.visa.drivers.generator import Generator
-from instrument.visa.drivers.meters import Detector, PowerMeter, Receivers
+from instrument.visa.drivers.meters import DiodeDetector, PowerMeter, Receivers
 from instrument.visa.drivers.noise import NoiseMeter, YFactor
 from instrument.visa.drivers.spectrum import Analyser, Spectrum
 from instrument.visa.drivers.supply import Supply, confirm_live
@@ -68,7 +68,7 @@ class VisaBench:
         bridges = [side.bridge for side in file.sides if side.bridge]
         self._references = [Generator(links[one.reference.instrument], one.reference) for one in bridges]
         self._generators = self._sources + self._references
-        self._detectors = [Detector(links[one.detector.instrument], one.detector) for one in bridges]
+        self._detectors = [DiodeDetector(links[one.detector.instrument], one.detector) for one in bridges]
         self._demodulators = [Demodulator(self._generators, one.read) for one in self._detectors]
         self._supplies: list[Supply] = []
         self._tuners: list[VoltageTuner | MotorTuner] = []

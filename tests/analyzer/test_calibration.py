@@ -104,7 +104,7 @@ def test_a_fixture_from_the_users_files(tmp_path):
 
 def test_self_calibration_removes_gross_step_and_law_errors():
     lab = Lab(S, phase_step=5.0, detector_law=15.0, attenuator_step=0.5, attenuator_phase=3.0)
-    for detector in lab.calibration.points[0].station.detectors:
+    for detector in lab.calibration.points[0].setup.detectors:
         assert np.degrees(np.std(detector.phase_errors_rad)) == pytest.approx(5, rel=0.1)
         assert 0.11 < detector.droop_per_w * lab.guard.info.detector_full_scale_w < 0.19
     measured, truth = lab.measure(lab.setting(0.5j, -0.6, 5.0))

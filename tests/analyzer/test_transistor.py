@@ -219,7 +219,7 @@ def test_an_unwanted_oscillation_gets_no_drive(monkeypatch):
 def test_s_measured_in_generation_meets_the_condition_for_oscillation(simulation, swept):
     lab, setting = oscillator(**simulation)
     if not swept:
-        points = tuple(replace(point, sweep=None) for point in lab.calibration.points)
+        points = tuple(replace(point, span=None) for point in lab.calibration.points)
         lab.calibration = replace(lab.calibration, points=points)
     rig, truth = lab.rig(), lab.bench.truth
     reading = rig.read(setting)

@@ -14,6 +14,7 @@ from instrument.interface.bench import Connection, Side, Signal, Standard
 from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.bench import SimulatedBench
 from instrument.simulated.tuner import tuners
+from tests.support.true_tuning import controls_for
 
 F0 = 2e9
 TUNERS, NARROW = tuners("wide"), tuners("narrow")
@@ -76,7 +77,7 @@ def test_every_frequency_of_a_wide_band_has_the_full_reach():
     for hertz, angle in zip(band, range(0, 360, 72), strict=True):
         bench.set_frequency(hertz)
         gamma = 0.89 * np.exp(1j * np.radians(angle))
-        bench.set_tuner(Side.OUTPUT, bench.truth.controls_for(Side.OUTPUT, gamma))
+        bench.set_tuner(Side.OUTPUT, controls_for(bench.truth, Side.OUTPUT, gamma))
         assert bench.truth.reflection(Side.OUTPUT) == pytest.approx(gamma, abs=1e-8)
 
 

@@ -15,6 +15,7 @@ from instrument.rf.touchstone import read_touchstone
 from instrument.rf.twoport import cascade, flip
 from instrument.simulated.bench import SimulatedBench
 from tests.support.bench_devices import EXACT, F0, amplifier, bipolar, oscillator, phasor
+from tests.support.true_tuning import controls_for
 
 
 def test_the_supplies_feed_the_device_through_the_input_feed():
@@ -170,11 +171,11 @@ def test_an_unstable_touchstone_device_shows_a_tone_and_gives_no_number(tmp_path
     )
     bench = SimulatedBench(mount(MeasuredStage(read_touchstone(tmp_path / "d.s2p"))), [F0], EXACT)
     for side in Side:
-        bench.set_tuner(side, bench.truth.controls_for(side, 0))
+        bench.set_tuner(side, controls_for(bench.truth, side, 0))
     bench.set_source(Side.INPUT, Signal(-30.0))
     assert bench.truth.figures()["gain_db"] == pytest.approx(db(9.0))
     for side in Side:
-        bench.set_tuner(side, bench.truth.controls_for(side, 0.9))
+        bench.set_tuner(side, controls_for(bench.truth, side, 0.9))
     assert bench.read_spectrum(1e6, 1e11).frequency_hz != F0
     with pytest.raises(SolveError, match="oscillate"):
         bench.read_power()

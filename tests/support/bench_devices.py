@@ -10,6 +10,7 @@ from designer.engine.stage import Stage
 from instrument.interface.bench import Side, Signal
 from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.bench import SimulatedBench
+from tests.support.true_tuning import controls_for
 
 F0 = 2e9
 EXACT = SimulationOptions(errors=False)
@@ -42,7 +43,7 @@ def _ready(stage, feed_ohm, reflections, options):
     bench = SimulatedBench(mount(stage, feed_ohm), [F0], options)
     point = stage.bias_for_current(0.015, 3.0, feed_ohm)
     for side in Side:
-        bench.set_tuner(side, bench.truth.controls_for(side, reflections[side]))
+        bench.set_tuner(side, controls_for(bench.truth, side, reflections[side]))
         bench.set_supply(side, point.supply_v[side])
         bench.switch_supply(side, True)
     return bench

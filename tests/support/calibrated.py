@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designer.device.mounts import mount
-from instrument.analyzer.apply_setting import DEVICE, Stand
+from instrument.analyzer.apply_setting import DEVICE, BenchController
 from instrument.analyzer.calibration.procedure import calibrate
 from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.interface.bench import Side, Standard
@@ -55,8 +55,8 @@ class Lab:
 
     def truth(self, setting, connection=DEVICE):
         """It leaves the bench in that state, so a measurement that follows finds the same tuners and bias."""
-        stand, truth = Stand(self.guard, self.calibration, connection), self.bench.truth
-        state = stand.enter(stand.plan(setting))
+        controller, truth = BenchController(self.guard, self.calibration, connection), self.bench.truth
+        state = controller.enter(controller.plan(setting))
         self.guard.set_source(Side.INPUT, state.drive(setting.drive_dbm))
         sees = truth.reflection if connection.standard is Standard.DEVICE else truth.coaxial_reflection
         found = Truth(truth.s(), sees(Side.INPUT), sees(Side.OUTPUT), truth.figures())

@@ -11,8 +11,7 @@ from instrument.errors import InputError
 from instrument.interface.bench import Meter, Side, Standard
 from instrument.interface.limits import Range
 from instrument.visa.config.bench_file import read_bench_file
-from instrument.visa.config.profile import SHIPPED, shipped_profiles
-from instrument.visa.config.profile_file import read_profile
+from instrument.visa.config.profile import SHIPPED, read_profile, shipped_profiles
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 

@@ -15,6 +15,7 @@ from instrument.rf.twoport import cascade
 from instrument.visa.config.profile import shipped_profiles
 from tests.support.bench_devices import F0, bipolar, oscillator, phasor
 from tests.support.emulated import DEVICE, THRU, exact_bench, power_up, set_tuner, through_visa
+from tests.support.true_tuning import controls_for
 
 INPUT, OUTPUT = Side
 BRIDGED = ["direct", "keysight", "rohde-schwarz"]
@@ -210,7 +211,7 @@ def test_an_oscillation_shows_with_its_phase_noise(kind, tmp_path):
         bench.connect(DEVICE)
         bench.set_frequency(F0)
         for side in Side:
-            controls = truth().controls_for(side, twin.truth.reflection(side))
+            controls = controls_for(truth(), side, twin.truth.reflection(side))
             set_tuner(bench, side, np.array(controls) / 10)
         power_up(bench, volts)
         feed = bench.read_supply(INPUT)

@@ -41,11 +41,12 @@ def test_a_design_agrees_with_the_truth_and_with_the_direct_bench(tmp_path, name
     gaps = np.abs(values(run.measured) - values(direct))
     assert (gaps[:4] < SURE * np.hypot(radii(run.measured), radii(direct))[:4]).all()
     assert gaps[4:].max() < 0.03  # the tuners' repeatability and maps, on two benches
-    for figure in ("output_power_dbm", "gain_db", "noise_figure_db"):
-        if figure in direct.reading.figures and figure in run.measured.reading.figures:
-            assert run.measured.reading.figures[figure] == pytest.approx(
-                direct.reading.figures[figure], abs=0.3
-            )
+    for figure in ["output_power_dbm", "efficiency_pct", *(["gain_db"] if name == "driver" else [])]:
+        tolerance = 3 if figure == "efficiency_pct" else 0.3
+        assert run.measured.reading.figures[figure] == pytest.approx(
+            direct.reading.figures[figure], abs=tolerance
+        )
+    assert all(line["value"] is not None for line in run.result["spec"])
 
 
 @pytest.mark.parametrize("name", ["driver", "oscillator"])

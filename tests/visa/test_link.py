@@ -10,8 +10,7 @@ from contextlib import closing
 import pytest
 
 from instrument.errors import BenchFault
-from instrument.visa.config.profile import SHIPPED
-from instrument.visa.config.profile_file import read_profile
+from instrument.visa.config.profile import SHIPPED, read_profile
 from instrument.visa.config.wiring import Instrument
 from instrument.visa.script import BadReply, Parameter, numbers, one_each
 from instrument.visa.transport.link import Change, Link

@@ -139,6 +139,6 @@ def _show_calibration(made: Calibration) -> None:
     tone = "warn" if made.warnings else "good"
     numbers = join(banner("Calibrated", f"at {where}", tone), notes(made.warnings, "warn"))
     numbers = join(numbers, tables.residuals_table(made.residuals))
-    title = f"What the tuners reach at {hertz_text(point.station.frequency_hz)}"
+    title = f"What the tuners reach at {hertz_text(point.setup.frequency_hz)}"
     note = "Residuals are reflections: how far the readings lie from the fitted model."
     panels([Panel(title, reach(point.tuners)), Panel("", numbers, note)], "calibration")

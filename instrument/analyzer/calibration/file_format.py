@@ -7,12 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from instrument.analyzer.calibration.phase_reference import Markers, Pair
+from instrument.analyzer.calibration.phase_reference import Pair, TunerReflects
 from instrument.analyzer.calibration.power import SourceLevels
-from instrument.analyzer.calibration.span import Sweep
+from instrument.analyzer.calibration.span import TermsOverSpan
 from instrument.analyzer.correction.terms import UncertainTerms
 from instrument.analyzer.receivers.detector import Detector
-from instrument.analyzer.receivers.receiver_setup import Station, Steadiness
+from instrument.analyzer.receivers.receiver_setup import PhaseStability, ReceiverSetup
 from instrument.analyzer.receivers.receivers import ReceiverNoise
 from instrument.analyzer.tuners.map import TunerMap
 from instrument.analyzer.tuners.model import TunerModel
@@ -29,13 +29,13 @@ _SAME_FREQUENCY = 1e-9
 
 @dataclass(frozen=True)
 class CalibratedPoint:
-    station: Station
+    setup: ReceiverSetup
     terms: UncertainTerms
     tuners: tuple[TunerMap, TunerMap]
-    markers: Markers
+    reflects: TunerReflects
     levels: SourceLevels
-    meter_gain: float | None  # see `RawSurvey.meter_gain`; None with no power meter
-    sweep: Sweep | None  # an oscillator's
+    meter_gain: float | None  # see `TunerScan.meter_gain`; None with no power meter
+    span: TermsOverSpan | None  # an oscillator's
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ class Calibration:
 
     @property
     def frequencies_hz(self) -> tuple[float, ...]:
-        return tuple(point.station.frequency_hz for point in self.points)
+        return tuple(point.setup.frequency_hz for point in self.points)
 
     def at(self, hertz: float, file: Path | None = None) -> CalibratedPoint:
         for point in self.points:
-            if math.isclose(point.station.frequency_hz, hertz, rel_tol=_SAME_FREQUENCY):
+            if math.isclose(point.setup.frequency_hz, hertz, rel_tol=_SAME_FREQUENCY):
                 return point
         known = ", ".join(format_quantity(each, "Hz") for each in self.frequencies_hz)
         raise InputError(
@@ -77,17 +77,17 @@ class Calibration:
 # These keys are on users' disks. When a field is renamed, its key stays: write `key=new_name`.
 _KEYS: dict[type, str] = {
     Calibration: "identity rest fixture standard_ohm points residuals warnings made_at",
-    CalibratedPoint: "station terms tuners markers levels meter_gain sweep",
-    Station: "frequency_hz level_dbm detectors noises steadiness offset_hz",
+    CalibratedPoint: "station=setup terms tuners markers=reflects levels meter_gain sweep=span",
+    ReceiverSetup: "frequency_hz level_dbm detectors noises steadiness=stability offset_hz",
     Detector: "references phase_errors_rad droop_per_w zero_w floor_w noise range_error",
     ReceiverNoise: "noise floor",
-    Steadiness: "jitter_rad drift_rad sides_jump references_jump",
+    PhaseStability: "jitter_rad drift_rad sides_jump references_jump",
     UncertainTerms: "best spread",
     TunerMap: "model knots whole_steps error",
     TunerModel: "series core",
-    Markers: "controls reflections transmissions turn_sigma_rad",
+    TunerReflects: "controls reflections transmissions turn_sigma_rad",
     SourceLevels: "set_dbm true_dbm",
-    Sweep: "middle_hz reach_hz turns parabolas spread",
+    TermsOverSpan: "middle_hz reach_hz turns parabolas spread",
 }
 _SCHEMA = Schema(_KEYS, exact=True)
 

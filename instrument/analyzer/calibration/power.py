@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from instrument.analyzer.receivers.raw_waves import CALM, only, send
-from instrument.analyzer.receivers.receiver_setup import Station
+from instrument.analyzer.receivers.raw_waves import STEADY, only, send
+from instrument.analyzer.receivers.receiver_setup import ReceiverSetup
 from instrument.common.units import dbm
 from instrument.errors import MeasurementError
 from instrument.interface.bench import Side, Signal
@@ -40,22 +40,22 @@ class SourceLevels:
         return true_dbm - self.mean_error_db
 
 
-def read_sensor(guard: Guard, station: Station) -> tuple[float, SourceLevels]:
+def read_sensor(guard: Guard, setup: ReceiverSetup) -> tuple[float, SourceLevels]:
     """The wave injected for a unit of forward reading, and the source's level errors."""
-    guard.set_frequency(station.frequency_hz)
-    signals = only(Side.INPUT, station.signal)
+    guard.set_frequency(setup.frequency_hz)
+    signals = only(Side.INPUT, setup.signal)
     send(guard, signals)
     watts = sum(guard.read_power() for _ in range(8)) / 8
-    loss_db = station.level_dbm - dbm(watts)
+    loss_db = setup.level_dbm - dbm(watts)
     if not -3 < loss_db < 30:
         raise MeasurementError(
-            f"The power meter reads {dbm(watts):.1f} dBm of a {station.level_dbm:g} dBm source. Check that "
+            f"The power meter reads {dbm(watts):.1f} dBm of a {setup.level_dbm:g} dBm source. Check that "
             "its sensor is on the input's coaxial plane, and the path losses in the bench file."
         )
-    forward = abs(forward_reading(guard, station))
+    forward = abs(forward_reading(guard, setup))
     table: list[tuple[float, float]] = []
     for step in range(-_BELOW_DB, _ABOVE_DB + 1):
-        level = station.level_dbm + step
+        level = setup.level_dbm + step
         if level in guard.info.source_dbm and level - loss_db > _LEAST_DBM:
             guard.set_source(Side.INPUT, Signal(level))
             true = float(dbm(guard.read_power()) + loss_db)
@@ -65,6 +65,6 @@ def read_sensor(guard: Guard, station: Station) -> tuple[float, SourceLevels]:
     return math.sqrt(watts) / forward, SourceLevels(*zip(*table, strict=True))
 
 
-def forward_reading(guard: Guard, station: Station) -> complex:
-    signals = only(Side.INPUT, station.signal)
-    return station.receivers(guard).read(signals, (), CALM).forward[Side.INPUT].value
+def forward_reading(guard: Guard, setup: ReceiverSetup) -> complex:
+    signals = only(Side.INPUT, setup.signal)
+    return setup.receivers(guard).read(signals, (), STEADY).forward[Side.INPUT].value

@@ -1,6 +1,6 @@
 """The whole calibration, in the order that takes the fewest connections.
 
-The thru comes first: the detectors calibrate themselves, and the tuners are surveyed. Then the
+The thru comes first: the detectors calibrate themselves, and the tuners are scanned. Then the
 tuners come to rest, and stay there for the shorts, the power sensor and the fixture's standards.
 """
 
@@ -13,22 +13,27 @@ import numpy as np
 
 from instrument.analyzer.calibration import file_format, kit, phase_reference, power
 from instrument.analyzer.calibration.file_format import CalibratedPoint, Calibration
-from instrument.analyzer.calibration.phase_reference import Markers, Pair
+from instrument.analyzer.calibration.phase_reference import Pair, TunerReflects
 from instrument.analyzer.calibration.power import SourceLevels
-from instrument.analyzer.calibration.span import Sweep, stations_about
-from instrument.analyzer.calibration.standards import Say, Solution, Standards, fixture_files, fixture_kind
+from instrument.analyzer.calibration.span import TermsOverSpan, setups_about
+from instrument.analyzer.calibration.standards import (
+    Say,
+    Standards,
+    StandardsSolution,
+    fixture_files,
+    fixture_kind,
+)
 from instrument.analyzer.correction.terms import UncertainTerms
 from instrument.analyzer.receivers.detector import check_alive
-from instrument.analyzer.receivers.raw_waves import BOTH, Shot, phasor
+from instrument.analyzer.receivers.raw_waves import BOTH, RawWaves, phasor
 from instrument.analyzer.receivers.receiver_setup import (
-    PhaseWatch,
-    Station,
-    first_level,
+    PhaseDriftMonitor,
+    ReceiverSetup,
     move_tuners,
-    open_station,
+    set_up_receivers,
 )
 from instrument.analyzer.tuners import maury
-from instrument.analyzer.tuners.characterise import RawSurvey, find_rest, fitted_map, knots_of
+from instrument.analyzer.tuners.characterise import TunerScan, find_rest, fitted_map, knots_of
 from instrument.analyzer.tuners.map import TunerMap
 from instrument.common.quantities import format_quantity
 from instrument.common.units import Z0
@@ -115,9 +120,9 @@ def calibrate(
     residuals: dict[str, float] = {}
     warnings = [] if Meter.POWER in info.meters else [_NO_POWER_METER]
     while waiting:
-        surveyed = _on_the_thru(guard, waiting, rest, options, say)
-        groups = [stations_about(each.station) if oscillator else [each.station] for each in surveyed]
-        standards = Standards(guard, [station for group in groups for station in group], options, say)
+        scanned = _on_the_thru(guard, waiting, rest, options, say)
+        groups = [setups_about(each.setup) if oscillator else [each.setup] for each in scanned]
+        standards = Standards(guard, [setup for group in groups for setup in group], options, say)
         standards.coaxial()
         shorts_at, unclaimed = guard.readings, iter(standards.solutions)
         solutions = [[next(unclaimed) for _ in group] for group in groups]
@@ -127,27 +132,27 @@ def calibrate(
         levels = [_set_scale(guard, group) for group in solutions]
         kind = standards.fixture(kind)
         guard.rf_off()
-        for each, group, level in zip(surveyed, solutions, levels, strict=True):
-            warnings += group[0].doubts()
+        for each, group, level in zip(scanned, solutions, levels, strict=True):
+            warnings += group[0].warnings()
             points.append(point := _point(each, group, level, shorts_at, warnings))
             found = {name: residual.size for name, residual in group[0].residuals.items()}
             found |= {f"{side.name.lower()} tuner": point.tuners[side].error for side in BOTH}
             residuals |= {name: max(residuals.get(name, 0.0), miss) for name, miss in found.items()}
-    phases_hold = len(points) == 1 or not any(point.station.steadiness.references_jump for point in points)
+    phases_hold = len(points) == 1 or not any(point.setup.stability.references_jump for point in points)
     made_at = guard.readings if phases_hold else None
     return Calibration(info.identity, rest, kind, ohms, tuple(points), residuals, tuple(warnings), made_at)
 
 
 @dataclass
-class _Surveyed:
+class _ThruPass:
     """One frequency's raw readings on the thru."""
 
-    station: Station
-    surveys: list[RawSurvey]
+    setup: ReceiverSetup
+    scans: list[TunerScan]
     tables: Tables
-    markers: tuple[Pair, ...] = ()
-    marker_shots: Sequence[list[Shot]] = ()
-    markers_at: int = 0
+    reflects: tuple[Pair, ...] = ()
+    reflect_captures: Sequence[list[RawWaves]] = ()
+    reflects_at: int = 0
 
 
 def _find_rest(guard: Guard, hertz: float, options: MeasurementOptions) -> Pair:
@@ -156,76 +161,76 @@ def _find_rest(guard: Guard, hertz: float, options: MeasurementOptions) -> Pair:
     guard.rf_off()
     for side in () if Meter.WAVE_RECEIVERS in guard.info.meters else BOTH:
         check_alive(guard, side)
-    return find_rest(guard, first_level(guard.info, options.calibration_level))
+    return find_rest(guard, guard.info.source_dbm.clip(options.calibration_level or 0.0))
 
 
 def _on_the_thru(
     guard: Guard, waiting: dict[float, Tables], rest: Pair, options: MeasurementOptions, say: Say
-) -> list[_Surveyed]:
+) -> list[_ThruPass]:
     """Takes from `waiting` the frequencies that can share one pass through the standards.
 
     That is all of them, unless the phases jump at a change of frequency: the fixture's standards would
     then lose the sign of their transmission. It ends with the tuners at rest.
     """
     guard.connect(Connection(Standard.THRU))
-    surveyed = []
+    scanned = []
     for hertz in list(waiting):
         say(f"Characterising the tuners at {format_quantity(hertz, 'Hz')}")
         tables = waiting.pop(hertz)
-        surveyed.append(_Surveyed(*_survey(guard, hertz, options, rest, tables), tables))
-        if surveyed[0].station.steadiness.sides_jump:
+        scanned.append(_ThruPass(*_scan(guard, hertz, options, rest, tables), tables))
+        if scanned[0].setup.stability.sides_jump:
             break
-    for each in surveyed:
-        each.markers = phase_reference.choose(each.surveys)
-        each.marker_shots = phase_reference.read(guard, each.station, [*each.markers, rest])
-        each.markers_at = guard.readings
-    return surveyed
+    for each in scanned:
+        each.reflects = phase_reference.choose(each.scans)
+        each.reflect_captures = phase_reference.read(guard, each.setup, [*each.reflects, rest])
+        each.reflects_at = guard.readings
+    return scanned
 
 
 def _point(
-    surveyed: _Surveyed,
-    solutions: Sequence[Solution],
+    scanned: _ThruPass,
+    solutions: Sequence[StandardsSolution],
     levels: SourceLevels,
     shorts_at: int,
     warnings: list[str],
 ) -> CalibratedPoint:
-    station, terms = surveyed.station, [UncertainTerms.of(solution.terms) for solution in solutions]
-    ports, wait = terms[0].nominal.ports, (shorts_at - surveyed.markers_at) // 2
-    marks = phase_reference.record(station, ports, surveyed.markers, surveyed.marker_shots, wait)
+    setup, terms = scanned.setup, [UncertainTerms.of(solution.terms) for solution in solutions]
+    ports, wait = terms[0].nominal.ports, (shorts_at - scanned.reflects_at) // 2
+    reflects = phase_reference.record(setup, ports, scanned.reflects, scanned.reflect_captures, wait)
     first, second = (
-        _map(survey, terms[0], marks, table, warnings)
-        for survey, table in zip(surveyed.surveys, surveyed.tables, strict=True)
+        _map(scan, terms[0], reflects, table, warnings)
+        for scan, table in zip(scanned.scans, scanned.tables, strict=True)
     )
-    output = surveyed.surveys[Side.OUTPUT]
+    output = scanned.scans[Side.OUTPUT]
     gain = output.meter_gain(ports, second) if output.watts else None
-    sweep = Sweep.through([each.station for each in solutions], terms) if len(terms) > 1 else None
-    return CalibratedPoint(station, terms[0], (first, second), marks, levels, gain, sweep)
+    span = TermsOverSpan.through([each.setup for each in solutions], terms) if len(terms) > 1 else None
+    return CalibratedPoint(setup, terms[0], (first, second), reflects, levels, gain, span)
 
 
-def _survey(
+def _scan(
     guard: Guard, hertz: float, options: MeasurementOptions, rest: Pair, tables: Tables
-) -> tuple[Station, list[RawSurvey]]:
+) -> tuple[ReceiverSetup, list[TunerScan]]:
     move_tuners(guard, rest)
-    station = open_station(guard, hertz, options.calibration_level)
-    watch, surveys = PhaseWatch(guard, station), []
+    setup = set_up_receivers(guard, hertz, options.calibration_level)
+    monitor, scans = PhaseDriftMonitor(guard, setup), []
     for side, table in zip(BOTH, tables, strict=True):
-        survey = RawSurvey(guard, station, side, table.knots if table else knots_of(guard.info.tuners[side]))
+        scan = TunerScan(guard, setup, side, table.knots if table else knots_of(guard.info.tuners[side]))
         if table:
-            survey.scatter(maury.ADAPTER_POINTS)
+            scan.scatter(maury.ADAPTER_POINTS)
         else:
-            survey.run(rest[side])
+            scan.run(rest[side])
         guard.set_tuner(side, rest[side])
-        surveys.append(survey)
-    return watch.finish(), surveys
+        scans.append(scan)
+    return monitor.finish(), scans
 
 
-def _set_scale(guard: Guard, solutions: Sequence[Solution]) -> SourceLevels:
+def _set_scale(guard: Guard, solutions: Sequence[StandardsSolution]) -> SourceLevels:
     """Scale both sides' waves to root watts, as the first of these neighbours finds them."""
-    solution, station = solutions[0], solutions[0].station
+    solution, setup = solutions[0], solutions[0].setup
     if Meter.POWER in guard.info.meters:
-        scale, levels = power.read_sensor(guard, station)
+        scale, levels = power.read_sensor(guard, setup)
     else:
-        lossless = math.sqrt(1 - abs(solution.rest_reflection) ** 2) * abs(phasor(station.signal))
+        lossless = math.sqrt(1 - abs(solution.rest_reflection) ** 2) * abs(phasor(setup.signal))
         scale, levels = lossless / solution.rest_forward, SourceLevels()
     for each in solutions:
         each.ports = tuple(port._replace(scale=port.scale * scale) for port in each.ports)
@@ -233,13 +238,17 @@ def _set_scale(guard: Guard, solutions: Sequence[Solution]) -> SourceLevels:
 
 
 def _map(
-    survey: RawSurvey, terms: UncertainTerms, marks: Markers, table: TunerMap | None, warnings: list[str]
+    scan: TunerScan,
+    terms: UncertainTerms,
+    reflects: TunerReflects,
+    table: TunerMap | None,
+    warnings: list[str],
 ) -> TunerMap:
     ports = terms.nominal.ports
-    read = survey.solve(ports, phase_reference.survey_turn(survey, ports, marks))
-    tuner = maury.adapted(table, survey.positions, *read) if table else fitted_map(survey, *read)
+    read = scan.solve(ports, phase_reference.scan_turn(scan, ports, reflects))
+    tuner = maury.adapted(table, scan.positions, *read) if table else fitted_map(scan, *read)
     what = (
-        f"At {format_quantity(survey.station.frequency_hz, 'Hz')} the {survey.side.name.lower()} tuner "
+        f"At {format_quantity(scan.setup.frequency_hz, 'Hz')} the {scan.side.name.lower()} tuner "
         f"strays from its map by {tuner.error:.3f}"
     )
     if not tuner.error < _USELESS_MAP:

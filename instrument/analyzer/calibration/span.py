@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from instrument.analyzer.correction.terms import UncertainTerms
-from instrument.analyzer.receivers.receiver_setup import Station
+from instrument.analyzer.receivers.receiver_setup import ReceiverSetup
 from instrument.common.arrays import Complexes, Reals
 
 # Of the frequency. The short step shows the cables' delays, which may turn many times over the long ones.
@@ -16,13 +16,13 @@ _DELAY_OF = {0: 1, 1: 1, 3: 3, 4: 5, 5: 5, 7: 7, 9: 9, 10: 9, 13: 13, 14: 13}
 _FIXTURE_PATHS = [9, 10, 13, 14]  # lines give these but for one sign, which may differ between frequencies
 
 
-def stations_about(station: Station, offset_hz: float = 0.0) -> list[Station]:
+def setups_about(setup: ReceiverSetup, offset_hz: float = 0.0) -> list[ReceiverSetup]:
     """The first is the middle."""
-    return [replace(station, offset_hz=offset_hz + share * station.frequency_hz) for share in _SHARES]
+    return [replace(setup, offset_hz=offset_hz + share * setup.frequency_hz) for share in _SHARES]
 
 
 @dataclass(frozen=True)
-class Sweep:
+class TermsOverSpan:
     """Each term as a delay times a parabola."""
 
     middle_hz: float  # as an offset
@@ -32,9 +32,9 @@ class Sweep:
     spread: Reals
 
     @staticmethod
-    def through(stations: Sequence[Station], terms: Sequence[UncertainTerms]) -> "Sweep":
-        middle, reach = stations[0].offset_hz, stations[-1].offset_hz - stations[0].offset_hz
-        x = np.array([(station.offset_hz - middle) / reach for station in stations])
+    def through(setups: Sequence[ReceiverSetup], terms: Sequence[UncertainTerms]) -> "TermsOverSpan":
+        middle, reach = setups[0].offset_hz, setups[-1].offset_hz - setups[0].offset_hz
+        x = np.array([(setup.offset_hz - middle) / reach for setup in setups])
         values = np.array([each.best for each in terms])
         turns = np.zeros(values.shape[1])
         for index, leader in _DELAY_OF.items():
@@ -45,7 +45,7 @@ class Sweep:
         paths = values[:, _FIXTURE_PATHS]
         values[:, _FIXTURE_PATHS] = paths * np.sign((paths[:, :1] / paths[0, 0]).real)
         parabolas = np.linalg.pinv(np.vander(x, 3)) @ values
-        return Sweep(middle, reach, turns, parabolas, terms[0].spread)
+        return TermsOverSpan(middle, reach, turns, parabolas, terms[0].spread)
 
     def covers(self, offset_hz: float) -> bool:
         return abs(offset_hz - self.middle_hz) <= self.reach_hz

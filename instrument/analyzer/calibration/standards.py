@@ -10,8 +10,9 @@ from instrument.analyzer.calibration import kit
 from instrument.analyzer.correction import fixture
 from instrument.analyzer.correction.terms import Port, Raw, Terms, solve_thru, two_port
 from instrument.analyzer.receivers import bridge
-from instrument.analyzer.receivers.raw_waves import BOTH, Shot, radius
-from instrument.analyzer.receivers.receiver_setup import CAREFUL, Station, each_source
+from instrument.analyzer.receivers.raw_waves import BOTH, RawWaves
+from instrument.analyzer.receivers.receiver_setup import CAREFUL, ReceiverSetup, each_source
+from instrument.analyzer.receivers.uncertainty import radius
 from instrument.common.arrays import Complexes
 from instrument.common.quantities import format_quantity
 from instrument.errors import InputError, MeasurementError
@@ -47,10 +48,10 @@ class Residual:
 
 
 @dataclass
-class Solution:
-    """One station's terms as draws, growing as the standards come in."""
+class StandardsSolution:
+    """One frequency's terms as draws, growing as the standards come in."""
 
-    station: Station
+    setup: ReceiverSetup
     residuals: dict[str, Residual] = field(default_factory=dict)
     ports: tuple[Port, ...] = ()
     halves: Halves = (fixture.NO_FIXTURE, fixture.NO_FIXTURE)
@@ -59,11 +60,11 @@ class Solution:
     rest_forward: float = 1.0
 
     def __post_init__(self) -> None:
-        self.draws = self.station.draws(seed=1, count=_DRAWS)
+        self.draws = self.setup.draws(seed=1, count=_DRAWS)
 
     @property
     def hertz(self) -> float:
-        return self.station.frequency_hz + self.station.offset_hz
+        return self.setup.frequency_hz + self.setup.offset_hz
 
     @property
     def terms(self) -> Terms:
@@ -77,7 +78,7 @@ class Solution:
                 f"{residual.size:.3f}, where noise would explain {residual.noise:.3f}. {advice}"
             )
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         return [
             f"At {format_quantity(self.hertz, 'Hz')} the calibration's residual for the {name} is "
             f"{residual.size:.4f}, more than noise explains, so errors may exceed the stated uncertainty."
@@ -90,22 +91,24 @@ class Solution:
 
 
 class Standards:
-    """One pass through the standards. Every connection serves all the stations."""
+    """One pass through the standards. Every connection serves all the frequencies."""
 
     def __init__(
-        self, guard: Guard, stations: Sequence[Station], options: MeasurementOptions, say: Say
+        self, guard: Guard, setups: Sequence[ReceiverSetup], options: MeasurementOptions, say: Say
     ) -> None:
         self._guard, self._options, self._say = guard, options, say
-        self.solutions = [Solution(station) for station in stations]
+        self.solutions = [StandardsSolution(setup) for setup in setups]
 
     def _read(self, standard: Standard, length_m: float = 0.0, across: bool = True) -> list[list[Raw]]:
         self._guard.connect(Connection(standard, length_m))
         return [self._raws(solution, across) for solution in self.solutions]
 
-    def _raws(self, solution: Solution, across: bool) -> list[Raw]:
-        station = solution.station
-        shots: list[Shot] = each_source(self._guard, station, station.receivers(self._guard), CAREFUL, across)
-        return [solution.draws.shot(shot) for shot in shots]
+    def _raws(self, solution: StandardsSolution, across: bool) -> list[Raw]:
+        setup = solution.setup
+        captures: list[RawWaves] = each_source(
+            self._guard, setup, setup.receivers(self._guard), CAREFUL, across
+        )
+        return [solution.draws.disturb(capture) for capture in captures]
 
     def coaxial(self) -> None:
         """The thru, then the sliding short: G1 to G3 of each side, and the ratio of the sides' scales."""
@@ -119,10 +122,10 @@ class Standards:
             self._solve_thru(solution, thrus[index])
 
     def _solve_shorts(
-        self, solution: Solution, lengths: list[float], shorts: list[list[Raw]], gap: float
+        self, solution: StandardsSolution, lengths: list[float], shorts: list[list[Raw]], gap: float
     ) -> None:
         known, ports, misses = kit.short_reflections(lengths, solution.hertz), [], []
-        drift = solution.station.steadiness.drift_rad * gap / 2
+        drift = solution.setup.stability.drift_rad * gap / 2
         for side in BOTH:
             rhos = np.column_stack(
                 [raws[side][1][side] / raws[side][0][side] * solution.draws.turn(drift) for raws in shorts]
@@ -143,12 +146,12 @@ class Standards:
         solution.ports = tuple(ports)
         solution.check("shorts", np.hstack(misses), "Check that each is a short, at the offset asked for.")
 
-    def _solve_thru(self, solution: Solution, raws: list[Raw]) -> None:
+    def _solve_thru(self, solution: StandardsSolution, raws: list[Raw]) -> None:
         first, second = solution.ports
         unscaled = two_port(solution.ports, raws, reciprocal=False)
         forward, backward = unscaled[:, 1, 0], unscaled[:, 0, 1]
         solution.ports = (first, second._replace(scale=backward / np.sqrt(forward * backward)))
-        thru = solve_thru(solution.ports, raws, solution.station.bridges)
+        thru = solve_thru(solution.ports, raws, solution.setup.bridges)
         solution.rest_reflection, solution.rest_forward = thru.reflections[0][0], abs(thru.injected[0][0])
         misses = np.column_stack([unscaled[:, 0, 0], unscaled[:, 1, 1], np.sqrt(forward * backward) - 1])
         solution.check("thru", misses, "Check that the thru was tight, and the shorts at the right offsets.")
@@ -179,7 +182,7 @@ class Standards:
         self._by_lines(thrus)
         return "lines"
 
-    def _by_match(self, solution: Solution, raws: list[Raw], thru: Complexes) -> Complexes:
+    def _by_match(self, solution: StandardsSolution, raws: list[Raw], thru: Complexes) -> Complexes:
         first, second = (
             fixture.from_match(g, self._options.standard_impedance) for g in solution.gammas(raws)
         )
@@ -195,7 +198,9 @@ class Standards:
                 if own == length:
                     self._solve_lines(solution, thru, raws, kit.radians(length, solution.hertz))
 
-    def _solve_lines(self, solution: Solution, thru: Complexes, reflects: list[Raw], radians: float) -> None:
+    def _solve_lines(
+        self, solution: StandardsSolution, thru: Complexes, reflects: list[Raw], radians: float
+    ) -> None:
         line, ohms = two_port(solution.ports, self._raws(solution, True)), self._options.standard_impedance
         if np.abs(line[0] - thru[0]).max() < 0.1 * abs(thru[0, 1, 0]):
             raise MeasurementError(

@@ -1,4 +1,4 @@
-"""From a raw shot to the waves at the device's planes. Every number is a complex, or an array of draws."""
+"""From a raw capture to the waves at the device's planes. Every number is a complex, or an array of draws."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from instrument.analyzer.correction import fixture
 from instrument.analyzer.correction.terms import Terms
-from instrument.analyzer.receivers.raw_waves import BOTH, Draws, Shot, values
+from instrument.analyzer.receivers.raw_waves import BOTH, RawWaves, values
+from instrument.analyzer.receivers.uncertainty import ErrorDraws
 from instrument.interface.bench import Side, Signal
 
 
@@ -20,7 +21,7 @@ class Waves(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
+class Deembedder:
     """What is known of both sides in one state of the tuners, at the coaxial planes.
 
     Wave receivers read a and b outright. A bridge reads one mix of them, so it needs `injected`, a
@@ -32,7 +33,7 @@ class Frame:
     injected: Callable[[Side, Signal], Any] | None = None
     turn: Any = 1.0
     slip: Any = 1.0  # of the whole output side's phase, since `turn` was found
-    draws: Draws | None = None
+    draws: ErrorDraws | None = None
 
     @cached_property
     def reflections(self) -> tuple[Any, Any]:
@@ -40,10 +41,10 @@ class Frame:
         first, second = (fixture.target(self.terms.fixtures[side], self.coaxial[side]) for side in BOTH)
         return first, second
 
-    def waves(self, shot: Shot) -> Waves:
-        forward, backward = self.draws.shot(shot) if self.draws else values(shot)
+    def waves(self, capture: RawWaves) -> Waves:
+        forward, backward = self.draws.disturb(capture) if self.draws else values(capture)
         found = []
-        for side, port, signal in zip(BOTH, self.terms.ports, shot.signals, strict=True):
+        for side, port, signal in zip(BOTH, self.terms.ports, capture.signals, strict=True):
             turn, slip = (self.turn, self.slip) if side else (1.0, 1.0)
             if self.injected is None:
                 a, b = port.own_waves(forward[side], backward[side])

@@ -12,17 +12,18 @@ import numpy as np
 
 from instrument.analyzer.correction.fixture import NO_FIXTURE
 from instrument.analyzer.receivers import bridge
-from instrument.analyzer.receivers.raw_waves import Draws, Shot, values
+from instrument.analyzer.receivers.raw_waves import RawWaves, values
+from instrument.analyzer.receivers.uncertainty import ErrorDraws
 from instrument.common.arrays import Complexes, Reals
 from instrument.rf.twoport import inverse, matrix
 
-# The forward and the backward raw waves of one shot, each for both sides.
+# The forward and the backward raw waves of one capture, each for both sides.
 Raw = tuple[Sequence[Any], Sequence[Any]]
 
 
-def stacked(shots: Sequence[Shot]) -> Raw:
-    """Many shots as one, each wave an array."""
-    forward, backward = np.array([values(shot) for shot in shots]).transpose(1, 2, 0)
+def stacked(captures: Sequence[RawWaves]) -> Raw:
+    """Many captures as one, each wave an array."""
+    forward, backward = np.array([values(capture) for capture in captures]).transpose(1, 2, 0)
     return list(forward), list(backward)
 
 
@@ -56,7 +57,7 @@ class Port(NamedTuple):
 
 
 def two_port(ports: Sequence[Port], raws: Sequence[Raw], reciprocal: bool = True) -> Complexes:
-    """S of a standard, from one shot for each source.
+    """S of a standard, from one capture for each source.
 
     Reciprocity takes out whatever the two sides' phases have drifted apart.
     """
@@ -80,7 +81,7 @@ class Thru(NamedTuple):
 
 
 def solve_thru(ports: Sequence[Port], raws: Sequence[Raw], bridges: bool, turn: Any = 1.0) -> Thru:
-    """From one shot for each source. `turn` brings the output bridge's phase to the input bridge's.
+    """From one capture for each source. `turn` brings the output bridge's phase to the input bridge's.
 
     H comes from ratios alone, so it is blind to the sources' levels and phases.
     """
@@ -133,7 +134,7 @@ class UncertainTerms:
     def nominal(self) -> Terms:
         return Terms.of(self.best)
 
-    def draw(self, draws: Draws) -> Complexes:
+    def draw(self, draws: ErrorDraws) -> Complexes:
         """Flat terms, one row for each draw."""
         real, imaginary = np.hsplit(np.column_stack([draws.real(1.0) for _ in self.spread]) @ self.spread, 2)
         return self.best + real + 1j * imaginary

@@ -1,4 +1,4 @@
-"""The bench's receivers at one frequency, with what is known of their steadiness."""
+"""The bench's receivers at one frequency, with what is known of their phase stability."""
 
 import cmath
 import math
@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from instrument.analyzer.receivers.detector import Detector, Saturated, self_calibrate
-from instrument.analyzer.receivers.raw_waves import BOTH, DRAWS, Draws, Effort, Shot, only, send
+from instrument.analyzer.receivers.raw_waves import BOTH, Averaging, RawWaves, only, send
 from instrument.analyzer.receivers.receivers import (
     Bridges,
     ReceiverNoise,
@@ -17,11 +17,12 @@ from instrument.analyzer.receivers.receivers import (
     WaveReceivers,
     receiver_noise,
 )
+from instrument.analyzer.receivers.uncertainty import DRAWS, ErrorDraws
 from instrument.common.units import db
-from instrument.interface.bench import BenchInfo, Controls, Meter, Side, Signal
+from instrument.interface.bench import Controls, Meter, Side, Signal
 from instrument.safety.guard import Guard
 
-CAREFUL = Effort(12, 2)
+CAREFUL = Averaging(12, 2)
 _HEADROOM = 0.02  # of full scale on a plain thru, since two reflecting tuners resonate
 _CLEAR = 1e-3  # of full scale, from which a detector's floor hardly counts
 _MOST_DBM = 10.0  # unless more is asked for: the power sensor gets 10 dB above it
@@ -30,7 +31,7 @@ _LEAST_STEP_ERROR = 0.008
 
 
 @dataclass(frozen=True)
-class Steadiness:
+class PhaseStability:
     """How the generators' phases behave. Wave receivers measure the sources, so they need none of it."""
 
     jitter_rad: float = 0.0  # each time that a source is set
@@ -45,12 +46,12 @@ class Steadiness:
 
 
 @dataclass(frozen=True)
-class Station:
+class ReceiverSetup:
     frequency_hz: float
     level_dbm: float  # of the sources on a standard
     detectors: tuple[Detector, ...] = ()  # of bridges
     noises: tuple[ReceiverNoise, ...] = ()  # of wave receivers
-    steadiness: Steadiness = Steadiness()
+    stability: PhaseStability = PhaseStability()
     offset_hz: float = 0.0
 
     @property
@@ -70,22 +71,22 @@ class Station:
     def receivers(self, guard: Guard, by_root: bool = False) -> Receivers:
         return Bridges(guard, self.detectors, by_root) if self.bridges else WaveReceivers(guard, self.noises)
 
-    def draws(self, seed: int, count: int = DRAWS) -> Draws:
+    def draws(self, seed: int, count: int = DRAWS) -> ErrorDraws:
         errors = [detector.range_error for detector in self.detectors]
-        return Draws(errors, self.steadiness.jitter_rad, seed, count)
+        return ErrorDraws(errors, self.stability.jitter_rad, seed, count)
 
 
 def each_source(
-    guard: Guard, station: Station, receivers: Receivers, effort: Effort, across: bool = True
-) -> list[Shot]:
-    """One shot for each source alone, on a standard. Without `across`, each reads only its own side."""
-    guard.set_frequency(station.frequency_hz)
-    shots = []
+    guard: Guard, setup: ReceiverSetup, receivers: Receivers, averaging: Averaging, across: bool = True
+) -> list[RawWaves]:
+    """One capture for each source alone, on a standard. Without `across`, each reads only its own side."""
+    guard.set_frequency(setup.frequency_hz)
+    captures = []
     for side in BOTH:
-        signals = only(side, station.signal)
+        signals = only(side, setup.signal)
         send(guard, signals)
-        shots.append(receivers.read(signals, BOTH if across else (side,), effort))
-    return shots
+        captures.append(receivers.read(signals, BOTH if across else (side,), averaging))
+    return captures
 
 
 def move_tuners(guard: Guard, controls: Sequence[Controls]) -> None:
@@ -93,17 +94,15 @@ def move_tuners(guard: Guard, controls: Sequence[Controls]) -> None:
         guard.set_tuner(side, controls[side])
 
 
-def first_level(info: BenchInfo, given_dbm: float | None) -> float:
-    return max(min(given_dbm or 0.0, info.source_dbm.max), info.source_dbm.min)
-
-
-def open_station(guard: Guard, frequency_hz: float, given_dbm: float | None) -> Station:
+def set_up_receivers(guard: Guard, frequency_hz: float, given_dbm: float | None) -> ReceiverSetup:
     """On the thru: find a level that suits the receivers, and let them calibrate themselves."""
     info = guard.info
     guard.set_frequency(frequency_hz)
-    level = first_level(info, given_dbm)
+    level = info.source_dbm.clip(given_dbm or 0.0)
     if Meter.WAVE_RECEIVERS in info.meters:
-        return Station(frequency_hz, level, noises=tuple(receiver_noise(guard, side, level) for side in BOTH))
+        return ReceiverSetup(
+            frequency_hz, level, noises=tuple(receiver_noise(guard, side, level) for side in BOTH)
+        )
     shares = []
     for side in BOTH:
         guard.set_reference(side, None)
@@ -112,10 +111,10 @@ def open_station(guard: Guard, frequency_hz: float, given_dbm: float | None) -> 
             if level not in info.source_dbm:
                 raise Saturated(side)
         shares.append(max(share, 1e-12))
-    if given_dbm is None and level == first_level(info, None):  # padded detectors want more
+    if given_dbm is None and level == info.source_dbm.clip(0.0):  # padded detectors want more
         rise = math.floor(db(min(_HEADROOM / max(shares), _CLEAR / min(shares))))
-        level = first_level(info, min(level + max(rise, 0), _MOST_DBM))
-    return Station(frequency_hz, level, tuple(self_calibrate(guard, side, level) for side in BOTH))
+        level = info.source_dbm.clip(min(level + max(rise, 0), _MOST_DBM))
+    return ReceiverSetup(frequency_hz, level, tuple(self_calibrate(guard, side, level) for side in BOTH))
 
 
 def _far_power(guard: Guard, side: Side, level_dbm: float) -> float:
@@ -124,43 +123,43 @@ def _far_power(guard: Guard, side: Side, level_dbm: float) -> float:
     return guard.read_detector(side)
 
 
-class PhaseWatch:
+class PhaseDriftMonitor:
     """Watches the phase across the thru from one moment to a later one, with the tuners at rest."""
 
-    def __init__(self, guard: Guard, station: Station) -> None:
-        self._guard, self._station, self._receivers = guard, station, station.receivers(guard)
+    def __init__(self, guard: Guard, setup: ReceiverSetup) -> None:
+        self._guard, self._setup, self._receivers = guard, setup, setup.receivers(guard)
         # First, since whatever is read before a jump is in another phase than what follows it.
-        self._jumping = self._jumps() if station.bridges else (False, False)
-        self._first = self._look(8) if station.bridges else []
+        self._jumping = self._jumps() if setup.bridges else (False, False)
+        self._first = self._read_across(8) if setup.bridges else []
         self._started = guard.readings
 
-    def finish(self) -> Station:
-        """The station with its steadiness filled in."""
-        guard, station = self._guard, self._station
-        if not station.bridges:
-            return station
-        last = self._look(8)
+    def finish(self) -> ReceiverSetup:
+        """The set-up with its phase stability filled in."""
+        guard, setup = self._guard, self._setup
+        if not setup.bridges:
+            return setup
+        last = self._read_across(8)
         elapsed = guard.readings - self._started
-        far = [[shot.backward[Side.OUTPUT] for shot in shots] for shots in (self._first, last)]
+        far = [[capture.backward[Side.OUTPUT] for capture in captures] for captures in (self._first, last)]
         phases = np.angle(np.array([[sample.value for sample in row] for row in far]) / far[0][0].value)
         scatter = float(phases.var(axis=1, ddof=1).mean())
         noise = (last[0].backward[Side.OUTPUT].sigma / abs(last[0].backward[Side.OUTPUT].value)) ** 2 / 2
         drift = math.hypot(phases[1].mean() - phases[0].mean(), math.sqrt(scatter / 4)) / elapsed
-        steadiness = Steadiness(math.sqrt(max(scatter - noise, scatter / 4)), drift, *self._jumping)
-        return replace(station, steadiness=steadiness)
+        stability = PhaseStability(math.sqrt(max(scatter - noise, scatter / 4)), drift, *self._jumping)
+        return replace(setup, stability=stability)
 
     def _jumps(self) -> tuple[bool, bool]:
-        phases = np.angle([shot.backward[Side.OUTPUT].value for shot in self._look(8)])
+        phases = np.angle([capture.backward[Side.OUTPUT].value for capture in self._read_across(8)])
         least_rad = 0.005 + 8 * float(np.unwrap(phases).std(ddof=1))
-        guard, hertz = self._guard, self._station.frequency_hz
+        guard, hertz = self._guard, self._setup.frequency_hz
         away = next(
             (f for f in (hertz * (1 + _RETUNE), hertz * (1 - _RETUNE)) if f in guard.info.frequency_hz), hertz
         )
-        before = each_source(guard, self._station, self._receivers, Effort(6, 1))
+        before = each_source(guard, self._setup, self._receivers, Averaging(6, 1))
         across = within = False
         for _ in range(2):
             guard.set_frequency(away)
-            after = each_source(guard, self._station, self._receivers, Effort(6, 1))
+            after = each_source(guard, self._setup, self._receivers, Averaging(6, 1))
             forward, backward = (
                 cmath.phase(after[side].backward[side.other].value / before[side].backward[side.other].value)
                 for side in BOTH
@@ -170,10 +169,10 @@ class PhaseWatch:
             within |= abs(math.remainder(forward + backward, math.tau)) > 2 * least_rad
         return across or within, within
 
-    def _look(self, count: int) -> list[Shot]:
-        signals, shots = only(Side.INPUT, self._station.signal), []
+    def _read_across(self, count: int) -> list[RawWaves]:
+        signals, captures = only(Side.INPUT, self._setup.signal), []
         for _ in range(count):
             self._guard.rf_off()
             send(self._guard, signals)
-            shots.append(self._receivers.read(signals, (Side.OUTPUT,), Effort(12, 1)))
-        return shots
+            captures.append(self._receivers.read(signals, (Side.OUTPUT,), Averaging(12, 1)))
+        return captures

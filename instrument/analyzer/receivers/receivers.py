@@ -9,11 +9,12 @@ import numpy as np
 
 from instrument.analyzer.receivers.bridge import fringe_weights, rho_by_root
 from instrument.analyzer.receivers.detector import PHASES_DEG, Detector, Saturated, dead, reference_level
-from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, UNREAD, Effort, Sample, Shot, Signals, phasor
+from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Averaging, RawWaves, Sample, Signals, phasor
 from instrument.errors import MeasurementError
 from instrument.interface.bench import Side, Signal
 from instrument.safety.guard import Guard
 
+_UNREAD = Sample(complex(math.nan, math.nan))
 _ATTEMPTS = 3
 _NOISE_READINGS = 24
 _ROOT_MARGIN = 1.5  # the least |ρ| that (6) is trusted with
@@ -49,25 +50,29 @@ class Bridges:
         self.note_carrier()
         return [math.sqrt(max(carrier.watts, 0.0)) for carrier in self._carriers]
 
-    def read(self, signals: Signals, sides: Sequence[Side] = BOTH, effort: Effort = QUICK) -> Shot:
+    def read(self, signals: Signals, sides: Sequence[Side] = BOTH, averaging: Averaging = QUICK) -> RawWaves:
         """The waves that `signals` cause. Those must be on, and alike in modulation and offset."""
         like = signals[0] or signals[1]
         assert like is not None
-        first, second = (self._wave(side, like, effort) if side in sides else UNREAD for side in BOTH)
-        return Shot(signals, (Sample(phasor(signals[0])), Sample(phasor(signals[1]))), (first, second))
+        first, second = (self._wave(side, like, averaging) if side in sides else _UNREAD for side in BOTH)
+        return RawWaves(signals, (Sample(phasor(signals[0])), Sample(phasor(signals[1]))), (first, second))
 
-    def _wave(self, side: Side, like: Signal, effort: Effort) -> Sample:
+    def _wave(self, side: Side, like: Signal, averaging: Averaging) -> Sample:
         """Pick the sub-range by the wave's own power, then step the reference. Doubtful sets are retaken."""
         detector = self._detectors[side]
         overloads = 0
         for _ in range(_ATTEMPTS):
             self._guard.set_reference(side, None)
             alone = self._power(side, like.modulated, self._alone(side, like.modulated))
-            if self._by_root and not like.modulated and (sample := self._rooted(side, like, effort, alone)):
+            if (
+                self._by_root
+                and not like.modulated
+                and (sample := self._rooted(side, like, averaging, alone))
+            ):
                 return sample
             best = self._best_range(side, like.modulated, alone)
             sub_range = min(best + overloads, len(detector.references) - 1)
-            found = self._fringe(side, like, sub_range, effort)
+            found = self._fringe(side, like, sub_range, averaging)
             if found is None:
                 overloads += 1
                 continue
@@ -80,13 +85,13 @@ class Bridges:
                 return Sample(fringe / k * reference, sigma / abs(reference), sub_range)
         raise Saturated(side) if overloads == _ATTEMPTS else dead(side)
 
-    def _rooted(self, side: Side, like: Signal, effort: Effort, alone: float) -> Sample | None:
+    def _rooted(self, side: Side, like: Signal, averaging: Averaging, alone: float) -> Sample | None:
         """By (6), in the first two sub-ranges that hold |ρ| above 1. They agree only on the right branch."""
         detector = self._detectors[side]
         earlier: Sample | None = None
         for sub_range, reference in enumerate(detector.references):
             size = math.sqrt(max(alone, 0.0)) / abs(reference)
-            found = self._fringe(side, like, sub_range, effort) if size > _ROOT_MARGIN else None
+            found = self._fringe(side, like, sub_range, averaging) if size > _ROOT_MARGIN else None
             rho = None if found is None else rho_by_root(found[0], found[1])
             if found is None or rho is None:
                 continue
@@ -109,28 +114,28 @@ class Bridges:
         return costs.index(min(costs)) if min(costs) < math.inf else len(costs) - 1
 
     def _fringe(
-        self, side: Side, like: Signal, sub_range: int, effort: Effort
+        self, side: Side, like: Signal, sub_range: int, averaging: Averaging
     ) -> tuple[float, complex, float] | None:
         """x1, x2 + j·x3 and the noise of the latter; None on an overload."""
         guard, modulated = self._guard, like.modulated
         # Opposite phases cancel what a generator's error at 180° leaves in a demodulated reading.
-        count = effort.phases + (modulated and effort.phases % 2)
+        count = averaging.phases + (modulated and averaging.phases % 2)
         phases, mean_weights, weights = self._schedule(side, count)
         level = reference_level(guard.info, sub_range)
         powers = [0.0] * len(phases)
-        for _ in range(effort.repeats):
+        for _ in range(averaging.repeats):
             for index, degrees in enumerate(phases):
                 guard.set_reference(side, Signal(level, degrees, modulated, like.offset_hz))
                 watts = guard.read_detector(side, modulated)
                 if watts == math.inf:
                     return None
-                powers[index] += self._power(side, modulated, watts) / effort.repeats
+                powers[index] += self._power(side, modulated, watts) / averaging.repeats
         variance = sum(
             (abs(weight) * self._scatter(side, modulated, watts)) ** 2
             for weight, watts in zip(weights, powers, strict=True)
         )
         mean, fringe = sum(map(mul, mean_weights, powers)), sum(map(mul, weights, powers))
-        return mean, fringe, math.sqrt(variance / effort.repeats)
+        return mean, fringe, math.sqrt(variance / averaging.repeats)
 
     def _schedule(self, side: Side, count: int) -> tuple[Sequence[int], list[float], list[complex]]:
         if (side, count) not in self._schedules:
@@ -169,17 +174,17 @@ class ReceiverNoise:
 
 
 class WaveReceivers:
-    """Their phase frame holds for one shot only, so nothing here compares phases between shots."""
+    """Their phase frame holds for one capture only, so nothing here compares phases between captures."""
 
     def __init__(self, guard: Guard, noises: Sequence[ReceiverNoise]) -> None:
         self._guard, self._noises = guard, noises
 
-    def read(self, signals: Signals, sides: Sequence[Side] = BOTH, effort: Effort = QUICK) -> Shot:
+    def read(self, signals: Signals, sides: Sequence[Side] = BOTH, averaging: Averaging = QUICK) -> RawWaves:
         """Both sides are always read, since a ratio may need either."""
         like = signals[0] or signals[1]
         assert like is not None
-        (f1, b1), (f2, b2) = (self._pair(side, like.offset_hz, effort.repeats) for side in BOTH)
-        return Shot(signals, (f1, f2), (b1, b2))
+        (f1, b1), (f2, b2) = (self._pair(side, like.offset_hz, averaging.repeats) for side in BOTH)
+        return RawWaves(signals, (f1, f2), (b1, b2))
 
     def carrier(self, offset_hz: float) -> list[float]:
         """The size of an oscillation's raw backward wave on each side."""

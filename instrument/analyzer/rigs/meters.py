@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from instrument.analyzer.apply_setting import LOWEST_HZ, Rejection, Stand, oscillation
+from instrument.analyzer.apply_setting import LOWEST_HZ, BenchController, Rejection, oscillation
 from instrument.analyzer.correction.deembedding import Waves
-from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Effort, Signals, only
+from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Averaging, Signals, only
 from instrument.analyzer.sparameters import schedules
 from instrument.analyzer.sparameters.probes import Prober
 from instrument.analyzer.state import State
@@ -45,14 +45,16 @@ def return_loss_db(port: complex, termination: complex) -> float:
 class Meters:
     """A reading with no noise figure leaves the device running, for whatever is to be measured next."""
 
-    def __init__(self, stand: Stand, feed: Feed | None, phase_noise_offset_hz: float | None) -> None:
-        self._stand, self._guard = stand, stand.guard
+    def __init__(
+        self, controller: BenchController, feed: Feed | None, phase_noise_offset_hz: float | None
+    ) -> None:
+        self._controller, self._guard = controller, controller.guard
         self._feed, self._phase_noise_offset_hz = feed, phase_noise_offset_hz
 
     def amplifier(self, state: State, wanted: Collection[str]) -> Reading:
         guard, drive_dbm, (near, far) = self._guard, state.setting.drive_dbm, state.arms
         assert drive_dbm is not None
-        self._stand.require_quiet(state)
+        self._controller.require_quiet(state)
         chain_db = guard.read_noise_figure() if "noise_figure_db" in wanted else None
         guard.set_source(Side.INPUT, drive := state.drive(drive_dbm))
         self._hold_feed(state)
@@ -126,7 +128,7 @@ class Meters:
 
     def _tone(self) -> Tone | None:
         """The fundamental, though the output side may let a harmonic through more easily."""
-        tone = self._stand.strongest_tone()
+        tone = self._controller.strongest_tone()
         if tone and tone.frequency_hz > 2 * LOWEST_HZ:
             lower = self._guard.read_spectrum(LOWEST_HZ, 0.6 * tone.frequency_hz)
             if lower and _is_harmonic(tone.frequency_hz, lower.frequency_hz):
@@ -173,20 +175,20 @@ class Meters:
         return meter_w / (state.point.meter_gain or 1.0) / far.efficiency
 
     def _waves(self, state: State, signals: Signals) -> Waves:
-        """One quick shot, or more readings of the input where the drive is weak."""
-        receivers = state.point.station.receivers(self._guard)
-        shot = receivers.read(signals, BOTH, QUICK)
-        waves = state.frame.waves(shot)
+        """One quick capture, or more readings of the input where the drive is weak."""
+        receivers = state.point.setup.receivers(self._guard)
+        capture = receivers.read(signals, BOTH, QUICK)
+        waves = state.deembedder.waves(capture)
         if not abs(waves.a[0]):
             raise MeasurementError("The input side reads no wave toward the device.")
-        noise = state.wave_noise(Side.INPUT, shot) / abs(waves.a[0])
+        noise = state.wave_noise(Side.INPUT, capture) / abs(waves.a[0])
         if noise > _ENOUGH_NOISE:
-            effort = Effort(3, min(math.ceil((noise / _ENOUGH_NOISE) ** 2), _MOST_REPEATS))
-            again = receivers.read(signals, (Side.INPUT,), effort)
-            if state.point.station.bridges:
-                again = replace(again, backward=(again.backward[0], shot.backward[1]))
-            waves = state.frame.waves(again)
-        self._stand.references_off()
+            averaging = Averaging(3, min(math.ceil((noise / _ENOUGH_NOISE) ** 2), _MOST_REPEATS))
+            again = receivers.read(signals, (Side.INPUT,), averaging)
+            if state.point.setup.bridges:
+                again = replace(again, backward=(again.backward[0], capture.backward[1]))
+            waves = state.deembedder.waves(again)
+        self._controller.references_off()
         return waves
 
     def _small_signal_gain_db(self, state: State, meter_w: float) -> float:

@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from instrument.analyzer.apply_setting import DEVICE, Rejection, Stand, rejecting
+from instrument.analyzer.apply_setting import DEVICE, BenchController, Rejection, rejecting
 from instrument.analyzer.calibration.procedure import Calibration
 from instrument.analyzer.rigs.meters import Feed, Meters
 from instrument.analyzer.sparameters import extraction, finish, schedules
 from instrument.analyzer.sparameters.finish import Taken
-from instrument.analyzer.sparameters.oscillator_s import Ladder
+from instrument.analyzer.sparameters.oscillator_s import OffsetSweep
 from instrument.analyzer.sparameters.schedules import Schedule
 from instrument.analyzer.state import State
 from instrument.interface.bench import Connection, Controls, Side
@@ -42,18 +42,18 @@ class CalibratedRig:
         connection: Connection = DEVICE,
     ) -> None:
         self._guard, self._options = guard, options or MeasurementOptions()
-        self._stand = Stand(guard, calibration, connection)
-        self._meters = Meters(self._stand, feed, phase_noise_offset_hz)
+        self._controller = BenchController(guard, calibration, connection)
+        self._meters = Meters(self._controller, feed, phase_noise_offset_hz)
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
-        return self._stand.nearest(side, frequency_hz, gamma)
+        return self._controller.nearest(side, frequency_hz, gamma)
 
     def control_ranges(self, side: Side) -> tuple[Range, ...]:
         """What the tuner's map covers of each control."""
-        return tuple(Range(min(k), max(k)) for k in self._stand.calibration.points[0].tuners[side].knots)
+        return tuple(Range(min(k), max(k)) for k in self._controller.calibration.points[0].tuners[side].knots)
 
     def reflection_at(self, side: Side, frequency_hz: float, controls: Controls) -> complex:
-        return self._stand.arm_at(side, frequency_hz, controls).reflection
+        return self._controller.arm_at(side, frequency_hz, controls).reflection
 
     def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
         started = self._guard.readings
@@ -62,12 +62,12 @@ class CalibratedRig:
 
     def small_signal(self, setting: Setting) -> SMeasurement:
         def take(state: State) -> SMeasurement:
-            self._stand.require_quiet(state)
+            self._controller.require_quiet(state)
             record = schedules.small_signal(self._guard, state)
-            draws = state.point.station.draws(0, _QUICK_DRAWS)
-            frame = state.drawn_frame(draws, record.taken_at - state.phases.taken_at)
+            draws = state.point.setup.draws(0, _QUICK_DRAWS)
+            deembedder = state.drawn_deembedder(draws, record.taken_at - state.phases.taken_at)
             try:
-                return extraction.small_signal(record, frame)
+                return extraction.small_signal(record, deembedder)
             except extraction.Singular as error:
                 raise Rejection("unsolved", str(error)) from None
 
@@ -100,23 +100,23 @@ class CalibratedRig:
             if not self._thru_can_wait(setting, jobs[index + 1 :]):
                 while waiting:
                     which, taken = waiting.popitem()
-                    found[which] = finish.on_the_thru(self._stand, taken, self._options, which == index)
+                    found[which] = finish.on_the_thru(self._controller, taken, self._options, which == index)
         return [found[index] for index in range(len(jobs))]
 
     def _thru_can_wait(self, setting: Setting, later: Sequence[tuple[Setting, Method]]) -> bool:
         wish = self._options.thru
         if not later or wish == "each" or (wish == "auto" and not self._guard.info.by_hand):
             return False
-        jumps = self._stand.calibration.at(setting.frequency_hz).station.steadiness.sides_jump
+        jumps = self._controller.calibration.at(setting.frequency_hz).setup.stability.sides_jump
         return not jumps or later[0][0].frequency_hz == setting.frequency_hz
 
     def _take(self, state: State, method: Method) -> Taken | Reading:
         if state.setting.drive_dbm == SMALL_SIGNAL:
-            self._stand.require_quiet(state)
+            self._controller.require_quiet(state)
             drive_dbm = schedules.small_drive_dbm(self._guard, state)
             state = replace(state, setting=replace(state.setting, drive_dbm=drive_dbm))
             self._guard.rf_off()
-            self._stand.references_off()
+            self._controller.references_off()
         if state.setting.drive_dbm is not None:
             reading = self._meters.amplifier(state, ("compression_db",))
             return Schedule(self._guard, state, reading, self._options).run(method)
@@ -127,7 +127,7 @@ class CalibratedRig:
         reading = self._meters.oscillator(state, ())
         if "output_power_dbm" not in reading.figures:
             return replace(reading, detail="The device does not oscillate near this frequency.")
-        return Ladder(self._guard, state, reading, self._options).climb()
+        return OffsetSweep(self._guard, state, reading, self._options).run()
 
     def _read(self, state: State, wanted: Collection[str]) -> Reading:
         if state.setting.drive_dbm is None:
@@ -136,10 +136,10 @@ class CalibratedRig:
 
     def _within(self, setting: Setting, take: Callable[[State], T]) -> T | Reading:
         """What `take` gives in that setting, or a rejected reading once the guard has backed off."""
-        state = self._stand.plan(setting)
+        state = self._controller.plan(setting)
         try:
             with rejecting("drive"):
-                state = self._stand.enter(state)
+                state = self._controller.enter(state)
                 found = take(state)
         except Rejection as why:
             self._guard.back_off()

@@ -1,4 +1,4 @@
-"""From a state's shots to S and the targets, each with its uncertainty, and to what should be doubted."""
+"""From a state's captures to S and the targets, each with its uncertainty, and to what should be doubted."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from instrument.analyzer.correction.deembedding import Frame, Waves
-from instrument.analyzer.receivers.raw_waves import BOTH, Shot, radius
+from instrument.analyzer.correction.deembedding import Deembedder, Waves
+from instrument.analyzer.receivers.raw_waves import BOTH, RawWaves
+from instrument.analyzer.receivers.uncertainty import radius
 from instrument.analyzer.sparameters import equations, probes
 from instrument.analyzer.sparameters.equations import OneSignal, TwoSignal
 from instrument.analyzer.sparameters.schedules import Record
@@ -50,16 +51,18 @@ def magnitude_and_phase_errors(s: Complexes, true: Complexes) -> tuple[Any, Any]
     return np.where(small, vector, magnitude), np.where(small, vector, np.abs(np.angle(s * true.conj())))
 
 
-def _column(frame: Frame, shots: Sequence[Shot], source: Side) -> Any:
+def _column(deembedder: Deembedder, captures: Sequence[RawWaves], source: Side) -> Any:
     """b1 and b2 over one source's injected wave."""
-    return np.mean([[b / waves.g[source] for b in waves.b] for waves in map(frame.waves, shots)], axis=0)
+    return np.mean(
+        [[b / waves.g[source] for b in waves.b] for waves in map(deembedder.waves, captures)], axis=0
+    )
 
 
-def one_signal(record: Record, frame: Frame, reverse: Any = None) -> OneSignal:
+def one_signal(record: Record, deembedder: Deembedder, reverse: Any = None) -> OneSignal:
     """`reverse` is a probe's answer, where that stands in for the output source alone."""
-    h, forward = frame.reflections, _column(frame, record.forward, Side.INPUT)
+    h, forward = deembedder.reflections, _column(deembedder, record.forward, Side.INPUT)
     if reverse is None:
-        reverse = _column(frame, record.reverse, Side.OUTPUT)
+        reverse = _column(deembedder, record.reverse, Side.OUTPUT)
     return OneSignal(
         forward[0] / (1 + h[0] * forward[0]), reverse[1] / (1 + h[1] * reverse[1]), reverse[0], forward[1]
     )
@@ -83,23 +86,23 @@ def measurement(reading: Reading, method: Method, s: Complexes, h: Any) -> SMeas
     return SMeasurement(reading, method, s[0], radius(s), *targets)
 
 
-def small_signal(record: Record, frame: Frame) -> SMeasurement:
+def small_signal(record: Record, deembedder: Deembedder) -> SMeasurement:
     with np.errstate(all="ignore"):
-        h = frame.reflections
-        s = equations.from_one_signal(one_signal(record, frame), h)
+        h = deembedder.reflections
+        s = equations.from_one_signal(one_signal(record, deembedder), h)
     return measurement(record.reading, record.method, s, h)
 
 
-def extract(record: Record, frame: Frame) -> SMeasurement:
+def extract(record: Record, deembedder: Deembedder) -> SMeasurement:
     with np.errstate(all="ignore"):
-        found = _adequate(record, frame) if record.probed else _small_signal_method(record, frame)
-    return replace(found, warnings=(*found.warnings, *_doubts(found, record)))
+        found = _adequate(record, deembedder) if record.probed else _small_signal_method(record, deembedder)
+    return replace(found, warnings=(*found.warnings, *_warnings(found, record)))
 
 
-def _adequate(record: Record, frame: Frame) -> SMeasurement:
-    h, answer = frame.reflections, probes.vanishing(frame, record.probed)
-    one = one_signal(record, frame, answer.direct)
-    s = adequate(one, [frame.waves(shot) for shot in record.both], h)
+def _adequate(record: Record, deembedder: Deembedder) -> SMeasurement:
+    h, answer = deembedder.reflections, probes.vanishing(deembedder, record.probed)
+    one = one_signal(record, deembedder, answer.direct)
+    s = adequate(one, [deembedder.waves(capture) for capture in record.both], h)
     found = cross_checked(
         measurement(record.reading, record.method, s, h), s - equations.from_one_signal(one, h)
     )
@@ -119,10 +122,10 @@ def cross_checked(found: SMeasurement, gaps: Complexes) -> SMeasurement:
     return replace(found, cross_check=float(sizes.max()), warnings=warnings)
 
 
-def _small_signal_method(record: Record, frame: Frame) -> SMeasurement:
-    h, patched = frame.reflections, None
-    one = one_signal(record, frame)
-    both = [frame.waves(shot) for shot in record.both]
+def _small_signal_method(record: Record, deembedder: Deembedder) -> SMeasurement:
+    h, patched = deembedder.reflections, None
+    one = one_signal(record, deembedder)
+    both = [deembedder.waves(capture) for capture in record.both]
     gammas = [[w.b[i] / w.a[i] for w in both] for i in BOTH]
     # Γ'im: what the same two signals give with the planes joined.
     joined = [[(w.g[1 - i] + h[1 - i] * w.g[i]) / (w.g[i] + h[i] * w.g[1 - i]) for w in both] for i in BOTH]
@@ -155,7 +158,7 @@ def _small_signal_method(record: Record, frame: Frame) -> SMeasurement:
     return replace(found, warnings=(warning,))
 
 
-def _doubts(found: SMeasurement, record: Record) -> Iterator[str]:
+def _warnings(found: SMeasurement, record: Record) -> Iterator[str]:
     if record.driven and record.method is not Method.ADEQUATE:
         yield (
             f"The {record.method} method holds for small signals, and the device is driven. Its S12 and S22 "
@@ -176,10 +179,10 @@ def _doubts(found: SMeasurement, record: Record) -> Iterator[str]:
                 "puts it, so gains and powers may be off. Check that the tuner moves, or calibrate again."
             )
     if not found.warnings:
-        yield from vague(found)
+        yield from uncertainty_warnings(found)
 
 
-def vague(found: SMeasurement) -> Iterator[str]:
+def uncertainty_warnings(found: SMeasurement) -> Iterator[str]:
     shares = found.s_uncertainty / scales(found.s)
     row, col = np.unravel_index(shares.argmax(), shares.shape)
     if shares.max() > _LARGE_UNCERTAINTY:

@@ -1,7 +1,7 @@
 """The adequate method in an oscillator: probes on both sides of the oscillation, and the mean of the two S.
 
 A close probe meets so much regeneration that noise swamps S. A distant one no longer sees the oscillating
-state. So a ladder of offsets is read, and the rung that balances the two is kept.
+state. So several offsets are read, and the one that balances the two is kept.
 """
 
 import math
@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from instrument.analyzer.correction.deembedding import Frame
-from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Effort, Shot, Signals, only, radius
+from instrument.analyzer.correction.deembedding import Deembedder
+from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Averaging, RawWaves, Signals, only
+from instrument.analyzer.receivers.uncertainty import radius
 from instrument.analyzer.sparameters import equations, extraction
 from instrument.analyzer.sparameters.probes import STRONGEST_DBC, within_reach
 from instrument.analyzer.sparameters.schedules import Record
@@ -24,7 +25,7 @@ from instrument.interface.readings import Method, Reading, SMeasurement
 from instrument.rf.twoport import loop_determinant
 from instrument.safety.guard import Guard
 
-_LADDER = (0.012, 0.006, 0.003, 0.0012)  # of the frequency
+_OFFSETS = (0.012, 0.006, 0.003, 0.0012)  # of the frequency
 _FIRST_PILOT_DBC = -80.0  # the device's gain and its regeneration may each add 30 dB
 _PILOTS = 4
 _PILOT_DB = 12.0  # under the last level: a closer probe is answered more strongly
@@ -33,44 +34,44 @@ MOST_RESIDUAL = 0.1
 
 
 @dataclass(frozen=True)
-class Generation:
+class OscillatorRecord:
     state: State
     reading: Reading
     carrier_hz: float  # as an offset from the bench's frequency, like all here
-    records: dict[float, Record]  # by the probe's offset; each rung's two stand together
+    records: dict[float, Record]  # by the probe's offset; the two sides of an offset are neighbours
 
 
-class Ladder:
+class OffsetSweep:
     """Probes a device that `reading` has left oscillating."""
 
     def __init__(self, guard: Guard, state: State, reading: Reading, options: MeasurementOptions) -> None:
         assert reading.oscillation_hz is not None
         self._guard, self._state, self._reading, self._options = guard, state, reading, options
-        self._receivers = state.point.station.receivers(guard)
-        self._carrier_hz = reading.oscillation_hz - state.point.station.frequency_hz
+        self._receivers = state.point.setup.receivers(guard)
+        self._carrier_hz = reading.oscillation_hz - state.point.setup.frequency_hz
         self._dbc = STRONGEST_DBC if options.probe_level is None else options.probe_level
         load = state.arms[Side.OUTPUT].reflection
         self._output_w = from_dbm(reading.figures["output_power_dbm"]) / (1 - abs(load) ** 2)
         self._levels = [state.level_for(side, self._output_w) + _FIRST_PILOT_DBC for side in BOTH]
 
-    def climb(self) -> Generation:
+    def run(self) -> OscillatorRecord:
         given, records = self._options.probe_offset, {}
         sizes = self._receivers.carrier(self._carrier_hz)
         carrier_w = max(self._watts(sizes), self._output_w)
-        for distance in (given,) if given else (x * self._state.setting.frequency_hz for x in _LADDER):
+        for distance in (given,) if given else (x * self._state.setting.frequency_hz for x in _OFFSETS):
             for offset_hz in (self._carrier_hz - distance, self._carrier_hz + distance):
                 records[offset_hz] = self._record(offset_hz, carrier_w)
-        return Generation(self._state, self._reading, self._carrier_hz, records)
+        return OscillatorRecord(self._state, self._reading, self._carrier_hz, records)
 
     def _record(self, offset_hz: float, carrier_w: float) -> Record:
-        started, effort = self._guard.readings, Effort(self._options.phases, self._options.averages)
+        started, averaging = self._guard.readings, Averaging(self._options.phases, self._options.averages)
         first, second = (self._probe(side, offset_hz, carrier_w) for side in BOTH)
         record = Record(self._state, self._reading, Method.ADEQUATE, probe_dbc=self._dbc)
-        record.forward.append(self._read((first, None), BOTH, effort))
-        record.reverse.append(self._read((None, second), BOTH, effort))
+        record.forward.append(self._read((first, None), BOTH, averaging))
+        record.reverse.append(self._read((None, second), BOTH, averaging))
         for degrees in (0.0, 180.0):
             signals = (first, replace(second, level_dbm=self._weaker(second), phase_deg=degrees))
-            record.both.append(self._read(signals, (Side.OUTPUT,), effort))
+            record.both.append(self._read(signals, (Side.OUTPUT,), averaging))
         record.taken_at = (started + self._guard.readings) // 2
         return record
 
@@ -79,7 +80,7 @@ class Ladder:
 
     def _probe(self, side: Side, offset_hz: float, carrier_w: float) -> Signal:
         """At the level whose answer stays well under the oscillation, which it would otherwise pull."""
-        bridges = self._state.point.station.bridges
+        bridges = self._state.point.setup.bridges
         most_w = carrier_w * from_db(self._dbc)
         ceiling = self._state.level_for(side, most_w)
         for _ in range(_PILOTS):
@@ -99,39 +100,39 @@ class Ladder:
         ports = self._state.terms.nominal.ports
         return sum(abs(size * port.scale / port.g2) ** 2 for size, port in zip(backward, ports, strict=True))
 
-    def _read(self, signals: Signals, sides: Sequence[Side], effort: Effort) -> Shot:
+    def _read(self, signals: Signals, sides: Sequence[Side], averaging: Averaging) -> RawWaves:
         # One source stays on throughout, since the guard lets go of an imitated bias feed when RF goes off.
         for side in sorted(BOTH, key=lambda side: signals[side] is None):
             self._guard.set_source(side, signals[side])
-        return self._receivers.read(signals, sides, effort)
+        return self._receivers.read(signals, sides, averaging)
 
 
-def extract(generation: Generation, frames: Mapping[float, Frame]) -> SMeasurement:
+def extract(probed: OscillatorRecord, deembedders: Mapping[float, Deembedder]) -> SMeasurement:
     with np.errstate(all="ignore"):
-        targets, slopes = _at_the_carrier(generation, frames)
-        offsets = list(generation.records)
-        rungs: list[tuple[float, SMeasurement]] = []
+        targets, slopes = _at_the_carrier(probed, deembedders)
+        offsets = list(probed.records)
+        candidates: list[tuple[float, SMeasurement]] = []
         for pair in zip(offsets[::2], offsets[1::2], strict=True):
-            s, gaps = np.mean([_one_side(generation.records[x], frames[x]) for x in pair], axis=0)
+            s, gaps = np.mean([_one_side(probed.records[x], deembedders[x]) for x in pair], axis=0)
             try:
-                found = extraction.measurement(generation.reading, Method.ADEQUATE, s, targets)
+                found = extraction.measurement(probed.reading, Method.ADEQUATE, s, targets)
             except extraction.Singular:
-                if not rungs and pair[1] == offsets[-1]:
+                if not candidates and pair[1] == offsets[-1]:
                     raise
                 continue
             delta = loop_determinant(s, *targets)
             noise = float((found.s_uncertainty / extraction.scales(found.s)).max())
             found = replace(
                 extraction.cross_checked(found, gaps),
-                probe_dbc=generation.records[pair[0]].probe_dbc,
+                probe_dbc=probed.records[pair[0]].probe_dbc,
                 probe_offset_hz=(pair[1] - pair[0]) / 2,
                 loop_residual=float(abs(delta[0])),
                 source_slope_per_hz=complex(slopes[0]),
                 load_slope_per_hz=complex(slopes[1]),
             )
-            rungs.append((math.hypot(noise, abs(delta[0]) + float(radius(delta))), found))
-    found = min(rungs, key=lambda rung: rung[0])[1]
-    warnings = [*filter(None, [generation.state.note]), *found.warnings, *extraction.vague(found)]
+            candidates.append((math.hypot(noise, abs(delta[0]) + float(radius(delta))), found))
+    found = min(candidates, key=lambda candidate: candidate[0])[1]
+    warnings = [*filter(None, [probed.state.note]), *found.warnings, *extraction.uncertainty_warnings(found)]
     if (found.loop_residual or 0.0) > MOST_RESIDUAL:
         warnings.append(
             f"S and the targets miss the condition for oscillation by |Δ| = {found.loop_residual:.2f}. "
@@ -140,19 +141,21 @@ def extract(generation: Generation, frames: Mapping[float, Frame]) -> SMeasureme
     return replace(found, warnings=tuple(warnings))
 
 
-def _one_side(record: Record, frame: Frame) -> np.ndarray:
+def _one_side(record: Record, deembedder: Deembedder) -> np.ndarray:
     """Draws of S, and of its distance from the cross-check."""
-    h = frame.reflections
-    one = extraction.one_signal(record, frame)
-    s = extraction.adequate(one, [frame.waves(shot) for shot in record.both], h)
+    h = deembedder.reflections
+    one = extraction.one_signal(record, deembedder)
+    s = extraction.adequate(one, [deembedder.waves(capture) for capture in record.both], h)
     return np.array([s, s - equations.from_one_signal(one, h)])
 
 
-def _at_the_carrier(generation: Generation, frames: Mapping[float, Frame]) -> tuple[np.ndarray, np.ndarray]:
+def _at_the_carrier(
+    probed: OscillatorRecord, deembedders: Mapping[float, Deembedder]
+) -> tuple[np.ndarray, np.ndarray]:
     """Draws of both sides' reflections, and their slopes over frequency, from a curve through the probes'."""
-    distances = np.array(list(frames)) - generation.carrier_hz
+    distances = np.array(list(deembedders)) - probed.carrier_hz
     widest = np.abs(distances).max()
-    reflections = np.array([frame.reflections for frame in frames.values()])
+    reflections = np.array([deembedder.reflections for deembedder in deembedders.values()])
     basis = np.vander(distances / widest, min(len(distances), 4), increasing=True)
     curve = np.tensordot(np.linalg.pinv(basis), reflections, axes=1)
     if np.abs(basis @ curve[..., 0] - reflections[..., 0]).max() > _ROUGH_REFLECTION:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from instrument.analyzer.apply_setting import Rejection
-from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Effort, Shot, Signals, only, send
+from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Averaging, RawWaves, Signals, only, send
 from instrument.analyzer.sparameters.probes import CIRCLE_DEG, STRONGEST_DBC, Prober, level_of, within_reach
 from instrument.analyzer.state import State
 from instrument.common.units import db, from_db, from_dbm
@@ -21,40 +21,40 @@ _DRIVEN_OVER_LINEAR_DB = 12.0
 _PILOT_DB = 20.0
 _QUADRATURE_DEG = (0.0, 90.0)
 _BOTH_SOURCES = (Method.TWO_SIGNAL, Method.MODIFIED)
-_SMALL_SIGNAL_EFFORT = Effort(6, 2)
+_SMALL_SIGNAL_AVERAGING = Averaging(6, 2)
 
 
 @dataclass
 class Record:
-    """The shots of one state."""
+    """The captures of one state."""
 
     state: State
     reading: Reading
     method: Method
-    forward: list[Shot] = field(default_factory=list)  # the input source alone
-    reverse: list[Shot] = field(default_factory=list)  # the output source alone
-    probed: list[Shot] = field(default_factory=list)  # in place of `reverse`, with the drive on
-    both: list[Shot] = field(default_factory=list)
+    forward: list[RawWaves] = field(default_factory=list)  # the input source alone
+    reverse: list[RawWaves] = field(default_factory=list)  # the output source alone
+    probed: list[RawWaves] = field(default_factory=list)  # in place of `reverse`, with the drive on
+    both: list[RawWaves] = field(default_factory=list)
     probe_dbc: float | None = None
     driven: bool = False
     taken_at: int = 0  # the guard's count of readings, half way through
 
     def signals(self) -> list[tuple[Side, Signal]]:
         """Those whose waves the result rests on, to be read again on the thru."""
-        shots = [
+        captures = [
             *self.forward,
             *self.reverse,
             *self.probed,
             *(self.both if self.method is not Method.ADEQUATE else ()),
         ]
-        found = [(side, signal) for shot in shots for side in BOTH if (signal := shot.signals[side])]
+        found = [(side, signal) for capture in captures for side in BOTH if (signal := capture.signals[side])]
         return list(dict.fromkeys(found))
 
 
 def linear_w(state: State) -> float:
     """The strongest wave at the device's output that counts as a small signal."""
     if state.bias is None:
-        return float(from_dbm(state.point.station.level_dbm - _LINEAR_UNDER_CALIBRATION_DB))
+        return float(from_dbm(state.point.setup.level_dbm - _LINEAR_UNDER_CALIBRATION_DB))
     dc_w = abs(state.bias.output_voltage_v) * state.bias.quiescent_current_a
     return max(dc_w, 1e-3) * float(from_db(-_LINEAR_UNDER_DC_DB))
 
@@ -71,7 +71,7 @@ def _level(guard: Guard, state: State, side: Side, most_w: float) -> float:
     signals = only(side, pilot := Signal(within_reach(guard, ceiling - _PILOT_DB / (1 + side))))
     send(guard, signals)
     sides = (Side.OUTPUT,) if side else BOTH
-    waves = state.frame.waves(state.point.station.receivers(guard).read(signals, sides, QUICK))
+    waves = state.deembedder.waves(state.point.setup.receivers(guard).read(signals, sides, QUICK))
     excess = max(abs(waves.a[side]) ** 2, abs(waves.b[side]) ** 2) / most_w
     if side is Side.INPUT:
         excess = max(excess, abs(waves.b[1]) ** 2 / linear_w(state))
@@ -80,19 +80,19 @@ def _level(guard: Guard, state: State, side: Side, most_w: float) -> float:
 
 def small_signal(guard: Guard, state: State) -> Record:
     record = Record(state, state.reading, Method.MODIFIED, taken_at=guard.readings)
-    receivers = state.point.station.receivers(guard)
+    receivers = state.point.setup.receivers(guard)
     drive = state.drive(small_drive_dbm(guard, state))
-    for side, shots in ((Side.INPUT, record.forward), (Side.OUTPUT, record.reverse)):
+    for side, captures in ((Side.INPUT, record.forward), (Side.OUTPUT, record.reverse)):
         signal = Signal(_level(guard, state, side, linear_w(state))) if side else drive
         send(guard, only(side, signal))
-        shots.append(receivers.read(only(side, signal), BOTH, _SMALL_SIGNAL_EFFORT))
+        captures.append(receivers.read(only(side, signal), BOTH, _SMALL_SIGNAL_AVERAGING))
     return record
 
 
 def small_gain_and_output(guard: Guard, state: State) -> tuple[float, complex]:
     """The small-signal transducer gain, and the output's reflection."""
-    record, frame, (near, far) = small_signal(guard, state), state.frame, state.arms
-    forward, reverse = frame.waves(record.forward[0]), frame.waves(record.reverse[0])
+    record, deembedder, (near, far) = small_signal(guard, state), state.deembedder, state.arms
+    forward, reverse = deembedder.waves(record.forward[0]), deembedder.waves(record.reverse[0])
     mismatches = (1 - abs(near.reflection) ** 2) * (1 - abs(far.reflection) ** 2)
     return float(abs(forward.b[1] / forward.g[0]) ** 2 * mismatches), complex(reverse.b[1] / reverse.a[1])
 
@@ -103,8 +103,8 @@ class Schedule:
     def __init__(self, guard: Guard, state: State, reading: Reading, options: MeasurementOptions) -> None:
         assert state.setting.drive_dbm is not None
         self._guard, self._state, self._reading, self._options = guard, state, reading, options
-        self._receivers = state.point.station.receivers(guard, by_root=options.bridge_form == "root")
-        self._effort = Effort(options.phases, options.averages)
+        self._receivers = state.point.setup.receivers(guard, by_root=options.bridge_form == "root")
+        self._averaging = Averaging(options.phases, options.averages)
         self._drive = state.drive(state.setting.drive_dbm)
         load = state.arms[Side.OUTPUT].reflection
         self._output_w = from_dbm(reading.figures["output_power_dbm"]) / (1 - abs(load) ** 2)  # the wave's
@@ -123,8 +123,8 @@ class Schedule:
         record.forward.append(self._read((self._drive, None)))
         if method is Method.ADEQUATE:
             self._adequate(record)
-        # Wave receivers read the input tuner in the reverse shots, which spares them the thru.
-        if method is not Method.ADEQUATE or not state.point.station.bridges:
+        # Wave receivers read the input tuner in the reverse captures, which spares them the thru.
+        if method is not Method.ADEQUATE or not state.point.setup.bridges:
             self._guard.rf_off()
             level = _level(self._guard, state, Side.OUTPUT, linear_w(state))
             record.reverse += [self._read((None, Signal(level))) for _ in range(2)]
@@ -135,17 +135,17 @@ class Schedule:
         return record
 
     def _adequate(self, record: Record) -> None:
-        state, given_db, effort = self._state, self._options.probe_level, self._effort
+        state, given_db, averaging = self._state, self._options.probe_level, self._averaging
         weak_w = self._output_w * from_db(STRONGEST_DBC if given_db is None else given_db)
         most_w = weak_w if self._compressed or given_db is not None else max(weak_w, linear_w(state))
         prober = Prober(self._guard, state, self._drive)
-        level, probe_w = prober.choose_level(most_w, effort, fixed=given_db is not None)
-        record.probed = prober.descend(level, effort) if record.driven else prober.read(level, effort)
+        level, probe_w = prober.choose_level(most_w, averaging, fixed=given_db is not None)
+        record.probed = prober.descend(level, averaging) if record.driven else prober.read(level, averaging)
         strongest, weakest = (level_of(record.probed[index]) - level for index in (0, -1))
         record.probe_dbc = float(db(probe_w / self._output_w)) + strongest
         # Γ21 needs no more than a weak signal, and the weaker it is the less its own errors count.
         steady = within_reach(self._guard, level + max(min(float(db(weak_w / probe_w)), weakest), -30.0))
-        lighter = Effort(effort.phases, math.ceil(effort.repeats / len(CIRCLE_DEG)))
+        lighter = Averaging(averaging.phases, math.ceil(averaging.repeats / len(CIRCLE_DEG)))
         for phase in CIRCLE_DEG:
             send(self._guard, signals := (self._drive, Signal(steady, phase)))
             record.both.append(self._receivers.read(signals, (Side.OUTPUT,), lighter))
@@ -153,11 +153,13 @@ class Schedule:
 
     def _balanced(self, record: Record) -> float:
         """The output source's level at which each source shows as much in the other's reflection."""
-        forward, reverse = (self._state.frame.waves(shots[0]) for shots in (record.forward, record.reverse))
+        forward, reverse = (
+            self._state.deembedder.waves(captures[0]) for captures in (record.forward, record.reverse)
+        )
         gains = abs(forward.b[1] / forward.g[0]), abs(reverse.b[0] / reverse.g[1])
         watts = abs(forward.g[0]) ** 2 * max(gains[0] / max(gains[1], 1e-9), 1.0)
         return within_reach(self._guard, self._state.level_for(Side.OUTPUT, watts))
 
-    def _read(self, signals: Signals) -> Shot:
+    def _read(self, signals: Signals) -> RawWaves:
         send(self._guard, signals)
-        return self._receivers.read(signals, BOTH, self._effort)
+        return self._receivers.read(signals, BOTH, self._averaging)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from instrument.analyzer.correction.terms import Port, Raw, solve_thru, stacked
-from instrument.analyzer.receivers.raw_waves import BOTH, Effort, Shot, only, phasor, send
-from instrument.analyzer.receivers.receiver_setup import Station, each_source, move_tuners
+from instrument.analyzer.receivers.raw_waves import BOTH, Averaging, RawWaves, only, phasor, send
+from instrument.analyzer.receivers.receiver_setup import ReceiverSetup, each_source, move_tuners
 from instrument.analyzer.tuners import model as tuner_model
 from instrument.analyzer.tuners.map import TunerMap, scattered, to_controls, to_position
 from instrument.common.arrays import Complexes, Reals
@@ -17,7 +17,7 @@ from instrument.interface.bench import Controls, Meter, Side, Signal, TunerInfo
 from instrument.safety.guard import Guard
 
 Knots = tuple[tuple[float, ...], ...]
-_EFFORT = Effort(3, 2)
+_AVERAGING = Averaging(3, 2)
 _SWEEP_POINTS = (17, 33, 65, 129)
 _SMOOTH_ENOUGH = 0.012
 _POINTS_FOR_EACH_CORNER = 6
@@ -62,32 +62,32 @@ def _size(guard: Guard, side: Side, lean: int) -> float:
 
 
 @dataclass
-class RawSurvey:
-    """One tuner's settings and shots, with the other tuner at rest."""
+class TunerScan:
+    """One tuner's settings and captures, with the other tuner at rest."""
 
     guard: Guard
-    station: Station
+    setup: ReceiverSetup
     side: Side
     knots: Knots
     controls: list[Controls] = field(default_factory=list)
-    shots: list[list[Shot]] = field(default_factory=list)
+    captures: list[list[RawWaves]] = field(default_factory=list)
     watts: list[float] = field(default_factory=list)  # on the power meter, behind the output tuner
     sweeps: list[list[int]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._receivers = self.station.receivers(self.guard)
+        self._receivers = self.setup.receivers(self.guard)
         self.whole_steps = self.guard.info.tuners[self.side].unit == "steps"
 
-    def visit(self, position: Reals) -> int:
+    def read_at(self, position: Reals) -> int:
         """Read one setting, unless that has been done. Gives its index."""
         controls = to_controls(self.knots, position, self.whole_steps)
         if controls not in self.controls:
             guard = self.guard
             guard.set_tuner(self.side, controls)
             self.controls.append(controls)
-            self.shots.append(each_source(guard, self.station, self._receivers, _EFFORT))
+            self.captures.append(each_source(guard, self.setup, self._receivers, _AVERAGING))
             if Meter.POWER in guard.info.meters:
-                send(guard, only(Side.INPUT, self.station.signal))
+                send(guard, only(Side.INPUT, self.setup.signal))
                 self.watts.append(guard.read_power())
         return self.controls.index(controls)
 
@@ -98,12 +98,12 @@ class RawSurvey:
     def echoes(self) -> Complexes:
         """Roughly the tuner's reflections, on a scale where the largest so far is 1."""
         near, far = self.side.other, self.side
-        ratios = np.array([s[near].backward[near].value / s[near].backward[far].value for s in self.shots])
+        ratios = np.array([s[near].backward[near].value / s[near].backward[far].value for s in self.captures])
         return ratios / np.abs(ratios).max()
 
     def scatter(self, count: int) -> None:
         for position in scattered(count, sum(len(values) > 1 for values in self.knots)):
-            self.visit(position)
+            self.read_at(position)
 
     def run(self, rest: Controls) -> None:
         """Scatter settings over the whole range, then sweep each control alone."""
@@ -114,13 +114,13 @@ class RawSurvey:
             self.sweeps.append(self._sweep(axis, self._base(axis, start)))
 
     def _base(self, axis: int, rest: Reals) -> Reals:
-        """Where the other controls stand in a sweep: at rest, unless this one does nothing there.
+        """Where the other controls stay in a sweep: at rest, unless this one does nothing there.
 
         A carriage, for one, shows only while a probe is down.
         """
 
         def swing(base: Reals) -> float:
-            tried = [self.visit(_with(base, axis, x)) for x in _lobatto(5)]
+            tried = [self.read_at(_with(base, axis, x)) for x in _lobatto(5)]
             echoes = self.echoes()[tried]
             return float(np.abs(echoes - echoes[0]).max())
 
@@ -132,7 +132,7 @@ class RawSurvey:
         """Twice the points, until a series passes through them or only noise is left."""
         before = np.inf
         for count in _SWEEP_POINTS:
-            sweep = list(dict.fromkeys(self.visit(_with(base, axis, x)) for x in _lobatto(count)))
+            sweep = list(dict.fromkeys(self.read_at(_with(base, axis, x)) for x in _lobatto(count)))
             if len(sweep) < 6:
                 raise InputError(
                     f"Control {axis + 1} of the {self.side.name.lower()} tuner has too few steps."
@@ -146,11 +146,11 @@ class RawSurvey:
 
     def solve(self, ports: Sequence[Port], turn: complex = 1.0) -> tuple[Complexes, Complexes]:
         """The tuner's reflections and transmissions. `turn` is how far the references had drifted by then."""
-        raws = [stacked([shots[side] for shots in self.shots]) for side in BOTH]
-        turns = turn_at_rest(self.station, ports, raws, (self.side.other,)) * turn
-        thru = solve_thru(ports, raws, self.station.bridges, turns)
-        transmissions = thru.injected[self.side] / phasor(self.station.signal)
-        if self.watts and self.station.bridges:  # the meter follows a size more finely than a bridge does
+        raws = [stacked([captures[side] for captures in self.captures]) for side in BOTH]
+        turns = turn_at_rest(self.setup, ports, raws, (self.side.other,)) * turn
+        thru = solve_thru(ports, raws, self.setup.bridges, turns)
+        transmissions = thru.injected[self.side] / phasor(self.setup.signal)
+        if self.watts and self.setup.bridges:  # the meter follows a size more finely than a bridge does
             sizes = np.sqrt(np.abs(self.watts)) * np.abs(1 - thru.reflections[0] * thru.reflections[1])
             read = np.abs(transmissions)
             clear = np.array(self.watts) > _CLEAR_W
@@ -159,19 +159,19 @@ class RawSurvey:
 
     def meter_gain(self, ports: Sequence[Port], tuner: TunerMap) -> float:
         """The power meter's reading over the power that the output tuner's map sends it."""
-        raws = [stacked([shots[side] for shots in self.shots]) for side in BOTH]
-        turns = turn_at_rest(self.station, ports, raws, (Side.INPUT,))
-        (h1, h2), (injected, _) = solve_thru(ports, raws, self.station.bridges, turns)
+        raws = [stacked([captures[side] for captures in self.captures]) for side in BOTH]
+        turns = turn_at_rest(self.setup, ports, raws, (Side.INPUT,))
+        (h1, h2), (injected, _) = solve_thru(ports, raws, self.setup.bridges, turns)
         expected = np.abs(injected / (1 - h1 * h2) * tuner.model.at(self.positions)[1]) ** 2
         return float(sum(self.watts) / expected.sum())
 
 
 def turn_at_rest(
-    station: Station, ports: Sequence[Port], raws: Sequence[Raw], resting: Sequence[Side]
+    setup: ReceiverSetup, ports: Sequence[Port], raws: Sequence[Raw], resting: Sequence[Side]
 ) -> Complexes:
     """The phase between the two bridges, from sides whose tuners rest: their sources' waves are known."""
     turn = np.ones_like(raws[0][1][0])
-    for _ in range(4 * station.bridges):
+    for _ in range(4 * setup.bridges):
         injected = solve_thru(ports, raws, True, turn).injected
         # The input's wave is seen by the output bridge, and the output's by the input bridge.
         found = [ports[0].scale / injected[0] * turn, injected[1] / ports[1].scale]
@@ -190,7 +190,7 @@ def _with(position: Reals, axis: int, value: float) -> Reals:
     return moved
 
 
-def fitted_map(raw: RawSurvey, reflections: Complexes, transmissions: Complexes) -> TunerMap:
-    survey = tuner_model.Survey(raw.positions, reflections, transmissions, raw.sweeps)
-    model, error = tuner_model.fit(survey, phase_known=raw.station.bridges)
+def fitted_map(raw: TunerScan, reflections: Complexes, transmissions: Complexes) -> TunerMap:
+    scan = tuner_model.TunerReadings(raw.positions, reflections, transmissions, raw.sweeps)
+    model, error = tuner_model.fit(scan, phase_known=raw.setup.bridges)
     return TunerMap(model, raw.knots, raw.whole_steps, error)

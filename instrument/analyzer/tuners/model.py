@@ -34,7 +34,7 @@ class TunerModel:
 
 
 @dataclass(frozen=True)
-class Survey:
+class TunerReadings:
     """Readings of one tuner. `sweeps` lists, for each control, the readings in which it alone moves."""
 
     positions: Reals
@@ -67,22 +67,22 @@ def series_error(x: Reals, curves: Complexes, weights: Reals) -> tuple[float, Co
     return best
 
 
-def fit(survey: Survey, phase_known: bool) -> tuple[TunerModel, float]:
+def fit(scan: TunerReadings, phase_known: bool) -> tuple[TunerModel, float]:
     """The model, and the root-mean-square distance of a reading of H from it.
 
     Wave receivers cannot tell the phase of t, and then only its size is fitted.
     """
-    h, t = survey.reflections, survey.transmissions
+    h, t = scan.reflections, scan.transmissions
     if not phase_known:
         t = np.abs(t).astype(complex)
     rows = np.column_stack([1 / t, h / t])
     series = tuple(
-        _orthonormal(series_error(survey.positions[sweep, axis], rows[sweep], np.abs(t[sweep]))[1])
-        for axis, sweep in enumerate(map(list, survey.sweeps))
+        _orthonormal(series_error(scan.positions[sweep, axis], rows[sweep], np.abs(t[sweep]))[1])
+        for axis, sweep in enumerate(map(list, scan.sweeps))
     )
-    model = TunerModel(series, _first_core(TunerModel(series, np.empty(0, complex)), survey, t, phase_known))
-    model = _refine(model, survey.positions, h, t, phase_known)
-    misfit = np.abs(model.at(survey.positions)[0] - h)
+    model = TunerModel(series, _first_core(TunerModel(series, np.empty(0, complex)), scan, t, phase_known))
+    model = _refine(model, scan.positions, h, t, phase_known)
+    misfit = np.abs(model.at(scan.positions)[0] - h)
     free = sum(terms.size - 4 for terms in series) + model.core.size
     return model, max(float(np.sqrt(misfit @ misfit / max(len(h) - free / 2, len(h) / 4))), _LEAST_ERROR)
 
@@ -91,8 +91,8 @@ def _orthonormal(series: Complexes) -> Complexes:
     return np.linalg.qr(series)[0].astype(complex)
 
 
-def _first_core(bare: TunerModel, survey: Survey, t: Complexes, phase_known: bool) -> Complexes:
-    h, products = survey.reflections, _products(bare.factors(survey.positions)) * t[:, None]
+def _first_core(bare: TunerModel, scan: TunerReadings, t: Complexes, phase_known: bool) -> Complexes:
+    h, products = scan.reflections, _products(bare.factors(scan.positions)) * t[:, None]
     if phase_known:
         return np.linalg.lstsq(products, np.column_stack([np.ones_like(h), h]), rcond=None)[0].astype(complex)
     # H·(1/t) − H/t = 0 fixes the core but for one factor, which the sizes of t then give.

@@ -7,8 +7,14 @@ from instrument.common.safe import one_line
 from instrument.common.toml import folded
 from instrument.interface.bench import Side
 from instrument.interface.limits import Range
-from instrument.visa.config.profile import SHIPPED, Profile, shipped_profiles
-from instrument.visa.config.profile_file import SETTLING_TIMES, TIMEOUTS, read_profile
+from instrument.visa.config.profile import (
+    SETTLING_TIMES,
+    SHIPPED,
+    TIMEOUTS,
+    Profile,
+    read_profile,
+    shipped_profiles,
+)
 from instrument.visa.config.roles import RoleReader, overlap
 from instrument.visa.config.table import Table
 from instrument.visa.config.wiring import EVERY_FREQUENCY, BenchFile, Instrument, SideWiring

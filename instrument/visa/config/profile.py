@@ -1,151 +1,254 @@
-"""A profile: one instrument model's commands, role by role. Profiles are data; see profiles/."""
+"""A profile: one instrument model's commands, role by role. Profiles are data; see profiles/.
 
-from dataclasses import dataclass
+Each field of these classes is a key of the file, and says how that key is read and checked.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any, TypeVar
 
 from instrument.interface.limits import Range
-from instrument.visa.script import Parameter, Script, Toggle
+from instrument.visa.config.table import Table
+from instrument.visa.script import Parameter, Script, Toggle, count_replies
 
+T = TypeVar("T")
 SHIPPED = Path(__file__).parents[1] / "profiles"
+TIMEOUTS = Range(0.01, 3600.0)
+SETTLING_TIMES = Range(0.0, 60.0)
+_CHANNEL = ("channel",)
 
 
 def shipped_profiles() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
+def read_profile(path: Path) -> "Profile":
+    return _read(Profile, Table.read(path), "format")
+
+
+def _read(kind: type[T], table: Table, *other_keys: str) -> T:
+    keys = {each.metadata["key"] or each.name: each for each in fields(kind)}  # type: ignore[arg-type]
+    table.only(*other_keys, *keys)
+    return kind(**{each.name: each.metadata["read"](table, key) for key, each in keys.items()})
+
+
+def key(read: Callable[..., Any], *arguments: Any, named: str = "", optional: bool = False) -> Any:
+    """A field that is `read(table, key, *arguments)`, or None if it is `optional` and absent."""
+
+    def value(table: Table, name: str) -> Any:
+        return None if optional and name not in table else read(table, name, *arguments)
+
+    return field(metadata={"read": value, "key": named})
+
+
+def _part(parent: Table, name: str, kind: type[T]) -> T:
+    return _read(kind, parent.table(name))
+
+
+def _query(table: Table, name: str, replies: int = 1, placeholders: Script = ()) -> Script:
+    return table.script(name, placeholders, replies=replies)
+
+
+def _parameter(parent: Table, name: str, placeholders: Script = ()) -> Parameter:
+    table = parent.table(name).only("set", "get", "tolerance")
+    commands = table.script("set", (*placeholders, "value"))
+    if not any("{value}" in command for command in commands):
+        raise table.error("the command has no {value} in it.", "set")
+    if table.number("tolerance") < 0:
+        raise table.error("this cannot be negative.", "tolerance")
+    return Parameter(commands, _read_back(table, placeholders), table.number("tolerance"))
+
+
+def _toggle(parent: Table, name: str, placeholders: Script = ()) -> Toggle:
+    table = parent.table(name).only("on", "off", "get")
+    on, off = (table.script(state, placeholders) for state in ("on", "off"))
+    return Toggle(on, off, _read_back(table, placeholders))
+
+
+def _read_back(table: Table, placeholders: Script) -> Script:
+    if not count_replies(script := table.script("get", placeholders)):
+        raise table.error("this must hold a query: every setting is read back.", "get")
+    return script
+
+
+def _pattern(table: Table, name: str, captures: bool = False, text: str | None = None) -> str:
+    text = table.text(name, "") if text is None else text
+    try:
+        groups = re.compile(text).groups
+    except re.error as error:
+        raise table.error(f"this is not a regular expression: {error}.", name) from None
+    if text and captures and not groups:
+        raise table.error("the pattern needs a group in brackets around what it finds.", name)
+    return text
+
+
+def _patterns(table: Table, name: str) -> tuple[str, ...]:
+    return tuple(_pattern(table, name, True, text) for text in table.texts(name) if text)
+
+
+def _codes(table: Table, name: str) -> frozenset[int]:
+    if not all(code.isdecimal() for code in table.texts(name, ())):
+        raise table.error("this must be a list of whole numbers.", name)
+    return frozenset(map(int, table.texts(name, ())))
+
+
+def _channel_ranges(table: Table, name: str) -> dict[str, Range]:
+    channels = table.table(name)
+    return {channel: channels.span(channel, "V") for channel in channels.names}
+
+
+def _positive(table: Table, name: str) -> float:
+    if table.number(name) <= 0:
+        raise table.error("this must be above zero.", name)
+    return table.number(name)
+
+
+def _link(parent: Table, name: str) -> "LinkProfile":
+    link = _read(LinkProfile, table := parent.table(name))
+    if link.terminator not in ("\n", "\r", "\r\n"):
+        raise table.error('this must be "\\n", "\\r" or "\\r\\n".', "terminator")
+    if bool(link.prompt) != (link.dialect == "prompt") or not link.prompt.isascii():
+        raise table.error('a prompt, in ASCII, goes with dialect = "prompt" and with no other.', "prompt")
+    if len(link.error) > 1:
+        raise table.error("this must be a single query.", "error")
+    return link
+
+
 @dataclass(frozen=True)
 class LinkProfile:
-    dialect: str
-    terminator: str
-    timeout_s: float
-    settle_s: float
-    identify: Script
-    serial: str  # finds the serial number, where the identity is not in *IDN?'s form
-    clear: Script
-    error: Script
-    done: Script  # waits until settings have taken effect
-    self_test: Script
-    greeting: Script
-    prompt: str
-    unprompted: str
-    refusal: str
+    dialect: str = key(Table.choice, ("scpi", "lines", "prompt"))
+    terminator: str = key(Table.text, "\n")
+    timeout_s: float = key(Table.quantity, "s", 5.0, TIMEOUTS, named="timeout")
+    settle_s: float = key(Table.quantity, "s", 0.0, SETTLING_TIMES, named="settle")
+    identify: Script = key(Table.script, (), (), 1)
+    serial: str = key(_pattern, True)  # finds the serial number, where the identity is not in *IDN?'s form
+    clear: Script = key(Table.script, (), (), 0)
+    error: Script = key(Table.script, (), (), 1)
+    done: Script = key(Table.script, (), (), 0)  # waits until settings have taken effect
+    self_test: Script = key(Table.script, (), (), 1)
+    greeting: Script = key(Table.script, (), (), 0)
+    prompt: str = key(Table.text, "")
+    unprompted: str = key(_pattern)
+    refusal: str = key(_pattern)
 
 
 @dataclass(frozen=True)
 class GeneratorProfile:
-    channels: tuple[str, ...]
-    frequency_range: Range
-    level_range: Range
-    radians: bool
-    setup: Script
-    frequency: Parameter
-    level: Parameter
-    phase: Parameter
-    output: Toggle
+    channels: tuple[str, ...] = key(lambda table, name: tuple(map(str.lower, table.texts(name))))
+    frequency_range: Range = key(Table.span, "Hz")
+    level_range: Range = key(Table.span, "dBm")
+    phase_unit: str = key(Table.choice, ("deg", "rad"))
+    setup: Script = key(Table.script, _CHANNEL, ())
+    frequency: Parameter = key(_parameter, _CHANNEL)
+    level: Parameter = key(_parameter, _CHANNEL)
+    phase: Parameter = key(_parameter, _CHANNEL)
+    output: Toggle = key(_toggle, _CHANNEL)
 
 
 @dataclass(frozen=True)
 class Status:
     """A status word, the last field of its reply, and what its masked values mean."""
 
-    get: Script
-    mask: int
-    limited: frozenset[int]
-    dead: frozenset[int]
-
-
-@dataclass(frozen=True)
-class SupplyProfile:
-    channels: dict[str, Range]
-    shared_switch: bool
-    voltage: Parameter
-    current_limit: Parameter
-    output: Toggle
-    measure: Script
-    status: Status
+    get: Script = key(_query, 1, _CHANNEL)
+    mask: int = key(lambda table, name: table.integer(name, minimum=0))
+    limited: frozenset[int] = key(_codes)
+    dead: frozenset[int] = key(_codes)
 
 
 @dataclass(frozen=True)
 class DacProfile:
-    channels: dict[str, Range]
-    voltage: Parameter
+    channels: dict[str, Range] = key(_channel_ranges)
+    voltage: Parameter = key(_parameter, _CHANNEL)
+
+
+@dataclass(frozen=True)
+class SupplyProfile(DacProfile):
+    shared_switch: bool = key(Table.flag, False)
+    current_limit: Parameter = key(_parameter, _CHANNEL)
+    output: Toggle = key(_toggle, _CHANNEL)
+    measure: Script = key(_query, 2, _CHANNEL)
+    status: Status = key(_part, Status)
 
 
 @dataclass(frozen=True)
 class Lookup:
     """A query, and patterns that find a whole number in its reply."""
 
-    get: Script
-    patterns: tuple[str, ...]
+    get: Script = key(_query)
+    patterns: tuple[str, ...] = key(_patterns)
 
 
 @dataclass(frozen=True)
 class TunerProfile:
-    travel_time_s: float
-    move: Script
-    position: Lookup
-    moving: Lookup
-    home: Script
-    homing: Lookup
+    travel_time_s: float = key(
+        lambda table, name: table.quantity(name, "s", within=TIMEOUTS), named="travel_time"
+    )
+    move: Script = key(Table.script, ("moves",))
+    position: Lookup = key(_part, Lookup)
+    moving: Lookup = key(_part, Lookup)
+    home: Script = key(Table.script)
+    homing: Lookup = key(_part, Lookup)
 
 
 @dataclass(frozen=True)
 class VoltmeterProfile:
-    setup: Script
-    read: Script
+    setup: Script = key(Table.script, _CHANNEL, ())
+    read: Script = key(_query, 1, _CHANNEL)
 
 
 @dataclass(frozen=True)
 class PowerMeterProfile:
-    setup: Script
-    zero: Script
-    frequency: Parameter
-    read: Script
+    setup: Script = key(Table.script, (), ())
+    zero: Script = key(Table.script, (), ())
+    frequency: Parameter = key(_parameter)
+    read: Script = key(_query)
 
 
 @dataclass(frozen=True)
 class SpectrumProfile:
-    frequency_range: Range
-    tone_margin_db: float
-    setup: Script
-    centre: Parameter
-    span: Parameter
-    trace: Script
-    trace_has_frequencies: bool
-    count: Script
-    density: Script
-    noise_source: Toggle | None
+    frequency_range: Range = key(Table.span, "Hz")
+    tone_margin: float = key(lambda table, name: table.quantity(name, "dB", within=Range(3, 100)))
+    setup: Script = key(Table.script, (), ())
+    centre: Parameter = key(_parameter)
+    span: Parameter = key(_parameter)
+    trace: Script = key(_query)
+    trace_has_frequencies: bool = key(Table.flag, False)
+    count: Script = key(_query)
+    density: Script = key(_query, 1, ("value",))
+    noise_source: Toggle | None = key(_toggle, optional=True)
 
 
 @dataclass(frozen=True)
 class NoiseMeterProfile:
-    setup: Script
-    frequency: Parameter
-    enr: Parameter
-    read: Script
+    setup: Script = key(Table.script, (), ())
+    frequency: Parameter = key(_parameter)
+    enr: Parameter = key(_parameter)
+    read: Script = key(_query, 2)
 
 
 @dataclass(frozen=True)
 class ReceiverProfile:
-    watts_per_unit: float
-    setup: Script
-    frequency: Parameter
-    read: Script
+    watts_per_unit: float = key(_positive)
+    setup: Script = key(Table.script, ("input_port", "output_port"))
+    frequency: Parameter = key(_parameter)
+    read: Script = key(_query, 4)
 
 
 @dataclass(frozen=True)
 class Profile:
-    name: str
-    tried_on_hardware: bool
-    models: tuple[str, ...]
-    link: LinkProfile
-    generator: GeneratorProfile | None = None
-    supply: SupplyProfile | None = None
-    dac: DacProfile | None = None
-    tuner: TunerProfile | None = None
-    voltmeter: VoltmeterProfile | None = None
-    power_meter: PowerMeterProfile | None = None
-    spectrum: SpectrumProfile | None = None
-    noise_meter: NoiseMeterProfile | None = None
-    receivers: ReceiverProfile | None = None
-    switch: bool = False
+    name: str = key(Table.text)
+    tried_on_hardware: bool = key(Table.flag, False)
+    models: tuple[str, ...] = key(Table.texts, ())
+    link: LinkProfile = key(_link)
+    generator: GeneratorProfile | None = key(_part, GeneratorProfile, optional=True)
+    supply: SupplyProfile | None = key(_part, SupplyProfile, optional=True)
+    dac: DacProfile | None = key(_part, DacProfile, optional=True)
+    tuner: TunerProfile | None = key(_part, TunerProfile, optional=True)
+    voltmeter: VoltmeterProfile | None = key(_part, VoltmeterProfile, optional=True)
+    power_meter: PowerMeterProfile | None = key(_part, PowerMeterProfile, optional=True)
+    spectrum: SpectrumProfile | None = key(_part, SpectrumProfile, optional=True)
+    noise_meter: NoiseMeterProfile | None = key(_part, NoiseMeterProfile, optional=True)
+    receivers: ReceiverProfile | None = key(_part, ReceiverProfile, optional=True)
+    switch: bool | None = key(lambda table, name: bool(table.table(name).only()), optional=True)

@@ -52,12 +52,13 @@ class Generator:
         if signal is not None:
             assert self._frequency_hz is not None
             degrees = math.remainder(signal.phase_deg, 360)
+            phase = _radians(degrees) if profile.phase_unit == "rad" else degrees
             level_dbm = signal.level_dbm + self._wiring.loss.at(self._frequency_hz)
             changed = self._link.apply(
                 [
                     Change.of(profile.frequency, self._frequency_hz + signal.offset_hz, channel),
                     Change.of(profile.level, level_dbm, channel),
-                    Change.of(profile.phase, _radians(degrees) if profile.radians else degrees, channel),
+                    Change.of(profile.phase, phase, channel),
                 ]
             )
         # Apart, so that RF never comes on at a level that has not been read back.

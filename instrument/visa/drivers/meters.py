@@ -9,7 +9,7 @@ from instrument.visa.script import BadReply, fill, finite, numbers
 from instrument.visa.transport.link import Change, Link
 
 
-class Detector:
+class DiodeDetector:
     """A square-law detector on a DC voltmeter."""
 
     def __init__(self, link: Link, wiring: DetectorWiring) -> None:

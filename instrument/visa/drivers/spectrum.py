@@ -37,7 +37,7 @@ class Analyser:
         centre_hz = (start_hz + stop_hz) / 2
         self._look_at(centre_hz, span_hz)
         levels = self.link.ask(self.profile.trace, self._levels)
-        peak = clear_peak(levels, self.profile.tone_margin_db)
+        peak = clear_peak(levels, self.profile.tone_margin)
         if peak is None:
             return None
         if span_hz > _WIDEST_COUNTED_SPAN_HZ:

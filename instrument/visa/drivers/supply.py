@@ -10,7 +10,7 @@ from instrument.visa.script import BadReply, Script, all_on, count_replies, fill
 from instrument.visa.transport.link import Change, Link
 
 
-class Output:
+class VoltageChannel:
     """A channel that sets a voltage. A DAC's does no more."""
 
     def __init__(self, link: Link, wiring: ChannelWiring, role: str) -> None:
@@ -28,7 +28,7 @@ class Output:
         return Change.of(part.voltage, volts * self.wiring.sign, self.wiring.channel)
 
 
-class Supply(Output):
+class Supply(VoltageChannel):
     """Its settings are always sent, never taken for granted."""
 
     def __init__(self, link: Link, wiring: ChannelWiring, role: str) -> None:

@@ -9,7 +9,7 @@ from instrument.errors import BenchFault
 from instrument.interface.bench import Controls
 from instrument.visa.config.profile import Lookup
 from instrument.visa.config.wiring import MotorTunerWiring, VoltageTunerWiring
-from instrument.visa.drivers.supply import Output, Supply
+from instrument.visa.drivers.supply import Supply, VoltageChannel
 from instrument.visa.script import BadReply, fill
 from instrument.visa.transport.link import Change, Link
 
@@ -21,7 +21,9 @@ class VoltageTuner:
     def __init__(self, links: Mapping[str, Link], wiring: VoltageTunerWiring, role: str) -> None:
         self._role = role
         self._outputs = [
-            (Output if control.current_limit_a is None else Supply)(links[control.instrument], control, role)
+            (VoltageChannel if control.current_limit_a is None else Supply)(
+                links[control.instrument], control, role
+            )
             for control in wiring.controls
         ]
         self.supplies = [output for output in self._outputs if isinstance(output, Supply)]

@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from instrument.errors import BenchFault, SolveError
-from instrument.visa.config.dialects import DIALECTS, Rejected, queued_error, read_to_prompt
 from instrument.visa.config.wiring import Instrument
 from instrument.visa.script import BadReply, Parameter, Script, Toggle, all_on, count_replies, fill, one_each
+from instrument.visa.transport.dialects import DIALECTS, Rejected, queued_error, read_to_prompt
 from instrument.visa.wire import LinkDown, VisaWire
 
 T = TypeVar("T")

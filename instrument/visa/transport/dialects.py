@@ -7,10 +7,10 @@ the next one for the 45 ms of TCP's delayed acknowledgement, and would hide a dr
 import re
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Protocol
 
 from instrument.visa.config.profile import LinkProfile
 from instrument.visa.script import NUMBER, WAIT_QUERY, BadReply, Script, is_query, numbers
+from instrument.visa.wire import VisaWire
 
 _QUEUE_ENTRY = re.compile(rf"\s*({NUMBER})\s*[,\t]\s*(\"|[A-Za-z]).*")
 _BETWEEN_REPLIES = re.compile(r';(?=(?:[^"]*"[^"]*")*[^"]*$)')  # a semicolon outside quotes
@@ -19,14 +19,6 @@ _MOST_CHUNKS = 200
 
 class Rejected(Exception):
     """The instrument reported an error."""
-
-
-class Wire(Protocol):
-    """An open connection."""
-
-    def send(self, text: str) -> None: ...
-
-    def receive(self) -> str: ...
 
 
 @lru_cache(maxsize=64)
@@ -38,7 +30,7 @@ def queued_error(entry: str) -> str | None:
     return " ".join(entry.split()) if float(found[1]) else None
 
 
-def read_to_prompt(wire: Wire, profile: LinkProfile) -> str:
+def read_to_prompt(wire: VisaWire, profile: LinkProfile) -> str:
     # VISA stops at the prompt's last character, wherever that occurs.
     text = ""
     for _ in range(_MOST_CHUNKS):
@@ -48,7 +40,7 @@ def read_to_prompt(wire: Wire, profile: LinkProfile) -> str:
     raise BadReply("it never showed its prompt")
 
 
-def _joined(wire: Wire, profile: LinkProfile, script: Script) -> list[str]:
+def _joined(wire: VisaWire, profile: LinkProfile, script: Script) -> list[str]:
     """SCPI: the whole script in one message, and all its replies in one line."""
     commands = (*script, *profile.error)
     queries = [command for command in script if is_query(command)]
@@ -63,7 +55,7 @@ def _joined(wire: Wire, profile: LinkProfile, script: Script) -> list[str]:
     return _without_waits(queries, replies)
 
 
-def _by_lines(wire: Wire, profile: LinkProfile, script: Script) -> list[str]:
+def _by_lines(wire: VisaWire, profile: LinkProfile, script: Script) -> list[str]:
     """One command a line, and one query at a time."""
     replies, pending = [], ""
     for command in (*script, *profile.error):
@@ -79,7 +71,7 @@ def _by_lines(wire: Wire, profile: LinkProfile, script: Script) -> list[str]:
     return _without_waits([command for command in script if is_query(command)], replies)
 
 
-def _prompted(wire: Wire, profile: LinkProfile, script: Script) -> list[str]:
+def _prompted(wire: VisaWire, profile: LinkProfile, script: Script) -> list[str]:
     """A terminal: every command gets an answer that ends in the prompt."""
     replies = []
     for command in script:
@@ -111,7 +103,7 @@ def _without_waits(queries: list[str], replies: list[str]) -> list[str]:
     return kept
 
 
-DIALECTS: dict[str, Callable[[Wire, LinkProfile, Script], list[str]]] = {
+DIALECTS: dict[str, Callable[[VisaWire, LinkProfile, Script], list[str]]] = {
     "scpi": _joined,
     "lines": _by_lines,
     "prompt": _prompted,
