@@ -1,6 +1,5 @@
 """The main job: search, adequate S and targets, networks, prototype, run folder."""
 
-import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from designer.runs.result import Result
 from designer.scenario.checks import check_for_design, without_idle_bias
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
-from designer.search.run import check_sampler, search
+from designer.search.run import check_sampler
 from instrument.errors import LoadsmithError, Stopped
 from instrument.interface.bench import Operator
 from instrument.interface.readings import Reading
@@ -116,14 +115,10 @@ def _on_the_bench(
     biased, run = session.device.bias_plan is not None, findings.run
     scenario = within_supply(without_idle_bias(session.scenario, real_bench=biased))
     if findings.attempts:
-        budget = scenario.search.budget + (-len(rig.searched) // len(scenario.frequencies_hz))
-        if budget < 2:
+        if rig.budget_left(scenario) < 2:
             return None
-        scenario = dataclasses.replace(scenario, search=dataclasses.replace(scenario.search, budget=budget))
         session.progress(Event("search", "Back to the bench for more margin"))
-    outcome = search(
-        rig, scenario, run.seed, run.sampler, margins, [*earlier, *rig.searched], session.progress
-    )
+    outcome = rig.search(scenario, run.seed, run.sampler, margins, earlier, session.progress)
     settings = [point.setting for point in outcome.points if not point.rejected and _gives_output(point)]
     if findings.attempts and (not outcome.met or settings == findings.attempts[-1].settings):
         return None

@@ -77,7 +77,7 @@ def _reading_row(number: int, reading: Reading) -> dict[str, Any]:
     return row | reading.figures | {"rejected": cell(reading.detail or reading.rejected or "")}
 
 
-def _operating_point(result: Result, points: list[dict[str, Any]]) -> list[str]:
+def _operating_point(result: Result, points: Sequence[dict[str, Any]]) -> list[str]:
     origin = "simulated bench" if result.simulated else "real bench"
     lines = [f"loadsmith: {result.name}", f"Spec {result.status.replace('_', ' ')} on a {origin}"]
     if result.bias["output_voltage_v"] is not None:

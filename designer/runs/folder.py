@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from designer.runs.inputs import copy_inputs, digest, fingerprint
 from designer.runs.journal import Journal, read_entries
@@ -18,6 +19,8 @@ from instrument.errors import InputError
 from instrument.interface.readings import Reading
 
 FORMAT = 1  # of run.json
+_MANIFEST_KEYS: dict[str, Any] = {"started": str, "seed": int, "sampler": str, "inputs_sha256": str}
+_MANIFEST_KEYS |= {"bench_file": str | None, "start_from": str | None, "versions": dict}
 RUNS = Path("runs")  # where runs go unless the user says otherwise
 _MANIFEST, _RESULT, JOURNAL = "run.json", "result.json", "journal.jsonl"
 _WRITTEN = re.compile(
@@ -120,13 +123,13 @@ def new_folder(name: str, root: Path = RUNS) -> Path:
 
 
 def read_manifest(folder: Path) -> dict:
-    """How the run was started: `started`, `seed`, `sampler`, `bench_file` and `versions`."""
+    """How the run was started."""
     if not (folder / _MANIFEST).is_file():
         raise InputError(f"It is not a run folder: it has no {_MANIFEST}.", folder)
     manifest = read_json(folder / _MANIFEST, FORMAT)
-    for key in ("started", "seed", "sampler", "bench_file", "inputs_sha256"):
-        if key not in manifest:
-            raise InputError("It is missing.", folder / _MANIFEST, key)
+    for key, kind in _MANIFEST_KEYS.items():
+        if not isinstance(manifest.setdefault(key, None), kind):
+            raise InputError("It is missing or damaged.", folder / _MANIFEST, key)
     return manifest
 
 

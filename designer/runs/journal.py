@@ -21,11 +21,12 @@ class Entry:
     measurement: SMeasurement | None = None
     wanted: tuple[str, ...] = ()
     mounted: str = ""  # what was on the bench, where that is not the bare device
+    inherited: int = 0  # how many stored measurements a resumed search had taken over as data
 
 
 # These keys are on users' disks. When a field is renamed, its key stays: write `key=new_name`.
 KEYS: dict[type, str] = {
-    Entry: "stage reading measurement wanted mounted",
+    Entry: "stage reading measurement wanted mounted inherited",
     Reading: """setting bias source load controls figures input_reflection transmission output_reflection
         oscillation_hz rejected detail readings""",
     Setting: "frequency_hz bias drive_dbm source load controls",
@@ -58,7 +59,7 @@ def read_entries(path: Path) -> list[Entry]:
 class Journal:
     def __init__(self, path: Path, synced: bool = True) -> None:
         """Unless `synced`, a line outlasts a kill but perhaps not a power cut."""
-        self._path, self._synced = path, synced
+        self.path, self._synced = path, synced
         self.entries = read_entries(path)
         if path.exists():
             os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
@@ -72,7 +73,7 @@ class Journal:
         data |= plain(entry, _SCHEMA)
         if entry.measurement is not None:
             del data["measurement"]["reading"]
-        with self._path.open("ab") as file:
+        with self.path.open("ab") as file:
             file.write(json.dumps(data, allow_nan=False).encode() + b"\n")
             if self._synced:
                 file.flush()

@@ -2,26 +2,80 @@
 
 The search is a pure function of its seed and its readings. Started afresh and fed the stored
 readings, it asks for the same settings again, and so arrives where it left off with no bench time.
+A search that asks for something else, as another release's does, starts again with them as its data.
 """
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from designer.progress import Event, Progress
+from designer.runs.conclusion import better, conclude
 from designer.runs.journal import Entry, Journal
+from designer.scenario.model import Scenario
+from designer.search.outcome import Outcome
+from designer.search.run import search
 from instrument.analyzer.rigs.vector import CalibratedRig
+from instrument.errors import InputError
 from instrument.interface.bench import Controls, Side
 from instrument.interface.limits import Range
 from instrument.interface.readings import Method, Reading, Setting, SMeasurement
+
+
+class _SearchChanged(Exception):
+    """The search asked for something other than the next stored measurement."""
 
 
 class RecordedRig:
     def __init__(self, rig: CalibratedRig, journal: Journal, mounted: str = "") -> None:
         """`mounted` names what is on the bench. Entries of the journal with another name are left alone."""
         self._rig, self._journal, self._mounted = rig, journal, mounted
-        self._stored = [entry for entry in journal.entries if entry.mounted == mounted]
-        self.searched: list[Reading] = []  # what the search has been given so far
+        own = [entry for entry in journal.entries if entry.mounted == mounted]
+        self._stored = [entry for entry in own if entry.stage == "search"]  # replayed in order
+        self._spare = [entry for entry in own if entry.stage != "search"]  # each answers once, in any order
+        self._inherited = 0
+        self.searched: list[Reading] = []  # what the searches have been given so far
+
+    def budget_left(self, scenario: Scenario) -> int:
+        spent = Counter(reading.setting.frequency_hz for reading in self.searched)
+        return scenario.search.budget - max(spent.values(), default=0)
+
+    def search(
+        self,
+        scenario: Scenario,
+        seed: int,
+        sampler: str,
+        margins: Mapping[str, float],
+        earlier: Sequence[Reading],
+        progress: Progress,
+    ) -> Outcome:
+        """Search with what is left of the budget, and with every reading so far as data."""
+
+        def counted(event: Event) -> None:
+            progress(replace(event, count=len(self.searched)) if event.count else event)
+
+        first, stored = not self.searched, None
+        while (left := self.budget_left(scenario)) > 0 and not (first and stored and stored.met):
+            rest = replace(scenario, search=replace(scenario.search, budget=left))
+            try:
+                found = search(self, rest, seed, sampler, margins, [*earlier, *self.searched], counted)
+                return better(found, stored) if stored else found
+            except _SearchChanged:
+                self._inherit()
+                stored = conclude(scenario, self.searched)
+                progress(Event("search", f"Going on with {len(self.searched)} stored measurements as data"))
+        if stored is None:
+            raise InputError("The stored measurements have used it up. Raise it.", place="search.budget")
+        return stored
+
+    def _inherit(self) -> None:
+        """Up to where an earlier resumption did the same, since what followed that can be replayed."""
+        later = [entry.inherited for entry in self._stored if entry.inherited > self._inherited]
+        count = min((n for n in later if n > len(self.searched)), default=len(self._stored))
+        self._spare += self._stored[self._inherited : count]
+        self._inherited, self.searched = count, [entry.reading for entry in self._stored[:count]]
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
         return self._rig.nearest(side, frequency_hz, gamma)
@@ -35,15 +89,10 @@ class RecordedRig:
     def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
         names = tuple(sorted(wanted))
         entry = self._replay("search", setting, False, names)
-        if entry is None:
-            entry = self._record(Entry("search", self._rig.read(setting, wanted), wanted=names))
-        self.searched.append(entry.reading)
-        return entry.reading
+        return (entry or self._record(Entry("search", self._rig.read(setting, wanted), wanted=names))).reading
 
     def small_signal(self, setting: Setting) -> SMeasurement:
-        measurement = self._small_signal("search", setting)
-        self.searched.append(measurement.reading)
-        return measurement
+        return self._small_signal("search", setting)
 
     def small_signal_beside(self, setting: Setting) -> SMeasurement:
         """For comparison with the adequate S. It is no part of the search."""
@@ -64,17 +113,27 @@ class RecordedRig:
         return _measurement(entry)
 
     def _record(self, entry: Entry) -> Entry:
-        self._journal.append(replace(entry, mounted=self._mounted))
+        self._journal.append(replace(entry, mounted=self._mounted, inherited=self._inherited))
+        if entry.stage == "search":
+            self.searched.append(entry.reading)
         return entry
 
     def _replay(
-        self, stage: str, setting: Setting, with_s: bool, wanted: tuple[str, ...] = ()
+        self, stage: str, setting: Setting, with_s: bool, wanted: Collection[str] = ()
     ) -> Entry | None:
-        for index, entry in enumerate(self._stored):
-            kind = (entry.stage, entry.measurement is not None, entry.wanted)
-            if kind == (stage, with_s, wanted) and _same(entry.reading.setting, setting):
-                return self._stored.pop(index)
-        return None
+        def answers(entry: Entry) -> bool:
+            alike = (entry.stage, entry.measurement is not None) == (stage, with_s)
+            return alike and set(wanted) <= set(entry.wanted) and _same(entry.reading.setting, setting)
+
+        for index, entry in enumerate(self._spare):
+            if answers(entry):
+                return self._spare.pop(index)
+        if stage != "search" or len(self.searched) >= len(self._stored):
+            return None
+        if not answers(entry := self._stored[len(self.searched)]):
+            raise _SearchChanged
+        self.searched.append(entry.reading)
+        return entry
 
 
 def _measurement(entry: Entry) -> SMeasurement:

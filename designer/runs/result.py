@@ -1,10 +1,10 @@
 """The result object, as every job returns it."""
 
-import copy
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from designer.runs.records import Bias, Part, Point, Prototype, SpecRow, Status, declared, typed
 from instrument.common.json_codec import plain
 from instrument.common.storage import read_json
 
@@ -18,8 +18,26 @@ class Result(Mapping[str, Any]):
     is None. `folder` is the run folder, where the job has one.
     """
 
+    format: int
+    status: Status
+    name: str
+    kind: str
+    simulated: bool
+    measurements: int
+    readings: int
+    z0_ohm: float
+    spec: list[SpecRow]
+    bias: Bias
+    points: list[Point]
+    prototype: Prototype | None
+    parts: list[Part]  # from `match`
+    explanation: list[str]
+    warnings: list[str]
+    notes: list[str]
+
     def __init__(self, data: Mapping[str, Any], folder: Path | None = None) -> None:
-        self._data: dict[str, Any] = plain({"format": FORMAT, **data})
+        items = plain({"format": FORMAT, **data}).items()
+        self._data: dict[str, Any] = {key: typed(declared(Result).get(key), item) for key, item in items}
         self.folder = folder
 
     def __getitem__(self, key: str) -> Any:
@@ -46,7 +64,7 @@ class Result(Mapping[str, Any]):
         return self.get("status") == "met" and (prototype is None or prototype["status"] == "met")
 
     def to_dict(self) -> dict[str, Any]:
-        return copy.deepcopy(self._data)
+        return plain(self._data)
 
 
 def open_result(path: Path) -> Result:

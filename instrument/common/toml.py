@@ -96,15 +96,18 @@ def line_of(text: str, key: str) -> int | None:
 
 
 def dump_toml(document: Mapping[str, Any]) -> str:
-    """Top-level tables get headers; deeper ones are written inline. A value of None is left out."""
+    """Top-level tables get headers; deeper ones are written inline. A value of None is left out.
+
+    People edit what this writes, and tomli-w would give each `{ min = ... }` a header of its own.
+    """
     tables = {key: value for key, value in document.items() if isinstance(value, Mapping)}
-    lines = _pairs({key: value for key, value in document.items() if key not in tables})
+    lines = toml_lines({key: value for key, value in document.items() if key not in tables})
     for name, table in tables.items():
-        lines += ["", f"[{_key(name)}]", *_pairs(table)]
+        lines += ["", f"[{_key(name)}]", *toml_lines(table)]
     return "\n".join(lines).lstrip("\n") + "\n"
 
 
-def _pairs(table: Mapping[str, Any]) -> list[str]:
+def toml_lines(table: Mapping[str, Any]) -> list[str]:
     return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
 
 
@@ -118,8 +121,10 @@ def _value(value: object) -> str:
     if isinstance(value, numbers.Real):
         return str(int(value)) if isinstance(value, numbers.Integral) else repr(float(value))
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(_pairs(value)) + " }"
+        return "{ " + ", ".join(toml_lines(value)) + " }"
     if isinstance(value, list | tuple):
+        if any(isinstance(item, Mapping) for item in value):
+            return "[\n" + "".join(f"    {_value(item)},\n" for item in value) + "]"
         return "[" + ", ".join(map(_value, value)) + "]"
     text = value.as_posix() if isinstance(value, Path) else str(value)
     text = json.dumps(text.encode("utf-8", "replace").decode(), ensure_ascii=False)

@@ -1,6 +1,5 @@
 """Serves the simulated bench as instruments on loopback sockets, and writes its bench file."""
 
-import json
 import threading
 import time
 from collections import Counter
@@ -12,6 +11,7 @@ from typing import Any
 
 from instrument.common.quantities import format_quantity
 from instrument.common.storage import write_atomically
+from instrument.common.toml import toml_lines
 from instrument.emulator.faults import Fault, garble
 from instrument.emulator.lab import Lab, SupplyMoment
 from instrument.emulator.lineup import Mix, Rack
@@ -101,9 +101,9 @@ class Emulator:
         instruments = {
             name: {"address": at, "profile": profiles[name]} for name, at in self.addresses.items()
         }
-        lines = ["# Simulated instruments. These addresses hold while the emulator runs.", *_pairs(top)]
+        lines = ["# Simulated instruments. These addresses hold while the emulator runs.", *toml_lines(top)]
         for name, table in ({"instruments": instruments} | self.rack.tables).items():
-            lines += ["", f"[{name}]", *_pairs(table)]
+            lines += ["", f"[{name}]", *toml_lines(table)]
         return "\n".join(lines) + "\n"
 
     def close(self) -> None:
@@ -160,15 +160,3 @@ def serve(
         yield emulator
     finally:
         emulator.close()
-
-
-def _pairs(table: dict[str, Any]) -> list[str]:
-    return [f"{key} = {_toml(value)}" for key, value in table.items()]
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(_pairs(value))} }}"
-    if isinstance(value, list):
-        return "[\n" + "".join(f"    {_toml(item)},\n" for item in value) + "]"
-    return json.dumps(value, ensure_ascii=False)

@@ -3,13 +3,18 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
+import numpy as np
 import pytest
 
 import designer
 from designer.runs.folder import run_readings
+from designer.runs.journal import Journal
+from designer.runs.recorded import RecordedRig
 from instrument.analyzer.rigs.vector import CalibratedRig
-from instrument.errors import BenchFault, InputError
+from instrument.errors import BenchFault, InputError, Stopped
+from tests.support.quick_rig import QuickRig
 
 # Out of reach, so that the search is long enough to be cut short.
 HARD = {"spec.gain.min": "30 dB", "search.budget": "12"}
@@ -103,3 +108,32 @@ def test_a_signalled_run_can_be_resumed(finished, tmp_path, name, status):
 def test_a_run_resumes_from_its_own_copy_of_the_scenario(copy):
     scenario = designer.load_scenario(copy / "inputs" / "scenario.toml", {"search.budget": "6"})
     assert designer.design(scenario, out=copy, resume=True).measurements == 6
+
+
+def test_a_resumed_search_ends_as_an_uninterrupted_one(tmp_path):
+    scenario = designer.load_scenario("driver", HARD)
+
+    def run(name, most=99):
+        rig = RecordedRig(bench := QuickRig(scenario, noise_db=0), Journal(tmp_path / name, synced=False))
+
+        def watch(event):
+            if event.count >= most:
+                raise Stopped
+
+        with suppress(Stopped):
+            rig.search(scenario, 0, "model", {}, [], watch)
+        return [(r.setting.load, r.setting.drive_dbm) for r in rig.searched], len(bench.log)
+
+    whole, _ = run("whole")
+    assert [run("cut", most)[1] for most in (3, 8)] == [3, 5]
+    resumed, taken = run("cut")
+    assert taken == len(whole) - 8
+    assert np.allclose(resumed, whole, atol=1e-4)
+
+
+def test_what_was_read_with_another_device_mounted_is_not_replayed(stopped, tmp_path):
+    setting = next(reading.setting for reading in run_readings(stopped.folder) if reading.figures)
+    bench, path = QuickRig(designer.load_scenario("driver")), tmp_path / "journal.jsonl"
+    labels = ["", "feedback", "feedback", ""]
+    read = [RecordedRig(bench, Journal(path), label).read(setting) for label in labels]
+    assert read == [*bench.log, *reversed(bench.log)] and read[0] != read[1]

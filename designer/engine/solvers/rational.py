@@ -1,4 +1,8 @@
-"""A rational fit of samples by the AAA algorithm, to continue them off the frequency axis."""
+"""A rational fit of samples by the AAA algorithm, to continue them off the frequency axis.
+
+Nakatsukasa, Sète and Trefethen, SIAM J. Sci. Comput. 40 (2018). SciPy's AAA is slower, and importing
+it costs ten times as much as all the fits of a design.
+"""
 
 import numpy as np
 

@@ -13,11 +13,12 @@ from designer.report.page import write_page
 from designer.report.plots.exploration import exploration_panels
 from designer.runs.exploration import Exploration
 from designer.runs.folder import prepare_folder
-from designer.runs.result import FORMAT
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
 from instrument.common.json_codec import plain
 from instrument.common.safe import cell
+
+FORMAT = 1  # of what `explore --json` prints
 
 
 def claim_folder(request: Request, out: Path | None, bench: Path | None) -> Path:

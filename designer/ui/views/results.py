@@ -58,7 +58,7 @@ def _top_row(app: AppState, result: Result, folder: Path) -> None:
 
 
 def _other_networks(app: AppState, result: Result, folder: Path) -> None:
-    ranks = [one["rank"] for one in result.prototype.get("candidates") or () if not one.get("chosen")]
+    ranks = [one["rank"] for one in result["prototype"].get("candidates") or () if not one.get("chosen")]
     with st.container(horizontal=True):
         for rank in map(int, ranks):
             action(

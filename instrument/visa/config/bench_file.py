@@ -20,6 +20,7 @@ from instrument.visa.config.table import Table
 from instrument.visa.config.wiring import EVERY_FREQUENCY, BenchFile, Instrument, SideWiring
 from instrument.visa.wire import LIBRARIES, canonical
 
+FORMAT = 1
 _SETTINGS = (
     "format",
     "name",
@@ -36,7 +37,7 @@ _SECTIONS = ("instruments", "input", "output", "receivers", "power", "spectrum",
 
 def read_bench_file(path: str | Path) -> BenchFile:
     path = Path(path)
-    top = Table.read(path).only(*_SETTINGS, *_SECTIONS)
+    top = Table.read(path, FORMAT).only(*_SETTINGS, *_SECTIONS)
     instruments = _instruments(top)
     roles = RoleReader(instruments)
     sides = (roles.side(top.table("input")), roles.side(top.table("output")))

@@ -17,6 +17,7 @@ T = TypeVar("T")
 SHIPPED = Path(__file__).parents[1] / "profiles"
 TIMEOUTS = Range(0.01, 3600.0)
 SETTLING_TIMES = Range(0.0, 60.0)
+FORMAT = 1
 _CHANNEL = ("channel",)
 
 
@@ -25,7 +26,7 @@ def shipped_profiles() -> list[str]:
 
 
 def read_profile(path: Path) -> "Profile":
-    return _read(Profile, Table.read(path), "format")
+    return _read(Profile, Table.read(path, FORMAT), "format")
 
 
 def _read(kind: type[T], table: Table, *other_keys: str) -> T:

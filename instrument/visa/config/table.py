@@ -8,7 +8,7 @@ from typing import Any
 from instrument.common.files import read_text
 from instrument.common.names import listed, quoted, suggest
 from instrument.common.option import Option
-from instrument.common.option_table import read_value
+from instrument.common.option_table import known_keys, read_value
 from instrument.common.quantities import parse_quantity
 from instrument.common.safe import one_line
 from instrument.common.toml import folded, line_of, read_toml
@@ -16,7 +16,6 @@ from instrument.errors import InputError
 from instrument.interface.limits import Range
 from instrument.visa.script import PLACEHOLDER, Script, count_replies
 
-FORMAT = 1
 _REQUIRED: Any = object()
 
 
@@ -33,10 +32,10 @@ class Table:
             self._data[key.lower()] = value
 
     @classmethod
-    def read(cls, path: Path) -> "Table":
+    def read(cls, path: Path, newest: int) -> "Table":
         table = cls(read_toml(path), path)
         version = table.integer("format", minimum=1)
-        if version > FORMAT:
+        if version > newest:
             raise table.error(f"format {version} is newer than this loadsmith reads. Upgrade it.", "format")
         return table
 
@@ -57,14 +56,13 @@ class Table:
 
     def only(self, *known: str) -> "Table":
         """Refuse any other key, and take `-` or a blank for `_` in these."""
-        proper = {folded(name): name for name in known}
-        for key in [key for key in self._data if key not in known]:
-            if (name := proper.get(folded(key))) is None:
-                hint = suggest(key, known) or (f" The keys here are {listed(known)}." if known else "")
-                raise self.error(f"this key is unknown.{hint}", key)
-            if name in self._data:
-                raise self.error("this key is given twice.", key)
-            self._data[name], self._typed[name] = self._data.pop(key), self._typed[key]
+        try:
+            renamed = known_keys({typed: key for key, typed in self._typed.items()}, known)
+        except InputError as error:
+            typed = [key for key in self._data if folded(key) == error.place]
+            raise self.error(error.cause, typed[-1] if typed else error.place or "") from None
+        self._data = {name: self._data[key] for name, key in renamed.items()}
+        self._typed = {name: self._typed[key] for name, key in renamed.items()}
         return self
 
     def is_table(self, key: str) -> bool:
@@ -121,12 +119,8 @@ class Table:
         return float(value)
 
     def quantity(self, key: str, unit: str, default: float = _REQUIRED, within: Range | None = None) -> float:
-        if key not in self and default is not _REQUIRED:
-            return default
-        value = self.parse(self._get(key, (str, int, float), f'a quantity such as "1 {unit}"'), unit, key)
-        if within is not None and value not in within:
-            raise self.error(f"this must lie between {within.min:g} and {within.max:g} {unit}.", key)
-        return value
+        rules = (unit, within.min, within.max) if within else (unit,)
+        return self._value(key, float, f'a quantity such as "1 {unit}"', default, *rules)
 
     def ratio(self, key: str, unit: str, per: str) -> float:
         """A bare number, or text such as "0.5 mV/µW"."""
@@ -188,12 +182,12 @@ class Table:
             raise self.error(f"the number of queries here must be {replies}, not counting *OPC?.", key)
         return script
 
-    def _value(self, key: str, kind: type, what: str, default: Any = _REQUIRED) -> Any:
+    def _value(self, key: str, kind: type, what: str, default: Any = _REQUIRED, *rules: Any) -> Any:
         """Read as a scenario's values are, so that quotes and decimal commas do no harm."""
         if key not in self:
             return self._get(key, kind, what, default)
         try:
-            return read_value(self._data[key], kind, Option(what), self.file.parent)
+            return read_value(self._data[key], kind, Option(what, *rules), self.file.parent)
         except InputError as error:
             raise self.error(error.cause, key) from None
 

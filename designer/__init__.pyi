@@ -1,0 +1,19 @@
+# For editors and type checkers, which cannot follow the lazy imports of __init__.py.
+from designer.comparing import compare_card as compare_card
+from designer.jobs.bench import calibrate_bench as calibrate_bench
+from designer.jobs.bench import check_bench as check_bench
+from designer.jobs.bench import emulate_bench as emulate_bench
+from designer.jobs.design import design as design
+from designer.jobs.explore.run import explore as explore
+from designer.jobs.match import match as match
+from designer.jobs.measure.comparison import compare_methods as compare_methods
+from designer.jobs.measure.single import measure as measure
+from designer.jobs.measure.verification import verify as verify
+from designer.jobs.simulate import simulate as simulate
+from designer.runs.folder import open_run as open_run
+from designer.runs.result import Result as Result
+from designer.scenario.load import load_scenario as load_scenario
+from instrument.errors import BenchFault as BenchFault
+from instrument.errors import InputError as InputError
+from instrument.errors import LoadsmithError as LoadsmithError
+from instrument.errors import ShutdownUnconfirmed as ShutdownUnconfirmed
