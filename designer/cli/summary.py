@@ -44,7 +44,7 @@ def match_summary(result: Result) -> str:
         notes([*result.notes, *sentences(result, "explanation")]),
         *ranking_tables(result),
         _prototype(result.prototype),
-        titled("Candidates", tables.candidates_table((result.prototype or {}).get("candidates") or ())),
+        titled("Candidates", tables.candidates_table((result["prototype"] or {}).get("candidates") or ())),
         titled("Parts", tables.parts_table(result.parts)),
         warning_notes(sentences(result, "warnings")),
         f"Files: {result.folder}. For another candidate, add --set matching.candidate=2.",

@@ -13,7 +13,7 @@ _SIDES = ("source", "load")
 
 
 def verdict(result: Result) -> Html:
-    prototype = result.prototype or {}
+    prototype = result["prototype"] or {}
     met, missed = ("Spec met", "Spec not met") if prototype else ("Targets reached", "Targets not reached")
     ranked = "the set-up's spec" if prototype else "distance from the targets"
     return join(
