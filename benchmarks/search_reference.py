@@ -10,14 +10,13 @@ from dataclasses import replace
 import numpy as np
 from cmaes import CMA
 
-from designer.progress import silent
 from designer.scenario.figures import ON_REQUEST
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine
 from designer.search.goal import Goal, regeneration
-from designer.search.history import Logbook
-from designer.search.point import ModelSearch
-from designer.search.space import DIMENSIONS, Space
+from designer.search.model_search import ModelSearch
+from designer.search.runner import Runner
+from designer.search.space import Space
 from instrument.common.arrays import Reals
 from instrument.interface.readings import Reading, Rig
 
@@ -31,7 +30,7 @@ _OWN_STEPS = 40
 def _evolve(
     merit: Callable[[Reals], float], start: Reals, spread: float, count: int, seed: int
 ) -> tuple[float, Reals]:
-    bounds = np.tile([0.0, 1.0], (DIMENSIONS, 1))
+    bounds = np.tile([0.0, 1.0], (len(start), 1))
     strategy = CMA(np.clip(start, 1e-3, 1 - 1e-3), spread, bounds, seed=seed, population_size=_POPULATION)
     best = merit(start), start
     for _ in range(count // _POPULATION):
@@ -64,10 +63,10 @@ def best_reading(
         return float(np.nan_to_num(min(margins) + 0.05 * np.mean(margins) - 30 * max(excess, 0), nan=-100))
 
     found = [
-        _evolve(lambda point: merit(quick, point), random.uniform(0.2, 0.8, DIMENSIONS), 0.2, each, seed)
+        _evolve(lambda point: merit(quick, point), random.uniform(0.2, 0.8, len(space.axes)), 0.2, each, seed)
         for seed in range(restarts)
     ]
-    own, pushing = ModelSearch(Logbook(bench, scenario, silent, ()), 0), Goal((), goal.bounds)
+    own, pushing = ModelSearch(Runner(bench, scenario), 0), Goal((), goal.bounds)
     with np.errstate(all="ignore"):
         ours = [space.point(own.step(space, pushing)) for _ in range(_OWN_STEPS)]
     start = max([*(point for _, point in found), *ours[-15:]], key=lambda point: merit(bench, point))

@@ -8,7 +8,7 @@ from designer.engine.state import SteadyState
 from instrument.common.quantities import format_quantity
 from instrument.common.units import db, dbm, from_dbm
 from instrument.interface.limits import LIMITED_FIGURES, Limits
-from instrument.interface.readings import Bias
+from instrument.interface.readings import Bias, efficiencies
 
 _LEAST_DC_W = 1e-15
 
@@ -21,8 +21,7 @@ def driven_figures(state: SteadyState, drive_dbm: float, biased: bool) -> dict[s
     if biased:
         supplied_w = max(state.dc_power_w, _LEAST_DC_W)
         figures |= {
-            "efficiency_pct": float(100 * (output_w - from_dbm(drive_dbm)) / supplied_w),
-            "dc_efficiency_pct": 100 * output_w / supplied_w,
+            **efficiencies(float(from_dbm(drive_dbm)), output_w, supplied_w),
             "output_current_a": float(abs(state.current_a[1])),
             "input_current_a": float(abs(state.current_a[0])),
             "dissipation_w": float(state.port_v @ state.current_a + state.input_power_w - output_w),

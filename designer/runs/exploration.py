@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.scenario.spec import SpecLine
+from designer.scenario.spec import SpecLine, bounds_of, single_reading_lines
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.readings import Reading
 
@@ -67,13 +67,8 @@ class Exploration:
     def margin(self) -> Reals:
         """Each row's worst margin against the spec, weighed as decibels. NaN where it has no figures."""
         worst = np.where([bool(r.rejected) for r in self.readings], np.nan, np.inf)
-        for line in self.spec:
-            if line.figure.in_one_reading:
-                values = self.column(line.figure.key)
-                if line.min is not None:
-                    worst = np.minimum(worst, (values - line.min) / line.scale)
-                if line.max is not None:
-                    worst = np.minimum(worst, (line.max - values) / line.scale)
+        for bound in bounds_of(single_reading_lines(self.spec)):
+            worst = np.minimum(worst, bound.sign * (self.column(bound.key) - bound.limit) / bound.scale)
         return worst
 
     @property

@@ -7,8 +7,8 @@ import numpy as np
 
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
-from designer.search.history import Logbook
-from designer.search.outcome import Ending, Visit
+from designer.search.outcome import Ending, PointResult
+from designer.search.runner import Runner
 from instrument.common.quantities import format_quantity
 from instrument.common.units import db, dbm
 from instrument.interface.bench import Side
@@ -16,7 +16,6 @@ from instrument.interface.limits import LIMITED_FIGURES, Range
 from instrument.interface.readings import Reading, Rig
 from instrument.rf.twoport import max_gain, rollett_k
 
-_LIMIT_UNITS = {"output_current": "A", "input_current": "A", "dissipation": "W", "peak_output_voltage": "V"}
 _AT_END = 0.04  # of a range
 _AT_LIMIT = 0.9
 
@@ -69,7 +68,7 @@ def restraints(rig: Rig, scenario: Scenario, reading: Reading) -> Iterator[str]:
             most, resting = _amount(most_w, "W"), _amount(resting_w, "W")
             yield f"limits.dissipation is {most}, and the bias alone takes {resting}"
     for name, key in LIMITED_FIGURES.items():
-        limit, value, unit = getattr(scenario.limits, name), reading.figures.get(key), _LIMIT_UNITS[name]
+        limit, value, unit = getattr(scenario.limits, name), reading.figures.get(key), key[-1].upper()
         if limit and value is not None and value >= _AT_LIMIT * limit:
             yield f"limits.{name} is {_amount(limit, unit)}, and {_amount(value, unit)} was reached"
     for side, name, gamma in ((Side.INPUT, "source", reading.source), (Side.OUTPUT, "load", reading.load)):
@@ -109,10 +108,10 @@ def _power_ceiling(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _gain_ceiling(book: Logbook, frequency_hz: float) -> Iterator[str]:
+def _gain_ceiling(runner: Runner, frequency_hz: float) -> Iterator[str]:
     """Where the spec asks for more gain than any measured S allows."""
-    line = book.scenario.line("gain")
-    measured = [m.s for m in book.small_signals if m.reading.setting.frequency_hz == frequency_hz]
+    line = runner.scenario.line("gain")
+    measured = [m.s for m in runner.history.small_signals if m.reading.setting.frequency_hz == frequency_hz]
     if not (line and line.min is not None and measured):
         return
     s = max(measured, key=max_gain)
@@ -135,27 +134,27 @@ def _alone(verdict: Verdict, readings: Sequence[Reading]) -> Iterator[str]:
         yield f"Other settings gave {_amount(best, figure.unit)}, but at the cost of other lines."
 
 
-def explain(book: Logbook, visits: Sequence[Visit], verdicts: Sequence[Verdict]) -> tuple[str, ...]:
-    scenario, taken = book.scenario, book.taken
+def explain(runner: Runner, results: Sequence[PointResult], verdicts: Sequence[Verdict]) -> tuple[str, ...]:
+    scenario, taken = runner.scenario, runner.history.taken
     sentences: list[str] = []
-    in_band = len(visits) > 1
-    worst = max(visits, key=lambda visit: (bool(visit.reading.rejected), not visit.met))
-    if all(visit.reading.rejected for visit in visits):
+    in_band = len(results) > 1
+    worst = max(results, key=lambda result: (bool(result.reading.rejected), not result.met))
+    if all(result.reading.rejected for result in results):
         return ("No setting gave a reading.", *rejections(taken))
     failed = sorted((v for v in verdicts if not v.met), key=lambda v: v.margin / v.line.scale)
     for name in dict.fromkeys(verdict.line.name for verdict in failed):
         first, *others = (verdict for verdict in failed if verdict.line.name == name)
-        more = [f"It also fails at {len(others)} more of the {len(visits)} frequencies."] if others else []
+        more = [f"It also fails at {len(others)} more of the {len(results)} frequencies."] if others else []
         sentences.append(" ".join([missed(first, in_band), *more, *_alone(first, taken)]))
     if failed:
         hertz = failed[0].frequency_hz
-        worst = next((visit for visit in visits if visit.reading.setting.frequency_hz == hertz), worst)
-        sentences += [*_power_ceiling(scenario), *_gain_ceiling(book, worst.reading.setting.frequency_hz)]
-        if held := list(restraints(book.rig, scenario, worst.reading)):
+        worst = next((result for result in results if result.reading.setting.frequency_hz == hertz), worst)
+        sentences += [*_power_ceiling(scenario), *_gain_ceiling(runner, worst.reading.setting.frequency_hz)]
+        if held := list(restraints(runner.rig, scenario, worst.reading)):
             sentences.append(f"What holds it back: {'; '.join(held)}.")
         elif worst.ending is Ending.STALLED:
             sentences.append("No bound or limit is in the way: the device itself gave no more.")
-    endings = {visit.ending for visit in visits}
+    endings = {result.ending for result in results}
     if Ending.REGENERATIVE in endings:
         sentences.append(
             "The figures pass only by regeneration: a port of the device reflects nearly all that it "

@@ -1,13 +1,16 @@
-"""The first look at a device: a bias at which it is alive and quiet, and its S-parameters there."""
+"""The first measurement of a device: its S-parameters, at a bias where it conducts and is stable."""
 
 import numpy as np
 
 from designer.scenario.model import Scenario
-from designer.search.history import Logbook
-from designer.search.space import DIMENSIONS, LOAD, OPENING, SOURCE, VOLTS, Space
+from designer.search.runner import Runner
+from designer.search.space import BIAS, INPUT_BIAS, LOAD, SOURCE, VOLTAGE, Space
 from instrument.common.arrays import Reals
 
-_ALIVE_AMPS = 2e-3
+# Heuristic. A device conducts once it draws this share of the most that its limits allow, or else this much.
+_ALIVE_SHARE, _ALIVE_AMPS = 1 / 15, 2e-3
+_FIRST_SHARE = 0.7  # of that most, for the first bias
+_BISECTIONS = 8
 
 
 def _opens_upward(scenario: Scenario) -> bool:
@@ -24,57 +27,56 @@ def _most_amps(scenario: Scenario, volts: float) -> float:
 
 def first_point(space: Space, scenario: Scenario) -> Reals:
     """50 Ω on both sides, and a bias on the high side of its ranges but well within the limits."""
-    point = np.full(DIMENSIONS, 0.5)
-    volts, amps = space.table.output_voltage_v, space.table.quiescent_current_a
-    if volts is None:
-        return point
-    point[VOLTS] = 0.7 if volts.middle > 0 else 0.3
-    if amps is not None:
-        for point[OPENING] in np.linspace(0.6, 0, 7):
-            bias = space.setting(point).bias
-            assert bias is not None and bias.quiescent_current_a is not None
-            if bias.quiescent_current_a <= 0.7 * _most_amps(scenario, bias.output_voltage_v):
-                break
+    volts = space.table.output_voltage_v
+    point = space.moved(space.middle, {VOLTAGE: 0.7 if volts and volts.middle > 0 else 0.3})
+    for share in np.linspace(0.6, 0, 7) if volts and space.table.quiescent_current_a else ():
+        bias = space.setting(point := space.moved(point, {INPUT_BIAS: share})).bias
+        assert bias is not None and bias.quiescent_current_a is not None
+        if bias.quiescent_current_a <= _FIRST_SHARE * _most_amps(scenario, bias.output_voltage_v):
+            break
     return point
 
 
-def survey(
-    book: Logbook, space: Space, start: Reals, random: np.random.Generator, tries: int = 30
+def measure_first_s(
+    runner: Runner, space: Space, point: Reals, random: np.random.Generator, tries: int = 30
 ) -> Reals | None:
-    """Measure S at or near `start`. Gives the point where that worked, or None."""
-    scenario, point, found = book.scenario, start.copy(), None
-    by_voltage = space.table.input_voltage_v is not None and bool(space.free[OPENING])
-    upward = space.table.input_voltage_v is None or _opens_upward(scenario)
-    shut, wide = (0.0, 1.0) if upward else (1.0, 0.0)
-    known = [r for r in book.at(space.frequency_hz) if r.bias and not r.rejected]
-    for attempt in range(min(tries, book.left(space.frequency_hz) - 2)):
-        reading = book.small_signal(book.reachable(space.setting(point))).reading
+    """Measure S at or near a point. Gives the point where that worked, or None."""
+    scenario, found = runner.scenario, None
+    by_voltage = space.table.input_voltage_v is not None and INPUT_BIAS in space.axes
+    # The input's bias is bisected between these.
+    off, on = (0.0, 1.0) if space.table.input_voltage_v is None or _opens_upward(scenario) else (1.0, 0.0)
+    known = any(r.bias and not r.rejected for r in runner.history.at(space.frequency_hz))
+    for attempt in range(min(tries, runner.left(space.frequency_hz) - 2)):
+        reading, share = (
+            runner.small_signal(space.setting(point)).reading,
+            float(space.share(point, INPUT_BIAS)),
+        )
         if reading.rejected in ("oscillation", "unsolved"):
-            point[SOURCE], point[LOAD] = random.normal(0.5, min(0.05 + 0.01 * attempt, 0.15), (2, 2))
-            if attempt % 3 == 2:
-                point[OPENING] = (point[OPENING] + shut) / 2
+            shares = dict(
+                zip(SOURCE + LOAD, random.normal(0.5, min(0.05 + 0.01 * attempt, 0.15), 4), strict=True)
+            )
+            point = space.moved(
+                point, shares | {INPUT_BIAS: (share + off) / 2 if attempt % 3 == 2 else share}
+            )
             continue
         if reading.rejected:
-            if not space.free[: OPENING + 1].any() or attempt >= 8:
+            if not set(BIAS) & set(space.axes) or attempt >= _BISECTIONS:
                 break
-            wide = point[OPENING]
-            if not by_voltage:
-                point[VOLTS] = random.uniform()
+            on, point = share, point if by_voltage else space.moved(point, {VOLTAGE: random.uniform()})
         elif not by_voltage or reading.bias is None:
             return point
         else:
             amps, most = reading.bias.quiescent_current_a, _most_amps(scenario, reading.bias.output_voltage_v)
-            alive = amps >= (most / 15 if np.isfinite(most) else _ALIVE_AMPS)
+            alive = amps >= (_ALIVE_SHARE * most if np.isfinite(most) else _ALIVE_AMPS)
             if alive or found is None or amps < _ALIVE_AMPS / 4:
-                found = point.copy()
-            # Two readings are the least that tell how the current follows the voltage.
-            if (alive and known) or attempt >= 7 or abs(wide - shut) < 0.2:
+                found = point
+            if (alive and known) or attempt + 1 >= _BISECTIONS or abs(on - off) < 0.2:
                 return found
-            known.append(reading)
-            if alive:
-                point[OPENING] += 0.15 * (shut - point[OPENING])
-                book.small_signal(book.reachable(space.setting(point)))
+            if alive:  # two readings are the least that tell how the current follows the voltage
+                runner.small_signal(
+                    space.setting(space.moved(point, {INPUT_BIAS: share + 0.15 * (off - share)}))
+                )
                 return found
-            shut = point[OPENING]
-        point[OPENING] = (shut + wide) / 2
+            known, off = True, share
+        point = space.moved(point, {INPUT_BIAS: (off + on) / 2})
     return found

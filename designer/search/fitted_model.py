@@ -1,15 +1,16 @@
 """What is known at one frequency: which reading is the best so far, and a model of all the rest."""
 
+import heapq
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from designer.search.goal import Goal, awkwardness, regeneration
-from designer.search.history import Logbook
+from designer.search.acquisition import Acquisition, RejectionPenalty, normal_draws
+from designer.search.goal import Goal, Ranked, mismatch_penalty, regeneration
+from designer.search.history import History
 from designer.search.linear import SmallSignal
 from designer.search.loadline import PARAMETERS
-from designer.search.propose import Hazards, Prospects, chances
 from designer.search.space import Space, TransferCurve, states_of
 from designer.search.surrogate import Surrogate
 from instrument.common.arrays import Reals
@@ -17,21 +18,14 @@ from instrument.common.units import from_dbm
 from instrument.interface.limits import LIMITED_FIGURES, Limits
 from instrument.interface.readings import Reading
 
+# All of these are heuristic.
 _MEMORY = 64  # readings in one model: the latest, and the nearest to the best
 _LATEST = 12
 _NEIGHBOURS = 3  # frequencies in one model
 _REGENERATION = 0.5  # a pass may lie this far from the reflection limits toward 1
 _BEYOND = 1.1  # what a current is taken to be, over the limit that a supply held it to
 _SURPRISE = {"gain_db": 0.7, "input_reflection": 0.1}
-_DOUBTED = 0.2  # off the worth of a pass that a second reading did not confirm
-
-
-@dataclass(frozen=True)
-class Ranked:
-    reading: Reading
-    worth: float
-    shortfall: float
-    passes: bool
+_UNREPEATED = 0.2  # off the score of a pass that a second reading did not confirm
 
 
 def holds_figures(reading: Reading) -> bool:
@@ -65,44 +59,47 @@ def columns(readings: Sequence[Reading], goal: Goal) -> dict[str, Reals]:
     return {key: np.array([r.figures.get(key, np.nan) for r in readings]) for key in {"gain_db", *goal.keys}}
 
 
-class Knowledge:
+class FittedModel:
     """Call `refresh` after each measurement. The load line's constants carry over between frequencies."""
 
-    def __init__(self, book: Logbook) -> None:
-        self._book, self._constants = book, np.zeros(PARAMETERS)
+    def __init__(self, history: History, random: np.random.Generator) -> None:
+        self.history, self.random, self._constants = history, random, np.zeros(PARAMETERS)
 
     def refresh(self, space: Space) -> None:
-        book, self._space = self._book, space
-        measured = {m.reading.setting.frequency_hz for m in book.small_signals}
-        self._near = sorted(measured, key=lambda other: (abs(other - space.frequency_hz), other))[
-            :_NEIGHBOURS
-        ]
-        self._curve = TransferCurve.through([r for hertz in self._near for r in book.at(hertz)])
-        nearby = [m for m in book.small_signals if m.reading.setting.frequency_hz in self._near]
+        history, self.space = self.history, space
+        measured = {m.reading.setting.frequency_hz for m in history.small_signals}
+        self._near = heapq.nsmallest(_NEIGHBOURS, measured, lambda hz: (abs(hz - space.frequency_hz), hz))
+        self._curve = TransferCurve.through([r for hertz in self._near for r in history.at(hertz)])
+        nearby = [m for m in history.small_signals if m.reading.setting.frequency_hz in self._near]
         self._small_signal = SmallSignal(nearby, self._curve)
 
     def novelty(self, point: Reals) -> float:
         """How far a point's bias lies from the nearest one where S was measured."""
-        return float(self._small_signal.distance(self._space.states(point[None], self._curve))[0])
+        return float(self._small_signal.distance(self.space.states(point[None], self._curve))[0])
 
-    def best(self, readings: Sequence[Reading], goal: Goal, doubted: Sequence[Reading] = ()) -> Ranked | None:
-        """The best pass, or with none the nearest miss. A `doubted` reading does not count as a pass."""
+    def best(self, readings: Sequence[Reading], goal: Goal, unrepeated: Sequence[Reading]) -> Ranked | None:
+        """The best pass, or with none the nearest miss."""
         readings = [reading for reading in readings if not reading.rejected]
         if not readings:
             return None
         states, figures = states_of(readings, self._curve), columns(readings, goal)
         driven = np.array([abs(r.input_reflection or 0) for r in readings])
         ports = self._small_signal.s(states), states.source, states.load, driven
-        unsure = np.array([any(reading is other for other in doubted) for reading in readings])
-        worth = goal.worth(figures) - awkwardness(*ports) - goal.strain(states) - _DOUBTED * unsure
+        unsure = np.array([any(reading is other for other in unrepeated) for reading in readings])
+        score = (
+            goal.score(figures)
+            - mismatch_penalty(*ports)
+            - goal.detour_penalty(states)
+            - _UNREPEATED * unsure
+        )
         shortfall = goal.shortfall(figures) + np.zeros(len(readings))
         passes = (shortfall == 0) & (regeneration(*ports) < _REGENERATION) & ~unsure
-        index = int(np.argmax(worth + 1e4 * passes))
-        return Ranked(readings[index], float(worth[index]), float(shortfall[index]), bool(passes[index]))
+        index = int(np.argmax(score + 1e4 * passes))
+        return Ranked(readings[index], float(score[index]), float(shortfall[index]), bool(passes[index]))
 
-    def prospects(self, goal: Goal, focus: Reals, random: np.random.Generator) -> Prospects:
+    def acquisition(self, goal: Goal, focus: Reals) -> Acquisition:
         """A model that is at its best near `focus`."""
-        book, space, limits = self._book, self._space, self._book.scenario.limits
+        history, space, limits = self.history, self.space, self.history.scenario.limits
         readings = [_as_evidence(reading, limits) for reading in self._remembered(focus)]
         keys = goal.keys | {key for name, key in LIMITED_FIGURES.items() if getattr(limits, name)}
         centre = space.states(focus[None], self._curve)
@@ -115,14 +112,14 @@ class Knowledge:
             readings, self._small_signal, self._curve, centre, keys, self._constants, space.biased
         )
         self._constants = model.constants
-        hazards = Hazards(space, book.at(space.frequency_hz))
-        return Prospects(space, self._curve, model, goal, limits, hazards, chances(random))
+        rejections = RejectionPenalty(space, history.at(space.frequency_hz))
+        return Acquisition(space, self._curve, model, goal, rejections, normal_draws(self.random))
 
     def surprised_by(self, reading: Reading, model: Surrogate) -> bool:
         """Whether a reading's gain or Γin lies far from all that `model`, made before it, allowed for."""
         if reading.rejected:
             return False
-        drawn = model.draw(states_of([reading], self._curve), chances(np.random.default_rng(0)))
+        drawn = model.draw(states_of([reading], self._curve), normal_draws(np.random.default_rng(0)))
         found = {
             "gain_db": reading.figures["gain_db"],
             "input_reflection": abs(reading.input_reflection or 0),
@@ -133,8 +130,8 @@ class Knowledge:
         )
 
     def _remembered(self, focus: Reals) -> list[Reading]:
-        space = self._space
-        readings = [r for hertz in reversed(self._near) for r in self._book.at(hertz) if holds_figures(r)]
+        space = self.space
+        readings = [r for hertz in reversed(self._near) for r in self.history.at(hertz) if holds_figures(r)]
         if len(readings) <= _MEMORY:
             return readings
         older, latest = readings[:-_LATEST], readings[-_LATEST:]

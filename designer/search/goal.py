@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,24 @@ from instrument.common.arrays import Complexes, Reals
 from instrument.interface.readings import Reading
 from instrument.rf.twoport import gamma_in, gamma_out
 
+# All of these are heuristic. Scores and margins are in weighed decibels; a decibel of shortfall costs 1.
 _DAMPING_DB = 2.0  # more gain, where the amplifier must be damped until it is unconditionally stable
-_CLEAR = 0.05  # weighed decibels that keep a pass clear of meter noise
-_COMFORT = 0.12  # a decibel of margin is worth about twice this, against 1 for a decibel of shortfall
-_INSISTENCE = 0.25  # what a decibel is worth on top of that, where it was asked for by name
-_PASS = 0.15
-_OBJECTIVE = 0.2
-_STRAIN, _DRIVE_STRAIN = 0.5, 0.08
+_CLEAR = 0.05  # the margin that keeps a pass clear of meter noise
+_MARGIN_WEIGHT = 0.12  # a decibel of margin scores about twice this
+_ASKED_WEIGHT = 0.25  # and this on top, where it was asked for by name
+_PASS_BONUS, _OBJECTIVE_WEIGHT = 0.15, 0.2
+_DETOUR_WEIGHT, _DRIVE_STEP_WEIGHT = 0.5, 0.08
+_REGENERATION_WEIGHT, _NETWORK_Q_WEIGHT, _PORT_Q_WEIGHT = 12.0, 0.012, 0.004
+_REFLECTION_LIMITS = (0.92, 0.99)  # of |Γin| and |Γout|: the usual, and for a port that reflects nearly all
 _TURN = 0.5  # radians that a short network turns its reflection by, as frequency rises by a factor of e
 _LEEWAY = 0.6  # and how far a longer one can steer it from there
+
+
+class Ranked(NamedTuple):
+    reading: Reading
+    score: float
+    shortfall: float
+    passes: bool
 
 
 def _bounds(line: SpecLine, asked: float) -> list[Bound]:
@@ -75,38 +84,43 @@ class Goal:
         """The sum of what the lines miss by, in weighed decibels. Zero is a pass."""
         return sum(np.maximum(-bound.margin(figures), 0) for bound in self.bounds)
 
-    def comfortable(self, figures: Mapping[str, float]) -> bool:
+    def passed_by(self, reading: Reading) -> bool:
+        return not reading.rejected and self.shortfall(reading.figures) == 0
+
+    def has_its_margins(self, figures: Mapping[str, float]) -> bool:
         """Whether all the margin that was asked for is there, and most of the usual one."""
         return all(
             b.margin(figures) >= (1 if b.name in self.insists else 0.75) * b.wanted for b in self.bounds
         )
 
-    def strain(self, states: States) -> Reals | float:
-        """What to take off a state's worth for lying where one circuit could not sweep to from `beside`."""
+    def detour_penalty(self, states: States) -> Reals | float:
+        """What to take off a state's score for lying where one circuit could not sweep to from `beside`."""
         if self.beside is None:
             return 0.0
         step = float(np.log(states.frequency_hz[0] / self.beside.setting.frequency_hz))
         pairs = ((states.source, self.beside.source), (states.load, self.beside.load))
         detours = sum(_detour(gamma, neighbour, step) for gamma, neighbour in pairs)
         # Without this, gain could be levelled by compressing the device, which holds at one drive alone.
-        return _STRAIN * detours + _DRIVE_STRAIN * np.abs(states.drive_dbm - self.beside.figures["drive_dbm"])
+        return _DETOUR_WEIGHT * detours + _DRIVE_STEP_WEIGHT * np.abs(
+            states.drive_dbm - self.beside.figures["drive_dbm"]
+        )
 
-    def worth(self, figures: Mapping[str, Any]) -> Any:
+    def score(self, figures: Mapping[str, Any]) -> Any:
         """Higher is better: first a pass, then margin or the objective."""
-        worth: Any = np.zeros(np.shape(figures.get("gain_db", 0.0)))
+        score: Any = np.zeros(np.shape(figures.get("gain_db", 0.0)))
         passes: Any = True
         for bound in self.bounds:
             margin = bound.margin(figures)
             passes = passes & (margin >= 0)
-            worth = worth + np.minimum(margin - min(_CLEAR, bound.wanted), 0)
+            score = score + np.minimum(margin - min(_CLEAR, bound.wanted), 0)
             lacking = 1 - np.clip(margin / bound.wanted, 0, 1)
-            worth = worth - _COMFORT * min(bound.wanted, 1.5) * lacking**2
+            score = score - _MARGIN_WEIGHT * min(bound.wanted, 1.5) * lacking**2
             if bound.name in self.insists:
-                worth = worth - _INSISTENCE * np.clip(bound.wanted + _CLEAR - margin, 0, bound.wanted)
+                score = score - _ASKED_WEIGHT * np.clip(bound.wanted + _CLEAR - margin, 0, bound.wanted)
         if self.objective:
             gains = np.broadcast_arrays(*(bound.margin(figures) for bound in self.objective))
-            worth = worth + _OBJECTIVE * (0.95 * np.min(gains, axis=0) + 0.05 * np.mean(gains, axis=0))
-        return worth + _PASS * (passes - 1.0)
+            score = score + _OBJECTIVE_WEIGHT * (0.95 * np.min(gains, axis=0) + 0.05 * np.mean(gains, axis=0))
+        return score + _PASS_BONUS * (passes - 1.0)
 
 
 def _detour(gamma: Complexes, neighbour: complex, step: float) -> Reals:
@@ -119,26 +133,25 @@ def _detour(gamma: Complexes, neighbour: complex, step: float) -> Reals:
     return np.maximum(np.arctanh(np.minimum(mismatch, 0.99)) - _LEEWAY * abs(step), 0)
 
 
-def reflection_limits(s: Complexes) -> tuple[Reals, Reals]:
-    """The largest |Γin| and |Γout| to aim for. A port that reflects nearly all by nature gets more."""
-    low, high = (np.clip((1 + np.abs(s[..., port, port])) / 2, 0.92, 0.99) for port in (0, 1))
-    return low, high
-
-
 def regeneration(s: Complexes, source: Complexes, load: Complexes, driven: Reals) -> Reals:
     """How far the worse port has gone from its limit (0) to reflecting all (1). `driven` is a |Γin|."""
-    limit_in, limit_out = reflection_limits(s)
+    limit_in, limit_out = (np.clip((1 + np.abs(s[..., n, n])) / 2, *_REFLECTION_LIMITS) for n in (0, 1))
     at_input = (np.fmax(np.abs(gamma_in(s, load)), driven) - limit_in) / (1 - limit_in)
     return np.maximum(at_input, (np.abs(gamma_out(s, source)) - limit_out) / (1 - limit_out))
 
 
-def awkwardness(s: Complexes, source: Complexes, load: Complexes, driven: Reals) -> Reals:
-    """What to take off a state's worth for regeneration, and for needing networks of high Q."""
+def mismatch_penalty(s: Complexes, source: Complexes, load: Complexes, driven: Reals) -> Reals:
+    """What to take off a state's score for regeneration, and for needing networks of high Q."""
 
     def quality(gamma: Complexes) -> Reals:
+        # The highest node Q on the circle of this |Γ|.
         size = np.minimum(np.abs(gamma), 0.99)
         return 2 * size / np.sqrt(1 - size**2)
 
     networks = quality(source) + quality(load)
     ports = quality(gamma_in(s, load)) + quality(gamma_out(s, source))
-    return 12 * np.maximum(regeneration(s, source, load, driven), 0) + 0.012 * networks + 0.004 * ports
+    return (
+        _REGENERATION_WEIGHT * np.maximum(regeneration(s, source, load, driven), 0)
+        + _NETWORK_Q_WEIGHT * networks
+        + _PORT_Q_WEIGHT * ports
+    )

@@ -1,4 +1,4 @@
-"""Small-signal S between the biases where it was measured."""
+"""Small-signal S between the biases where it was measured, by a Gaussian process with a heuristic prior."""
 
 from collections.abc import Sequence
 

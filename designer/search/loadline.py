@@ -2,6 +2,7 @@
 
 The linear device would put some voltage and current swing on its inner generator. The supply voltage
 limits the one and the quiescent current the other. The few constants of those limits are learnt.
+The two limits are those of Cripps's load line. Their soft edges, in the form of Rapp's model, are heuristic.
 """
 
 from dataclasses import dataclass

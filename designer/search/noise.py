@@ -3,7 +3,7 @@
     T = Tmin · (1 + r · |Γs − Γopt|² / ((1 − |Γs|²)(1 − |Γopt|²))),   r = 4·N·T0/Tmin
 
 Physics holds r at 1 or more, and transistors keep it near 2 (Pospieszalski). Γopt lies near conj(S11).
-So a first guess is good, and a few readings fix the rest.
+So a first guess is good, and a few readings fix the rest. The priors' numbers are heuristic.
 """
 
 import numpy as np
@@ -73,10 +73,10 @@ class NoiseModel:
         room = (1 - np.abs(states.source) ** 2) * (1 - np.abs(best) ** 2)
         return least + np.log1p(steepness * np.abs(states.source - best) ** 2 / room)
 
-    def figure_db(self, states: States, chance: Reals) -> Reals:
-        """A row of noise figures for each standard normal number in the column `chance`."""
+    def figure_db(self, states: States, normal: Reals) -> Reals:
+        """A row of noise figures for each standard normal number in the column `normal`."""
         mean, jacobian = slopes(lambda parameters: self._log_excess(parameters, states), self._parameters)
         cross = _MISFIT**2 * matern(self._features_of(states), self._features) @ self._whiten.T
         unexplained = jacobian - cross @ self._white_slopes
         variance = _MISFIT**2 - (cross**2).sum(1) + ((unexplained @ self._covariance) * unexplained).sum(1)
-        return db(1 + np.exp(mean - cross @ self._white + np.sqrt(np.maximum(variance, 0)) * chance))
+        return db(1 + np.exp(mean - cross @ self._white + np.sqrt(np.maximum(variance, 0)) * normal))

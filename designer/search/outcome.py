@@ -2,13 +2,9 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING
 
 from designer.scenario.spec import Verdict
 from instrument.interface.readings import Reading
-
-if TYPE_CHECKING:
-    import optuna
 
 
 class Ending(Enum):
@@ -20,7 +16,7 @@ class Ending(Enum):
 
 
 @dataclass(frozen=True)
-class Visit:
+class PointResult:
     """The confirmed or best reading at one frequency. It is a rejected one only if all were."""
 
     reading: Reading
@@ -35,8 +31,7 @@ class Visit:
 class Outcome:
     met: bool
     points: tuple[Reading, ...]  # one for each frequency, all at one bias
-    verdicts: tuple[Verdict, ...]  # stability is not among them: only the finished amplifier has one
+    verdicts: tuple[Verdict, ...]  # without the lines that only a finished circuit can answer
     explanation: tuple[str, ...]
-    study: "optuna.Study"
     measurements: int
     readings: int

@@ -1,4 +1,7 @@
-"""A physical formula fitted to few readings, and a Gaussian process for what the formula misses."""
+"""A physical formula fitted to few readings, and a Gaussian process for what the formula misses.
+
+The process follows Rasmussen and Williams, Gaussian Processes for Machine Learning, chapters 2 and 4.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +12,7 @@ from instrument.common.arrays import Reals
 
 # Meter noise over the size of the formula's errors. The likeliest is used.
 _NOISE_RATIOS = (0.015, 0.04, 0.1, 0.3)
-_PRIOR_READINGS = 4  # how many readings a prior size is worth
+_PRIOR_READINGS = 4  # how many readings a prior size is score
 _STEP = 1e-4
 
 

@@ -7,14 +7,15 @@ import numpy as np
 from designer.progress import Progress, silent
 from designer.scenario.model import Scenario
 from designer.scenario.spec import judge
-from designer.search.band import Band, Visitor
+from designer.search.band import Band, PointSearch
 from designer.search.explain import explain
 from designer.search.goal import Goal
-from designer.search.history import Logbook, figures_of
-from designer.search.optuna_samplers import NAMES, visit_with_sampler
-from designer.search.oscillator.run import visit_oscillator
+from designer.search.history import figures_of
+from designer.search.model_search import ModelSearch
+from designer.search.optuna_samplers import NAMES, search_with_optuna
+from designer.search.oscillator.run import search_oscillator
 from designer.search.outcome import Outcome
-from designer.search.point import ModelSearch
+from designer.search.runner import Runner
 from instrument.common.names import suggest
 from instrument.errors import InputError
 from instrument.interface.readings import Reading, Rig
@@ -27,12 +28,6 @@ def check_sampler(name: str) -> None:
         raise InputError(
             f"no sampler is called {name!r}.{suggest(name, SAMPLERS)} There are: {', '.join(SAMPLERS)}"
         )
-
-
-def _visitor(book: Logbook, sampler: str, seed: int) -> Visitor:
-    if sampler == "model":
-        return ModelSearch(book, seed).visit
-    return lambda space, goal, hints, effort: visit_with_sampler(book, space, goal, sampler, seed)
 
 
 def search(
@@ -50,19 +45,24 @@ def search(
     `earlier` readings teach the model, but only a fresh one can pass.
     """
     check_sampler(sampler)
-    book = Logbook(rig, scenario, progress, earlier)
+    runner = Runner(rig, scenario, progress, earlier)
     advice: tuple[str, ...] = ()
-    # The models are asked about absurd states too, and the worth of those is simply very low.
+    # The models are asked about absurd states too, and the score of those is simply very low.
     with np.errstate(all="ignore"):
         if scenario.kind == "oscillator":
-            visit, advice = visit_oscillator(book, margins or {}, sampler, seed)
-            visits = [visit]
+            result, advice = search_oscillator(runner, margins or {}, sampler, seed)
+            results = [result]
         else:
-            visits = Band(book, Goal.of(scenario, margins or {}), _visitor(book, sampler, seed)).search()
-    points = tuple(visit.reading for visit in visits)
+            at_one_frequency: PointSearch = (
+                ModelSearch(runner, seed).search
+                if sampler == "model"
+                else lambda space, goal, hints, effort: search_with_optuna(runner, space, goal, sampler, seed)
+            )
+            results = Band(runner, Goal.of(scenario, margins or {}), at_one_frequency).search()
+    points = tuple(result.reading for result in results)
     lines = [line for line in scenario.spec if not line.figure.circuit_only]
     verdicts = tuple(judge(lines, [figures_of(point) for point in points]))
-    met = all(visit.met for visit in visits) and all(verdict.met for verdict in verdicts)
-    explanation = () if met else (*advice, *explain(book, visits, verdicts))
-    spent = sum(reading.readings for reading in book.taken)
-    return Outcome(met, points, verdicts, explanation, book.study, len(book.taken), spent)
+    met = all(result.met for result in results) and all(verdict.met for verdict in verdicts)
+    explanation = () if met else (*advice, *explain(runner, results, verdicts))
+    spent = sum(reading.readings for reading in runner.history.taken)
+    return Outcome(met, points, verdicts, explanation, len(runner.history.taken), spent)

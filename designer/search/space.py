@@ -1,7 +1,9 @@
-"""The settings that a search may try, and their coordinates in the unit cube."""
+"""The settings that a search may try, as points of a unit cube with one named axis for each freedom."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +13,9 @@ from instrument.interface.bench import Side
 from instrument.interface.limits import Limits, Range
 from instrument.interface.readings import BiasRequest, Reading, Rig, Setting
 
-VOLTS, OPENING, DRIVE = 0, 1, 2
-SOURCE, LOAD = slice(3, 5), slice(5, 7)
-DIMENSIONS = 7
+# The axes. The input's bias is the quiescent current or the input voltage, whichever the scenario gives.
+VOLTAGE, INPUT_BIAS, DRIVE = "output_voltage", "input_bias", "drive"
+BIAS, SOURCE, LOAD = (VOLTAGE, INPUT_BIAS), ("source_x", "source_y"), ("load_x", "load_y")
 LEAST_AMPS = 2e-5  # a device that draws less counts as off
 _RIM = 0.97
 _HEADROOM = 0.97  # of a limit, for the bias alone
@@ -105,14 +107,14 @@ class Space:
 
     frequency_hz: float
     table: SearchTable
-    reach: tuple[Reals, Reals]
+    reach: tuple[Complexes, Complexes]  # the nearest that each tuner gives to points round the rim
     limits: Limits
 
     @classmethod
     def of(cls, rig: Rig, table: SearchTable, frequency_hz: float, limits: Limits | None = None) -> "Space":
         """With `limits`, it leaves out the biases that would break one before any drive is applied."""
         rim = _RIM * np.exp(1j * _ANGLES)
-        source, load = (np.abs([rig.nearest(side, frequency_hz, g) for g in rim]) for side in Side)
+        source, load = (np.array([rig.nearest(side, frequency_hz, g) for g in rim]) for side in Side)
         limits = limits or Limits()
         return cls(frequency_hz, _within(table, limits), (source, load), limits)
 
@@ -131,19 +133,39 @@ class Space:
     def biased(self) -> bool:
         return self.table.output_voltage_v is not None
 
-    @property
-    def free(self) -> Reals:
-        """1 for each coordinate that is searched, 0 for one that is fixed."""
+    @cached_property
+    def axes(self) -> tuple[str, ...]:
+        """Each range that is not fixed, and two for each side that the bench can tune."""
         table = self.table
         ranges = (table.output_voltage_v, table.quiescent_current_a or table.input_voltage_v, table.drive_dbm)
-        return np.array([float(r is not None and not r.fixed) for r in ranges] + [1.0] * 4)
+        free = [axis for axis, span in zip((*BIAS, DRIVE), ranges, strict=True) if span and not span.fixed]
+        tuned = [pair for side, pair in enumerate((SOURCE, LOAD)) if len(set(self.reach[side].round(6))) > 1]
+        return (*free, *(axis for pair in tuned for axis in pair))
+
+    @property
+    def middle(self) -> Reals:
+        return np.full(len(self.axes), 0.5)
+
+    def share(self, points: Reals, axis: str) -> Reals:
+        """Where one point, or each row of them, lies along an axis. It is halfway along a fixed one."""
+        return points[..., self.axes.index(axis)] if axis in self.axes else np.full(points.shape[:-1], 0.5)
+
+    def moved(self, points: Reals, shares: Mapping[str, Any]) -> Reals:
+        """A copy with these shares, on those of the axes that this space has."""
+        points = points.copy()
+        for index, axis in enumerate(self.axes):
+            points[..., index] = shares.get(axis, points[..., index])
+        return points
 
     def rim(self, side: Side, gamma: Complexes) -> Reals:
         """The largest |Γ| that the tuner gives in each one's direction."""
-        return np.interp(np.angle(gamma), _ANGLES, self.reach[side], period=2 * np.pi)
+        return np.interp(np.angle(gamma), _ANGLES, np.abs(self.reach[side]), period=2 * np.pi)
 
-    def _reflections(self, side: Side, shares: Reals) -> Complexes:
-        point: Complexes = _SPAN * (2 * shares - 1) @ np.array([1, 1j])
+    def _reflections(self, side: Side, points: Reals) -> Complexes:
+        x, y = (SOURCE, LOAD)[side]
+        if x not in self.axes:
+            return np.full(points.shape[:-1], self.reach[side][0])
+        point: Complexes = _SPAN * (2 * (self.share(points, x) + 1j * self.share(points, y)) - (1 + 1j))
         size = np.maximum(np.abs(point), 1e-12)
         return point / size * np.minimum(np.tanh(size), self.rim(side, point))
 
@@ -157,56 +179,58 @@ class Space:
         table, ones = self.table, np.ones(len(points))
         volts, amps, input_volts = ones, ones, 0 * ones
         if table.output_voltage_v is not None:
-            volts = np.maximum(np.abs(_between(table.output_voltage_v, points[:, VOLTS])), 0.01)
+            volts = np.maximum(np.abs(_between(table.output_voltage_v, self.share(points, VOLTAGE))), 0.01)
             if table.input_voltage_v is not None:
-                input_volts = _between(table.input_voltage_v, points[:, OPENING])
+                input_volts = _between(table.input_voltage_v, self.share(points, INPUT_BIAS))
                 amps = curve.amps(input_volts)
             else:
-                amps = np.maximum(self._quiescent(points[:, OPENING], volts), LEAST_AMPS)
+                amps = np.maximum(self._quiescent(self.share(points, INPUT_BIAS), volts), LEAST_AMPS)
         assert table.drive_dbm is not None
         return States(
             self.frequency_hz * ones,
             volts,
             amps,
-            _between(table.drive_dbm, points[:, DRIVE]),
-            self._reflections(Side.INPUT, points[:, SOURCE]),
-            self._reflections(Side.OUTPUT, points[:, LOAD]),
+            _between(table.drive_dbm, self.share(points, DRIVE)),
+            self._reflections(Side.INPUT, points),
+            self._reflections(Side.OUTPUT, points),
             input_volts,
         )
 
     def setting(self, point: Reals) -> Setting:
         table, bias = self.table, None
         if table.output_voltage_v is not None:
-            volts = float(_between(table.output_voltage_v, point[VOLTS]))
+            volts = float(_between(table.output_voltage_v, self.share(point, VOLTAGE)))
             if table.input_voltage_v is not None:
-                bias = BiasRequest(volts, None, float(_between(table.input_voltage_v, point[OPENING])))
+                bias = BiasRequest(
+                    volts, None, float(_between(table.input_voltage_v, self.share(point, INPUT_BIAS)))
+                )
             else:
-                bias = BiasRequest(volts, float(self._quiescent(point[OPENING], volts)))
+                bias = BiasRequest(volts, float(self._quiescent(self.share(point, INPUT_BIAS), volts)))
         assert table.drive_dbm is not None
         return Setting(
             self.frequency_hz,
             bias,
-            float(_between(table.drive_dbm, point[DRIVE])),
-            complex(self._reflections(Side.INPUT, point[None, SOURCE])[0]),
-            complex(self._reflections(Side.OUTPUT, point[None, LOAD])[0]),
+            float(_between(table.drive_dbm, self.share(point, DRIVE))),
+            complex(self._reflections(Side.INPUT, point)),
+            complex(self._reflections(Side.OUTPUT, point)),
         )
 
     def point(self, reading: Reading) -> Reals:
         """The point of this space that lies nearest to a reading, from whatever run or frequency."""
         table, setting = self.table, reading.setting
-        point = np.array([0.5, 0.5, 0.5, *_plane(setting.source), *_plane(setting.load)])
+        shares = dict(zip(SOURCE + LOAD, _plane(setting.source) + _plane(setting.load), strict=True))
         if table.drive_dbm is not None and setting.drive_dbm is not None:
-            point[DRIVE] = _share(table.drive_dbm, setting.drive_dbm)
+            shares[DRIVE] = _share(table.drive_dbm, setting.drive_dbm)
         for bias in (reading.bias, setting.bias):
             if bias is None or table.output_voltage_v is None:
                 continue
-            point[VOLTS] = _share(table.output_voltage_v, bias.output_voltage_v)
+            shares[VOLTAGE] = _share(table.output_voltage_v, bias.output_voltage_v)
             if table.input_voltage_v is not None and bias.input_voltage_v is not None:
-                point[OPENING] = _share(table.input_voltage_v, bias.input_voltage_v)
+                shares[INPUT_BIAS] = _share(table.input_voltage_v, bias.input_voltage_v)
             elif table.quiescent_current_a is not None and bias.quiescent_current_a is not None:
                 amps = float(np.log(max(bias.quiescent_current_a, 1e-9)))
-                point[OPENING] = _share(_logarithmic(table.quiescent_current_a), amps)
-        return point
+                shares[INPUT_BIAS] = _share(_logarithmic(table.quiescent_current_a), amps)
+        return np.array([shares.get(axis, 0.5) for axis in self.axes])
 
 
 def states_of(readings: Sequence[Reading], curve: TransferCurve) -> States:

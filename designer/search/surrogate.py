@@ -2,6 +2,7 @@
 
 A device answers to its bias, its load and the wave that enters it, whichever source sent that wave. So
 every reading is moved to one reference source, by its measured Γin, and then speaks for all sources.
+The sizes and length scales of the errors are heuristic.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from designer.scenario.figures import FIGURES
 from designer.search.linear import SmallSignal
 from designer.search.loadline import LinearStage, Swing, swing
 from designer.search.noise import NoiseModel
@@ -16,21 +18,23 @@ from designer.search.regression import Residuals, matern, most_probable, whitene
 from designer.search.space import States, TransferCurve, states_of
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import db, dbm, from_db, from_dbm
-from instrument.interface.readings import Reading
+from instrument.interface.readings import Reading, efficiencies
 from instrument.rf.twoport import gamma_out
 
 _FOLLOWS = 0.8  # how far S follows the rise in current under drive
-CHANCES = 9  # independent standard normal numbers in one draw
+NORMALS = 9  # independent standard normal numbers in one draw
 # How far the formulas are usually out, before any reading: gain in dB, then Γin's two parts.
 _RESPONSE_SIZES = np.array([0.8, 0.12, 0.12])
 _SUPPLY_SIZE = 0.14
 # The same for the figures that few specs ask for. The last two are learnt as logarithms.
-_OTHER_SIZES = {
+_OTHER_SIZES = {figure.key: 4 * figure.scale for figure in FIGURES.values()} | {
     "compression_db": 0.7,
     "harmonics_dbc": 7.0,
     "peak_output_voltage_v": 0.12,
     "input_current_a": 0.7,
 }
+_MODELLED = {"gain_db", "output_power_dbm", "efficiency_pct", "dc_efficiency_pct", "noise_figure_db"}
+_MODELLED |= {"input_return_loss_db", "output_return_loss_db", "output_current_a", "dissipation_w"}
 _LOGARITHMIC = ("peak_output_voltage_v", "input_current_a")
 
 
@@ -40,6 +44,7 @@ def _against(gamma: Complexes, source: complex | Complexes) -> Complexes:
 
 
 def _share_taken(gamma: Complexes, source: Complexes) -> Reals:
+    """|a1|² over the available power: the source's factor of the transducer gain."""
     return (1 - np.abs(source) ** 2) / np.abs(1 - source * gamma) ** 2
 
 
@@ -127,11 +132,13 @@ class Surrogate:
         self._supply = _Learnt.fit(
             covariance, (supply - np.log(formula.swing.supply_amps))[:, None], _SUPPLY_SIZE
         )
-        self._others = {}
-        for key, usual in self._usual(states, quiet, stage, watts, formula.swing).items():
-            if key in keys:
-                values = np.log(np.maximum(column(key), 1e-9)) if key in _LOGARITHMIC else column(key)
-                self._others[key] = _Learnt.fit(covariance, (values - usual)[:, None], _OTHER_SIZES[key])
+        self._others, usual = {}, self._usual(states, quiet, stage, watts, formula.swing)
+        for key in sorted(keys - _MODELLED):
+            values = np.log(np.maximum(column(key), 1e-9)) if key in _LOGARITHMIC else column(key)
+            # A figure with no formula is learnt about the mean of its readings.
+            level = 0.0 if key in usual or np.isnan(values).all() else float(np.nanmean(values))
+            errors = (values - usual.get(key, level))[:, None]
+            self._others[key] = level, _Learnt.fit(covariance, errors, _OTHER_SIZES[key])
         self._output = self._noise = None
         if "output_return_loss_db" in keys:
             probed = np.array(
@@ -204,9 +211,9 @@ class Surrogate:
             "input_current_a": np.log(swung.supply_amps / 150),
         }
 
-    def draw(self, states: States, chances: Reals) -> dict[str, Reals]:
-        """Each figure at each state (columns), for each row of `CHANCES` standard normal numbers."""
-        chance = chances.T[:, :, None]
+    def draw(self, states: States, normals: Reals) -> dict[str, Reals]:
+        """Each figure at each state (columns), for each row of `NORMALS` standard normal numbers."""
+        z = normals.T[:, :, None]
         s = self.small_signal.s(states)
         quiet, source = LinearStage.of(s, self._reference, states.load), self._moved(states.source)
         available, mismatch = from_dbm(states.drive_dbm), _against(quiet.input_reflection, self._reference)
@@ -219,35 +226,36 @@ class Surrogate:
             gain_error, real, imaginary = self._response.mean(cross)
             mismatch = formula.mismatch + real + 1j * imaginary
         spread, swung = self._response.spread(cross, formula.place), formula.swing
-        mismatches = mismatch + spread[1] * chance[1] + 1j * spread[2] * chance[2]
+        mismatches = mismatch + spread[1] * z[1] + 1j * spread[2] * z[2]
         more_db = db(_share_taken(mismatches, source) / taken) * swung.voltage_loss**4
-        gain_db = formula.gain_db + gain_error + db(taken) + spread[0] * chance[0] + more_db
+        gain_db = formula.gain_db + gain_error + db(taken) + spread[0] * z[0] + more_db
         output = available * from_db(gain_db)
-        supply_error = self._supply.spread(cross, formula.place) * (0.4 * chance[0] + 0.9 * chance[3])
+        supply_error = self._supply.spread(cross, formula.place) * (0.4 * z[0] + 0.9 * z[3])
         amps = swung.supply_amps * np.exp(self._supply.mean(cross) + supply_error)
         supplied = states.volts * amps
         reference = self._reference
         figures = {
             "gain_db": gain_db,
             "output_power_dbm": dbm(output),
-            "efficiency_pct": 100 * (output - available) / supplied,
-            "dc_efficiency_pct": 100 * output / supplied,
+            **efficiencies(available, output, supplied),
             "output_current_a": amps,
             "dissipation_w": supplied + available - output,
             "input_return_loss_db": -2 * db(np.abs(_against(mismatches, source))),
             "input_reflection": np.abs((mismatch + np.conj(reference)) / (1 + reference * mismatch)),
         }
         usual = self._usual(states, quiet, stage, available * taken, swung) if self._others else {}
-        for (key, learnt), luck in zip(self._others.items(), (-chance[0], *chance[4:7]), strict=False):
-            values = usual[key] + learnt.mean(cross) + learnt.spread(cross, formula.place) * luck
+        for index, (key, (level, learnt)) in enumerate(self._others.items()):
+            # Compression is gain lost. Each other figure takes the same normal numbers in another order.
+            normal = -z[0] if key == "compression_db" else np.roll(z[4], index, axis=0)
+            values = usual.get(key, level) + learnt.mean(cross) + learnt.spread(cross, formula.place) * normal
             figures[key] = np.exp(values) if key in _LOGARITHMIC else values
         if self._output:
             parts = (
                 self._output.mean(cross)[:, None]
-                + self._output.spread(cross, formula.place)[:, None] * chance[6:8]
+                + self._output.spread(cross, formula.place)[:, None] * z[6:8]
             )
             probed = gamma_out(s, states.source) + parts[0] + 1j * parts[1]
             figures["output_return_loss_db"] = -2 * db(np.abs(_against(probed, states.load)))
         if self._noise:
-            figures["noise_figure_db"] = self._noise.figure_db(states, chance[8])
+            figures["noise_figure_db"] = self._noise.figure_db(states, z[8])
         return figures

@@ -4,12 +4,17 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.bench import Controls, Side
 
 SMALL_SIGNAL = -math.inf  # as a drive to be measured at: the rig finds one that leaves the device linear
+
+
+def efficiencies(drive_w: Any, output_w: Any, dc_w: Any) -> dict[str, Any]:
+    """Power-added and DC efficiency under their keys, for numbers or arrays. An oscillator has no drive."""
+    return {"efficiency_pct": 100 * (output_w - drive_w) / dc_w, "dc_efficiency_pct": 100 * output_w / dc_w}
 
 
 class Method(StrEnum):

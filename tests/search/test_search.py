@@ -7,8 +7,11 @@ import pytest
 
 from designer.scenario import builtin
 from designer.scenario.load import from_document, load_scenario, portable
+from designer.scenario.spec import FIGURES, SpecLine
 from designer.search.run import search
+from designer.search.space import Space
 from instrument.errors import InputError
+from instrument.interface.bench import Side
 from instrument.rf.twoport import gamma_in, gamma_out
 from tests.support.quick_rig import QuickRig, shifted
 
@@ -29,7 +32,7 @@ def margin(outcome, name):
 def test_a_tight_spec_is_met_in_a_few_measurements_and_every_one_is_counted(seed):
     outcome, rig = run(overrides=TIGHT, seed=seed)
     assert outcome.met and not outcome.explanation
-    assert outcome.measurements == len(rig.log) == len(outcome.study.trials) <= 20
+    assert outcome.measurements == len(rig.log) <= 20
     assert outcome.readings == 7 * len(rig.driven)
 
 
@@ -64,13 +67,28 @@ def test_the_same_seed_and_readings_give_the_same_settings():
     assert [r.setting for r in first] == [r.setting for r in again] != [r.setting for r in other]
 
 
-def test_the_study_names_each_spec_line_as_a_constraint():
-    outcome, _ = run()
-    trials = outcome.study.trials
-    assert set(trials[-1].constraints) == {"gain", "output_power", "noise_figure", "efficiency"}
-    assert trials[-1].constraints["gain"] == pytest.approx(-margin(outcome, "gain"))
-    assert min(trials[0].constraints.values()) > 0  # small-signal S meets nothing
-    assert max(outcome.study.best_trial.constraints.values()) <= 0
+def test_a_bench_with_one_tuner_is_searched_without_the_other_sides_axes():
+    scenario = load_scenario("driver", {"spec.gain.min": "14 dB", "spec.output_power.min": "10 dBm"})
+    rig = QuickRig(scenario)
+    tuned = rig.nearest
+    rig.nearest = lambda side, hertz, gamma: tuned(side, hertz, gamma) if side is Side.OUTPUT else 0.1j
+    axes = Space.of(rig, scenario.search, 1.9e9).axes
+    assert axes == ("output_voltage", "input_bias", "drive", "load_x", "load_y")
+    outcome = search(rig, scenario)
+    assert outcome.met and outcome.measurements <= 15 and {r.source for r in rig.log} == {0.1j}
+
+
+def test_a_figure_that_the_model_has_no_formula_for_is_learnt_from_the_readings(monkeypatch):
+    monkeypatch.setitem(FIGURES, "novel", replace(FIGURES["gain"], key="phase_noise_dbc_hz"))
+
+    def with_novel(reading):
+        value = -20 * abs(reading.load - (0.1 + 0.45j))
+        return replace(reading, figures=reading.figures | {"phase_noise_dbc_hz": value})
+
+    scenario = load_scenario("driver")
+    scenario = replace(scenario, spec=(SpecLine("gain", 10.0), SpecLine("novel", -2.0)))
+    outcome = search(QuickRig(scenario, alter=with_novel), scenario)
+    assert outcome.met and outcome.measurements <= 40
 
 
 def test_it_leaves_room_for_the_networks_and_more_when_asked():
@@ -94,8 +112,6 @@ def test_a_margin_out_of_reach_still_ends_in_a_pass():
 def test_it_goes_on_past_met_to_improve_one_figure(key, name, least):
     plain, pushed = run()[0], run(overrides={key: name})[0]
     assert pushed.met and margin(pushed, name) > margin(plain, name) + least
-    line = load_scenario("driver").line(name)
-    assert line.margin(abs(pushed.study.best_value)) >= margin(pushed, name)
 
 
 def test_an_earlier_run_saves_measurements_but_cannot_pass_by_itself():
@@ -148,8 +164,9 @@ def test_a_device_that_oscillates_into_50_ohms_is_surveyed_elsewhere():
             return replace(measured, reading=oscillate(measured.reading))
 
     scenario = load_scenario("driver")
-    outcome = search(Restless(scenario, alter=oscillate), scenario)
-    assert outcome.study.trials[0].user_attrs["rejected"] == "oscillation"
+    events = []
+    outcome = search(Restless(scenario, alter=oscillate), scenario, progress=events.append)
+    assert events[0].reading.rejected == "oscillation"
     assert outcome.met and outcome.measurements <= 25
 
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from designer.progress import silent
 from designer.scenario.load import load_scenario
-from designer.search.fitted_model import Knowledge
+from designer.scenario.spec import SpecLine
+from designer.search.acquisition import maximise
+from designer.search.fitted_model import FittedModel
 from designer.search.goal import Goal
-from designer.search.history import Logbook
 from designer.search.loadline import LinearStage
 from designer.search.noise import NoiseModel
-from designer.search.propose import climb
-from designer.search.space import DIMENSIONS, SOURCE, Space, States, TransferCurve, states_of
+from designer.search.runner import Runner
+from designer.search.space import Space, States, TransferCurve, states_of
 from instrument.interface.limits import Limits
 from instrument.interface.readings import Reading, Setting
 from instrument.rf.twoport import transducer_gain
@@ -58,14 +58,14 @@ def test_one_compressed_reading_tells_the_output_for_other_sources():
     """At a drive that sends the same wave in, the device cannot tell which source sent it."""
     scenario = load_scenario("driver")
     rig = QuickRig(scenario, noise_db=0)
-    book, space = Logbook(rig, scenario, silent, ()), Space.of(rig, scenario.search, 1.9e9)
-    setting = replace(space.setting(np.full(DIMENSIONS, 0.5)), drive_dbm=0.0, load=0.55 + 0.3j)
-    book.small_signal(setting)
-    first = book.read(setting, frozenset({"compression_db"}))
+    runner, space = Runner(rig, scenario), Space.of(rig, scenario.search, 1.9e9)
+    setting = replace(space.setting(space.middle), drive_dbm=0.0, load=0.55 + 0.3j)
+    runner.small_signal(setting)
+    first = runner.read(setting, Goal(tuple(SpecLine("compression", max=1).bounds)))
     assert first.figures["compression_db"] > 2
-    known = Knowledge(book)
+    known = FittedModel(runner.history, np.random.default_rng(0))
     known.refresh(space)
-    model = known.prospects(Goal.of(scenario, {}), space.point(first), np.random.default_rng(0)).model
+    model = known.acquisition(Goal.of(scenario, {}), space.point(first)).model
     for source in (-0.5, 0.3j, -0.3 - 0.3j):
         taken = (1 - abs(source) ** 2) / abs(1 - source * first.input_reflection) ** 2
         other = rig.read(replace(setting, source=source, drive_dbm=-10 * np.log10(taken)))
@@ -79,7 +79,7 @@ def test_one_compressed_reading_tells_the_output_for_other_sources():
 def test_every_point_of_the_cube_is_within_the_bounds_and_the_limits(limits):
     scenario = load_scenario("driver")
     table, space = scenario.search, Space.of(QuickRig(scenario), scenario.search, 1.9e9, limits)
-    for point in np.random.default_rng(2).uniform(-0.2, 1.2, (300, DIMENSIONS)):
+    for point in np.random.default_rng(2).uniform(-0.2, 1.2, (300, len(space.axes))):
         setting = space.setting(point)
         volts, amps = setting.bias.output_voltage_v, setting.bias.quiescent_current_a
         assert volts in table.output_voltage_v and amps in table.quiescent_current_a
@@ -92,7 +92,7 @@ def test_every_point_of_the_cube_is_within_the_bounds_and_the_limits(limits):
 def test_a_setting_leads_back_to_its_point():
     scenario = load_scenario("driver")
     space = Space.of(QuickRig(scenario), scenario.search, 1.9e9)
-    for point in np.random.default_rng(3).uniform(0.25, 0.75, (20, DIMENSIONS)):
+    for point in np.random.default_rng(3).uniform(0.25, 0.75, (20, len(space.axes))):
         setting = space.setting(point)
         assert space.point(Reading(setting, None, setting.source, setting.load, ((), ()))) == pytest.approx(
             point
@@ -102,15 +102,13 @@ def test_a_setting_leads_back_to_its_point():
 def test_a_clockwise_step_up_the_band_strains_a_network_less_than_an_anticlockwise_one():
     beside = Reading(Setting(2e9, None, -20.0, 0.6, 0j), None, 0.6, 0j, ((), ()), {"drive_dbm": -20.0})
     turned = 0.6 * np.exp(1j * np.array([-0.2, 0.2]))
-    clockwise, anticlockwise = Goal((), beside=beside).strain(states(turned, hertz=2.2e9))
+    clockwise, anticlockwise = Goal((), beside=beside).detour_penalty(states(turned, hertz=2.2e9))
     assert clockwise < anticlockwise
-    clockwise, anticlockwise = Goal((), beside=beside).strain(states(turned, hertz=1.8e9))
+    clockwise, anticlockwise = Goal((), beside=beside).detour_penalty(states(turned, hertz=1.8e9))
     assert clockwise > anticlockwise
 
 
-def test_the_climb_finds_a_peak_and_leaves_fixed_axes_alone():
-    peak, free = np.array([0.9, 0.1, 1.0, 0.3, 0.6, 0.2, 0.7]), np.ones(DIMENSIONS)
-    free[SOURCE] = 0
-    start = np.full((1, DIMENSIONS), 0.5)
-    point, _ = climb(lambda x: -((x - peak) ** 2).sum(1), start, free, np.random.default_rng(0))
-    assert point == pytest.approx(np.where(free, peak, 0.5), abs=0.02)
+def test_the_evolution_strategy_finds_a_peak():
+    peak, start = np.array([0.9, 0.1, 1.0, 0.2, 0.7]), np.full((1, 5), 0.5)
+    point, _ = maximise(lambda x: -((x - peak) ** 2).sum(1), start, np.random.default_rng(0))
+    assert point == pytest.approx(peak, abs=0.02)

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.progress import silent
 from designer.scenario.figures import GOALS
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, Bound
 from designer.search.goal import Goal
-from designer.search.history import Logbook
-from designer.search.point import ModelSearch
+from designer.search.model_search import ModelSearch
+from designer.search.runner import Runner
 from designer.search.space import Space
 from instrument.common.arrays import Reals
 from instrument.common.names import listed, quoted, suggest
@@ -61,14 +60,14 @@ def undominated(merit: Reals) -> list[int]:
 class FrontSearch:
     def __init__(self, rig: Rig, scenario: Scenario, names: Sequence[str], hertz: float, seed: int) -> None:
         self._names, self._goal = names, Goal.of(scenario, {})
-        self._book = Logbook(rig, scenario, silent, ())
-        self._space = Space.of(rig, scenario.search, hertz)
-        self._search = ModelSearch(self._book, seed)
+        self._runner = Runner(rig, scenario)
+        self._space = Space.of(rig, scenario.search, hertz, scenario.limits)
+        self._search = ModelSearch(self._runner, seed)
         self._passes: list[Reading] = []
 
     def learn(self, reading: Reading) -> None:
         """A reading that another worker took."""
-        self._book.learn(reading)
+        self._runner.history.earlier.append(reading)
         self._note(reading)
 
     def read(self, number: int) -> Reading:
@@ -78,14 +77,14 @@ class FrontSearch:
         return reading
 
     def _note(self, reading: Reading) -> None:
-        if not reading.rejected and self._goal.shortfall(reading.figures) == 0:
+        if self._goal.passed_by(reading):
             passes = [*self._passes, reading]
             self._passes = [passes[index] for index in undominated(merits(passes, self._names))]
 
     def _aim(self, number: int) -> tuple[Bound, ...]:
         """A point to push out from, in every figure at once: past one end, or in the widest gap."""
         count = len(self._names)
-        front = merits(self._passes or self._book.at(self._space.frequency_hz), self._names)
+        front = merits(self._passes or self._runner.history.at(self._space.frequency_hz), self._names)
         front = front[np.isfinite(front).all(1)]
         if not len(front):
             front = np.zeros((1, count))

@@ -9,9 +9,7 @@ from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES
 from instrument.errors import InputError
 
-# A point holds what the bare device gives. Networks and damping take about this much of it.
-_ALLOWANCE = {"noise_figure": 0.3, "efficiency": 4.0, "dc_efficiency": 4.0, "gain": 1.0, "output_power": 0.5}
-_OTHER_ALLOWANCE = 0.5  # weighed decibels
+_ALLOWANCE = 1.2  # times a figure's headroom: what networks and damping take of the bare device's figure
 
 
 def scenario_at(scenario: Scenario, exploration: Exploration, point: int) -> Scenario:
@@ -42,7 +40,7 @@ def scenario_at(scenario: Scenario, exploration: Exploration, point: int) -> Sce
     for name in names:
         figure, better = FIGURES[name], BETTER[name]
         if figure.key in reading.figures:
-            allowance = _ALLOWANCE.get(name, _OTHER_ALLOWANCE * figure.scale)
+            allowance = _ALLOWANCE * figure.headroom
             limit = better * math.floor(100 * (better * reading.figures[figure.key] - allowance)) / 100
             document["spec"][name] = {"min" if better > 0 else "max": f"{limit:g} {figure.unit}"}
     return from_document(document, ".")

@@ -24,6 +24,7 @@ from designer.report.plots.responses import power_sweep
 from designer.report.plots.smith import describe, smith
 from designer.report.text import column_text, label_and_unit, readouts, reflection_texts
 from designer.runs.exploration import Exploration
+from designer.scenario.figures import FIGURES
 from instrument.common.arrays import Reals
 
 _COLOURS = {
@@ -33,7 +34,7 @@ _COLOURS = {
     "noise_figure_db": TEAL,
 }
 _CURVE_COLOURS = (BLUE, ORANGE, PURPLE, TEAL)
-_LOWER_IS_BETTER = ("noise_figure_db", "compression_db", "harmonics_dbc", "phase_noise_dbc_hz")
+_LOWER_IS_BETTER = {figure.key for figure in FIGURES.values() if figure.better < 0}
 _CONTOURS = 5
 _CONTOURED_FROM_PERCENTILE = 45  # heuristic: the poorer half of a pull is of no interest
 _MOST_ROWS = 40

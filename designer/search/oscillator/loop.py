@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designer.search.space import DIMENSIONS, LOAD, OPENING, SOURCE, VOLTS, Space, TransferCurve
+from designer.search.space import BIAS, LOAD, SOURCE, Space, TransferCurve
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import Z0, dbm
 from instrument.interface.bench import Side
-from instrument.interface.readings import Reading, Setting
+from instrument.interface.readings import Reading, Setting, efficiencies
 from instrument.rf.twoport import gamma_in, gamma_out, terminated
 
 # A plan is a row of shares: the bias, the resonator's |Γ|, and the other tuner's place.
@@ -45,7 +45,7 @@ class Loop:
 
     @property
     def free(self) -> Reals:
-        return np.array([*self.space.free[[VOLTS, OPENING]], 1.0, 1.0, 1.0])
+        return np.array([*(axis in self.space.axes for axis in BIAS), 1.0, 1.0, 1.0])
 
     def closed(self, plans: Reals) -> Closed:
         states = self.space.states(self._points(plans), self.curve)
@@ -78,14 +78,17 @@ class Loop:
             replace(reading, setting=replace(reading.setting, source=source, load=load))
             for reading, (source, load) in zip(readings, gammas * np.exp(-1j * phases)[:, None], strict=True)
         ]
-        points = np.array([self.space.point(reading) for reading in unturned]).reshape(-1, DIMENSIONS)
+        points = np.array([self.space.point(reading) for reading in unturned]).reshape(
+            -1, len(self.space.axes)
+        )
         own, other = gammas[:, self.resonator], LOAD if self.resonator is Side.INPUT else SOURCE
         share = np.arctanh(np.minimum(np.abs(own), 0.999)) / np.arctanh(self.space.rim(self.resonator, own))
         size = (share - _SMALLEST_RESONATOR) / (1 - _SMALLEST_RESONATOR)
-        return np.column_stack([points[:, [VOLTS, OPENING]], size, points[:, other]]), phases
+        shares = [self.space.share(points, axis) for axis in BIAS + other]
+        return np.column_stack([*shares[:SIZE], size, *shares[SIZE:]]), phases
 
     def expected(self, plans: Reals) -> dict[str, Reals]:
-        """First guesses: the loop gain, and the power that the supply's swing would put into the load.
+        """Heuristic first guesses: the loop gain, and the power that the supply's swing would give.
 
         `ease`, from 0 to 1, is high where a circuit is easy to build: the other side hardly pulls the
         loop, and the current does not drive the voltage deep into saturation.
@@ -102,15 +105,13 @@ class Loop:
             watts = watts * ratio / (ratio + 1 - np.abs(source) ** 2)
         watts = watts * np.clip(5 * (1 - 1 / closed.gain), 0.03, 1)
         swing_v = np.sqrt(2 * Z0 * watts / (1 - np.abs(load) ** 2)) * np.abs(1 + load)
-        efficiency = 100 * watts / (states.volts * states.amps)
         seen, nudge = closed.other / closed.gain, 1e-3
         pull = np.abs(np.log(self._shown(seen + nudge) / self._shown(seen))) / nudge
         return {
             "loop_gain": closed.gain,
             "ease": (1 + pull) ** -0.75 * (1 + by_current / by_voltage) ** -0.3,
             "output_power_dbm": dbm(watts),
-            "efficiency_pct": efficiency,
-            "dc_efficiency_pct": efficiency,
+            **efficiencies(0, watts, states.volts * states.amps),
             "peak_output_voltage_v": states.volts + _PEAK_OVER_GUESS * swing_v,
             "output_current_a": states.amps,
             "input_current_a": states.amps / 100,  # a base's; the first reading shows an emitter's
@@ -139,10 +140,8 @@ class Loop:
         return low
 
     def _points(self, plans: Reals) -> Reals:
-        points = np.full((len(plans), DIMENSIONS), 0.5)
-        points[:, [VOLTS, OPENING]] = plans[:, [VOLTS, OPENING]]
-        points[:, SOURCE] = points[:, LOAD] = plans[:, PLACE]
-        return points
+        shares = zip(BIAS + SOURCE + LOAD, (*plans.T[:SIZE], *plans.T[PLACE], *plans.T[PLACE]), strict=True)
+        return self.space.moved(np.tile(self.space.middle, (len(plans), 1)), dict(shares))
 
 
 def highest_loop_gain(loop: Loop) -> float:

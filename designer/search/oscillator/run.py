@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from designer.scenario.model import Scenario
-from designer.search.first_bias import first_point, survey
+from designer.search.first_bias import first_point, measure_first_s
 from designer.search.goal import Goal
-from designer.search.history import Logbook
-from designer.search.optuna_samplers import visit_with_sampler
+from designer.search.optuna_samplers import search_with_optuna
 from designer.search.oscillator.loop import PLAN, Loop, highest_loop_gain
-from designer.search.oscillator.search import Hunt
+from designer.search.oscillator.search import OscillatorSearch
 from designer.search.oscillator.start_without_s import guessed_s
 from designer.search.oscillator.surrogate import detuning
-from designer.search.outcome import Ending, Visit
-from designer.search.space import OPENING, VOLTS, Space, TransferCurve
+from designer.search.outcome import Ending, PointResult
+from designer.search.runner import Runner
+from designer.search.space import BIAS, INPUT_BIAS, VOLTAGE, Space, TransferCurve
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.quantities import format_quantity
 from instrument.interface.bench import Side
@@ -30,66 +30,70 @@ _OTHER_BIASES = ((0.9, 0.9), (0.9, 0.3), (0.3, 0.6))
 _LEAD_OHM = 25.0  # a common lead of this reactance makes most common-base stages oscillate
 
 
-def visit_oscillator(
-    book: Logbook, margins: Mapping[str, float], sampler: str, seed: int
-) -> tuple[Visit, tuple[str, ...]]:
+def search_oscillator(
+    runner: Runner, margins: Mapping[str, float], sampler: str, seed: int
+) -> tuple[PointResult, tuple[str, ...]]:
     """The best reading, and what to tell the user if the device never ran near its frequency."""
-    scenario, hertz = book.scenario, book.scenario.frequencies_hz[0]
+    scenario, hertz = runner.scenario, runner.scenario.frequencies_hz[0]
     asked = {name: max(_MARGINS.get(name, 0), margins.get(name, 0)) for name in (*_MARGINS, *margins)}
     goal = replace(Goal.of(scenario, asked), insists=frozenset(margins))
-    space = Space.of(book.rig, replace(scenario.search, drive_dbm=_PROBE), hertz, scenario.limits)
+    space = Space.of(runner.rig, replace(scenario.search, drive_dbm=_PROBE), hertz, scenario.limits)
     if sampler != "model":
-        return visit_with_sampler(book, space, goal, sampler, seed), tuple(_never_ran(book.taken))
+        return search_with_optuna(runner, space, goal, sampler, seed), tuple(_never_ran(runner.history.taken))
 
-    random, start = np.random.default_rng([seed, len(book.at(hertz))]), first_point(space, scenario)
-    s = _liveliest_s(book, space, start, random)
+    random, start = np.random.default_rng([seed, len(runner.history.at(hertz))]), first_point(space, scenario)
+    s = _most_active_s(runner, space, start, random)
     spaces = [space]
-    if any(reading.rejected == "oscillation" for reading in book.taken):
+    if any(reading.rejected == "oscillation" for reading in runner.history.taken):
         # The quiescent current is slow to set on a device that hardly rests, so few biases are tried.
-        highest = start.copy()
-        highest[[VOLTS, OPENING]] = 0.95 if start[VOLTS] > 0.5 else 0.05, 0.85
+        highest = space.moved(
+            start, {VOLTAGE: 0.95 if space.share(start, VOLTAGE) > 0.5 else 0.05, INPUT_BIAS: 0.85}
+        )
         spaces = [
             space.holding(bias) for bias in dict.fromkeys(space.setting(p).bias for p in (start, highest))
         ]
-        s = guessed_s(book, spaces[0], goal.keys, random) if s is None else s
-    elif s is not None and (gain := _highest_gain(book, space, s)) <= 1:
-        return _unstarted(book), tuple(_cannot_start(scenario, gain))
-    loops = [] if s is None else _loops(book, spaces, s, random)
-    return Hunt(book, goal, random).visit(loops) or _unstarted(book), tuple(_never_ran(book.taken))
+        s = guessed_s(runner, spaces[0], goal, random) if s is None else s
+    elif s is not None and (gain := _highest_gain(runner, space, s)) <= 1:
+        return _unstarted(runner), tuple(_cannot_start(scenario, gain))
+    loops = [] if s is None else _loops(runner, spaces, s, random)
+    return OscillatorSearch(runner, goal, random).search(loops) or _unstarted(runner), tuple(
+        _never_ran(runner.history.taken)
+    )
 
 
-def _unstarted(book: Logbook) -> Visit:
-    last = book.taken[-1]
-    ending = Ending.STALLED if book.left(last.setting.frequency_hz) > 2 else Ending.BUDGET
-    return Visit(replace(last, setting=replace(last.setting, drive_dbm=None)), ending)
+def _unstarted(runner: Runner) -> PointResult:
+    last = runner.history.taken[-1]
+    ending = Ending.STALLED if runner.left(last.setting.frequency_hz) > 2 else Ending.BUDGET
+    return PointResult(replace(last, setting=replace(last.setting, drive_dbm=None)), ending)
 
 
-def _liveliest_s(book: Logbook, space: Space, start: Reals, random: np.random.Generator) -> Complexes | None:
+def _most_active_s(
+    runner: Runner, space: Space, start: Reals, random: np.random.Generator
+) -> Complexes | None:
     """Small-signal S at the first bias that promises a sure start, or else at the best."""
-    if book.left(space.frequency_hz) <= 2:  # too few for a survey, but a result needs one reading
-        book.small_signal(book.reachable(space.setting(start)))
+    if runner.left(space.frequency_hz) <= 2:  # too few for a search, but a result needs one reading
+        runner.small_signal(space.setting(start))
     found: list[tuple[float, Complexes]] = []
-    point = start.copy()
-    for shares in (start[[VOLTS, OPENING]], *(_OTHER_BIASES if space.free[[VOLTS, OPENING]].any() else ())):
-        point[[VOLTS, OPENING]] = shares
-        if survey(book, space, point, random, _QUIET_TRIES) is None:
+    others = [space.moved(start, dict(zip(BIAS, shares, strict=True))) for shares in _OTHER_BIASES]
+    for point in (start, *others) if set(BIAS) & set(space.axes) else (start,):
+        if measure_first_s(runner, space, point, random, _QUIET_TRIES) is None:
             break
-        found.append((_highest_gain(book, space, s := book.small_signals[-1].s), s))
-        if found[-1][0] > _SURE_START or any(reading.rejected for reading in book.taken):
+        found.append((_highest_gain(runner, space, s := runner.history.small_signals[-1].s), s))
+        if found[-1][0] > _SURE_START or any(reading.rejected for reading in runner.history.taken):
             break
     return max(found, key=lambda each: each[0])[1] if found else None
 
 
-def _either_side(book: Logbook, space: Space, s: Complexes) -> list[Loop]:
-    curve = TransferCurve.through(book.at(space.frequency_hz))
+def _either_side(runner: Runner, space: Space, s: Complexes) -> list[Loop]:
+    curve = TransferCurve.through(runner.history.at(space.frequency_hz))
     return [Loop(space, s, side, curve) for side in Side]
 
 
-def _highest_gain(book: Logbook, space: Space, s: Complexes) -> float:
-    return max(map(highest_loop_gain, _either_side(book, space, s)))
+def _highest_gain(runner: Runner, space: Space, s: Complexes) -> float:
+    return max(map(highest_loop_gain, _either_side(runner, space, s)))
 
 
-def _loops(book: Logbook, spaces: Sequence[Space], s: Complexes, random: np.random.Generator) -> list[Loop]:
+def _loops(runner: Runner, spaces: Sequence[Space], s: Complexes, random: np.random.Generator) -> list[Loop]:
     """The side that promises more as the resonator, in each space. The other side comes last."""
     plans = random.uniform(size=(2000, PLAN))
 
@@ -98,7 +102,7 @@ def _loops(book: Logbook, spaces: Sequence[Space], s: Complexes, random: np.rand
         power_dbm = float(np.quantile(loop.expected(plans)["output_power_dbm"], 0.99))
         return power_dbm + 3 * (loop.resonator is Side.INPUT)
 
-    worse, better = sorted(_either_side(book, spaces[0], s), key=promise)
+    worse, better = sorted(_either_side(runner, spaces[0], s), key=promise)
     return [*(replace(better, space=space) for space in spaces), worse]
 
 

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.search.history import Logbook
+from designer.search.goal import Goal
 from designer.search.oscillator.surrogate import USUAL_DELAY, detuning
-from designer.search.space import DIMENSIONS, LOAD, SOURCE, Space
+from designer.search.runner import Runner
+from designer.search.space import LOAD, SOURCE, Space
 from instrument.common.arrays import Complexes
 from instrument.interface.readings import Reading
 from instrument.rf.twoport import matrix
@@ -19,30 +20,30 @@ from instrument.rf.twoport import matrix
 _TRIES, _ENOUGH = 30, 4
 _LOOP_GAIN = 1.15  # taken to be what started each of them
 _FORWARD_GAIN = 2.0  # Δ shows only the product of S12 and S21
-_DOUBT = 0.15
+_RIDGE = 0.15
 _TURN = np.pi * (3 - np.sqrt(5)) / 2  # twice this is the golden angle, which never repeats
 
 
-def guessed_s(
-    book: Logbook, space: Space, keys: frozenset[str], random: np.random.Generator
-) -> Complexes | None:
+def guessed_s(runner: Runner, space: Space, goal: Goal, random: np.random.Generator) -> Complexes | None:
     """None if no try ran near the aim. Once one has, the next stay beside it."""
-    for attempt in range(min(_TRIES, book.left(space.frequency_hz) // 2)):
-        if len(near := _near(book, space)) >= _ENOUGH:
+    for attempt in range(min(_TRIES, runner.left(space.frequency_hz) // 2)):
+        if len(near := _near(runner, space)) >= _ENOUGH:
             break
-        point = random.uniform(0.1, 0.9, DIMENSIONS)
+        point = random.uniform(0.1, 0.9, len(space.axes))
         if near:
-            point = space.point(near[random.integers(len(near))]) + random.normal(0, 0.05, DIMENSIONS)
+            point = space.point(near[random.integers(len(near))]) + random.normal(0, 0.05, len(point))
         elif attempt % 2:
-            point[SOURCE] = 0.5 + 0.35 * np.array([np.cos(attempt * _TURN), np.sin(attempt * _TURN)])
+            turned = 0.5 + 0.35 * np.array([np.cos(attempt * _TURN), np.sin(attempt * _TURN)])
+            point = space.moved(point, dict(zip(SOURCE, turned, strict=True)))
         else:  # a common base or gate has most gain from a low impedance into a high one
-            point[SOURCE], point[LOAD] = random.normal([(0.15, 0.5), (0.7, 0.5)], (0.04, 0.11))
-        book.read(book.reachable(replace(space.setting(point), drive_dbm=None)), keys)
-    return fitted_s(near) if (near := _near(book, space)) else None
+            shares = random.normal([0.15, 0.5, 0.7, 0.5], [0.04, 0.11] * 2)
+            point = space.moved(point, dict(zip(SOURCE + LOAD, shares, strict=True)))
+        runner.read(replace(space.setting(point), drive_dbm=None), goal)
+    return fitted_s(near) if (near := _near(runner, space)) else None
 
 
-def _near(book: Logbook, space: Space) -> list[Reading]:
-    return [reading for reading in book.at(space.frequency_hz) if detuning(reading) is not None]
+def _near(runner: Runner, space: Space) -> list[Reading]:
+    return [reading for reading in runner.history.at(space.frequency_hz) if detuning(reading) is not None]
 
 
 def fitted_s(readings: Sequence[Reading]) -> Complexes:
@@ -50,6 +51,6 @@ def fitted_s(readings: Sequence[Reading]) -> Complexes:
     source, load = (np.array([(r.source, r.load) for r in readings]) * turned[:, None]).T
     rows = np.column_stack([source, load, -source * load])
     s11, s22, determinant = np.linalg.solve(
-        rows.conj().T @ rows + _DOUBT**2 * np.eye(3), rows.conj().sum(axis=0)
+        rows.conj().T @ rows + _RIDGE**2 * np.eye(3), rows.conj().sum(axis=0)
     )
     return matrix(s11, (s11 * s22 - determinant) / _FORWARD_GAIN, _FORWARD_GAIN, s22)

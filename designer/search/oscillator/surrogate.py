@@ -45,7 +45,7 @@ class _Field:
         return self._fit.mean(cross)[:, 0], spread * self._fit.sizes[0]
 
 
-class Beliefs:
+class OscillatorSurrogate:
     def __init__(self, loop: Loop, goal: Goal, readings: Sequence[Reading]) -> None:
         self._loop, self._goal = loop, goal
         plans, phases = loop.locate(readings)
@@ -80,8 +80,8 @@ class Beliefs:
         """The loop phase that should put this plan on frequency."""
         return float(self._phase.at(plan[None])[0][0])
 
-    def promise(self, plans: Reals, best: float | None, random: np.random.Generator) -> Reals:
-        """Each plan's expected improvement on the worth `best`."""
+    def expected_improvement(self, plans: Reals, best: float | None, random: np.random.Generator) -> Reals:
+        """Each plan's expected improvement on the score `best`."""
         expected = self._loop.expected(plans)
         mean, spread = self._runs.at(plans)
         chance = _chance((mean + _start_prior(expected)) / np.hypot(spread, 0.15))
@@ -95,7 +95,7 @@ class Beliefs:
         for key, (level, field) in self._figures.items():
             mean, spread = field.at(plans)
             drawn[key] = expected.get(key, 0.0) + level + mean + spread * random.normal(size=(_DRAWS, 1))
-        gains = np.maximum(self._goal.worth(drawn) - best, 0) + np.zeros((_DRAWS, len(plans)))
+        gains = np.maximum(self._goal.score(drawn) - best, 0) + np.zeros((_DRAWS, len(plans)))
         return chance**2 * expected["ease"] * (gains.mean(axis=0) + 1e-6)
 
 

@@ -14,7 +14,7 @@ from instrument.common.arrays import Reals
 from instrument.common.units import Z0, db, dbm, from_db, from_dbm
 from instrument.errors import InputError, LimitExceeded, MeasurementError
 from instrument.interface.bench import Meter, Side, Tone
-from instrument.interface.readings import Bias, Reading
+from instrument.interface.readings import Bias, Reading, efficiencies
 
 Feed = Callable[[Bias], Reals]
 Figures = dict[str, float]
@@ -221,8 +221,7 @@ class Meters:
         dc_w = max(feed.volts * feed.amps + output.volts * output.amps, _METER_FLOOR_W)
         drive_w = from_dbm(figures["drive_dbm"]) if "drive_dbm" in figures else 0.0
         figures |= {
-            "efficiency_pct": 100 * (output_w - drive_w) / dc_w,
-            "dc_efficiency_pct": 100 * output_w / dc_w,
+            **efficiencies(drive_w, output_w, dc_w),
             "output_current_a": abs(output.amps),
             "input_current_a": abs(feed.amps),
             "dissipation_w": dc_w - feed.amps**2 * plan.input_feed_ohm + input_w - output_w,

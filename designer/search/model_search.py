@@ -1,0 +1,169 @@
+"""The model-based search at one frequency: measure S, then read where the fitted model points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from designer.progress import Event
+from designer.search.acquisition import maximise
+from designer.search.first_bias import first_point, measure_first_s
+from designer.search.fitted_model import FittedModel, columns, holds_figures
+from designer.search.goal import Goal, Ranked
+from designer.search.optuna_samplers import restart_points, search_with_optuna
+from designer.search.outcome import PointResult
+from designer.search.runner import Proposal, Runner
+from designer.search.space import Space
+from instrument.common.arrays import Reals
+from instrument.interface.readings import Reading
+
+# All of these are heuristic, and were chosen with benchmarks/search.py.
+OPTIMISTIC_SHARE = 0.45  # a point is judged by this share of its forecast's draws, the best ones
+_NEW_BIAS = 0.3  # how far from a measured S the bias may go before S is measured again
+_MOST_SMALL_SIGNALS = 6
+_PATIENCE = 10  # measurements without progress before a restart
+_RESTARTS = ((5.0, 0), (1.0, 2), (0.3, 5), (-1.0, 10))  # allowed while the shortfall is above so much
+_RESTART_RADIUS, _RESTART_DISTANCE = 0.2, 0.3  # in the unit cube
+_WIDENING = 0.8  # of the model's errors, for each measurement without progress
+_TRIES_WITHOUT_S = 12
+
+
+class ModelSampler:
+    """`starts` are good places to look from, the best first. `effort` caps the restarts."""
+
+    def __init__(
+        self, model: FittedModel, goal: Goal, starts: list[Reals], effort: int | None = None
+    ) -> None:
+        self._model, self._goal, self._starts, self._effort = model, goal, starts, effort
+        self._space, self._random = model.space, model.random
+        self._record, self._stalled, self._restarts, self._polished = -np.inf, 0, 0, 0
+        self._around: Reals | None = None
+
+    def best(self, readings: Sequence[Reading], unrepeated: Sequence[Reading] = ()) -> Ranked | None:
+        self._model.refresh(self._space)
+        return self._model.best(readings, self._goal, unrepeated)
+
+    def propose(self, readings: Sequence[Reading], best: Ranked | None, left: int) -> Proposal | None:
+        if best and best.score > self._record + max(0.02, 0.15 * min(best.shortfall, 1)):
+            self._record, self._stalled, self._around = best.score, 0, None
+        point = self._polish(best) if best and best.passes else self._seek_pass(readings, best)
+        if point is None:
+            return None
+        self._stalled += 1
+        return self.proposal(point, left)
+
+    def proposal(self, point: Reals, left: int) -> Proposal:
+        """A reading at this point, unless its bias is so new that S should be measured there first."""
+        history, setting = self._model.history, self._space.setting(point)
+        self._starts = [point, *self._starts[:3]]
+        affordable = left > 3 and history.small_signals_tried[setting.frequency_hz] < _MOST_SMALL_SIGNALS
+        if affordable and self._model.novelty(point) > _NEW_BIAS:
+            quiet = history.small_signals[-1].reading.setting
+            return Proposal(replace(setting, source=quiet.source, load=quiet.load), small_signal=True)
+        return Proposal(setting)
+
+    def explore(self, best: Ranked | None, around: Reals | None = None) -> Reals:
+        starts, radius = (
+            (self._known_points(best), 1.0) if around is None else (around[None], _RESTART_RADIUS)
+        )
+        acquisition = self._model.acquisition(self._goal, starts[0])
+        # While nothing improves, every second step widens the model's errors, and so looks further afield.
+        sigma_scale = 1 + _WIDENING * self._stalled if self._stalled % 2 == 0 and around is None else 1.0
+        return maximise(
+            lambda x: acquisition.score(x, OPTIMISTIC_SHARE, sigma_scale), starts, self._random, radius
+        )[0]
+
+    def _seek_pass(self, readings: Sequence[Reading], best: Ranked | None) -> Reals | None:
+        if self._stalled >= (_PATIENCE if self._effort != 0 else _PATIENCE // 3):
+            allowed = next(count for beyond, count in _RESTARTS if best.shortfall > beyond) if best else 4
+            if self._restarts >= (allowed if self._effort is None else min(allowed, self._effort)):
+                return None
+            self._stalled, self._restarts, self._around = 0, self._restarts + 1, self._restart(readings, best)
+        return self.explore(best, self._around if self._stalled < _PATIENCE // 2 else None)
+
+    def _polish(self, best: Ranked) -> Reals | None:
+        """A point that should better a pass, or None where that is not worth a measurement."""
+        goal = self._goal
+        if goal.objective:
+            return self.explore(best) if self._stalled < _PATIENCE else None
+        share, least_gain, most_steps = (0.7, 0.01, 12) if goal.insists else (1.0, 0.025, 3)
+        if goal.has_its_margins(best.reading.figures) or self._polished >= most_steps:
+            return None
+        starts = self._known_points(best)
+        acquisition = self._model.acquisition(goal, starts[0])
+        point, score = maximise(lambda x: acquisition.score(x, share), starts, self._random)
+        self._polished += 1
+        return (
+            point if score > max(best.score, acquisition.score(starts[:1], share)[0]) + least_gain else None
+        )
+
+    def _restart(self, readings: Sequence[Reading], best: Ranked | None) -> Reals:
+        """Of the places that Optuna proposes, the most promising one that lies away from the best."""
+        points = restart_points(self._space, self._goal, readings, int(self._random.integers(2**31)))
+        focus = self._known_points(best)[0]
+        score = self._model.acquisition(self._goal, focus).score(points, share=0.2, sigma_scale=3.0)
+        return points[np.argmax(score - 100 * (np.linalg.norm(points - focus, axis=1) < _RESTART_DISTANCE))]
+
+    def _known_points(self, best: Ranked | None) -> Reals:
+        return np.array([*([self._space.point(best.reading)] if best else []), *self._starts])
+
+
+class ModelSearch:
+    """Keeps what has been learnt from one frequency to the next."""
+
+    def __init__(self, runner: Runner, seed: int) -> None:
+        self._runner, self._history, self._seed = runner, runner.history, seed
+        self._random = np.random.default_rng([seed, len(runner.history.earlier)])
+        self._model, self._earlier_tested = FittedModel(runner.history, self._random), False
+
+    def search(self, space: Space, goal: Goal, hints: Sequence[Reading], effort: int | None) -> PointResult:
+        """Search one frequency. `hints` are good places to start; `effort` caps the restarts."""
+        if not (starts := self._starts(space, goal, hints)):
+            return search_with_optuna(self._runner, space, goal, "random", self._seed, _TRIES_WITHOUT_S)
+        first = self._test_earlier(space, goal, starts[0])
+        sampler = ModelSampler(self._model, goal, starts, effort)
+        return self._runner.run(sampler, space.frequency_hz, goal, first=first)
+
+    def step(self, space: Space, goal: Goal) -> Reading:
+        """One driven reading toward a goal that may change from step to step, as along a front."""
+        runner, hertz = self._runner, space.frequency_hz
+        if not (starts := self._starts(space, goal, ())):
+            return search_with_optuna(runner, space, goal, "random", len(self._history.taken), 1).reading
+        sampler = ModelSampler(self._model, goal, starts)
+        known = [reading for reading in self._history.at(hertz) if holds_figures(reading)]
+        while True:
+            point = sampler.explore(sampler.best(known))
+            if driven := runner.take(sampler.proposal(point, runner.left(hertz)), goal):
+                return driven[0]
+
+    def _starts(self, space: Space, goal: Goal, hints: Sequence[Reading]) -> list[Reals]:
+        """Empty where the device gave no S-parameters to build a model on."""
+        history, hertz = self._history, space.frequency_hz
+        known = [r for r in history.at(hertz) if holds_figures(r) and not r.rejected]
+        if not known and not hints:
+            known = [r for r in history.earlier if holds_figures(r) and not r.rejected]
+        best = [known[index] for index in np.argsort(-goal.score(columns(known, goal)), kind="stable")[:2]]
+        starts = [space.point(r) for r in (*best, *hints)] or [first_point(space, history.scenario)]
+        if not any(m.reading.setting.frequency_hz == hertz for m in history.small_signals):
+            if (found := measure_first_s(self._runner, space, starts[0], self._random)) is None:
+                return []
+            starts.append(found)
+        self._model.refresh(space)
+        return starts
+
+    def _test_earlier(self, space: Space, goal: Goal, start: Reals) -> list[Reading]:
+        """Read the best earlier setting again. That finds out readings of some other device."""
+        runner, history, hertz = self._runner, self._history, space.frequency_hz
+        here = any(r.setting.frequency_hz == hertz and holds_figures(r) for r in history.earlier)
+        if self._earlier_tested or not here or runner.left(hertz) < 3:
+            return []
+        self._earlier_tested = True
+        forecast = self._model.acquisition(goal, start).model
+        reading = runner.read(space.setting(start), goal)
+        if self._model.surprised_by(reading, forecast):
+            history.earlier, self._model = [], FittedModel(history, self._random)
+            runner.progress(
+                Event("search", "The earlier run's readings do not fit this device, and are set aside")
+            )
+        self._model.refresh(space)
+        return [reading]
