@@ -48,7 +48,7 @@ def best_reading(
     The restarts run on the `quick` rig, and the best of them is then refined on the `bench`.
     """
     goal, random = Goal.of(scenario, {}), np.random.default_rng(0)
-    space = Space.of(bench, scenario.search, scenario.frequencies_hz[0], scenario.limits)
+    space = Space.of(bench, scenario, scenario.frequencies_hz[0])
 
     def read(rig: Rig, point: Reals) -> Reading:
         return rig.read(space.setting(point), sorted(goal.keys & ON_REQUEST))

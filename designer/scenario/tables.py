@@ -1,7 +1,8 @@
 """Reads each table of a scenario. Errors carry the dotted key; the loader adds the file and line."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,8 @@ def read_key(path: str, table: Mapping[str, Any], folder: Path = Path()) -> Any:
         return key.default
     if key.shape == "range":
         return _range(path, raw)
+    if key.shape == "pins":
+        return _pins(raw)
     if key.shape == "quantity":
         return _amount(path, raw)
     with at_key(None, path):
@@ -179,22 +182,15 @@ def _frequencies(raw: object) -> tuple[float, ...]:
     return tuple(sorted({round(low + (high - low) * n / (points - 1), 3) for n in range(points)}))
 
 
+def _by_field(cls: Any, place: str, table: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
+    """Each key of a table, under the name of its field: the key's own, or that with a unit."""
+    paths = {f.name: f"{place}.{re.sub('_(v|a|c|h|ohm|dbm)$', '', f.name)}" for f in fields(cls)}
+    return {name: read_key(path, table, folder) for name, path in paths.items() if path in KEYS}
+
+
 def read_device(raw: object, folder: Path, confined: bool) -> DeviceTable:
-    table = table_of(raw, "device")
-    values = {
-        name: read_key(f"device.{name}", table, folder) for name in names_in("device") if name != "pins"
-    }
-    return DeviceTable(
-        file=values["file"],
-        part=values["part"] or None,
-        pins=_pins(table["pins"]) if "pins" in table else None,
-        type=DeviceType(values["type"]) if values["type"] else None,
-        pinch_off_v=values["pinch_off"],
-        input_feed_ohm=values["input_feed"],
-        common_lead_h=values["common_lead"],
-        temperature_c=values["temperature"],
-        confined=confined,
-    )
+    read = DeviceTable(**_by_field(DeviceTable, "device", table_of(raw, "device"), folder), confined=confined)
+    return replace(read, part=read.part or None, type=DeviceType(read.type) if read.type else None)
 
 
 def _pins(raw: object) -> tuple[str, ...]:
@@ -216,21 +212,13 @@ def read_search(raw: object, kind: str) -> SearchTable:
     for one, other in (("quiescent_current", "input_voltage"), ("maximise", "minimise")):
         if one in table and other in table:
             raise refuse(f"search.{other}", f"give {one} or {other}, not both.")
-    values = {name: read_key(f"search.{name}", table) for name in names_in("search")}
-    for goal in ("maximise", "minimise"):
-        if values[goal] and kind not in KEYS[f"spec.{values[goal]}"].kinds:
-            raise refuse(f"search.{goal}", f"{values[goal]} does not apply to an {kind}.")
-    if values["quiescent_current"] and values["quiescent_current"].min == 0:
+    read = SearchTable(**_by_field(SearchTable, "search", table))
+    for goal, name in (("maximise", read.maximise), ("minimise", read.minimise)):
+        if name and kind not in FIGURES[name].kinds:
+            raise refuse(f"search.{goal}", f"{name} does not apply to an {kind}.")
+    if read.quiescent_current_a and read.quiescent_current_a.min == 0:
         raise refuse("search.quiescent_current", "it must be above zero. For class C, give input_voltage.")
-    return SearchTable(
-        output_voltage_v=values["output_voltage"],
-        quiescent_current_a=values["quiescent_current"],
-        input_voltage_v=values["input_voltage"],
-        drive_dbm=values["drive"],
-        budget=values["budget"],
-        maximise=values["maximise"],
-        minimise=values["minimise"],
-    )
+    return read
 
 
 def read_limits(raw: object) -> Limits:

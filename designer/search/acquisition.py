@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from designer.scenario.spec import FAR_OUT, bounds_of
 from designer.search.goal import Goal, mismatch_penalty
@@ -12,17 +13,18 @@ from designer.search.surrogate import NORMALS, Surrogate
 from instrument.common.arrays import Reals
 from instrument.interface.readings import Reading
 
+Score = Callable[[Reals], Reals]
 _GAUGED = ("dissipation", "peak_output_voltage")
 _DRAWS = 20
 _POPULATION, _ELITE, _GENERATIONS = 128, 20, 9
-_HEADROOM = 0.985  # of a limit
+_HEADROOM, _RESTING_HEADROOM = 0.985, 0.9  # of a limit
 LIMIT_SIGMAS = 1.8  # standard deviations kept between a forecast and a limit
 _LIMIT_WEIGHT = 40.0
 _RECALLED = 150  # readings
 _REJECTION_RADIUS = 0.1  # how far from a rejected setting the penalty reaches, in the unit cube
 
 
-def normal_draws(random: np.random.Generator) -> Reals:
+def normal_draws(random: Generator) -> Reals:
     """Standard normal numbers in opposite pairs, so that few of them are unbiased."""
     half = random.standard_normal((_DRAWS // 2, NORMALS))
     half /= np.sqrt((half**2).mean(0))
@@ -67,7 +69,7 @@ class Acquisition:
 
     def score(self, points: Reals, share: float, sigma_scale: float = 1.0) -> Reals:
         """The mean score of the best `share` of draws, with the model's errors times `sigma_scale`."""
-        states, limits = self.space.states(points, self.curve), self.space.limits
+        states = self.space.states(points, self.curve)
         figures = self.model.draw(states, sigma_scale * self.normal_draws)
         draws = np.sort(self.goal.score(figures), axis=0)
         score = draws[-max(round(share * len(draws)), 1) :].mean(0)
@@ -76,22 +78,16 @@ class Acquisition:
         score -= self.goal.detour_penalty(states)
         score -= self.rejections.at(points)
         if self.space.table.input_voltage_v is not None:
-            most = np.minimum(limits.output_current or np.inf, (limits.dissipation or np.inf) / states.volts)
-            score -= _LIMIT_WEIGHT * sigma_scale * np.maximum(states.amps / most - 0.9, 0)
-        for bound in bounds_of((), limits) if self.space.biased else ():
-            highest = (
-                np.median(figures[bound.key], axis=0) + LIMIT_SIGMAS * figures[bound.key].std(0) / sigma_scale
-            )
-            score -= _LIMIT_WEIGHT * sigma_scale * np.maximum(highest / bound.limit - _HEADROOM, 0)
+            excess = states.amps / self.space.most_amps(states.volts) - _RESTING_HEADROOM
+            score -= _LIMIT_WEIGHT * sigma_scale * np.maximum(excess, 0)
+        for bound in bounds_of((), self.space.limits) if self.space.biased else ():
+            drawn = figures[bound.key] / bound.limit
+            excess = np.median(drawn, axis=0) + LIMIT_SIGMAS * drawn.std(0) / sigma_scale - _HEADROOM
+            score -= _LIMIT_WEIGHT * sigma_scale * np.maximum(excess, 0)
         return np.nan_to_num(score, nan=-1e6)
 
 
-def maximise(
-    score: Callable[[Reals], Reals],
-    starts: Reals,
-    random: np.random.Generator,
-    radius: float = 1.0,
-) -> tuple[Reals, float]:
+def maximise(score: Score, starts: Reals, random: Generator, radius: float = 1.0) -> tuple[Reals, float]:
     """The best point of the unit cube within `radius` of the first start, by an evolution strategy.
 
     It follows CMA-ES (Hansen, 2016), but scores a generation in one call and starts from several places.

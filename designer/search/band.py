@@ -30,10 +30,7 @@ class Band:
     def __init__(self, runner: Runner, goal: Goal, search: PointSearch) -> None:
         self._runner, self._goal, self._search = runner, goal, search
         scenario = runner.scenario
-        self._spaces = {
-            hertz: Space.of(runner.rig, scenario.search, hertz, scenario.limits)
-            for hertz in scenario.frequencies_hz
-        }
+        self._spaces = {hertz: Space.of(runner.rig, scenario, hertz) for hertz in scenario.frequencies_hz}
         line = scenario.line("gain_flatness")
         self._flatness_db = line.max if line else None
 

@@ -20,19 +20,15 @@ def _opens_upward(scenario: Scenario) -> bool:
     return (volts is None or volts.middle > 0) != common_base
 
 
-def _most_amps(scenario: Scenario, volts: float) -> float:
-    limits = scenario.limits
-    return min(limits.output_current or np.inf, (limits.dissipation or np.inf) / max(abs(volts), 0.01))
-
-
-def first_point(space: Space, scenario: Scenario) -> Reals:
+def first_point(space: Space) -> Reals:
     """50 Ω on both sides, and a bias on the high side of its ranges but well within the limits."""
-    volts = space.table.output_voltage_v
-    point = space.moved(space.middle, {VOLTAGE: 0.7 if volts and volts.middle > 0 else 0.3})
-    for share in np.linspace(0.6, 0, 7) if volts and space.table.quiescent_current_a else ():
-        bias = space.setting(point := space.moved(point, {INPUT_BIAS: share})).bias
-        assert bias is not None and bias.quiescent_current_a is not None
-        if bias.quiescent_current_a <= _FIRST_SHARE * _most_amps(scenario, bias.output_voltage_v):
+    volts, point = space.table.output_voltage_v, space.middle
+    for share in np.linspace(0.6, 0, 7) if space.table.quiescent_current_a else (0.5,):
+        point = space.moved(point, BIAS, (0.7 if volts and volts.middle > 0 else 0.3, share))
+        bias = space.setting(point).bias
+        if not bias or (bias.quiescent_current_a or 0) <= _FIRST_SHARE * space.most_amps(
+            bias.output_voltage_v
+        ):
             break
     return point
 
@@ -46,37 +42,33 @@ def measure_first_s(
     # The input's bias is bisected between these.
     off, on = (0.0, 1.0) if space.table.input_voltage_v is None or _opens_upward(scenario) else (1.0, 0.0)
     known = any(r.bias and not r.rejected for r in runner.history.at(space.frequency_hz))
+
+    def biased_at(share: float) -> Reals:
+        return space.moved(point, [INPUT_BIAS], [share])
+
     for attempt in range(min(tries, runner.left(space.frequency_hz) - 2)):
-        reading, share = (
-            runner.small_signal(space.setting(point)).reading,
-            float(space.share(point, INPUT_BIAS)),
-        )
+        reading = runner.small_signal(space.setting(point)).reading
+        share = float(space.share(point, INPUT_BIAS))
         if reading.rejected in ("oscillation", "unsolved"):
-            shares = dict(
-                zip(SOURCE + LOAD, random.normal(0.5, min(0.05 + 0.01 * attempt, 0.15), 4), strict=True)
-            )
-            point = space.moved(
-                point, shares | {INPUT_BIAS: (share + off) / 2 if attempt % 3 == 2 else share}
-            )
+            point = space.moved(point, SOURCE + LOAD, random.normal(0.5, min(0.05 + 0.01 * attempt, 0.15), 4))
+            point = biased_at((share + off) / 2) if attempt % 3 == 2 else point
             continue
         if reading.rejected:
             if not set(BIAS) & set(space.axes) or attempt >= _BISECTIONS:
                 break
-            on, point = share, point if by_voltage else space.moved(point, {VOLTAGE: random.uniform()})
+            on, point = share, point if by_voltage else space.moved(point, [VOLTAGE], [random.uniform()])
         elif not by_voltage or reading.bias is None:
             return point
         else:
-            amps, most = reading.bias.quiescent_current_a, _most_amps(scenario, reading.bias.output_voltage_v)
+            amps, most = reading.bias.quiescent_current_a, space.most_amps(reading.bias.output_voltage_v)
             alive = amps >= (_ALIVE_SHARE * most if np.isfinite(most) else _ALIVE_AMPS)
             if alive or found is None or amps < _ALIVE_AMPS / 4:
                 found = point
             if (alive and known) or attempt + 1 >= _BISECTIONS or abs(on - off) < 0.2:
                 return found
             if alive:  # two readings are the least that tell how the current follows the voltage
-                runner.small_signal(
-                    space.setting(space.moved(point, {INPUT_BIAS: share + 0.15 * (off - share)}))
-                )
+                runner.small_signal(space.setting(biased_at(share + 0.15 * (off - share))))
                 return found
             known, off = True, share
-        point = space.moved(point, {INPUT_BIAS: (off + on) / 2})
+        point = biased_at((off + on) / 2)
     return found

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from designer.search.acquisition import Acquisition, RejectionPenalty, normal_draws
-from designer.search.goal import Goal, Ranked, mismatch_penalty, regeneration
+from designer.search.goal import Goal, mismatch_penalty, regeneration
 from designer.search.history import History
 from designer.search.linear import SmallSignal
 from designer.search.loadline import PARAMETERS
 from designer.search.space import Space, TransferCurve, states_of
 from designer.search.surrogate import Surrogate
-from instrument.common.arrays import Reals
+from instrument.common.arrays import Flags, Reals
 from instrument.common.units import from_dbm
 from instrument.interface.limits import LIMITED_FIGURES, Limits
 from instrument.interface.readings import Reading
@@ -25,7 +25,6 @@ _NEIGHBOURS = 3  # frequencies in one model
 _REGENERATION = 0.5  # a pass may lie this far from the reflection limits toward 1
 _BEYOND = 1.1  # what a current is taken to be, over the limit that a supply held it to
 _SURPRISE = {"gain_db": 0.7, "input_reflection": 0.1}
-_UNREPEATED = 0.2  # off the score of a pass that a second reading did not confirm
 
 
 def holds_figures(reading: Reading) -> bool:
@@ -46,17 +45,12 @@ def _as_evidence(reading: Reading, limits: Limits) -> Reading:
         amps = max(figures.get(key, 0.0), _BEYOND * (getattr(limits, reading.rejected) or 0.0))
         return replace(reading, figures={key: amps}, input_reflection=None)
     if reading.rejected and reading.bias and {"dissipation_w", "output_power_dbm"} <= figures.keys():
-        supplied = (
+        watts = (
             figures["dissipation_w"] + from_dbm(figures["output_power_dbm"]) - from_dbm(figures["drive_dbm"])
         )
-        return replace(
-            reading, figures={"output_current_a": supplied / abs(reading.bias.output_voltage_v)} | figures
-        )
+        amps = watts / abs(reading.bias.output_voltage_v)
+        return replace(reading, figures={"output_current_a": amps} | figures)
     return reading
-
-
-def columns(readings: Sequence[Reading], goal: Goal) -> dict[str, Reals]:
-    return {key: np.array([r.figures.get(key, np.nan) for r in readings]) for key in {"gain_db", *goal.keys}}
 
 
 class FittedModel:
@@ -77,25 +71,11 @@ class FittedModel:
         """How far a point's bias lies from the nearest one where S was measured."""
         return float(self._small_signal.distance(self.space.states(point[None], self._curve))[0])
 
-    def best(self, readings: Sequence[Reading], goal: Goal, unrepeated: Sequence[Reading]) -> Ranked | None:
-        """The best pass, or with none the nearest miss."""
-        readings = [reading for reading in readings if not reading.rejected]
-        if not readings:
-            return None
-        states, figures = states_of(readings, self._curve), columns(readings, goal)
+    def penalties(self, readings: Sequence[Reading], goal: Goal) -> tuple[Reals, Flags]:
+        states = states_of(readings, self._curve)
         driven = np.array([abs(r.input_reflection or 0) for r in readings])
         ports = self._small_signal.s(states), states.source, states.load, driven
-        unsure = np.array([any(reading is other for other in unrepeated) for reading in readings])
-        score = (
-            goal.score(figures)
-            - mismatch_penalty(*ports)
-            - goal.detour_penalty(states)
-            - _UNREPEATED * unsure
-        )
-        shortfall = goal.shortfall(figures) + np.zeros(len(readings))
-        passes = (shortfall == 0) & (regeneration(*ports) < _REGENERATION) & ~unsure
-        index = int(np.argmax(score + 1e4 * passes))
-        return Ranked(readings[index], float(score[index]), float(shortfall[index]), bool(passes[index]))
+        return mismatch_penalty(*ports) + goal.detour_penalty(states), regeneration(*ports) >= _REGENERATION
 
     def acquisition(self, goal: Goal, focus: Reals) -> Acquisition:
         """A model that is at its best near `focus`."""
@@ -120,14 +100,8 @@ class FittedModel:
         if reading.rejected:
             return False
         drawn = model.draw(states_of([reading], self._curve), normal_draws(np.random.default_rng(0)))
-        found = {
-            "gain_db": reading.figures["gain_db"],
-            "input_reflection": abs(reading.input_reflection or 0),
-        }
-        return any(
-            abs(found[key] - drawn[key].mean()) > least + 3 * drawn[key].std()
-            for key, least in _SURPRISE.items()
-        )
+        found = reading.figures | {"input_reflection": abs(reading.input_reflection or 0)}
+        return any(abs(found[k] - drawn[k].mean()) > gap + 3 * drawn[k].std() for k, gap in _SURPRISE.items())
 
     def _remembered(self, focus: Reals) -> list[Reading]:
         space = self.space

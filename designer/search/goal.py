@@ -1,8 +1,8 @@
 """What the search is after at one frequency, as one number to raise."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,13 +24,6 @@ _REGENERATION_WEIGHT, _NETWORK_Q_WEIGHT, _PORT_Q_WEIGHT = 12.0, 0.012, 0.004
 _REFLECTION_LIMITS = (0.92, 0.99)  # of |Γin| and |Γout|: the usual, and for a port that reflects nearly all
 _TURN = 0.5  # radians that a short network turns its reflection by, as frequency rises by a factor of e
 _LEEWAY = 0.6  # and how far a longer one can steer it from there
-
-
-class Ranked(NamedTuple):
-    reading: Reading
-    score: float
-    shortfall: float
-    passes: bool
 
 
 def _bounds(line: SpecLine, asked: float) -> list[Bound]:
@@ -84,6 +77,9 @@ class Goal:
         """The sum of what the lines miss by, in weighed decibels. Zero is a pass."""
         return sum(np.maximum(-bound.margin(figures), 0) for bound in self.bounds)
 
+    def columns(self, readings: Sequence[Reading]) -> dict[str, Reals]:
+        return {k: np.array([r.figures.get(k, np.nan) for r in readings]) for k in {"gain_db", *self.keys}}
+
     def passed_by(self, reading: Reading) -> bool:
         return not reading.rejected and self.shortfall(reading.figures) == 0
 
@@ -101,9 +97,8 @@ class Goal:
         pairs = ((states.source, self.beside.source), (states.load, self.beside.load))
         detours = sum(_detour(gamma, neighbour, step) for gamma, neighbour in pairs)
         # Without this, gain could be levelled by compressing the device, which holds at one drive alone.
-        return _DETOUR_WEIGHT * detours + _DRIVE_STEP_WEIGHT * np.abs(
-            states.drive_dbm - self.beside.figures["drive_dbm"]
-        )
+        drive_step = np.abs(states.drive_dbm - self.beside.figures["drive_dbm"])
+        return _DETOUR_WEIGHT * detours + _DRIVE_STEP_WEIGHT * drive_step
 
     def score(self, figures: Mapping[str, Any]) -> Any:
         """Higher is better: first a pass, then margin or the objective."""
@@ -150,8 +145,5 @@ def mismatch_penalty(s: Complexes, source: Complexes, load: Complexes, driven: R
 
     networks = quality(source) + quality(load)
     ports = quality(gamma_in(s, load)) + quality(gamma_out(s, source))
-    return (
-        _REGENERATION_WEIGHT * np.maximum(regeneration(s, source, load, driven), 0)
-        + _NETWORK_Q_WEIGHT * networks
-        + _PORT_Q_WEIGHT * ports
-    )
+    excess = np.maximum(regeneration(s, source, load, driven), 0)
+    return _REGENERATION_WEIGHT * excess + _NETWORK_Q_WEIGHT * networks + _PORT_Q_WEIGHT * ports

@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from designer.progress import Event
 from designer.search.acquisition import maximise
 from designer.search.first_bias import first_point, measure_first_s
-from designer.search.fitted_model import FittedModel, columns, holds_figures
-from designer.search.goal import Goal, Ranked
-from designer.search.optuna_samplers import restart_points, search_with_optuna
+from designer.search.fitted_model import FittedModel, holds_figures
+from designer.search.goal import Goal
+from designer.search.optuna_samplers import OptunaSampler, restart_points
 from designer.search.outcome import PointResult
-from designer.search.runner import Proposal, Runner
+from designer.search.runner import Proposal, Ranked, Runner, best_of
 from designer.search.space import Space
-from instrument.common.arrays import Reals
+from instrument.common.arrays import Flags, Reals
 from instrument.interface.readings import Reading
 
 # All of these are heuristic, and were chosen with benchmarks/search.py.
@@ -31,19 +32,18 @@ _TRIES_WITHOUT_S = 12
 class ModelSampler:
     """`starts` are good places to look from, the best first. `effort` caps the restarts."""
 
-    def __init__(
-        self, model: FittedModel, goal: Goal, starts: list[Reals], effort: int | None = None
-    ) -> None:
-        self._model, self._goal, self._starts, self._effort = model, goal, starts, effort
-        self._space, self._random = model.space, model.random
+    def __init__(self, model: FittedModel, goal: Goal, starts: list[Reals], effort: int | None) -> None:
+        self._model, self.goal, self._starts, self._effort = model, goal, starts, effort
+        self.space, self._random = model.space, model.random
         self._record, self._stalled, self._restarts, self._polished = -np.inf, 0, 0, 0
         self._around: Reals | None = None
 
-    def best(self, readings: Sequence[Reading], unrepeated: Sequence[Reading] = ()) -> Ranked | None:
-        self._model.refresh(self._space)
-        return self._model.best(readings, self._goal, unrepeated)
+    def penalties(self, readings: Sequence[Reading]) -> tuple[Reals, Flags]:
+        self._model.refresh(self.space)
+        return self._model.penalties(readings, self.goal)
 
     def propose(self, readings: Sequence[Reading], best: Ranked | None, left: int) -> Proposal | None:
+        self._model.refresh(self.space)
         if best and best.score > self._record + max(0.02, 0.15 * min(best.shortfall, 1)):
             self._record, self._stalled, self._around = best.score, 0, None
         point = self._polish(best) if best and best.passes else self._seek_pass(readings, best)
@@ -54,7 +54,7 @@ class ModelSampler:
 
     def proposal(self, point: Reals, left: int) -> Proposal:
         """A reading at this point, unless its bias is so new that S should be measured there first."""
-        history, setting = self._model.history, self._space.setting(point)
+        history, setting = self._model.history, self.space.setting(point)
         self._starts = [point, *self._starts[:3]]
         affordable = left > 3 and history.small_signals_tried[setting.frequency_hz] < _MOST_SMALL_SIGNALS
         if affordable and self._model.novelty(point) > _NEW_BIAS:
@@ -63,15 +63,12 @@ class ModelSampler:
         return Proposal(setting)
 
     def explore(self, best: Ranked | None, around: Reals | None = None) -> Reals:
-        starts, radius = (
-            (self._known_points(best), 1.0) if around is None else (around[None], _RESTART_RADIUS)
-        )
-        acquisition = self._model.acquisition(self._goal, starts[0])
+        starts = self._known_points(best) if around is None else around[None]
+        acquisition = self._model.acquisition(self.goal, starts[0])
         # While nothing improves, every second step widens the model's errors, and so looks further afield.
         sigma_scale = 1 + _WIDENING * self._stalled if self._stalled % 2 == 0 and around is None else 1.0
-        return maximise(
-            lambda x: acquisition.score(x, OPTIMISTIC_SHARE, sigma_scale), starts, self._random, radius
-        )[0]
+        score = partial(acquisition.score, share=OPTIMISTIC_SHARE, sigma_scale=sigma_scale)
+        return maximise(score, starts, self._random, 1.0 if around is None else _RESTART_RADIUS)[0]
 
     def _seek_pass(self, readings: Sequence[Reading], best: Ranked | None) -> Reals | None:
         if self._stalled >= (_PATIENCE if self._effort != 0 else _PATIENCE // 3):
@@ -83,7 +80,7 @@ class ModelSampler:
 
     def _polish(self, best: Ranked) -> Reals | None:
         """A point that should better a pass, or None where that is not worth a measurement."""
-        goal = self._goal
+        goal = self.goal
         if goal.objective:
             return self.explore(best) if self._stalled < _PATIENCE else None
         share, least_gain, most_steps = (0.7, 0.01, 12) if goal.insists else (1.0, 0.025, 3)
@@ -93,48 +90,52 @@ class ModelSampler:
         acquisition = self._model.acquisition(goal, starts[0])
         point, score = maximise(lambda x: acquisition.score(x, share), starts, self._random)
         self._polished += 1
-        return (
-            point if score > max(best.score, acquisition.score(starts[:1], share)[0]) + least_gain else None
-        )
+        so_far = max(best.score, acquisition.score(starts[:1], share)[0])
+        return point if score > so_far + least_gain else None
 
     def _restart(self, readings: Sequence[Reading], best: Ranked | None) -> Reals:
         """Of the places that Optuna proposes, the most promising one that lies away from the best."""
-        points = restart_points(self._space, self._goal, readings, int(self._random.integers(2**31)))
+        points = restart_points(self.space, self.goal, readings, int(self._random.integers(2**31)))
         focus = self._known_points(best)[0]
-        score = self._model.acquisition(self._goal, focus).score(points, share=0.2, sigma_scale=3.0)
+        score = self._model.acquisition(self.goal, focus).score(points, share=0.2, sigma_scale=3.0)
         return points[np.argmax(score - 100 * (np.linalg.norm(points - focus, axis=1) < _RESTART_DISTANCE))]
 
     def _known_points(self, best: Ranked | None) -> Reals:
-        return np.array([*([self._space.point(best.reading)] if best else []), *self._starts])
+        return np.array([*([self.space.point(best.reading)] if best else []), *self._starts])
 
 
 class ModelSearch:
     """Keeps what has been learnt from one frequency to the next."""
 
     def __init__(self, runner: Runner, seed: int) -> None:
-        self._runner, self._history, self._seed = runner, runner.history, seed
+        self._runner, self._history = runner, runner.history
         self._random = np.random.default_rng([seed, len(runner.history.earlier)])
         self._model, self._earlier_tested = FittedModel(runner.history, self._random), False
 
     def search(self, space: Space, goal: Goal, hints: Sequence[Reading], effort: int | None) -> PointResult:
         """Search one frequency. `hints` are good places to start; `effort` caps the restarts."""
         if not (starts := self._starts(space, goal, hints)):
-            return search_with_optuna(self._runner, space, goal, "random", self._seed, _TRIES_WITHOUT_S)
+            return self._at_random(space, goal, _TRIES_WITHOUT_S)
         first = self._test_earlier(space, goal, starts[0])
         sampler = ModelSampler(self._model, goal, starts, effort)
-        return self._runner.run(sampler, space.frequency_hz, goal, first=first)
+        return self._runner.run(sampler, first=first)
 
     def step(self, space: Space, goal: Goal) -> Reading:
         """One driven reading toward a goal that may change from step to step, as along a front."""
         runner, hertz = self._runner, space.frequency_hz
         if not (starts := self._starts(space, goal, ())):
-            return search_with_optuna(runner, space, goal, "random", len(self._history.taken), 1).reading
-        sampler = ModelSampler(self._model, goal, starts)
+            return self._at_random(space, goal, 1).reading
+        sampler = ModelSampler(self._model, goal, starts, None)
         known = [reading for reading in self._history.at(hertz) if holds_figures(reading)]
         while True:
-            point = sampler.explore(sampler.best(known))
+            self._model.refresh(space)
+            point = sampler.explore(best_of(sampler, known))
             if driven := runner.take(sampler.proposal(point, runner.left(hertz)), goal):
                 return driven[0]
+
+    def _at_random(self, space: Space, goal: Goal, most: int) -> PointResult:
+        seed = int(self._random.integers(2**31))
+        return self._runner.run(OptunaSampler(self._runner, space, goal, "random", seed), most)
 
     def _starts(self, space: Space, goal: Goal, hints: Sequence[Reading]) -> list[Reals]:
         """Empty where the device gave no S-parameters to build a model on."""
@@ -142,8 +143,8 @@ class ModelSearch:
         known = [r for r in history.at(hertz) if holds_figures(r) and not r.rejected]
         if not known and not hints:
             known = [r for r in history.earlier if holds_figures(r) and not r.rejected]
-        best = [known[index] for index in np.argsort(-goal.score(columns(known, goal)), kind="stable")[:2]]
-        starts = [space.point(r) for r in (*best, *hints)] or [first_point(space, history.scenario)]
+        best = [known[index] for index in np.argsort(-goal.score(goal.columns(known)), kind="stable")[:2]]
+        starts = [space.point(r) for r in (*best, *hints)] or [first_point(space)]
         if not any(m.reading.setting.frequency_hz == hertz for m in history.small_signals):
             if (found := measure_first_s(self._runner, space, starts[0], self._random)) is None:
                 return []
@@ -162,8 +163,6 @@ class ModelSearch:
         reading = runner.read(space.setting(start), goal)
         if self._model.surprised_by(reading, forecast):
             history.earlier, self._model = [], FittedModel(history, self._random)
-            runner.progress(
-                Event("search", "The earlier run's readings do not fit this device, and are set aside")
-            )
+            runner.progress(Event("search", "The earlier readings do not fit this device, and are set aside"))
         self._model.refresh(space)
         return [reading]

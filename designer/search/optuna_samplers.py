@@ -1,7 +1,7 @@
 """Optuna's own samplers: as a whole search, and as a source of restarts."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
@@ -9,15 +9,14 @@ import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution
 
-from designer.search.goal import Goal, Ranked
-from designer.search.outcome import PointResult
-from designer.search.runner import Proposal, Runner
+from designer.search.goal import Goal
+from designer.search.runner import Proposal, Ranked, Runner
 from designer.search.space import LOAD, SOURCE, Space
-from instrument.common.arrays import Reals
+from instrument.common.arrays import Flags, Reals
 from instrument.errors import InputError
 from instrument.interface.bench import Controls, Side
 from instrument.interface.limits import Range
-from instrument.interface.readings import Reading, Rig, Setting
+from instrument.interface.readings import Reading, Setting
 
 SAMPLERS: dict[str, Callable[..., optuna.samplers.BaseSampler]] = {
     "tpe": optuna.samplers.TPESampler,
@@ -51,98 +50,79 @@ def _study(name: str, seed: int) -> optuna.Study:
         return optuna.create_study(sampler=SAMPLERS[name](seed=seed % 2**32))
 
 
-def _unit_cube(axes: Sequence[str]) -> dict[str, BaseDistribution]:
-    return dict.fromkeys(axes, FloatDistribution(0, 1))
+def _regeneration(reading: Reading) -> float:
+    return 10 * (abs(reading.input_reflection or 0) - _LARGEST_INPUT_REFLECTION)
 
 
 def _constraints(goal: Goal, reading: Reading) -> dict[str, float]:
     """In Optuna's sense: zero or less is feasible."""
-    constraints = {"regeneration": 10 * (abs(reading.input_reflection or 0) - _LARGEST_INPUT_REFLECTION)}
-    for bound in goal.bounds:
-        constraints[bound.name] = max(
-            -float(bound.margin(reading.figures)), constraints.get(bound.name, -np.inf)
-        )
-    return dict.fromkeys(constraints, _REJECTED) if reading.rejected else constraints
+    misses = {f"{bound.name} {bound.sign:+}": -float(bound.margin(reading.figures)) for bound in goal.bounds}
+    misses["regeneration"] = _regeneration(reading)
+    return dict.fromkeys(misses, _REJECTED) if reading.rejected else misses
 
 
 def _loss(goal: Goal, reading: Reading) -> float:
-    if reading.rejected:
-        return _REJECTED
-    return max(_constraints(goal, reading)["regeneration"], 0) - float(goal.score(reading.figures))
+    return (
+        _REJECTED if reading.rejected else max(_regeneration(reading), 0) - float(goal.score(reading.figures))
+    )
 
 
 class OptunaSampler:
     """It settles for the first pass, or with an objective for the best one when the budget ends."""
 
-    def __init__(self, rig: Rig, space: Space, goal: Goal, name: str, seed: int, driven: bool) -> None:
-        self._rig, self._space, self._goal, self._driven = rig, space, goal, driven
-        self._name, self._study = name, _study(name.removesuffix(_RAW), seed)
+    def __init__(self, runner: Runner, space: Space, goal: Goal, name: str, seed: int) -> None:
+        self.space, self.goal, self._runner, self._name = space, goal, runner, name
+        self._study = _study(name.removesuffix(_RAW), seed)
         self._asked: tuple[optuna.Trial, int] | None = None  # with the place of its reading
-        self._ranked: list[Ranked] = []
-        self._controls: list[dict[str, Range]] = []
-        axes = list(space.axes)
-        if name.endswith(_RAW):
-            if not isinstance(rig, RawRig):
-                raise InputError("a raw sampler needs a bench with tuners to set.", place="sampler")
-            self._controls = [
-                {f"{side.name}_{n}": span for n, span in enumerate(rig.control_ranges(side))} for side in Side
-            ]
-            axes = [axis for axis in axes if axis not in SOURCE + LOAD]
-            axes += [axis for side in self._controls for axis, span in side.items() if not span.fixed]
-        self._cube = _unit_cube(axes)
 
-    def best(self, readings: Sequence[Reading], unrepeated: Sequence[Reading]) -> Ranked | None:
-        for reading in readings[len(self._ranked) :]:
-            passes = max(_constraints(self._goal, reading).values()) <= 0
-            shortfall = float(self._goal.shortfall(reading.figures))
-            self._ranked.append(Ranked(reading, -_loss(self._goal, reading), shortfall, passes))
-        failed = set(map(id, unrepeated))
-        ranked = (r._replace(passes=False) if id(r.reading) in failed else r for r in self._ranked)
-        return max(
-            (r for r in ranked if not r.reading.rejected), key=lambda r: (r.passes, r.score), default=None
-        )
+    def penalties(self, readings: Sequence[Reading]) -> tuple[Reals, Flags]:
+        excess = np.array([_regeneration(reading) for reading in readings])
+        return np.maximum(excess, 0), excess > 0
 
     def propose(self, readings: Sequence[Reading], best: Ranked | None, left: int) -> Proposal | None:
-        if best and best.passes and (not self._goal.objective or left <= _CONFIRMATIONS):
+        if best and best.passes and (not self.goal.objective or left <= _CONFIRMATIONS):
             return None
         if self._asked:
             trial, reading = self._asked[0], readings[self._asked[1]]
             if not self._name.startswith("cmaes"):  # it takes no constraints; the loss holds them too
-                for name, value in _constraints(self._goal, reading).items():
+                for name, value in _constraints(self.goal, reading).items():
                     trial.set_constraint(name, value)
-            self._study.tell(trial, _loss(self._goal, reading))
-        self._asked = self._study.ask(self._cube), len(readings)
-        setting = self._setting(self._asked[0].params)
-        return Proposal(setting if self._driven else replace(setting, drive_dbm=None))
+            self._study.tell(trial, _loss(self.goal, reading))
+        self._asked = (trial := self._study.ask()), len(readings)
+        shares = [
+            0.5 if axis in SOURCE + LOAD else trial.suggest_float(axis, 0, 1) for axis in self.space.axes
+        ]
+        setting = self.space.setting(np.array(shares))
+        setting = (self._by_controls if self._name.endswith(_RAW) else self._by_reflections)(setting, trial)
+        driven = self._runner.scenario.kind == "amplifier"
+        return Proposal(setting if driven else replace(setting, drive_dbm=None))
 
-    def _setting(self, shares: Mapping[str, float]) -> Setting:
-        setting = self._space.setting(self._space.moved(self._space.middle, shares))
-        if self._controls and isinstance(self._rig, RawRig):
-            source, load = (
-                tuple(span.min + (span.max - span.min) * shares.get(axis, 0) for axis, span in side.items())
-                for side in self._controls
+    def _by_reflections(self, setting: Setting, trial: optuna.Trial) -> Setting:
+        """Plain Γ: spread evenly over the model's hyperbolic plane, most samples would lie at the rim."""
+        parts = [
+            trial.suggest_float(a, -_WIDEST, _WIDEST) if a in self.space.axes else 0 for a in SOURCE + LOAD
+        ]
+        return replace(setting, source=complex(*parts[:2]), load=complex(*parts[2:]))
+
+    def _by_controls(self, setting: Setting, trial: optuna.Trial) -> Setting:
+        if not isinstance(rig := self._runner.rig, RawRig):
+            raise InputError("a raw sampler needs a bench with tuners to set.", place="sampler")
+        one, other = (
+            tuple(
+                trial.suggest_float(f"{side.name}_{n}", r.min, r.max)
+                for n, r in enumerate(rig.control_ranges(side))
             )
-            return replace(
-                setting,
-                source=self._rig.reflection_at(Side.INPUT, setting.frequency_hz, source),
-                load=self._rig.reflection_at(Side.OUTPUT, setting.frequency_hz, load),
-                controls=(source, load),
-            )
-        # Plain Γ: spread evenly over the model's hyperbolic plane, most samples would lie at the rim.
-        gammas = [complex(*(_WIDEST * (2 * shares.get(a, 0.5) - 1) for a in axes)) for axes in (SOURCE, LOAD)]
-        return replace(setting, source=gammas[0], load=gammas[1])
-
-
-def search_with_optuna(
-    runner: Runner, space: Space, goal: Goal, name: str, seed: int, most: int | None = None
-) -> PointResult:
-    sampler = OptunaSampler(runner.rig, space, goal, name, seed, runner.scenario.kind == "amplifier")
-    return runner.run(sampler, space.frequency_hz, goal, most)
+            for side in Side
+        )
+        source = rig.reflection_at(Side.INPUT, setting.frequency_hz, one)
+        load = rig.reflection_at(Side.OUTPUT, setting.frequency_hz, other)
+        return replace(setting, source=source, load=load, controls=(one, other))
 
 
 def restart_points(space: Space, goal: Goal, readings: Sequence[Reading], seed: int) -> Reals:
     """Places to start afresh from: half by TPE, which has seen the readings, and half at random."""
-    study, cube = _study("tpe", seed), _unit_cube(space.axes)
+    study = _study("tpe", seed)
+    cube: dict[str, BaseDistribution] = dict.fromkeys(space.axes, FloatDistribution(0, 1))
     study.add_trials(
         optuna.trial.create_trial(
             params=dict(zip(space.axes, np.clip(space.point(reading), 0, 1).tolist(), strict=True)),

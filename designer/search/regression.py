@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from instrument.common.arrays import Reals
+from instrument.common.arrays import Flags, Reals
 
 # Meter noise over the size of the formula's errors. The likeliest is used.
 _NOISE_RATIOS = (0.015, 0.04, 0.1, 0.3)
@@ -32,31 +32,33 @@ def whitener(covariance: Reals) -> Reals:
 class Residuals:
     """Several quantities' residuals that share one covariance, each at its own size."""
 
+    rows: Flags  # the readings that hold them
     whiten: Reals
     weights: Reals
     sizes: Reals
 
     @classmethod
-    def fit(cls, covariance: Reals, values: Reals, prior_sizes: Reals) -> "Residuals":
-        """`values` has a row for each reading, and a column for each quantity."""
-        count = len(values)
-        best: tuple[float, Residuals] | None = None
+    def fit(cls, covariance: Reals, values: Reals, prior_sizes: Reals | float) -> "Residuals":
+        """`values` has a row for each quantity, and a column for each reading: NaN where it has none."""
+        rows = np.asarray(np.isfinite(values := np.atleast_2d(values)).all(0))
+        covariance, values, count = covariance[np.ix_(rows, rows)], values.T[rows], int(rows.sum())
+        fits = []
         for ratio in _NOISE_RATIOS:
             whiten = whitener(covariance + ratio**2 * np.eye(count))
             white = whiten @ values
             squares = (_PRIOR_READINGS * prior_sizes**2 + (white**2).sum(0)) / (_PRIOR_READINGS + count)
             evidence = np.log(np.diag(whiten)).sum() - (_PRIOR_READINGS + count) / 2 * np.log(squares).mean()
-            if best is None or evidence > best[0]:
-                best = evidence, cls(whiten, whiten.T @ white, np.sqrt(squares))
-        assert best is not None
-        return best[1]
+            fits.append((evidence, cls(rows, whiten, whiten.T @ white, np.sqrt(squares))))
+        return max(fits, key=lambda fit: fit[0])[1]
 
     def mean(self, cross: Reals) -> Reals:
-        return cross @ self.weights
+        """A row for each quantity, given a row of covariances with the readings for each new point."""
+        return (cross[:, self.rows] @ self.weights).T
 
-    def spread(self, cross: Reals, prior: Reals) -> Reals:
-        """The standard deviation at each new point, as a share of `sizes`."""
-        return np.sqrt(np.maximum(prior - ((cross @ self.whiten.T) ** 2).sum(1), 1e-8))
+    def spread(self, cross: Reals, prior: Reals | float) -> Reals:
+        """The standard deviations of `mean`, given each new point's prior variance."""
+        explained = ((cross[:, self.rows] @ self.whiten.T) ** 2).sum(1)
+        return np.outer(self.sizes, np.sqrt(np.maximum(prior - explained, 1e-8)))
 
 
 def slopes(function: Callable[[Reals], Reals], parameters: Reals) -> tuple[Reals, Reals]:

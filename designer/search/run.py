@@ -7,15 +7,16 @@ import numpy as np
 from designer.progress import Progress, silent
 from designer.scenario.model import Scenario
 from designer.scenario.spec import judge
-from designer.search.band import Band, PointSearch
+from designer.search.band import Band
 from designer.search.explain import explain
 from designer.search.goal import Goal
 from designer.search.history import figures_of
 from designer.search.model_search import ModelSearch
-from designer.search.optuna_samplers import NAMES, search_with_optuna
+from designer.search.optuna_samplers import NAMES, OptunaSampler
 from designer.search.oscillator.run import search_oscillator
-from designer.search.outcome import Outcome
+from designer.search.outcome import Outcome, PointResult
 from designer.search.runner import Runner
+from designer.search.space import Space
 from instrument.common.names import suggest
 from instrument.errors import InputError
 from instrument.interface.readings import Reading, Rig
@@ -47,17 +48,17 @@ def search(
     check_sampler(sampler)
     runner = Runner(rig, scenario, progress, earlier)
     advice: tuple[str, ...] = ()
+
+    def by_optuna(space: Space, goal: Goal, hints: Sequence[Reading], effort: int | None) -> PointResult:
+        return runner.run(OptunaSampler(runner, space, goal, sampler, seed))
+
     # The models are asked about absurd states too, and the score of those is simply very low.
     with np.errstate(all="ignore"):
         if scenario.kind == "oscillator":
             result, advice = search_oscillator(runner, margins or {}, sampler, seed)
             results = [result]
         else:
-            at_one_frequency: PointSearch = (
-                ModelSearch(runner, seed).search
-                if sampler == "model"
-                else lambda space, goal, hints, effort: search_with_optuna(runner, space, goal, sampler, seed)
-            )
+            at_one_frequency = ModelSearch(runner, seed).search if sampler == "model" else by_optuna
             results = Band(runner, Goal.of(scenario, margins or {}), at_one_frequency).search()
     points = tuple(result.reading for result in results)
     lines = [line for line in scenario.spec if not line.figure.circuit_only]

@@ -1,13 +1,15 @@
 """The settings that a search may try, as points of a unit cube with one named axis for each freedom."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from designer.scenario.model import SearchTable
+from designer.scenario.model import Scenario, SearchTable
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.bench import Side
 from instrument.interface.limits import Limits, Range
@@ -17,6 +19,7 @@ from instrument.interface.readings import BiasRequest, Reading, Rig, Setting
 VOLTAGE, INPUT_BIAS, DRIVE = "output_voltage", "input_bias", "drive"
 BIAS, SOURCE, LOAD = (VOLTAGE, INPUT_BIAS), ("source_x", "source_y"), ("load_x", "load_y")
 LEAST_AMPS = 2e-5  # a device that draws less counts as off
+_LEAST_VOLTS = 0.01
 _RIM = 0.97
 _HEADROOM = 0.97  # of a limit, for the bias alone
 _SPAN = float(np.arctanh(_RIM))
@@ -63,14 +66,6 @@ class TransferCurve:
         return np.exp(np.clip(np.interp(volts, x, y) + below + above, np.log(LEAST_AMPS), 4.0))
 
 
-def _between(bounds: Range, share: Reals) -> Reals:
-    return np.clip(bounds.min + (bounds.max - bounds.min) * share, bounds.min, bounds.max)
-
-
-def _share(bounds: Range, value: float) -> float:
-    return 0.5 if bounds.fixed else float(np.clip((value - bounds.min) / (bounds.max - bounds.min), 0, 1))
-
-
 def _logarithmic(amps: Range) -> Range:
     return Range(float(np.log(max(amps.min, amps.max / 200, 1e-9))), float(np.log(max(amps.max, 1e-9))))
 
@@ -111,36 +106,33 @@ class Space:
     limits: Limits
 
     @classmethod
-    def of(cls, rig: Rig, table: SearchTable, frequency_hz: float, limits: Limits | None = None) -> "Space":
-        """With `limits`, it leaves out the biases that would break one before any drive is applied."""
+    def of(cls, rig: Rig, scenario: Scenario, frequency_hz: float) -> "Space":
+        """It leaves out the biases that would break a limit before any drive is applied."""
         rim = _RIM * np.exp(1j * _ANGLES)
         source, load = (np.array([rig.nearest(side, frequency_hz, g) for g in rim]) for side in Side)
-        limits = limits or Limits()
-        return cls(frequency_hz, _within(table, limits), (source, load), limits)
+        return cls(frequency_hz, _within(scenario.search, scenario.limits), (source, load), scenario.limits)
 
     def holding(self, bias: BiasRequest | None) -> "Space":
         """The same space with the bias fixed."""
-        if bias is None:
-            return self
-        volts, amps, gate = (
-            None if value is None else Range(value, value)
-            for value in (bias.output_voltage_v, bias.quiescent_current_a, bias.input_voltage_v)
-        )
-        table = replace(self.table, output_voltage_v=volts, quiescent_current_a=amps, input_voltage_v=gate)
-        return replace(self, table=table)
+        fixed: Any = {key: Range(v, v) for key, v in (vars(bias) if bias else {}).items() if v is not None}
+        return replace(self, table=replace(self.table, **fixed))
 
     @property
     def biased(self) -> bool:
         return self.table.output_voltage_v is not None
 
     @cached_property
+    def _spans(self) -> dict[str, Range]:
+        """The range along each axis but the tuners'. A quiescent current's is of its logarithm."""
+        table, amps = self.table, self.table.quiescent_current_a
+        spans = table.output_voltage_v, _logarithmic(amps) if amps else table.input_voltage_v, table.drive_dbm
+        return {axis: span for axis, span in zip((*BIAS, DRIVE), spans, strict=True) if span}
+
+    @cached_property
     def axes(self) -> tuple[str, ...]:
         """Each range that is not fixed, and two for each side that the bench can tune."""
-        table = self.table
-        ranges = (table.output_voltage_v, table.quiescent_current_a or table.input_voltage_v, table.drive_dbm)
-        free = [axis for axis, span in zip((*BIAS, DRIVE), ranges, strict=True) if span and not span.fixed]
         tuned = [pair for side, pair in enumerate((SOURCE, LOAD)) if len(set(self.reach[side].round(6))) > 1]
-        return (*free, *(axis for pair in tuned for axis in pair))
+        return (*(axis for axis, span in self._spans.items() if not span.fixed), *chain(*tuned))
 
     @property
     def middle(self) -> Reals:
@@ -150,12 +142,18 @@ class Space:
         """Where one point, or each row of them, lies along an axis. It is halfway along a fixed one."""
         return points[..., self.axes.index(axis)] if axis in self.axes else np.full(points.shape[:-1], 0.5)
 
-    def moved(self, points: Reals, shares: Mapping[str, Any]) -> Reals:
+    def moved(self, points: Reals, axes: Sequence[str], shares: Iterable[Any]) -> Reals:
         """A copy with these shares, on those of the axes that this space has."""
         points = points.copy()
-        for index, axis in enumerate(self.axes):
-            points[..., index] = shares.get(axis, points[..., index])
+        for axis, share in zip(axes, shares, strict=True):
+            if axis in self.axes:
+                points[..., self.axes.index(axis)] = share
         return points
+
+    def most_amps(self, volts: Any) -> Any:
+        """The quiescent current that the limits allow."""
+        by_heat = (self.limits.dissipation or np.inf) / np.maximum(np.abs(volts), _LEAST_VOLTS)
+        return np.minimum(self.limits.output_current or np.inf, by_heat)
 
     def rim(self, side: Side, gamma: Complexes) -> Reals:
         """The largest |Γ| that the tuner gives in each one's direction."""
@@ -169,86 +167,59 @@ class Space:
         size = np.maximum(np.abs(point), 1e-12)
         return point / size * np.minimum(np.tanh(size), self.rim(side, point))
 
-    def _quiescent(self, shares: Reals, volts: Reals | float) -> Reals:
-        amps = self.table.quiescent_current_a
-        assert amps is not None
-        most = _HEADROOM * (self.limits.dissipation or np.inf) / np.maximum(np.abs(volts), 0.01)
-        return np.clip(np.minimum(np.exp(_between(_logarithmic(amps), shares)), most), amps.min, amps.max)
+    def _value(self, points: Reals, axis: str) -> Reals:
+        span = self._spans[axis]
+        value = np.clip(span.min + (span.max - span.min) * self.share(points, axis), span.min, span.max)
+        if axis == INPUT_BIAS and (amps := self.table.quiescent_current_a):
+            most = _HEADROOM * self.most_amps(self._value(points, VOLTAGE))
+            return np.clip(np.minimum(np.exp(value), most), amps.min, amps.max)
+        return value
 
     def states(self, points: Reals, curve: TransferCurve) -> States:
-        table, ones = self.table, np.ones(len(points))
+        ones = np.ones(len(points))
         volts, amps, input_volts = ones, ones, 0 * ones
-        if table.output_voltage_v is not None:
-            volts = np.maximum(np.abs(_between(table.output_voltage_v, self.share(points, VOLTAGE))), 0.01)
-            if table.input_voltage_v is not None:
-                input_volts = _between(table.input_voltage_v, self.share(points, INPUT_BIAS))
-                amps = curve.amps(input_volts)
-            else:
-                amps = np.maximum(self._quiescent(self.share(points, INPUT_BIAS), volts), LEAST_AMPS)
-        assert table.drive_dbm is not None
-        return States(
-            self.frequency_hz * ones,
-            volts,
-            amps,
-            _between(table.drive_dbm, self.share(points, DRIVE)),
-            self._reflections(Side.INPUT, points),
-            self._reflections(Side.OUTPUT, points),
-            input_volts,
-        )
+        if self.biased:
+            volts = np.maximum(np.abs(self._value(points, VOLTAGE)), _LEAST_VOLTS)
+            value = self._value(points, INPUT_BIAS)
+            amps, input_volts = (
+                (curve.amps(value), value) if self.table.input_voltage_v else (value, 0 * ones)
+            )
+        source, load = (self._reflections(side, points) for side in Side)
+        drive_dbm, amps = self._value(points, DRIVE), np.maximum(amps, LEAST_AMPS)
+        return States(self.frequency_hz * ones, volts, amps, drive_dbm, source, load, input_volts)
 
     def setting(self, point: Reals) -> Setting:
-        table, bias = self.table, None
-        if table.output_voltage_v is not None:
-            volts = float(_between(table.output_voltage_v, self.share(point, VOLTAGE)))
-            if table.input_voltage_v is not None:
-                bias = BiasRequest(
-                    volts, None, float(_between(table.input_voltage_v, self.share(point, INPUT_BIAS)))
-                )
-            else:
-                bias = BiasRequest(volts, float(self._quiescent(self.share(point, INPUT_BIAS), volts)))
-        assert table.drive_dbm is not None
-        return Setting(
-            self.frequency_hz,
-            bias,
-            float(_between(table.drive_dbm, self.share(point, DRIVE))),
-            complex(self._reflections(Side.INPUT, point)),
-            complex(self._reflections(Side.OUTPUT, point)),
-        )
+        bias, (source, load) = None, (complex(self._reflections(side, point)) for side in Side)
+        if self.biased:
+            volts, value = (float(self._value(point, axis)) for axis in BIAS)
+            bias = (
+                BiasRequest(volts, None, value) if self.table.input_voltage_v else BiasRequest(volts, value)
+            )
+        return Setting(self.frequency_hz, bias, float(self._value(point, DRIVE)), source, load)
 
     def point(self, reading: Reading) -> Reals:
         """The point of this space that lies nearest to a reading, from whatever run or frequency."""
-        table, setting = self.table, reading.setting
+        setting = reading.setting
+        key = "input_voltage_v" if self.table.input_voltage_v else "quiescent_current_a"
+        values = {DRIVE: setting.drive_dbm}
+        for bias in (bias for bias in (reading.bias, setting.bias) if bias):
+            values[VOLTAGE] = bias.output_voltage_v
+            if (value := getattr(bias, key)) is not None:
+                values[INPUT_BIAS] = value if self.table.input_voltage_v else math.log(max(value, 1e-9))
         shares = dict(zip(SOURCE + LOAD, _plane(setting.source) + _plane(setting.load), strict=True))
-        if table.drive_dbm is not None and setting.drive_dbm is not None:
-            shares[DRIVE] = _share(table.drive_dbm, setting.drive_dbm)
-        for bias in (reading.bias, setting.bias):
-            if bias is None or table.output_voltage_v is None:
-                continue
-            shares[VOLTAGE] = _share(table.output_voltage_v, bias.output_voltage_v)
-            if table.input_voltage_v is not None and bias.input_voltage_v is not None:
-                shares[INPUT_BIAS] = _share(table.input_voltage_v, bias.input_voltage_v)
-            elif table.quiescent_current_a is not None and bias.quiescent_current_a is not None:
-                amps = float(np.log(max(bias.quiescent_current_a, 1e-9)))
-                shares[INPUT_BIAS] = _share(_logarithmic(table.quiescent_current_a), amps)
+        for axis, span in self._spans.items():
+            if not span.fixed and (value := values.get(axis)) is not None:
+                shares[axis] = min(max((value - span.min) / (span.max - span.min), 0), 1)
         return np.array([shares.get(axis, 0.5) for axis in self.axes])
 
 
 def states_of(readings: Sequence[Reading], curve: TransferCurve) -> States:
     """The states that these readings were taken in."""
-    volts, amps = np.ones((2, len(readings)))
-    for index, reading in enumerate(readings):
-        if bias := reading.setting.bias:
-            volts[index] = max(abs(bias.output_voltage_v), 0.01)
-            if bias.quiescent_current_a is not None:
-                amps[index] = max(bias.quiescent_current_a, LEAST_AMPS)
-            else:
-                amps[index] = curve.amps(np.array(bias.input_voltage_v))
-    return States(
-        np.array([r.setting.frequency_hz for r in readings], dtype=float),
-        volts,
-        amps,
-        np.array([r.figures.get("drive_dbm", r.setting.drive_dbm) for r in readings], dtype=float),
-        np.array([r.source for r in readings], dtype=complex),
-        np.array([r.load for r in readings], dtype=complex),
-        np.array([(r.setting.bias and r.setting.bias.input_voltage_v) or 0.0 for r in readings]),
-    )
+    hertz, volts, amps, drive_dbm, input_volts = np.empty((5, len(readings)))
+    for n, reading in enumerate(readings):
+        setting, bias = reading.setting, reading.setting.bias or BiasRequest(1.0, 1.0)
+        hertz[n], drive_dbm[n] = setting.frequency_hz, reading.figures.get("drive_dbm", setting.drive_dbm)
+        volts[n], input_volts[n] = max(abs(bias.output_voltage_v), _LEAST_VOLTS), bias.input_voltage_v or 0.0
+        amps[n] = max(bias.quiescent_current_a or float(curve.amps(input_volts[n])), LEAST_AMPS)
+    source, load = np.array([(r.source, r.load) for r in readings], dtype=complex).reshape(-1, 2).T
+    return States(hertz, volts, amps, drive_dbm, source, load, input_volts)

@@ -25,7 +25,7 @@ _FOLLOWS = 0.8  # how far S follows the rise in current under drive
 NORMALS = 9  # independent standard normal numbers in one draw
 # How far the formulas are usually out, before any reading: gain in dB, then Γin's two parts.
 _RESPONSE_SIZES = np.array([0.8, 0.12, 0.12])
-_SUPPLY_SIZE = 0.14
+_SUPPLY_SIZE, _OUTPUT_SIZE = 0.14, 0.15
 # The same for the figures that few specs ask for. The last two are learnt as logarithms.
 _OTHER_SIZES = {figure.key: 4 * figure.scale for figure in FIGURES.values()} | {
     "compression_db": 0.7,
@@ -75,25 +75,6 @@ class _Formula:
     place: _Place
 
 
-@dataclass(frozen=True)
-class _Learnt:
-    """The residuals of some quantities, over the readings that hold them."""
-
-    rows: np.ndarray
-    residuals: Residuals
-
-    @classmethod
-    def fit(cls, covariance: Reals, values: Reals, sizes: Reals | float) -> "_Learnt":
-        rows = np.flatnonzero(np.isfinite(values).all(1))
-        return cls(rows, Residuals.fit(covariance[np.ix_(rows, rows)], values[rows], np.atleast_1d(sizes)))
-
-    def mean(self, cross: Reals) -> Reals:
-        return self.residuals.mean(cross[:, self.rows]).T
-
-    def spread(self, cross: Reals, place: _Place) -> Reals:
-        return np.outer(self.residuals.sizes, self.residuals.spread(cross[:, self.rows], place.variance))
-
-
 class Surrogate:
     def __init__(
         self,
@@ -115,7 +96,7 @@ class Surrogate:
         def column(key: str) -> Reals:
             return np.array([reading.figures.get(key, np.nan) for reading in readings], dtype=float)
 
-        measured = np.array([np.nan if r.input_reflection is None else r.input_reflection for r in readings])
+        measured = np.array([r.input_reflection for r in readings], dtype=complex)
         reflection = np.where(np.isfinite(measured), measured, stage.input_reflection)
         source = self._moved(states.source)
         moved_db = db(_share_taken(_against(reflection, self._reference), source))
@@ -127,27 +108,22 @@ class Surrogate:
         formula = self._formula(states, stage, watts)
         self._place, covariance = formula.place, formula.place.covariance(formula.place)
         mismatch = _against(reflection, self._reference) - formula.mismatch
-        response = np.column_stack([gain_db - formula.gain_db, mismatch.real, mismatch.imag])
-        self._response = _Learnt.fit(covariance, response, _RESPONSE_SIZES)
-        self._supply = _Learnt.fit(
-            covariance, (supply - np.log(formula.swing.supply_amps))[:, None], _SUPPLY_SIZE
-        )
+        response = np.array([gain_db - formula.gain_db, mismatch.real, mismatch.imag])
+        self._response = Residuals.fit(covariance, response, _RESPONSE_SIZES)
+        self._supply = Residuals.fit(covariance, supply - np.log(formula.swing.supply_amps), _SUPPLY_SIZE)
         self._others, usual = {}, self._usual(states, quiet, stage, watts, formula.swing)
         for key in sorted(keys - _MODELLED):
             values = np.log(np.maximum(column(key), 1e-9)) if key in _LOGARITHMIC else column(key)
             # A figure with no formula is learnt about the mean of its readings.
             level = 0.0 if key in usual or np.isnan(values).all() else float(np.nanmean(values))
-            errors = (values - usual.get(key, level))[:, None]
-            self._others[key] = level, _Learnt.fit(covariance, errors, _OTHER_SIZES[key])
+            self._others[key] = (
+                level,
+                Residuals.fit(covariance, values - usual.get(key, level), _OTHER_SIZES[key]),
+            )
         self._output = self._noise = None
         if "output_return_loss_db" in keys:
-            probed = np.array(
-                [np.nan if r.output_reflection is None else r.output_reflection for r in readings]
-            )
-            error = probed - gamma_out(s, states.source)
-            self._output = _Learnt.fit(
-                covariance, np.column_stack([error.real, error.imag]), np.full(2, 0.15)
-            )
+            error = np.array([r.output_reflection for r in readings], complex) - gamma_out(s, states.source)
+            self._output = Residuals.fit(covariance, np.array([error.real, error.imag]), _OUTPUT_SIZE)
         if "noise_figure_db" in keys:
             heard = [r for r in readings if np.isfinite(r.figures.get("noise_figure_db", np.nan))]
             figures = np.array([r.figures["noise_figure_db"] for r in heard])
@@ -225,12 +201,13 @@ class Surrogate:
             cross = formula.place.covariance(self._place)
             gain_error, real, imaginary = self._response.mean(cross)
             mismatch = formula.mismatch + real + 1j * imaginary
-        spread, swung = self._response.spread(cross, formula.place), formula.swing
+        prior = formula.place.variance
+        spread, swung = self._response.spread(cross, prior), formula.swing
         mismatches = mismatch + spread[1] * z[1] + 1j * spread[2] * z[2]
         more_db = db(_share_taken(mismatches, source) / taken) * swung.voltage_loss**4
         gain_db = formula.gain_db + gain_error + db(taken) + spread[0] * z[0] + more_db
         output = available * from_db(gain_db)
-        supply_error = self._supply.spread(cross, formula.place) * (0.4 * z[0] + 0.9 * z[3])
+        supply_error = self._supply.spread(cross, prior) * (0.4 * z[0] + 0.9 * z[3])
         amps = swung.supply_amps * np.exp(self._supply.mean(cross) + supply_error)
         supplied = states.volts * amps
         reference = self._reference
@@ -247,13 +224,10 @@ class Surrogate:
         for index, (key, (level, learnt)) in enumerate(self._others.items()):
             # Compression is gain lost. Each other figure takes the same normal numbers in another order.
             normal = -z[0] if key == "compression_db" else np.roll(z[4], index, axis=0)
-            values = usual.get(key, level) + learnt.mean(cross) + learnt.spread(cross, formula.place) * normal
+            values = usual.get(key, level) + learnt.mean(cross) + learnt.spread(cross, prior) * normal
             figures[key] = np.exp(values) if key in _LOGARITHMIC else values
         if self._output:
-            parts = (
-                self._output.mean(cross)[:, None]
-                + self._output.spread(cross, formula.place)[:, None] * z[6:8]
-            )
+            parts = self._output.mean(cross)[:, None] + self._output.spread(cross, prior)[:, None] * z[6:8]
             probed = gamma_out(s, states.source) + parts[0] + 1j * parts[1]
             figures["output_return_loss_db"] = -2 * db(np.abs(_against(probed, states.load)))
         if self._noise:

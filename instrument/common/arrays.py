@@ -5,3 +5,4 @@ from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+Flags = NDArray[np.bool_]

@@ -21,7 +21,8 @@ COMMON_BASE = np.array([[-1.25 + 0.2j, -0.2 + 0.04j], [2.23 - 0.68j, 1.2 - 0.32j
 
 
 def loop_of(side):
-    space = Space(2e9, SearchTable(drive_dbm=Range(-35, -35)), (np.full(12, 0.9),) * 2, Limits())
+    rim = 0.9 * np.exp(1j * np.linspace(-np.pi, np.pi, 12, endpoint=False))
+    space = Space(2e9, SearchTable(drive_dbm=Range(-35, -35)), (rim, rim), Limits())
     return Loop(space, COMMON_BASE, side, TransferCurve.through([]))
 
 

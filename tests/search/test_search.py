@@ -72,7 +72,7 @@ def test_a_bench_with_one_tuner_is_searched_without_the_other_sides_axes():
     rig = QuickRig(scenario)
     tuned = rig.nearest
     rig.nearest = lambda side, hertz, gamma: tuned(side, hertz, gamma) if side is Side.OUTPUT else 0.1j
-    axes = Space.of(rig, scenario.search, 1.9e9).axes
+    axes = Space.of(rig, scenario, 1.9e9).axes
     assert axes == ("output_voltage", "input_bias", "drive", "load_x", "load_y")
     outcome = search(rig, scenario)
     assert outcome.met and outcome.measurements <= 15 and {r.source for r in rig.log} == {0.1j}

@@ -58,7 +58,7 @@ def test_one_compressed_reading_tells_the_output_for_other_sources():
     """At a drive that sends the same wave in, the device cannot tell which source sent it."""
     scenario = load_scenario("driver")
     rig = QuickRig(scenario, noise_db=0)
-    runner, space = Runner(rig, scenario), Space.of(rig, scenario.search, 1.9e9)
+    runner, space = Runner(rig, scenario), Space.of(rig, scenario, 1.9e9)
     setting = replace(space.setting(space.middle), drive_dbm=0.0, load=0.55 + 0.3j)
     runner.small_signal(setting)
     first = runner.read(setting, Goal(tuple(SpecLine("compression", max=1).bounds)))
@@ -78,7 +78,7 @@ def test_one_compressed_reading_tells_the_output_for_other_sources():
 @pytest.mark.parametrize("limits", [Limits(), Limits(0.02, None, 0.03, None, 3.0)])
 def test_every_point_of_the_cube_is_within_the_bounds_and_the_limits(limits):
     scenario = load_scenario("driver")
-    table, space = scenario.search, Space.of(QuickRig(scenario), scenario.search, 1.9e9, limits)
+    table, space = scenario.search, Space.of(QuickRig(scenario), replace(scenario, limits=limits), 1.9e9)
     for point in np.random.default_rng(2).uniform(-0.2, 1.2, (300, len(space.axes))):
         setting = space.setting(point)
         volts, amps = setting.bias.output_voltage_v, setting.bias.quiescent_current_a
@@ -91,7 +91,7 @@ def test_every_point_of_the_cube_is_within_the_bounds_and_the_limits(limits):
 
 def test_a_setting_leads_back_to_its_point():
     scenario = load_scenario("driver")
-    space = Space.of(QuickRig(scenario), scenario.search, 1.9e9)
+    space = Space.of(QuickRig(scenario), scenario, 1.9e9)
     for point in np.random.default_rng(3).uniform(0.25, 0.75, (20, len(space.axes))):
         setting = space.setting(point)
         assert space.point(Reading(setting, None, setting.source, setting.load, ((), ()))) == pytest.approx(

@@ -6,23 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from designer.jobs.explore.request import Request
 from designer.jobs.explore.to_scenario import scenario_at
 from designer.report.markup import notes
 from designer.report.page import write_page
 from designer.report.plots.exploration import exploration_panels
 from designer.runs.exploration import Exploration
-from designer.runs.folder import prepare_folder
+from designer.runs.result import FORMAT
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
 from instrument.common.json_codec import plain
 from instrument.common.safe import cell
 
 FORMAT = 1  # of what `explore --json` prints
-
-
-def claim_folder(request: Request, out: Path | None, bench: Path | None) -> Path:
-    return prepare_folder(request.scenario, f"{request.kind} {request.scenario.name}", out, bench)
 
 
 def write_files(exploration: Exploration, scenario: Scenario) -> None:

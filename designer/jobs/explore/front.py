@@ -61,7 +61,7 @@ class FrontSearch:
     def __init__(self, rig: Rig, scenario: Scenario, names: Sequence[str], hertz: float, seed: int) -> None:
         self._names, self._goal = names, Goal.of(scenario, {})
         self._runner = Runner(rig, scenario)
-        self._space = Space.of(rig, scenario.search, hertz, scenario.limits)
+        self._space = Space.of(rig, scenario, hertz)
         self._search = ModelSearch(self._runner, seed)
         self._passes: list[Reading] = []
 

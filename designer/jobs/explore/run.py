@@ -7,7 +7,7 @@ from pathlib import Path
 
 from designer.jobs.default_point import as_reflection
 from designer.jobs.explore import compression
-from designer.jobs.explore.files import claim_folder, write_files
+from designer.jobs.explore.files import write_files
 from designer.jobs.explore.front import merits, undominated
 from designer.jobs.explore.job import Base, Job, find_base, job_for
 from designer.jobs.explore.request import KINDS, Request, check_kind, check_request
@@ -16,7 +16,7 @@ from designer.jobs.session import never
 from designer.matching.bias import within_supply
 from designer.progress import Event, Progress, silent
 from designer.runs.exploration import Exploration
-from designer.runs.folder import JOURNAL
+from designer.runs.folder import JOURNAL, prepare_folder
 from designer.runs.journal import Entry, Journal
 from designer.scenario.checks import without_idle_bias
 from designer.scenario.load import as_scenario
@@ -74,7 +74,9 @@ def explore(
     read: dict[int, Reading] = {}
     with ExitStack() as stack:
         opened = stack.enter_context(open_rig(request, bench, calibration, progress, operator, stop))
-        folder = claim_folder(request, Path(out) if out else None, Path(bench) if bench else None)
+        folder = prepare_folder(
+            scenario, f"{kind} {scenario.name}", *(Path(p) if p else None for p in (out, bench))
+        )
         progress(Event("start", folder=folder))
         saved = opened.save_calibration(folder / "calibration.json")
         if workers > 1 or storage:

@@ -70,17 +70,13 @@ class Loop:
 
     def locate(self, readings: Sequence[Reading]) -> tuple[Reals, Reals]:
         """The plans and the phases of readings."""
-        gammas = np.array([(r.setting.source, r.setting.load) for r in readings], dtype=complex).reshape(
-            -1, 2
-        )
+        gammas = np.reshape([(r.setting.source, r.setting.load) for r in readings], (-1, 2))
         phases = np.array([self.phase(reading) for reading in readings])
         unturned = [
             replace(reading, setting=replace(reading.setting, source=source, load=load))
             for reading, (source, load) in zip(readings, gammas * np.exp(-1j * phases)[:, None], strict=True)
         ]
-        points = np.array([self.space.point(reading) for reading in unturned]).reshape(
-            -1, len(self.space.axes)
-        )
+        points = np.reshape([self.space.point(r) for r in unturned], (-1, len(self.space.axes)))
         own, other = gammas[:, self.resonator], LOAD if self.resonator is Side.INPUT else SOURCE
         share = np.arctanh(np.minimum(np.abs(own), 0.999)) / np.arctanh(self.space.rim(self.resonator, own))
         size = (share - _SMALLEST_RESONATOR) / (1 - _SMALLEST_RESONATOR)
@@ -99,9 +95,8 @@ class Loop:
         by_current = (_CURRENT_SWING * states.amps) ** 2 * Z0 / (2 * np.abs(1 - load) ** 2)
         watts = (1 - np.abs(load) ** 2) / (1 / by_voltage + 1 / by_current)
         if self.resonator is Side.INPUT:  # what the resonator burns must be made too
-            ratio = np.abs(terminated(self.s, 0 * load, load)[:, 1, 0] * source) ** 2 * (
-                1 - np.abs(load) ** 2
-            )
+            forward = terminated(self.s, 0 * load, load)[:, 1, 0]
+            ratio = np.abs(forward * source) ** 2 * (1 - np.abs(load) ** 2)
             watts = watts * ratio / (ratio + 1 - np.abs(source) ** 2)
         watts = watts * np.clip(5 * (1 - 1 / closed.gain), 0.03, 1)
         swing_v = np.sqrt(2 * Z0 * watts / (1 - np.abs(load) ** 2)) * np.abs(1 + load)
@@ -140,8 +135,10 @@ class Loop:
         return low
 
     def _points(self, plans: Reals) -> Reals:
-        shares = zip(BIAS + SOURCE + LOAD, (*plans.T[:SIZE], *plans.T[PLACE], *plans.T[PLACE]), strict=True)
-        return self.space.moved(np.tile(self.space.middle, (len(plans), 1)), dict(shares))
+        middles = np.tile(self.space.middle, (len(plans), 1))
+        return self.space.moved(
+            middles, BIAS + SOURCE + LOAD, (*plans.T[:SIZE], *plans.T[PLACE], *plans.T[PLACE])
+        )
 
 
 def highest_loop_gain(loop: Loop) -> float:

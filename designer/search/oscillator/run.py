@@ -8,14 +8,14 @@ import numpy as np
 from designer.scenario.model import Scenario
 from designer.search.first_bias import first_point, measure_first_s
 from designer.search.goal import Goal
-from designer.search.optuna_samplers import search_with_optuna
+from designer.search.optuna_samplers import OptunaSampler
 from designer.search.oscillator.loop import PLAN, Loop, highest_loop_gain
 from designer.search.oscillator.search import OscillatorSearch
 from designer.search.oscillator.start_without_s import guessed_s
 from designer.search.oscillator.surrogate import detuning
 from designer.search.outcome import Ending, PointResult
 from designer.search.runner import Runner
-from designer.search.space import BIAS, INPUT_BIAS, VOLTAGE, Space, TransferCurve
+from designer.search.space import BIAS, VOLTAGE, Space, TransferCurve
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.quantities import format_quantity
 from instrument.interface.bench import Side
@@ -37,18 +37,17 @@ def search_oscillator(
     scenario, hertz = runner.scenario, runner.scenario.frequencies_hz[0]
     asked = {name: max(_MARGINS.get(name, 0), margins.get(name, 0)) for name in (*_MARGINS, *margins)}
     goal = replace(Goal.of(scenario, asked), insists=frozenset(margins))
-    space = Space.of(runner.rig, replace(scenario.search, drive_dbm=_PROBE), hertz, scenario.limits)
+    probed = replace(scenario, search=replace(scenario.search, drive_dbm=_PROBE))
+    space, taken = Space.of(runner.rig, probed, hertz), runner.history.taken
     if sampler != "model":
-        return search_with_optuna(runner, space, goal, sampler, seed), tuple(_never_ran(runner.history.taken))
+        return runner.run(OptunaSampler(runner, space, goal, sampler, seed)), tuple(_never_ran(taken))
 
-    random, start = np.random.default_rng([seed, len(runner.history.at(hertz))]), first_point(space, scenario)
+    random, start = np.random.default_rng([seed, len(runner.history.at(hertz))]), first_point(space)
     s = _most_active_s(runner, space, start, random)
     spaces = [space]
     if any(reading.rejected == "oscillation" for reading in runner.history.taken):
         # The quiescent current is slow to set on a device that hardly rests, so few biases are tried.
-        highest = space.moved(
-            start, {VOLTAGE: 0.95 if space.share(start, VOLTAGE) > 0.5 else 0.05, INPUT_BIAS: 0.85}
-        )
+        highest = space.moved(start, BIAS, (0.95 if space.share(start, VOLTAGE) > 0.5 else 0.05, 0.85))
         spaces = [
             space.holding(bias) for bias in dict.fromkeys(space.setting(p).bias for p in (start, highest))
         ]
@@ -56,9 +55,8 @@ def search_oscillator(
     elif s is not None and (gain := _highest_gain(runner, space, s)) <= 1:
         return _unstarted(runner), tuple(_cannot_start(scenario, gain))
     loops = [] if s is None else _loops(runner, spaces, s, random)
-    return OscillatorSearch(runner, goal, random).search(loops) or _unstarted(runner), tuple(
-        _never_ran(runner.history.taken)
-    )
+    found = OscillatorSearch(runner, goal, random).search(loops)
+    return found or _unstarted(runner), tuple(_never_ran(taken))
 
 
 def _unstarted(runner: Runner) -> PointResult:
@@ -74,7 +72,7 @@ def _most_active_s(
     if runner.left(space.frequency_hz) <= 2:  # too few for a search, but a result needs one reading
         runner.small_signal(space.setting(start))
     found: list[tuple[float, Complexes]] = []
-    others = [space.moved(start, dict(zip(BIAS, shares, strict=True))) for shares in _OTHER_BIASES]
+    others = [space.moved(start, BIAS, shares) for shares in _OTHER_BIASES]
     for point in (start, *others) if set(BIAS) & set(space.axes) else (start,):
         if measure_first_s(runner, space, point, random, _QUIET_TRIES) is None:
             break

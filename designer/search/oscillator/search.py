@@ -62,9 +62,8 @@ class OscillatorSearch:
         idle, record, last_tunings = 0, -np.inf, _LAST_TUNINGS
         patience = _CONTENT * (3 if self._goal.objective else 2 if self._goal.insists else 1)
         while self._left > 1:
-            self._saturations |= {
-                id(r): _saturation(loop, r) for r in self._unspent() if id(r) not in self._saturations
-            }
+            for reading in self._unspent():
+                self._saturations.setdefault(id(reading), _saturation(loop, reading))
             best = self._best()
             score = self._score(best) if best else -np.inf
             idle, record = (0, score) if score > record + 0.02 else (idle + 1, record)
@@ -88,7 +87,7 @@ class OscillatorSearch:
         passes = [reading for reading in self._unspent() if self._whole.passed_by(reading)]
         for reading in sorted(passes, key=lambda r: (self._centred(r), self._score(r)), reverse=True)[:3]:
             if self._left > 0:
-                if self._whole.passed_by(again := self._runner.read_again(reading, self._whole)):
+                if self._whole.passed_by(again := self._runner.read(reading.setting, self._whole)):
                     return again
                 self._spent.append(reading)
         return None
@@ -115,11 +114,8 @@ class OscillatorSearch:
     def _tune(self, loop: Loop, reading: Reading) -> None:
         """Secant steps in phase. Of the readings on the way, only one on frequency stays in play."""
         (plan,), (phase,) = loop.locate([reading])
-        delay, shrink, offset = (
-            OscillatorSurrogate(loop, self._goal, self._known()).delay,
-            1.0,
-            detuning(reading),
-        )
+        delay = OscillatorSurrogate(loop, self._goal, self._known()).delay
+        shrink, offset = 1.0, detuning(reading)
         assert offset is not None
         self._spent.append(reading)
         for _ in range(min(_TUNING_READS, self._left - 1)):
@@ -144,9 +140,7 @@ class OscillatorSearch:
         return self._runner.read(setting, self._whole)
 
     def _known(self) -> list[Reading]:
-        return [
-            reading for reading in self._runner.history.at(self._hertz) if reading.setting.drive_dbm is None
-        ]
+        return [r for r in self._runner.history.at(self._hertz) if r.setting.drive_dbm is None]
 
     def _unspent(self) -> list[Reading]:
         spent = {id(reading) for reading in self._spent}
@@ -156,13 +150,8 @@ class OscillatorSearch:
         return max(self._unspent(), key=self._score, default=None)
 
     def _score(self, reading: Reading) -> float:
-        return float(self._goal.score(reading.figures)) - _SATURATION_WEIGHT * self._saturations.get(
-            id(reading), 0.0
-        )
+        saturation = self._saturations.get(id(reading), 0.0)
+        return float(self._goal.score(reading.figures)) - _SATURATION_WEIGHT * saturation
 
     def _rank(self, reading: Reading) -> tuple[bool, bool, float]:
-        return (
-            not reading.rejected,
-            reading.oscillation_hz is not None,
-            float(self._whole.score(reading.figures)),
-        )
+        return not reading.rejected, bool(reading.oscillation_hz), float(self._whole.score(reading.figures))

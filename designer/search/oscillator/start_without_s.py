@@ -34,10 +34,9 @@ def guessed_s(runner: Runner, space: Space, goal: Goal, random: np.random.Genera
             point = space.point(near[random.integers(len(near))]) + random.normal(0, 0.05, len(point))
         elif attempt % 2:
             turned = 0.5 + 0.35 * np.array([np.cos(attempt * _TURN), np.sin(attempt * _TURN)])
-            point = space.moved(point, dict(zip(SOURCE, turned, strict=True)))
+            point = space.moved(point, SOURCE, turned)
         else:  # a common base or gate has most gain from a low impedance into a high one
-            shares = random.normal([0.15, 0.5, 0.7, 0.5], [0.04, 0.11] * 2)
-            point = space.moved(point, dict(zip(SOURCE + LOAD, shares, strict=True)))
+            point = space.moved(point, SOURCE + LOAD, random.normal([0.15, 0.5, 0.7, 0.5], [0.04, 0.11] * 2))
         runner.read(replace(space.setting(point), drive_dbm=None), goal)
     return fitted_s(near) if (near := _near(runner, space)) else None
 

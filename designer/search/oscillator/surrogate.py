@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from designer.scenario.spec import FIGURES
+from designer.scenario.spec import FIGURES, bounds_of
 from designer.search.goal import Goal
 from designer.search.oscillator.loop import Loop
 from designer.search.regression import Residuals, matern
@@ -30,19 +30,20 @@ def detuning(reading: Reading) -> float | None:
 
 
 class _Field:
-    """A Gaussian process over plans, about an unknown constant."""
+    """A Gaussian process over plans, about an unknown constant. Values that are NaN are left out."""
 
-    def __init__(self, plans: Reals, values: Reals, size: float, offset: float = 2.0) -> None:
-        self._known, self._offset, self._size = plans / _LENGTHS, offset, size
+    def __init__(
+        self, plans: Reals, values: Reals, size: float, offset: float = 2.0, level: bool = True
+    ) -> None:
+        self._known, self._offset = plans / _LENGTHS, offset
+        self._level = float(np.nanmean(values)) if level and np.isfinite(values).any() else 0.0
         covariance = matern(self._known, self._known) + offset + 0.004 * np.eye(len(plans))
-        self._fit = Residuals.fit(covariance, values[:, None], np.array([size])) if len(plans) else None
+        self._fit = Residuals.fit(covariance, values - self._level, size)
 
     def at(self, plans: Reals) -> tuple[Reals, Reals]:
-        if self._fit is None:
-            return np.zeros(len(plans)), np.full(len(plans), self._size)
         cross = matern(plans / _LENGTHS, self._known) + self._offset
-        spread = self._fit.spread(cross, np.full(len(plans), 1 + self._offset))
-        return self._fit.mean(cross)[:, 0], spread * self._fit.sizes[0]
+        prior = 1 + self._offset * self._fit.rows.any()
+        return self._level + self._fit.mean(cross)[0], self._fit.spread(cross, prior)[0]
 
 
 class OscillatorSurrogate:
@@ -52,29 +53,23 @@ class OscillatorSurrogate:
         offsets = np.array([detuning(reading) for reading in readings], dtype=float)
         runs = np.isfinite(offsets)
         self.delay = _delay(plans[runs], phases[runs], offsets[runs])
-        self._phase = _Field(plans[runs], phases[runs] - self.delay * offsets[runs], 0.3, 0.3)
+        self._phase = _Field(plans, phases - self.delay * offsets, 0.3, 0.3, level=False)
         expected = loop.expected(plans)
         # A broken limit is no sign of silence. It has a model of its own, in logarithms.
-        told = np.array([reading.rejected not in LIMITED_FIGURES for reading in readings], dtype=bool)
-        self._runs = _Field(plans[told], (np.where(runs, 1.0, -1.0) - _start_prior(expected))[told], 0.8, 0.2)
-        self._limited = []
-        for name, key in LIMITED_FIGURES.items():
-            if limit := getattr(loop.space.limits, name):
-                read = [
-                    r.figures.get(key, _BEYOND * limit if r.rejected == name else np.nan) for r in readings
-                ]
-                excess = np.log(np.array(read) / expected[key])
-                known = np.isfinite(excess) & (runs | ~told)
-                level = float(excess[known].mean()) if known.any() else 0.0
-                field = _Field(plans[known], excess[known] - level, 0.12)
-                self._limited.append((key, limit / np.exp(level), field))
-        self._figures = {}
-        for key in goal.keys:
-            values = np.array([r.figures.get(key, np.nan) for r in readings]) - expected.get(key, 0.0)
-            known = runs & np.isfinite(values)
-            if known.any() or key in expected:
-                level = float(values[known].mean()) if known.any() else 0.0
-                self._figures[key] = level, _Field(plans[known], values[known] - level, 2 * _SCALES[key])
+        broke = np.array([reading.rejected in LIMITED_FIGURES for reading in readings], dtype=bool)
+        started = np.select([runs, broke], [1.0, np.nan], -1.0)
+        self._runs = _Field(plans, started - _start_prior(expected), 0.8, 0.2, level=False)
+        self._limited, self._figures = {}, {}
+        for b in bounds_of((), loop.space.limits):
+            read = [
+                r.figures.get(b.key, _BEYOND * b.limit if r.rejected == b.name else np.nan) for r in readings
+            ]
+            excess = np.where(runs | broke, np.log(np.array(read) / expected[b.key]), np.nan)
+            self._limited[b] = _Field(plans, excess, 0.12)
+        for key, values in goal.columns(readings).items():
+            errors = np.where(runs, values - expected.get(key, 0.0), np.nan)
+            if key in goal.keys and (np.isfinite(errors).any() or key in expected):
+                self._figures[key] = _Field(plans, errors, 2 * _SCALES[key])
 
     def phase(self, plan: Reals) -> float:
         """The loop phase that should put this plan on frequency."""
@@ -86,15 +81,16 @@ class OscillatorSurrogate:
         mean, spread = self._runs.at(plans)
         chance = _chance((mean + _start_prior(expected)) / np.hypot(spread, 0.15))
         chance *= expected["loop_gain"] > 0.97
-        for key, limit, field in self._limited:
+        for bound, field in self._limited.items():
             mean, spread = field.at(plans)
-            chance *= np.fmax(_chance((np.log(limit / expected[key]) - mean) / np.hypot(spread, 0.03)), 1e-3)
+            room = np.log(bound.limit / expected[bound.key]) - mean
+            chance *= np.fmax(_chance(room / np.hypot(spread, 0.03)), 1e-3)
         if best is None:
             return chance * expected["ease"] * 10 ** (expected["output_power_dbm"] / 20)
         drawn = {}
-        for key, (level, field) in self._figures.items():
+        for key, field in self._figures.items():
             mean, spread = field.at(plans)
-            drawn[key] = expected.get(key, 0.0) + level + mean + spread * random.normal(size=(_DRAWS, 1))
+            drawn[key] = expected.get(key, 0.0) + mean + spread * random.normal(size=(_DRAWS, 1))
         gains = np.maximum(self._goal.score(drawn) - best, 0) + np.zeros((_DRAWS, len(plans)))
         return chance**2 * expected["ease"] * (gains.mean(axis=0) + 1e-6)
 
