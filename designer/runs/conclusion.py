@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from designer.scenario.model import Scenario
 from designer.scenario.spec import judge
-from designer.search.history import figures_of, new_study, verdicts_of
+from designer.search.history import figures_of, verdicts_of
 from designer.search.outcome import Outcome
 from instrument.interface.readings import Reading
 
@@ -35,7 +35,7 @@ def conclude(scenario: Scenario, readings: Sequence[Reading]) -> Outcome | None:
     lines = [line for line in scenario.spec if not line.figure.circuit_only]
     verdicts = tuple(judge(lines, [figures_of(point) for point in points]))
     met = all(rank[0] for rank, _ in best.values()) and all(verdict.met for verdict in verdicts)
-    return Outcome(met, points, verdicts, () if met else (_NOT_MET,), new_study(), 0, 0)
+    return Outcome(met, points, verdicts, () if met else (_NOT_MET,), 0, 0)
 
 
 def better(found: Outcome, stored: Outcome) -> Outcome:

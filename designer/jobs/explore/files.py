@@ -11,7 +11,6 @@ from designer.report.markup import notes
 from designer.report.page import write_page
 from designer.report.plots.exploration import exploration_panels
 from designer.runs.exploration import Exploration
-from designer.runs.result import FORMAT
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
 from instrument.common.json_codec import plain
