@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.device.pins import bias_plan, pin_roles, wiring_as_declared, wiring_of_card
+from designer.device.bias_plan import bias_plan
+from designer.device.pins import pin_roles, wiring_as_declared, wiring_of_card
 from designer.engine.measured import MeasuredStage
 from designer.engine.spice.library import read_part
 from designer.engine.stage import Stage

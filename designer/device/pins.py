@@ -1,14 +1,14 @@
-"""What kind of transistor a scenario has, how it is wired, and so how its bias must be applied."""
+"""What kind of transistor a scenario has, and how it is wired."""
 
 import json
 from dataclasses import dataclass, replace
 
-from designer.engine.models import angelov, statz
+from designer.engine.models.catalog import model_class
 from designer.engine.netlist import Model, Part
 from designer.engine.spice.terminals import Electrode, terminals, transistors
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
-from instrument.interface.limits import BiasPlan, DeviceType
+from instrument.interface.limits import DeviceType
 
 _USUAL_ROLES = {Electrode.COLLECTOR: "output", Electrode.BASE: "input", Electrode.EMITTER: "common"}
 _BIPOLAR = (DeviceType.NPN, DeviceType.PNP)
@@ -21,6 +21,10 @@ class Wiring:
     common: Electrode = Electrode.EMITTER
     threshold_v: float | None = None  # a FET card's, as for an n-channel
     warnings: tuple[str, ...] = ()
+
+    @property
+    def bipolar(self) -> bool:
+        return self.type in _BIPOLAR
 
 
 def pin_roles(scenario: Scenario, part: Part) -> tuple[str, ...]:
@@ -61,7 +65,7 @@ def wiring_of_card(scenario: Scenario, part: Part, roles: tuple[str, ...]) -> Wi
         return replace(wiring, common=Electrode.BASE)
     if ports == (base, emitter) and scenario.device.pins and volts and volts.middle * wiring.polarity < 0:
         return replace(wiring, common=Electrode.COLLECTOR)
-    words = ("collector", "base", "emitter") if wiring.type in _BIPOLAR else ("drain", "gate", "source")
+    words = ("collector", "base", "emitter") if wiring.bipolar else ("drain", "gate", "source")
     found = ", ".join(
         f"{pin} ({role}) to {f'the {words[end.electrode]}' if end else 'no terminal'}"
         for pin, role, end in zip(part.pins, roles, ends, strict=True)
@@ -92,83 +96,10 @@ def wiring_as_declared(scenario: Scenario) -> Wiring | None:
     return Wiring(device.type, polarity, Electrode(roles.index("common")))
 
 
-def bias_plan(scenario: Scenario, wiring: Wiring) -> BiasPlan:
-    common_base = wiring.common is Electrode.BASE
-    direction = -wiring.polarity if common_base else wiring.polarity
-    _check_output_sign(scenario, wiring)
-    off, threshold = _off_and_threshold(scenario, wiring)
-    off, threshold = direction * off + 0.0, direction * threshold
-    if wiring.common is Electrode.COLLECTOR and (volts := scenario.search.output_voltage_v):
-        furthest = max(volts.min, volts.max, key=abs)  # the emitter sits at the output supply
-        off, threshold = off + furthest, threshold + furthest
-    allowed = scenario.limits.input_voltage
-    if allowed and off not in allowed and wiring.type is DeviceType.DEPLETION_FET:
-        nearest = min(max(off, allowed.min), allowed.max)
-        if scenario.device.pinch_off_v is not None or (nearest - threshold) * direction > 0:
-            cause = f"it leaves out {off:.3g} V, which holds the device off while its supply comes up."
-            raise blame(scenario, "limits.input_voltage", cause)
-        off = nearest
-    _check_input_sign(scenario, wiring, off, direction)
-    return BiasPlan(off, direction, wiring.type in _BIPOLAR, scenario.device.input_feed_ohm, common_base)
-
-
 def _kind(model: Model) -> Wiring:
-    if model.kind in ("npn", "pnp"):
-        return Wiring(DeviceType(model.kind), 1 if model.kind == "npn" else -1)
-    card = model.parameters
-    threshold = (
-        angelov.threshold_v(card) if model.kind == "angelov" else card.get("vto", statz.DEFAULTS["vto"])
-    )
+    described = model_class(model)
+    polarity, threshold = described.kinds[model.kind], described.threshold_v(model.parameters)
+    if threshold is None:
+        return Wiring(DeviceType.NPN if polarity > 0 else DeviceType.PNP, polarity)
     kind = DeviceType.DEPLETION_FET if threshold < 0 else DeviceType.ENHANCEMENT_FET
-    return Wiring(kind, -1 if model.kind == "pmf" else 1, threshold_v=threshold)
-
-
-def _off_and_threshold(scenario: Scenario, wiring: Wiring) -> tuple[float, float]:
-    """Gate-source volts, as for an n-channel."""
-    given, threshold = scenario.device.pinch_off_v, wiring.threshold_v
-    if wiring.type in _BIPOLAR:
-        if given is not None:
-            raise blame(scenario, "device.pinch_off", f"it is for FETs, and this device is {wiring.type}.")
-        return 0.0, 0.0
-    if given is None:
-        threshold = threshold or 0.0
-        return (round(threshold - max(0.3, 0.2 * abs(threshold)), 2) if threshold < 0 else 0.0), threshold
-    off = given * wiring.polarity
-    if threshold is not None and off > threshold:
-        cause = (
-            f"{given:g} V does not hold it off: its card conducts from {threshold * wiring.polarity:.3g} V."
-        )
-        raise blame(scenario, "device.pinch_off", cause)
-    if off >= 0 and wiring.type is DeviceType.DEPLETION_FET:
-        raise blame(
-            scenario, "device.pinch_off", "it is signed, and an n-channel depletion FET's is negative."
-        )
-    return off, off if threshold is None else threshold
-
-
-def _check_output_sign(scenario: Scenario, wiring: Wiring) -> None:
-    volts = scenario.search.output_voltage_v
-    sign = -wiring.polarity if wiring.common is Electrode.COLLECTOR else wiring.polarity
-    if volts is None:
-        return
-    least, most = sorted((sign * volts.min, sign * volts.max))
-    # A grounded base works with its collector at ground too.
-    if least < 0 or (most == 0 and wiring.common is not Electrode.BASE):
-        side = "above" if sign > 0 else "below"
-        cause = f"voltages are signed, against ground, and this {wiring.type} needs its output {side} 0 V."
-        raise blame(scenario, "search.output_voltage", cause)
-
-
-def _check_input_sign(scenario: Scenario, wiring: Wiring, off: float, direction: int) -> None:
-    """Class C may sit at the off voltage or beyond it; a window wholly there with a DC target cannot work."""
-    side = "above" if direction > 0 else "below"
-    cause = f"voltages are signed, and this {wiring.type} conducts only with its input {side} {off:g} V."
-    asked, allowed = scenario.search.input_voltage_v, scenario.limits.input_voltage
-    if (
-        asked
-        and wiring.type in _BIPOLAR
-        and max(direction * (v - off) for v in (asked.min, asked.max)) < -0.5
-    ):
-        raise blame(scenario, "search.input_voltage", cause)
-    if allowed and not asked and max(direction * (v - off) for v in (allowed.min, allowed.max)) <= 0:
-        raise blame(scenario, "limits.input_voltage", cause)
+    return Wiring(kind, polarity, threshold_v=threshold)

@@ -10,10 +10,11 @@ GROUND = "0"
 @dataclass(frozen=True)
 class Model:
     name: str
-    kind: str  # "npn", "pnp", "d", "nmf", "pmf" or "angelov"
+    kind: str  # the card's type, such as "npn"
     # Only those on the card, under their usual lower-case names. `tnom` is in °C, and is
     # filled in from `.OPTIONS` where the card has none.
     parameters: Mapping[str, float]
+    level: int = 1
 
 
 @dataclass(frozen=True)

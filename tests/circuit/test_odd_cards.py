@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from designer.engine.models.catalog import PARAMETERS
+from designer.engine.models.catalog import model_class
 from designer.engine.netlist import Semiconductor
 from designer.engine.spice.writer import subcircuit
 from designer.engine.stage import Stage
@@ -13,14 +13,14 @@ from designer.engine.terminations import matched
 from instrument.errors import InputError, SolveError
 from tests.support import parts
 
-TRIALS = 8
+TRIALS = 14
 
 
 def damaged(element, rng):
     if not isinstance(element, Semiconductor):
         return element
     card = dict(element.model.parameters)
-    for name in rng.choice(sorted(PARAMETERS[element.model.kind]), 3):
+    for name in rng.choice(sorted(model_class(element.model).defaults), 3):
         card[str(name)] = card.get(name, 1.0) * float(rng.choice([0, 0, 1e-3, 1e3, -1]))
     return replace(element, model=replace(element.model, parameters=card))
 

@@ -1,8 +1,4 @@
-"""The Angelov (Chalmers) FET, with the parameters and equations of its public Verilog-A definition.
-
-Temperature coefficients here act on the signed rise over TNOM, and flicker noise is off unless the
-card gives KLF.
-"""
+"""The FET of Angelov et al. (IEEE Trans. MTT-40, 1992), as its public Verilog-A definition has it."""
 
 import math
 from collections.abc import Mapping
@@ -50,6 +46,9 @@ class _Channel(NamedTuple):
 
 
 class Angelov(Device):
+    family, kinds, letters, in_ngspice = "Angelov", {"angelov": 1}, "nz", False
+    defaults, aliases, positive = DEFAULTS, {"rtherm": "rth", "ctherm": "cth"}, "ipk0 p1 p11 p41 pg ne"
+
     def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
         super().__init__(element, conditions)
         card = element.model.parameters
@@ -57,8 +56,6 @@ class Angelov(Device):
         for name, count in _CHOICES.items():
             if p[name] not in range(count):
                 raise ValueError(f"{name.upper()} must be a whole number from 0 to {count - 1}")
-        if min(p["ipk0"], p["p1"], p["p11"], p["p41"], p["pg"], p["ne"]) <= 0:
-            raise ValueError("IPK0, P1, P11, P41, PG and NE must be above zero")
         if max(abs(p["np"]), abs(p["ffe"])) > 10:
             raise ValueError("NP and FFE are exponents of the frequency, and cannot exceed 10")
         if p["noimod"]:
@@ -274,11 +271,13 @@ class Angelov(Device):
         shot = [(2 * CHARGE * self._size * amps, p["kf"] * self._size * amps ** p["af"]) for amps in gate]
         return [(channel, p["klf"] * channel), *shot]
 
-
-def threshold_v(card: Mapping[str, float]) -> float:
-    """The channel has no sharp end: this is the gate voltage that leaves a thousandth of IPK0."""
-    p = {**DEFAULTS, **card}
-    below = np.linspace(0, -20, 2001)
-    bend = (p["p2"] + p["p3"] * below) * below
-    shape = tanh_sinh(p["p1"] * below * (1 + bend)) if p["idsmod"] >= 2 else tanh(below * (p["p1"] + bend))
-    return float(p["vpks"] - max(p["dvpks"], 0) + below[np.argmax(shape <= max(1e-3 - 1, shape.min()))])
+    @classmethod
+    def threshold_v(cls, card: Mapping[str, float]) -> float:
+        """The channel has no sharp end: this is the gate voltage that leaves a thousandth of IPK0."""
+        p = {**DEFAULTS, **card}
+        below = np.linspace(0, -20, 2001)
+        bend = (p["p2"] + p["p3"] * below) * below
+        shape = (
+            tanh_sinh(p["p1"] * below * (1 + bend)) if p["idsmod"] >= 2 else tanh(below * (p["p1"] + bend))
+        )
+        return float(p["vpks"] - max(p["dvpks"], 0) + below[np.argmax(shape <= max(1e-3 - 1, shape.min()))])

@@ -6,9 +6,9 @@ their own, so every solver treats every model alike.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -69,9 +69,19 @@ class Output:
 
 
 class Device(ABC):
-    """Subclasses fill the four lists. Every array has the time samples on its last axis."""
+    """A subclass describes its cards, and fills the four lists. Arrays have time on their last axis."""
 
-    def __init__(self, element: Semiconductor, conditions: Conditions, reverse: bool = False) -> None:
+    family: ClassVar[str]
+    kinds: ClassVar[Mapping[str, int]]  # the types on its cards, each with its polarity: +1 for n
+    levels: ClassVar[tuple[int, ...]] = (1,)
+    letters: ClassVar[str]  # those that its element lines may begin with
+    terminals: ClassVar[str] = "dgs"  # a letter for each node. Any after the third may be left grounded
+    defaults: ClassVar[Mapping[str, float]]  # every parameter that it takes
+    aliases: ClassVar[Mapping[str, str]] = {}
+    positive: ClassVar[str] = ""  # the parameters that must be above zero
+    in_ngspice: ClassVar[bool] = True
+
+    def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
         self.name = element.name
         self.conditions = conditions
         self.elements: list[Element] = []
@@ -81,7 +91,12 @@ class Device(ABC):
         self.flicker_exponents: dict[int, float] = {}  # by noise branch, where the slope is not 1/f
         self.warnings: list[str] = []
         self.has_flicker_noise = element.model.parameters.get("kf", 0.0) > 0
-        self._reverse = reverse
+        self._reverse = self.kinds[element.model.kind] < 0
+
+    @classmethod
+    def threshold_v(cls, card: Mapping[str, float]) -> float | None:
+        """The gate voltage from which a FET conducts, as for an n-channel."""
+        return card.get("vto", cls.defaults.get("vto"))
 
     @abstractmethod
     def evaluate(self, v: Reals) -> tuple[Sequence[Any], Sequence[Any]]:
@@ -128,7 +143,7 @@ class Device(ABC):
 def differentiate(
     function: Callable[..., Sequence[Any]], v: Reals, outputs: Sequence[Output]
 ) -> tuple[list[Reals], list[Reals]]:
-    """`Device.evaluate` for an analytic function, by complex steps, which are exact to rounding."""
+    """`Device.evaluate` for an analytic function, by complex steps (Squire and Trapp, 1998)."""
     step = 1e-30
     values = function(*(v[:, None, :] + 1j * step * np.eye(len(v))[:, :, None]))
     slopes = [value.imag / step for value in values]

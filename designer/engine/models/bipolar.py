@@ -1,4 +1,4 @@
-"""The Gummel-Poon transistor, with ngspice's temperature laws and limits."""
+"""The Gummel-Poon transistor (Massobrio and Antognetti, 1993, ch. 2), with ngspice's temperature laws."""
 
 import math
 from typing import Any
@@ -20,6 +20,11 @@ DEFAULTS = {
     **{"tf": 0.0, "xtf": 0.0, "vtf": 0.0, "itf": 0.0, "ptf": 0.0, "tr": 0.0},
     **{"eg": 1.11, "xtb": 0.0, "xti": 3.0, "kf": 0.0, "af": 1.0, "tnom": 27.0},
 }
+_ALIASES = {
+    **{"ik": "ikf", "va": "vaf", "vb": "var", "nk": "nkf", "ccs": "cjs", "csub": "cjs"},
+    **{"pe": "vje", "me": "mje", "pc": "vjc", "mc": "mjc", "ps": "vjs", "ms": "mjs"},
+}
+_CROWDING, _CROWDING_ANGLE = 14.59025, 2.4317  # 144/π² and 24/π² in Hauser's base resistance, as in SPICE
 _BE, _BC = 0, 1
 _TWICE = np.array([_BE, _BC, _BE, _BC])
 
@@ -30,8 +35,11 @@ def _reciprocal(value: float) -> float:
 
 
 class Bipolar(Device):
+    family, kinds, letters, terminals = "Gummel-Poon", {"npn": 1, "pnp": -1}, "q", "cbes"
+    defaults, aliases, positive = DEFAULTS, _ALIASES, "bf br nf nr ne nc vje vjc"
+
     def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
-        super().__init__(element, conditions, reverse=element.model.kind == "pnp")
+        super().__init__(element, conditions)
         card = element.model.parameters
         p = self._p = {**DEFAULTS, "rbm": card.get("rb", 0.0), **card}
         self._count = element.multiplier
@@ -52,8 +60,7 @@ class Bipolar(Device):
 
         self.controls = [
             junction_control(be, self._saturation[_BE, 0], self._scale_v[_BE, 0], on=True),
-            # Stored charge makes the collector junction conduct long before its DC current does.
-            junction_control(bc, self._saturation[_BC, 0] * (1 + 1e10 * p["tr"]), self._scale_v[_BC, 0]),
+            junction_control(bc, self._saturation[_BC, 0], self._scale_v[_BC, 0], transit_s=p["tr"]),
         ]
         delay_s = math.radians(p["ptf"]) * p["tf"]
         if delay_s < 0:
@@ -170,8 +177,8 @@ class Bipolar(Device):
             return self._rbm + varying, -varying * log_slopes
         half_a = self._p["irb"] * self._size
         x = np.maximum((base[0] + base[1]) / half_a, 1e-9)
-        root = np.sqrt(1 + 14.59025 * x)
-        z = (14.59025 / 2.4317) * np.sqrt(x) / (1 + root)
+        root = np.sqrt(1 + _CROWDING * x)
+        z = (_CROWDING / _CROWDING_ANGLE) * np.sqrt(x) / (1 + root)
         cot = 1 / np.tan(z)
         shape = cot / z - cot * cot
         shape_slope = (1 + cot * cot) * (2 * cot - 1 / z) - cot / (z * z)

@@ -1,46 +1,58 @@
-"""The models that the engine has, and the parameters that each implements."""
-
-from collections.abc import Callable, Mapping
+"""The models that the engine has, and those that it refuses by name."""
 
 from designer.engine.models import angelov, bipolar, diode, statz
 from designer.engine.models.base import Conditions, Device
-from designer.engine.netlist import Semiconductor
+from designer.engine.netlist import Model, Semiconductor
+from instrument.common.names import listed
 from instrument.errors import InputError
 
-_MODELS: dict[str, tuple[Callable[[Semiconductor, Conditions], Device], Mapping[str, float]]] = {
-    "npn": (bipolar.Bipolar, bipolar.DEFAULTS),
-    "pnp": (bipolar.Bipolar, bipolar.DEFAULTS),
-    "d": (diode.Diode, diode.DEFAULTS),
-    "nmf": (statz.Statz, statz.DEFAULTS),
-    "pmf": (statz.Statz, statz.DEFAULTS),
-    "angelov": (angelov.Angelov, angelov.DEFAULTS),
-}
-PARAMETERS = {kind: frozenset(defaults) for kind, (_, defaults) in _MODELS.items()}
+MODELS: tuple[type[Device], ...] = (bipolar.Bipolar, statz.Statz, angelov.Angelov, diode.Diode)
 
-_BIPOLAR_ALIASES = {
-    **{"ik": "ikf", "va": "vaf", "vb": "var", "nk": "nkf", "ccs": "cjs", "csub": "cjs", "tref": "tnom"},
-    **{"pe": "vje", "me": "mje", "pc": "vjc", "mc": "mjc", "ps": "vjs", "ms": "mjs"},
+_BY_CARD = {(kind, level): model for model in MODELS for kind in model.kinds for level in model.levels}
+_REFUSED_KINDS = {
+    **{"gasfet": "PSpice's GASFET", "lpnp": "a lateral PNP", "nhfet": "an HFET", "phfet": "an HFET"},
+    **{"njf": "a JFET", "pjf": "a JFET", "nmos": "a MOSFET", "pmos": "a MOSFET", "vdmos": "a power MOSFET"},
+    **{"vbic": "VBIC", "mextram": "Mextram", "bjt50": "Mextram", "hicum": "HICUM"},
 }
-ALIASES: dict[str, dict[str, str]] = {
-    "npn": _BIPOLAR_ALIASES,
-    "pnp": _BIPOLAR_ALIASES,
-    "d": {"cj0": "cjo", "cj": "cjo", "pb": "vj", "mj": "m", "js": "is", "tref": "tnom"},
-    "nmf": {"vt0": "vto"},
-    "pmf": {"vt0": "vto"},
-    "angelov": {"rtherm": "rth", "ctherm": "cth"},
+_BIPOLAR_LEVELS = {"VBIC": (4, 9, 11, 12), "Mextram": (6, 504, 505), "HICUM": (8,)}
+# Parameters that give away a bipolar card which names no level.
+_TELLTALES = {
+    "VBIC": {"rcx", "rci", "rbx", "rbi", "ibei", "ibci", "vef"},
+    "Mextram": {"rcc", "rcv", "rbc", "rbv", "ibf", "taue", "scrcv"},
+    "HICUM": {"c10", "qp0", "rci0", "rbi0", "cjei0", "ibeis"},
 }
+
+
+def model_class(model: Model) -> type[Device]:
+    return _BY_CARD[model.kind, model.level]
+
+
+def is_transistor(kind: str) -> bool:
+    """Whether or not it can be simulated."""
+    known = any(kind in model.kinds and len(model.terminals) > 2 for model in MODELS)
+    return known or kind.startswith(tuple(_REFUSED_KINDS))
+
+
+def class_for_card(kind: str, level: float, given: set[str]) -> type[Device]:
+    what = next((v for k, v in _REFUSED_KINDS.items() if kind.startswith(k)), f"of type {kind.upper()}")
+    disguised = None
+    if kind in bipolar.Bipolar.kinds:
+        what = next((name for name, levels in _BIPOLAR_LEVELS.items() if level in levels), what)
+        disguised = next((name for name, signs in _TELLTALES.items() if len(signs & given) >= 3), None)
+    if level != 1:
+        what += f" (LEVEL={level:g})"
+    elif disguised:
+        what, level = f"{disguised}, by its parameters", 0
+    if found := _BY_CARD.get((kind, int(level))):
+        return found
+    known = listed([f"{model.family} ({', '.join(model.kinds).upper()})" for model in MODELS], most=99)
+    raise InputError(f"it is {what}, which is not supported. loadsmith simulates {known} models.")
 
 
 def build_device(element: Semiconductor, conditions: Conditions) -> Device:
-    model = element.model
-    place = f"model {model.name}"
-    if model.kind not in _MODELS:
-        raise InputError(f"models of type {model.kind.upper()} are not supported", place=place)
-    if unknown := sorted(set(model.parameters) - PARAMETERS[model.kind]):
-        raise InputError(f"these parameters are not modelled: {', '.join(unknown).upper()}", place=place)
+    model, build = element.model, model_class(element.model)
     try:
-        return _MODELS[model.kind][0](element, conditions)
-    except ValueError as error:
-        raise InputError(str(error), place=place) from None
-    except ArithmeticError:
-        raise InputError("a parameter is zero or far out of range", place=place) from None
+        return build(element, conditions)
+    except (ValueError, ArithmeticError) as error:
+        cause = str(error) if isinstance(error, ValueError) else "a parameter is zero or far out of range"
+        raise InputError(cause, place=f"model {model.name}") from None

@@ -1,4 +1,4 @@
-"""The junction diode, with breakdown."""
+"""The junction diode, with breakdown (Massobrio and Antognetti, 1993, ch. 1)."""
 
 import math
 from dataclasses import replace
@@ -16,9 +16,13 @@ DEFAULTS = {
     **{"is": 1e-14, "n": 1.0, "rs": 0.0, "cjo": 0.0, "vj": 1.0, "m": 0.5, "fc": 0.5, "tt": 0.0},
     **{"bv": 0.0, "ibv": 1e-3, "eg": 1.11, "xti": 3.0, "kf": 0.0, "af": 1.0, "tnom": 27.0},
 }
+_ALIASES = {"cj0": "cjo", "cj": "cjo", "pb": "vj", "mj": "m", "js": "is"}
 
 
 class Diode(Device):
+    family, kinds, letters, terminals = "diode", {"d": 1}, "d", "ak"
+    defaults, aliases, positive = DEFAULTS, _ALIASES, "n vj"
+
     def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
         super().__init__(element, conditions)
         p = self._p = {**DEFAULTS, **element.model.parameters}
@@ -37,7 +41,7 @@ class Diode(Device):
 
         branch = (self.behind(element.nodes[0], "a", p["rs"] / size), element.nodes[1])
         self.leak(branch)
-        control = junction_control(branch, self._saturation * (1 + 1e10 * p["tt"]), self._scale_v)
+        control = junction_control(branch, self._saturation, self._scale_v, transit_s=p["tt"])
         self._breakdown_v = self._breakdown_start() if p["bv"] else None
         if self._breakdown_v is not None:
             control = replace(control, reverse_knee_v=-self._breakdown_v - control.knee_v)

@@ -1,4 +1,4 @@
-"""The current and depletion charge of a p-n junction, in SPICE's forms."""
+"""The current and depletion charge of a p-n junction, as in SPICE (Massobrio and Antognetti, 1993)."""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from instrument.common.arrays import Reals
 
 _REFERENCE_K = 300.15
 _LARGEST_EXPONENT = 150.0
+_KNEE_SIEMENS, _KNEE_RAD_PER_S = 0.02, 1e10  # heuristic: where a junction starts to load a 50 Ω circuit
+_EXPANSION_PER_K = 4e-4  # of a junction's capacitance, with its potential held
 
 
 def exponential(v: Reals, saturation_a: Any, scale_v: Any) -> tuple[Reals, Reals]:
@@ -19,11 +21,13 @@ def exponential(v: Reals, saturation_a: Any, scale_v: Any) -> tuple[Reals, Reals
     return grown - saturation_a, grown / scale_v
 
 
-def junction_control(branch: Branch, saturation_a: float, scale_v: float, on: bool = False) -> Control:
-    """A control whose knee is where the junction's conductance reaches 20 mS."""
+def junction_control(
+    branch: Branch, saturation_a: float, scale_v: float, on: bool = False, transit_s: float = 0.0
+) -> Control:
+    """Stored charge makes a junction conduct long before its DC current does, and so lowers the knee."""
     if saturation_a <= 0:
         return Control(branch)
-    knee = scale_v * math.log(0.02 * scale_v / saturation_a)
+    knee = scale_v * math.log(_KNEE_SIEMENS * scale_v / saturation_a / (1 + _KNEE_RAD_PER_S * transit_s))
     return Control(branch, knee_v=knee, scale_v=scale_v, start_v=knee if on else 0.0)
 
 
@@ -55,7 +59,7 @@ class Depletion:
 
 
 def _potential_shift(kelvin: float) -> float:
-    gap = 1.16 - 7.02e-4 * kelvin**2 / (kelvin + 1108)
+    gap = 1.16 - 7.02e-4 * kelvin**2 / (kelvin + 1108)  # silicon's, by Varshni's law
     ratio = kelvin / _REFERENCE_K
     return gap - 1.1150877 * ratio - 3 * BOLTZMANN * kelvin / CHARGE * math.log(ratio)
 
@@ -79,7 +83,7 @@ def depletion(
         return Depletion(farads, potential_v, grading, knee * potential_v)
 
     def growth(at_k: float, volts: float) -> float:
-        return 1 + grading * (4e-4 * (at_k - _REFERENCE_K) - volts / reference_v + 1)
+        return 1 + grading * (_EXPANSION_PER_K * (at_k - _REFERENCE_K) - volts / reference_v + 1)
 
     farads *= growth(kelvin, moved_v) / growth(nominal_k, potential_v)
     return Depletion(farads, moved_v, grading, knee * moved_v)

@@ -1,4 +1,4 @@
-"""The Statz MESFET (SPICE's NMF and PMF, level 1). As in ngspice, temperature moves only its noise."""
+"""The MESFET of Statz et al. (IEEE Trans. ED-34, 1987). As in ngspice, temperature moves only its noise."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,7 +22,7 @@ from instrument.common.arrays import Reals
 DEFAULTS = {
     **{"vto": -2.0, "beta": 2.5e-3, "b": 0.3, "alpha": 2.0, "lambda": 0.0, "rd": 0.0, "rs": 0.0},
     **{"cgs": 0.0, "cgd": 0.0, "pb": 1.0, "is": 1e-14, "kf": 0.0, "af": 1.0},
-    **{"fc": 0.5, "tnom": 27.0},  # cards give them, but no equation of this model holds them
+    **{"fc": 0.5, "tnom": 27.0},  # no equation of this model holds them
 }
 _GATE_SCALE_V = BOLTZMANN * 300.15 / CHARGE
 _PINCH_OFF_WIDTH_V = 0.2
@@ -30,8 +30,11 @@ _LARGEST_DEPLETION_V = 0.5
 
 
 class Statz(Device):
+    family, kinds, letters = "Statz", {"nmf": 1, "pmf": -1}, "z"
+    defaults, positive = DEFAULTS, "pb alpha"
+
     def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
-        super().__init__(element, conditions, reverse=element.model.kind == "pmf")
+        super().__init__(element, conditions)
         p = self._p = {**DEFAULTS, **element.model.parameters}
         if p["pb"] <= _LARGEST_DEPLETION_V:
             raise ValueError(f"PB must be above {_LARGEST_DEPLETION_V} V")

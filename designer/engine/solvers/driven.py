@@ -10,7 +10,8 @@ from designer.engine.state import SteadyState
 from instrument.common.arrays import Complexes
 from instrument.errors import SolveError
 
-_MOST_RAMP_SOLVES = 60
+# Heuristics of the ramp in drive. Strides are shares of the full drive.
+_MOST_RAMP_SOLVES, _LINEAR_V, _LONGEST_FIRST_STRIDE, _SHORTEST_STRIDE = 60, 0.02, 0.25, 0.004
 
 
 class _Problem:
@@ -44,7 +45,7 @@ class _Problem:
 
     def _ramp(self, guess: Complexes) -> Solution | None:
         """Raise the drive from a level at which the device is nearly linear."""
-        reached, stride = 0.0, min(0.25, 0.02 / max(abs(self.linear()[0]), 1e-9))
+        reached, stride = 0.0, min(_LONGEST_FIRST_STRIDE, _LINEAR_V / max(abs(self.linear()[0]), 1e-9))
         for _ in range(_MOST_RAMP_SOLVES):
             share = min(reached + stride, 1.0)
             solution = self.refine(guess, share, most_steps=15)
@@ -53,7 +54,7 @@ class _Problem:
             if solution:
                 guess, reached = solution.controls, share
                 stride *= 2 if solution.steps < 8 else 1
-            elif stride > 0.004 * reached:
+            elif stride > _SHORTEST_STRIDE * reached:
                 stride /= 3
             else:  # a fold: the state jumps here
                 return self._jump(guess, reached)

@@ -1,4 +1,4 @@
-"""Stability of a periodic state, by the turns of Hill's determinant about zero.
+"""Stability of a periodic state, by the turns of Hill's determinant (Rizzoli and Lipparini, 1985).
 
 The determinant repeats every f0 in offset and is symmetric, so offsets up to f0/2 tell all. It is
 divided by that of the time-averaged circuit without gain, which is passive and so adds no turns.

@@ -1,7 +1,7 @@
 """The harmonic-balance equations x = source + Z·F(x), their Jacobian, and Newton's method on them.
 
 A spectrum has one signal in each row and the harmonics 0 to K along it. They are two-sided
-coefficients: a peak phasor is twice as large.
+coefficients: a peak phasor is twice as large. The method is Kundert's (IEEE Trans. CAD-5, 1986).
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Modified nodal equations of linear elements: (G + s·C + delays)·x = injected currents."""
+"""Modified nodal equations (Ho, Ruehli and Brennan, 1975): (G + s·C + delays)·x = injected currents."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,7 @@
 """Small-signal stability: the poles of the whole circuit in the right half-plane.
 
 Their number is that of the stage between 50 Ω ports, which its eigenvalues give, less the turns that
-the determinant (16) makes about zero. Margins and modes come from the return difference 1 + T: the
+det(I - S·Γ) makes about zero. Margins and modes come from Bode's return difference 1 + T: the
 circuit's determinant over that of the same circuit with the transistor's gain switched off.
 """
 

@@ -6,7 +6,7 @@ from designer.engine.solvers.nonlinear import Nonlinear
 from instrument.common.arrays import Complexes
 
 ORDERS = (4, 6, 8, 12, 16, 24, 32, 48)
-_TAIL = 8e-3  # of the fundamental. It leaves about 0.001 dB in the output, and rarely 0.01 dB.
+_TAIL = 8e-3  # of the fundamental. Heuristic: it leaves about 0.001 dB in the output, and rarely 0.01 dB.
 
 
 def _tail(sizes: list[float], order: int) -> float:

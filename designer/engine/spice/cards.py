@@ -1,12 +1,12 @@
 """Reads a `.MODEL` card, and says what it holds that the engine does not model."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
+from designer.engine.models.catalog import MODELS, class_for_card
 from designer.engine.netlist import Model
 from designer.engine.spice.blocks import declared_name
 from designer.engine.spice.formulas import looks_numeric
-from designer.engine.spice.known import ALIASES, MODELLED, NOT_NEGATIVE, NOTES, POSITIVE, refusal
 from designer.engine.spice.scope import Scope, blamed_on
 from designer.engine.spice.statements import Statement
 from instrument.common.names import listed, quoted, suggest
@@ -16,6 +16,10 @@ MAX_AKO_DEPTH = 20
 _INFINITE = ("inf", "infinity", "∞")  # as data sheets print them
 _ZERO_MEANS_INFINITE = ("vaf", "var", "ikf", "ikr", "irb", "vtf")
 _SATURATION_CURRENTS = ("is", "ise", "isc", "iss")
+_NOT_NEGATIVE = "is ise isc iss ikf ikr vaf var rb rbm re rc rs rd rg tf beta cje cjc cjs cjo cgs cgd kf"
+_NOTES = ("mfg", "type", "vceo", "icrating", "iave", "ipk", "vpk", "diss")  # LTspice's catalogue entries
+_ALIASES = {"t_measured": "tnom", "tref": "tnom", "vt0": "vto"}
+_RESISTOR = ("r", "tc1", "tc2", "tnom")
 
 
 def card_kind(statement: Statement) -> str:
@@ -30,31 +34,37 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
     with blamed_on(statement, title):
         kind, written = _written(name, scope, warn, MAX_AKO_DEPTH)
         level = owner.value(written.pop("level", "1"), statement)
-        if cause := refusal(kind, level, written):
-            raise InputError(cause)
-    values, unmodelled = {}, []
-    for key, word in written.items():
-        if key in MODELLED[kind]:
+        model = None if kind == "r" else class_for_card(kind, level, set(written))
+    known: Collection[str] = model.defaults if model else _RESISTOR
+    aliases = {**_ALIASES, **(model.aliases if model else {})}
+    values, unmodelled, positive = {}, [], model.positive.split() if model else ()
+    for spelling, word in written.items():
+        key = aliases.get(spelling, spelling)
+        if key in values:
+            warn(f"The {title} gives {key.upper()} twice. The last, {word}, is used.")
+        if key in known:
             with blamed_on(statement, f"{title}, {key.upper()}"):
-                values[key] = _parameter(key, word, owner, statement)
+                values[key] = value = _parameter(key, word, owner, statement)
+                if (value <= 0 and key in positive) or (value < 0 and key in _NOT_NEGATIVE.split()):
+                    raise InputError(f"it is {value:g}, and must be above zero.")
         else:
             unmodelled.append(key)
-    if notes := [key.upper() for key in unmodelled if key in NOTES]:
+    if notes := [key.upper() for key in unmodelled if key in _NOTES]:
         warn(f"The {title} has {listed(notes)}: notes or ratings, which do not enter the simulation.")
-    if others := [_with_hint(key, kind) for key in unmodelled if key not in NOTES]:
+    if others := [_with_hint(key, known) for key in unmodelled if key not in _NOTES]:
         warn(
             f"The {title} has parameters that are not modelled, and are left out: {listed(others, most=99)}."
         )
     behind = dict.fromkeys(re.findall(r"; ?(\w{1,9}) ?= ?[-+.\d]", statement.remarks.lower()))
-    if lost := [key.upper() for key in behind if key in MODELLED[kind] and key not in values]:
+    if lost := [key.upper() for key in behind if key in known and key not in values]:
         warn(f'The {title} has {listed(lost)} behind a ";", which starts a comment, so it is not used.')
     if "tnom" not in values and (tnom := scope.option("tnom")) is not None:
         values["tnom"] = tnom
-    return Model(name.lower(), kind, values)
+    return Model(name.lower(), kind, values, int(level))
 
 
-def _with_hint(key: str, kind: str) -> str:
-    near = min((other for other in MODELLED[kind] if sorted(other) == sorted(key)), default=None)
+def _with_hint(key: str, known: Collection[str]) -> str:
+    near = min((other for other in known if sorted(other) == sorted(key)), default=None)
     return f"{key.upper()} (did you mean {near.upper()}?)" if near else key.upper()
 
 
@@ -62,8 +72,6 @@ def _parameter(key: str, word: str, scope: Scope, statement: Statement) -> float
     if word.lower() in _INFINITE and key in _ZERO_MEANS_INFINITE:
         return 0.0
     value = scope.value(word, statement)
-    if (value <= 0 and key in POSITIVE) or (value < 0 and key in NOT_NEGATIVE):
-        raise InputError(f"it is {value:g}, and must be above zero.")
     # A trailing "a" is amperes, except on a saturation current far too large for that.
     atto = key in _SATURATION_CURRENTS and re.fullmatch(r"(?i)[\d.,]+aa?", word) and value >= 1e-3
     return value * 1e-18 if atto else value
@@ -98,7 +106,7 @@ def _written(name: str, scope: Scope, warn: Callable[[str], None], depth: int) -
     if not kind:
         raise InputError("the card names no type, such as NPN.")
     kind = {"res": "r"}.get(kind, kind)
-    if kind not in MODELLED:
+    if kind != "r" and not any(kind in model.kinds for model in MODELS):
         return kind, {}
     own: dict[str, str] = {}
     words = [word for word in words if word != "="][::-1]
@@ -106,8 +114,7 @@ def _written(name: str, scope: Scope, warn: Callable[[str], None], depth: int) -
         key = words.pop().lower()
         if looks_numeric(key) or not key.isidentifier():
             raise InputError(f"{quoted(key)} stands where a parameter's name should.")
-        key = ALIASES[kind].get(key, key)
-        if not words or not (key in NOTES or looks_numeric(words[-1]) or _is_value(words[-1], owner)):
+        if not words or not (key in _NOTES or looks_numeric(words[-1]) or _is_value(words[-1], owner)):
             raise InputError(f"{key.upper()} has no value, or a blank parts a number from its unit.")
         if key in own and own[key].lower() != words[-1].lower():
             warn(f"The model {name} gives {key.upper()} twice. The last, {words[-1]}, is used.")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from designer.engine import netlist
+from designer.engine.models.catalog import MODELS, model_class
 from designer.engine.netlist import GROUND, Element, Model
 from designer.engine.spice.formulas import looks_numeric
 from designer.engine.spice.scope import Scope
@@ -29,7 +30,6 @@ _REFUSED = {
     "v": "a voltage source",
     "w": "a switch",
 }
-_KINDS = {"d": ("d",), "q": ("npn", "pnp"), "z": ("nmf", "pmf", "angelov"), "n": ("angelov",)}
 # Starting guesses and other simulators' switches.
 _HINTS = ("ic", "rel", "abs", "region", "mode", "noise", "temp", "trise", "dtemp")
 
@@ -50,9 +50,9 @@ def read_element(statement: Statement, instance: Instance) -> list[Element]:
     letter = statement.keyword[0]
     if re.match(r"\w+\s*=", statement.text):
         raise InputError('it looks like the rest of the line above. Is a "+" missing before it?')
-    if letter in _REFUSED:
-        raise InputError(f"it is {_REFUSED[letter]} ({letter.upper()}), which is not supported.")
     if letter not in _READERS:
+        if letter in _REFUSED:
+            raise InputError(f"it is {_REFUSED[letter]} ({letter.upper()}), which is not supported.")
         raise InputError(f'{quoted(statement.text)} is no element that we know. Is a "*" missing before it?')
     line = _ElementLine(statement, instance)
     elements = _READERS[letter](line)
@@ -212,11 +212,13 @@ def _semiconductor(line: _ElementLine) -> list[Element]:
     if not named and not wordy:
         raise InputError(f"it needs {least} nodes and a model.")
     position = (named or wordy)[-1]
-    model = _model_of_kind(line, line.words[position], _KINDS[letter])
+    kinds = tuple(kind for model in MODELS if letter in model.letters for kind in model.kinds)
+    model = _model_of_kind(line, line.words[position], kinds)
     count = sum(word.count(",") + 1 for word in line.words[:position])
-    if not least <= count <= least + (letter == "q"):
-        raise InputError(f"it has {count} nodes, and needs {'3 or 4' if letter == 'q' else least}.")
-    nodes = line.nodes(count) + ((GROUND,) if letter == "q" and count == 3 else ())
+    most = len(model_class(model).terminals)
+    if not least <= count <= most:
+        raise InputError(f"it has {count} nodes, and needs {least}{f' to {most}' * (most > least)}.")
+    nodes = line.nodes(count) + (GROUND,) * (most - count)
     line.words.pop(0)
     area = line.positive("area", line.number(line.words.pop(0)) if line.words else 1.0)
     return [netlist.Semiconductor(line.name, nodes, model, area, line.copies)]
@@ -237,5 +239,5 @@ _READERS: dict[str, Callable[[_ElementLine], list[Element]]] = {
     "k": _coupling,
     "g": _transconductance,
     "t": _line,
-    **dict.fromkeys(_KINDS, _semiconductor),
+    **{letter: _semiconductor for model in MODELS for letter in model.letters},
 }

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from designer.engine.models.catalog import model_class
 from designer.engine.netlist import GROUND, Coupling, Element, Inductor, Model, Part, Semiconductor
 from designer.engine.spice.blocks import Block
 from designer.engine.spice.cards import read_model
@@ -30,10 +31,9 @@ def wrap_model(name: str, top: Block) -> Part:
     """A card with no subcircuit: the bare chip, with its three terminals as pins."""
     builder = _Builder(top)
     model = builder.model(name, builder.top)
-    if model.kind in ("npn", "pnp"):
-        chip = Semiconductor("q1", ("c", "b", "e", GROUND), model)
-    else:
-        chip = Semiconductor("z1", ("d", "g", "s"), model)
+    described = model_class(model)
+    nodes = (*described.terminals[:3], *[GROUND] * len(described.terminals[3:]))
+    chip = Semiconductor(described.letters[0] + "1", nodes, model)
     builder.elements[chip.name] = chip
     builder.warn(f"{name} is a bare .MODEL, so it is simulated with no package around it.")
     return builder.part(name, chip.nodes[:3], builder.top)

@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from designer.engine.models.catalog import is_transistor
 from designer.engine.netlist import Part
 from designer.engine.spice.blocks import Block, declared_name, sort_into_blocks
 from designer.engine.spice.cards import card_kind
 from designer.engine.spice.flatten import call_words, flatten_subcircuit, wrap_model
-from designer.engine.spice.known import is_transistor
 from designer.engine.spice.review import review
 from designer.engine.spice.statements import Includer
 from instrument.common.names import listed, quoted, suggest

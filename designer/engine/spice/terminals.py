@@ -22,7 +22,7 @@ class Terminal(NamedTuple):
 
 
 def transistors(part: Part) -> list[Semiconductor]:
-    return [e for e in part.elements if isinstance(e, Semiconductor) and e.model.kind != "d"]
+    return [e for e in part.elements if isinstance(e, Semiconductor) and len(e.nodes) > 2]
 
 
 def terminals(part: Part) -> list[Terminal | None]:

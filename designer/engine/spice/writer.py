@@ -5,10 +5,10 @@ from collections.abc import Hashable
 
 from designer.engine import netlist
 from designer.engine.models.behavioural import Behavioural, expand
-from designer.engine.netlist import GROUND, Element, Model, Part
+from designer.engine.models.catalog import model_class
+from designer.engine.netlist import GROUND, Element, Part
 from instrument.common.safe import one_line
 
-_LETTERS = {"npn": "Q", "pnp": "Q", "d": "D", "nmf": "Z", "pmf": "Z"}
 # Behavioural sources round by more than the default 1 pA, and a transient then stalls now and again.
 _LOOSER_CURRENTS = ".options abstol=1e-6"
 
@@ -19,7 +19,7 @@ def subcircuit(part: Part, name: str) -> str:
     lines = [f"* {one_line(part.name)}", f".subckt {name} {writer.nodes(part.pins)}"]
     options: list[str] = []
     for element in part.elements:
-        if isinstance(element, netlist.Semiconductor) and element.model.kind == "angelov":
+        if isinstance(element, netlist.Semiconductor) and not model_class(element.model).in_ngspice:
             lines += map(writer.element, expand(element, part.gmin))
             options = [_LOOSER_CURRENTS]
         else:
@@ -53,12 +53,6 @@ class _Writer:
             self.cards += ["+ " + " ".join(values[n : n + 6]) for n in range(0, len(values), 6)]
         return label
 
-    def _model(self, model: Model) -> str:
-        parameters = dict(model.parameters)
-        if model.kind in ("nmf", "pmf"):
-            parameters.pop("tnom", None)  # ngspice's Statz model has no temperature
-        return self._card(model.name, model.kind, parameters)
-
     def element(self, element: Element | Behavioural) -> str:
         if isinstance(element, netlist.Coupling):
             coils = " ".join(self._name("L", coil) for coil in element.inductors)
@@ -82,7 +76,9 @@ class _Writer:
             case Behavioural():
                 letter, value = "B", "I=" + element.current.format(*self.nodes(element.probed).split())
             case netlist.Semiconductor():
-                letter, value = _LETTERS[element.model.kind], self._model(element.model)
+                model = element.model
+                letter = model_class(model).letters[0].upper()
+                value = self._card(model.name, model.kind, dict(model.parameters))
                 value += f" area={element.area:.12g}" if element.area != 1 else ""
                 value += f" m={element.multiplier:.12g}" if element.multiplier != 1 else ""
         # Couplings know an inductor by its name alone. A model's inner elements may share one.

@@ -22,10 +22,8 @@ def choose_bias(
     if stated is None and volts is None and amps is None and scenario.search != SearchTable():
         request, notes = middle_bias(scenario, device)
         assert request is not None
-        return request, [
-            "The file states no bias, so the scenario's is used. It may not be the file's.",
-            *notes,
-        ]
+        notes.insert(0, "The file states no bias, so the scenario's is used. It may not be the file's.")
+        return request, notes
     if volts is None or amps is None:
         if stated is None:
             raise InputError("it states no bias. Give the output's voltage and current.", data.path)
