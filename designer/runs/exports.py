@@ -21,7 +21,7 @@ def write_targets(result: Result, folder: Path) -> None:
     points = [point for point in result.points if point["s"] is not None]
     if not points:
         return
-    _write_csv(folder / "targets.csv", [_target_row(point, result.z0_ohm) for point in points])
+    write_rows(folder / "targets.csv", [_target_row(point, result.z0_ohm) for point in points])
     hertz = np.array([point["frequency_hz"] for point in points])
     comments = _operating_point(result, points)
     for side in _SIDES:
@@ -49,7 +49,7 @@ def write_measured_s(result: Result, path: Path) -> Path:
 def write_measurements(readings: Sequence[Reading], folder: Path) -> None:
     """The journal's search measurements as a spreadsheet, in 50 Ω."""
     if readings:
-        _write_csv(folder / "measurements.csv", [_reading_row(*pair) for pair in enumerate(readings, 1)])
+        write_rows(folder / "measurements.csv", [_reading_row(*pair) for pair in enumerate(readings, 1)])
 
 
 def _target_row(point: dict[str, Any], z0: float) -> dict[str, Any]:
@@ -86,7 +86,7 @@ def _operating_point(result: Result, points: Sequence[dict[str, Any]]) -> list[s
     return lines + [" ".join(f"{k}={point[k]:.6g}" for k in keys if point[k] is not None) for point in points]
 
 
-def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
+def write_rows(path: Path, rows: list[dict[str, Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
         writer.writeheader()

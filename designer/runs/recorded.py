@@ -121,12 +121,19 @@ class RecordedRig:
     def _replay(
         self, stage: str, setting: Setting, with_s: bool, wanted: Collection[str] = ()
     ) -> Entry | None:
-        def answers(entry: Entry) -> bool:
+        def answers(entry: Entry, any_tuning: bool = False) -> bool:
+            stored = entry.reading.setting
+            asked = (
+                replace(stored, frequency_hz=setting.frequency_hz, bias=setting.bias)
+                if any_tuning
+                else setting
+            )
             alike = (entry.stage, entry.measurement is not None) == (stage, with_s)
-            return alike and set(wanted) <= set(entry.wanted) and _same(entry.reading.setting, setting)
+            return alike and set(wanted) <= set(entry.wanted) and _same(stored, asked)
 
         for index, entry in enumerate(self._spare):
-            if answers(entry):
+            # Small-signal S depends on the bias alone.
+            if answers(entry, any_tuning=stage == "search" and with_s and not entry.reading.rejected):
                 return self._spare.pop(index)
         if stage != "search" or len(self.searched) >= len(self._stored):
             return None

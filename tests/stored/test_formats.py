@@ -117,6 +117,8 @@ def test_an_unfinished_run_goes_on_under_another_search(stored, changed_search, 
     for new in (reading.setting for reading in fresh if reading.figures):
         for old in (reading.setting for reading in before if reading.figures):
             assert max(abs(new.load - old.load), abs(new.drive_dbm - old.drive_dbm)) > 1e-3
+    small_signal_biases = [reading.setting.bias for reading in before + fresh if not reading.figures]
+    assert len(set(small_signal_biases)) == len(small_signal_biases)
     assert (result.status, result.points[0].gain_db > 15) == ("not_met", True)
 
     taken.clear()

@@ -1,6 +1,5 @@
 """An exploration's folder: its table, plots, and a scenario for each point of a front."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from designer.report.markup import notes
 from designer.report.page import write_page
 from designer.report.plots.exploration import exploration_panels
 from designer.runs.exploration import Exploration
+from designer.runs.exports import write_rows
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
 from instrument.common.json_codec import plain
@@ -63,6 +63,4 @@ def _text(value: Any) -> str:
 def write_csv(exploration: Exploration, path: Path) -> None:
     """Reflections are against 50 Ω. Yes and no are 1 and 0."""
     table = [row | {"origin": exploration.origin} for row in rows(exploration)]
-    with Path(path).open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerows([*(list(row) for row in table[:1]), *(map(_text, row.values()) for row in table)])
+    write_rows(Path(path), [{key: _text(value) for key, value in row.items()} for row in table])

@@ -1,6 +1,5 @@
 """Typed access to one table of a bench file or profile. Every complaint names its key."""
 
-import math
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -100,11 +99,8 @@ class Table:
     def flag(self, key: str, default: bool = _REQUIRED) -> bool:
         return bool(self._value(key, bool, "true or false", default))
 
-    def integer(self, key: str, default: int = _REQUIRED, minimum: float = -math.inf) -> int:
-        value = int(self._value(key, int, "a whole number", default))
-        if value < minimum or abs(value) > 1e15:
-            raise self.error(f"{quoted(value)} is out of range.", key)
-        return value
+    def integer(self, key: str, default: int = _REQUIRED, minimum: float = -1e15) -> int:
+        return self._value(key, int, "a whole number", default, None, minimum, 1e15)
 
     def sign(self, key: str) -> int:
         value = self.integer(key, 1)
@@ -113,10 +109,7 @@ class Table:
         return value
 
     def number(self, key: str, default: float = _REQUIRED) -> float:
-        value = self._value(key, float, "a number", default)
-        if not abs(value) < 1e30:
-            raise self.error("this must be a finite number.", key)
-        return float(value)
+        return self._value(key, float, "a number", default, None, -1e30, 1e30)
 
     def quantity(self, key: str, unit: str, default: float = _REQUIRED, within: Range | None = None) -> float:
         rules = (unit, within.min, within.max) if within else (unit,)
