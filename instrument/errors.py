@@ -1,5 +1,7 @@
 """Every failure that a user can meet. The command line maps each to an exit status."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -53,3 +55,20 @@ class LimitExceeded(LoadsmithError):
 
 class Stopped(LoadsmithError):
     """The user asked the job to stop."""
+
+
+_ADVICE = (
+    "The simulator found no answer; no instrument is at fault. Try less drive, a source and load nearer "
+    "50 Ω, or another bias. If those fail too, check the device's pins and its card."
+)
+
+
+@contextmanager
+def advised() -> Iterator[None]:
+    """Around a job: a solver's failure that ends it says what to try."""
+    try:
+        yield
+    except SolveError as error:
+        if _ADVICE not in (cause := str(error).rstrip(".")) + ".":
+            error.args = (f"{cause[:1].upper()}{cause[1:]}. {_ADVICE}",)
+        raise

@@ -9,12 +9,21 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from designer.cli import common
-from instrument.errors import BenchFault, InputError, LoadsmithError, Refused, ShutdownUnconfirmed, Stopped
+from instrument.errors import (
+    BenchFault,
+    InputError,
+    LoadsmithError,
+    Refused,
+    ShutdownUnconfirmed,
+    SolveError,
+    Stopped,
+)
 
 _COMMANDS = ("design", "simulate", "measure", "match", "explore", "compare", "examples", "bench", "ui")
 _STATUSES = (
     (InputError, common.BAD_INPUT),
     (Refused, common.BAD_INPUT),
+    (SolveError, common.BAD_INPUT),  # the remedy is another input, and no instrument is at fault
     (Stopped, common.INTERRUPTED),
     (BenchFault, common.BENCH_FAULT),
 )
@@ -47,7 +56,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="loadsmith",
         description="From a transistor and a spec to matching networks. Try: loadsmith design driver",
-        epilog="Exit status: 0 done and met; 1 spec not met; 2 bad input; 3 bench fault; 130 interrupted.",
+        epilog="Exit status: 0 done and met; 1 spec not met; 2 bad input, or one that cannot be simulated; "
+        "3 bench fault; 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"loadsmith {version('loadsmith')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

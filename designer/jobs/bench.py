@@ -86,7 +86,7 @@ def calibrate_bench(
     _check_for_calibration(file, frequencies_hz, path)
     options = loaded.measurement if loaded else MeasurementOptions()
     oscillator = loaded is not None and loaded.kind == "oscillator"
-    with guarded(lambda: open_bench(file, operator or no_operator), stop) as (guard, _):
+    with guarded(lambda: open_bench(file, operator or no_operator), stop, progress) as (guard, _, found):
         made = calibrate(guard, frequencies_hz, options, announcing(progress), oscillator)
         made.save(path)
     return Result(
@@ -96,7 +96,7 @@ def calibrate_bench(
             "frequencies_hz": frequencies_hz,
             "readings": guard.readings,
             "residuals": made.residuals,
-            "warnings": list(made.warnings),
+            "warnings": [*found, *made.warnings],
         }
     )
 

@@ -1,6 +1,7 @@
 """The main job: search, adequate S and targets, networks, prototype, run folder."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from designer.jobs.result_builder import Attempt, Findings
@@ -49,33 +50,34 @@ def design(
     check_for_design(scenario, real_bench=bool(bench))
     check_sampler(sampler or "model")
     bench, out = Path(bench) if bench else None, Path(out) if out else None
-    run = resume_run(scenario, out, bench, seed, sampler) if resume else None
-    if run is not None:
-        seed, calibration = run.seed, run.calibration if run.calibration.exists() else calibration
-        start_from = start_from or read_manifest(run.folder).get("start_from")
-    earlier = run_readings(Path(start_from)) if start_from else []
+    with ExitStack() as held:
+        run = resume_run(scenario, out, bench, seed, sampler, held) if resume else None
+        if run is not None:
+            seed, calibration = run.seed, run.calibration if run.calibration.exists() else calibration
+            start_from = start_from or read_manifest(run.folder).get("start_from")
+        earlier = run_readings(Path(start_from)) if start_from else []
 
-    findings = None
-    try:
-        with open_session(scenario, bench, seed or 0, progress, operator, stop, calibration) as session:
-            run = run or start_run(scenario, out, bench, seed or 0, sampler or "model", start_from)
-            findings = Findings(session.scenario, session.guard.info, run, list(session.device.warnings))
-            findings.begin()
-            progress(Event("start", folder=run.folder))
-            session.calibration.save(run.calibration)
-            findings.calibration = session.calibration
-            _search_and_build(session, findings, earlier, prototype)
-    except (Exception, KeyboardInterrupt) as error:
-        if findings is None:
+        findings = None
+        try:
+            with open_session(scenario, bench, seed or 0, progress, operator, stop, calibration) as session:
+                run = run or start_run(scenario, out, bench, seed or 0, sampler or "model", start_from, held)
+                findings = Findings(session.scenario, session.guard.info, run, list(session.device.warnings))
+                findings.begin()
+                progress(Event("start", folder=run.folder))
+                session.calibration.save(run.calibration)
+                findings.calibration = session.calibration
+                _search_and_build(session, findings, earlier, prototype)
+            progress(Event("write", "Writing the run folder"))
+            return findings.finish()
+        except (Exception, KeyboardInterrupt) as error:
+            if findings is None:
+                raise
+            stopped = isinstance(error, Stopped | KeyboardInterrupt)
+            reason = str(error) if isinstance(error, LoadsmithError | OSError) else repr(error)
+            result = findings.break_off("stopped" if stopped else "failed", None if stopped else reason)
+            if isinstance(error, Stopped):
+                return result
             raise
-        stopped = isinstance(error, Stopped | KeyboardInterrupt)
-        reason = str(error) if isinstance(error, LoadsmithError) else repr(error)
-        result = findings.break_off("stopped" if stopped else "failed", None if stopped else reason)
-        if isinstance(error, Stopped):
-            return result
-        raise
-    progress(Event("write", "Writing the run folder"))
-    return findings.finish()
 
 
 def _search_and_build(

@@ -30,9 +30,9 @@ from designer.scenario.keys import FORMAT
 from designer.scenario.load import from_document, load_scenario, portable
 from designer.scenario.model import Scenario
 from designer.scenario.targets import read_targets
-from instrument.common.storage import write_json
+from instrument.common.storage import staged, write_json
 from instrument.common.units import Z0, reflection
-from instrument.errors import InputError
+from instrument.errors import InputError, advised
 from instrument.interface.readings import Bias, BiasRequest
 from instrument.rf.twoport import renormalise
 
@@ -41,6 +41,7 @@ _CLOSE_ENOUGH = 0.1  # in Γ
 _SIDES = {"source": "input", "load": "output"}
 
 
+@advised()
 def match(
     targets: str | Path,
     *,
@@ -79,9 +80,9 @@ def match(
         **data,
     }
     folder = Path(out) if out else new_folder(f"{settings.name} match", RUNS)
-    folder.mkdir(parents=True, exist_ok=True)
-    write_json(folder / _RESULT, Result(data))
-    write_board(board, prototype.task.device if prototype else None, folder, hertz.tolist(), settings.name)
+    with staged(folder) as draft:
+        write_json(draft / _RESULT, Result(data))
+        write_board(board, prototype.task.device if prototype else None, draft, hertz.tolist(), settings.name)
     return Result(data, folder)
 
 

@@ -1,5 +1,6 @@
 """What a design has found so far, and how that becomes its result object and files."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from designer.runs.result import Result
 from designer.scenario.model import Scenario
 from designer.search.outcome import Outcome
 from instrument.analyzer.calibration.procedure import Calibration
+from instrument.common.storage import staged
 from instrument.interface.bench import BenchInfo
 from instrument.interface.readings import Setting, SMeasurement
 
@@ -69,11 +71,19 @@ class Findings:
     def begin(self) -> None:
         """Store the result that a kill would leave true."""
         self.run.store(self._result("stopped", [_UNFINISHED]))
+        self._drop_report()
+
+    def _drop_report(self) -> None:
+        """It gives a verdict, which an unfinished run does not have."""
+        (self.run.folder / "report.html").unlink(missing_ok=True)
 
     def break_off(self, status: str, reason: str | None) -> Result:
         result = self._result(status, [reason, _UNFINISHED] if reason else [_UNFINISHED])
-        self.run.store(result)
-        write_measurements(self.journal.searched, self.run.folder)
+        with suppress(OSError):  # a full disk must not hide why the run ended, and `begin` stored the gist
+            self._drop_report()
+            self.run.store(result)
+            with staged(self.run.folder) as draft:
+                write_measurements(self.journal.searched, draft)
         return result
 
     def finish(self) -> Result:
@@ -81,12 +91,13 @@ class Findings:
 
         best = min(self.attempts, key=lambda attempt: attempt.shortfall)
         result = self._result("met" if best.outcome.met else "not_met", list(best.outcome.explanation), best)
-        write_measurements(self.journal.searched, self.run.folder)
-        write_targets(result, self.run.folder)
-        if best.prototype is not None:
-            best.prototype.write(self.run.folder)
-        self.run.store(result)
+        with staged(self.run.folder) as draft:
+            write_measurements(self.journal.searched, draft)
+            write_targets(result, draft)
+            if best.prototype is not None:
+                best.prototype.write(draft)
         write_report(result)
+        self.run.store(result)  # last: a verdict vouches for every other file
         return result
 
     def _result(self, status: str, explanation: list[str], attempt: Attempt | None = None) -> Result:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -19,13 +19,18 @@ from designer.scenario.model import Scenario
 from instrument.analyzer.calibration.procedure import Calibration, calibrate, load_calibration
 from instrument.analyzer.rigs.meters import Feed
 from instrument.analyzer.rigs.vector import CalibratedRig
-from instrument.errors import InputError
+from instrument.errors import InputError, advised
 from instrument.interface.bench import Bench, Operator
 from instrument.interface.limits import BiasPlan, Limits
 from instrument.safety.guard import Guard
+from instrument.safety.shutdown import live_supplies
 from instrument.simulated.bench import SimulatedBench
 
 Stop = Callable[[], bool]
+_FOUND_POWERED = (
+    "The bench was found powered ({}), as a killed run leaves it, and was switched off. "
+    "No limit was watched in the meantime, so check that the device is unharmed."
+)
 
 
 def never() -> bool:
@@ -100,7 +105,8 @@ def open_session(
     for warning in device.warnings:
         progress(Event("device", f"Warning: {warning}"))
     opener = partial(open_bench, scenario, device, path, seed, operator or no_operator)
-    with guarded(opener, stop, scenario.limits, device.bias_plan) as (guard, instruments):
+    with guarded(opener, stop, progress, scenario.limits, device.bias_plan) as (guard, instruments, found):
+        device = replace(device, warnings=(*found, *device.warnings))  # so every job's result has them
         check_reach(scenario, guard.info, path)
         saved, fit_for = None, (guard.info, scenario.frequencies_hz, scenario.measurement)
         if calibration is not None:
@@ -115,15 +121,24 @@ def open_session(
 
 @contextmanager
 def guarded(
-    opener: Callable[[], Bench], stop: Stop, limits: Limits | None = None, plan: BiasPlan | None = None
-) -> Iterator[tuple[Guard, Bench]]:
+    opener: Callable[[], Bench],
+    stop: Stop,
+    progress: Progress,
+    limits: Limits | None = None,
+    plan: BiasPlan | None = None,
+) -> Iterator[tuple[Guard, Bench, list[str]]]:
+    """The guard, its bench, and warnings about the state that the bench was found in."""
     # The matrices are small: more threads only wait for each other.
-    with ending_as_interrupt(), threadpool_limits(1):
+    with ending_as_interrupt(), threadpool_limits(1), advised():
         instruments = opener()
         guard = Guard(instruments, limits, plan, stop)
         try:
+            live = [] if isinstance(instruments, SimulatedBench) else live_supplies(instruments)
             guard.shutdown()  # a killed run may have left it live
-            yield guard, instruments
+            found = [_FOUND_POWERED.format(" and ".join(live))] if live else []
+            for warning in found:
+                progress(Event("device", f"Warning: {warning}"))
+            yield guard, instruments, found
         finally:
             with uninterrupted(), closing(instruments):
                 guard.shutdown()

@@ -18,12 +18,13 @@ from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from instrument.common.quantities import format_quantity
 from instrument.common.units import Z0, db, from_dbm, impedance, reflection
-from instrument.errors import InputError, SolveError
+from instrument.errors import InputError, SolveError, advised
 from instrument.interface.readings import Bias, BiasRequest
 from instrument.rf import twoport
 from instrument.rf.noise import noise_factor
 
 
+@advised()
 def simulate(
     scenario: Scenario | str | Path, *, source: complex | str | None = None, load: complex | str | None = None
 ) -> Result:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from designer.report.markup import Html, join, tag, titled
 from designer.report.plots.chart import CONFIG, Figure
+from instrument.common.storage import write_atomically
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _PAGE_STYLE = """
@@ -68,7 +69,7 @@ def page(title: str, lead: Html, sections: Sections) -> str:
 
 
 def write_page(path: Path, title: str, lead: Html, sections: Sections) -> Path:
-    path.write_text(page(title, lead, sections), encoding="utf-8", errors="replace")
+    write_atomically(path, page(title, lead, sections))
     return path
 
 

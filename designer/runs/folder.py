@@ -3,11 +3,16 @@
 import itertools
 import platform
 import re
+import shutil
+import tempfile
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from designer.runs.inputs import copy_inputs, digest, fingerprint
 from designer.runs.journal import Journal, read_entries
@@ -22,9 +27,9 @@ FORMAT = 1  # of run.json
 _MANIFEST_KEYS: dict[str, Any] = {"started": str, "seed": int, "sampler": str, "inputs_sha256": str}
 _MANIFEST_KEYS |= {"bench_file": str | None, "start_from": str | None, "versions": dict}
 RUNS = Path("runs")  # where runs go unless the user says otherwise
-_MANIFEST, _RESULT, JOURNAL = "run.json", "result.json", "journal.jsonl"
+_MANIFEST, _RESULT, JOURNAL, _LOCK = "run.json", "result.json", "journal.jsonl", ".lock"
 _WRITTEN = re.compile(
-    r"(run|result|calibration)\.json|journal\.jsonl|(targets|measurements|parts|points)\.csv|inputs|report\.html"
+    r"(run|result|calibration)\.json|journal\.jsonl|(targets|measurements|parts|points)\.csv|report\.html"
     r"|(source|load)\.s1p|(adequate|(in|out)put_network)\.s2p|(prototype|networks)\.cir"
     r"|schematic\.svg|microstrip\.dxf",
     re.IGNORECASE,
@@ -57,9 +62,12 @@ def start_run(
     seed: int,
     sampler: str,
     start_from: str | Path | None,
+    held: ExitStack | None = None,
 ) -> Run:
+    """The folder is this process's own until `held` closes."""
     now = datetime.now().astimezone()
-    folder = prepare_folder(scenario, scenario.name, out, bench)
+    with nullcontext(held) if held else ExitStack() as stack:
+        folder = prepare_folder(scenario, scenario.name, out, bench, stack)
     run = Run(folder, seed, sampler, now.isoformat(timespec="milliseconds"))
     manifest = {
         "format": FORMAT,
@@ -75,23 +83,44 @@ def start_run(
     return run
 
 
-def prepare_folder(scenario: Scenario, name: str, out: Path | None, bench: Path | None) -> Path:
+def prepare_folder(
+    scenario: Scenario, name: str, out: Path | None, bench: Path | None, held: ExitStack
+) -> Path:
     """`out`, or else a new folder under `RUNS`, holding a copy of the inputs."""
     try:
-        folder = _claim(out) if out else new_folder(name)
-        copy_inputs(scenario, bench, folder / "inputs")
+        with tempfile.TemporaryDirectory() as scratch:
+            copy_inputs(scenario, bench, copies := Path(scratch) / "inputs")
+            folder = out or new_folder(name)
+            folder.mkdir(parents=True, exist_ok=True)
+            _check_free(folder, copies)  # first, so that a refused folder gains no lock file
+            _hold(folder, held)
+            _check_free(folder, copies)
+            for copy in (path for path in copies.rglob("*") if path.is_file()):
+                (target := folder / copy.relative_to(scratch)).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(copy, target)
     except OSError as error:
         raise InputError(f"A run cannot be written there: {error.strerror}.", out or RUNS) from None
     return folder
 
 
 def resume_run(
-    scenario: Scenario, out: Path | None, bench: Path | None, seed: int | None, sampler: str | None
-) -> Run:
-    """The run in `out`, or else the newest unfinished run of this scenario."""
+    scenario: Scenario,
+    out: Path | None,
+    bench: Path | None,
+    seed: int | None,
+    sampler: str | None,
+    held: ExitStack,
+) -> Run | None:
+    """The run in `out`, or else the newest unfinished run of this scenario.
+
+    None for a run that was killed while its folder was being made, and so has only to be started.
+    """
     mark = fingerprint(scenario)
     folder = out or _newest_unfinished(mark)
+    if folder.is_dir() and {path.name for path in folder.iterdir()} <= {"inputs", _LOCK, f"{_MANIFEST}.part"}:
+        return None
     manifest = read_manifest(folder)
+    _hold(folder, held)
     if manifest["inputs_sha256"] != digest(folder / "inputs"):
         raise InputError(
             "These copies have been changed since the run, so it cannot go on.", folder / "inputs"
@@ -158,22 +187,33 @@ def run_scenario(folder: Path) -> Scenario:
     return load_scenario(folder / "inputs" / "scenario.toml")
 
 
-def _claim(folder: Path) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
+def _hold(folder: Path, held: ExitStack) -> None:
+    """The lock ends with its process, so a kill frees the folder."""
+    try:
+        held.enter_context(FileLock(folder / _LOCK, timeout=0, thread_local=False))
+    except Timeout:
+        raise InputError("Another run is using it. Wait for that run, or stop it.", folder) from None
+
+
+def _check_free(folder: Path, copies: Path) -> None:
+    """What a kill left of these same `copies` may be written over, since nothing is lost by that."""
     taken = sorted(path.name for path in folder.iterdir() if _WRITTEN.fullmatch(path.name))
+    for path in (folder / "inputs").rglob("*"):
+        copy = copies / path.relative_to(folder / "inputs")
+        if path.is_file() and not (
+            taken or (copy.is_file() and copy.read_bytes().startswith(path.read_bytes()))
+        ):
+            taken = ["other inputs"]
     if taken:
         cause = f"It already holds {taken[-1]}, and a run never overwrites another."
         other = ", or go on with that design by --resume" if _MANIFEST in taken else ""
         raise InputError(f"{cause} Name a new folder{other}.", folder)
-    (folder / "inputs").mkdir()  # of two runs that start together, one fails here
-    return folder
 
 
 def _newest_unfinished(mark: str) -> Path:
     for folder in list_runs():
-        try:
-            if open_run(folder).status in ("stopped", "failed") and fingerprint(run_scenario(folder)) == mark:
+        with suppress(InputError):  # another run's damage is no reason not to go on with this one
+            status = open_run(folder).get("status") if (folder / _RESULT).exists() else "stopped"
+            if status in ("stopped", "failed") and fingerprint(run_scenario(folder)) == mark:
                 return folder
-        except InputError:
-            continue  # another run's damage is no reason not to go on with this one
     raise InputError("It holds no unfinished run of this scenario. Name the run's folder with --out.", RUNS)

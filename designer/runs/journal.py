@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from instrument.common.json_codec import Schema, plain, restore
-from instrument.common.storage import check_format
+from instrument.common.storage import check_format, naming
 from instrument.errors import InputError
 from instrument.interface.readings import Bias, BiasRequest, Reading, Setting, SMeasurement
 
@@ -73,7 +73,7 @@ class Journal:
         data |= plain(entry, _SCHEMA)
         if entry.measurement is not None:
             del data["measurement"]["reading"]
-        with self.path.open("ab") as file:
+        with naming(self.path), self.path.open("ab") as file:
             file.write(json.dumps(data, allow_nan=False).encode() + b"\n")
             if self._synced:
                 file.flush()

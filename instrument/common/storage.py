@@ -2,7 +2,9 @@
 
 import json
 import os
-from contextlib import suppress
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +20,37 @@ def to_json(data: Any) -> str:
 def write_atomically(path: Path, text: str) -> None:
     draft = path.with_name(path.name + ".part")
     try:
-        draft.write_text(text, encoding="utf-8")
-        os.replace(draft, path)
+        with naming(path):
+            draft.write_text(text, encoding="utf-8", errors="replace")
+            os.replace(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all of them are whole."""
+    draft = folder / ".loadsmith-part"
+    shutil.rmtree(draft, ignore_errors=True)  # a kill's
+    try:
+        with naming(folder):
+            draft.mkdir(parents=True)
+            yield draft
+            for path in sorted(draft.iterdir(), key=lambda path: path.suffix == ".json"):  # a result last
+                os.replace(path, folder / path.name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """A full disk's error comes with no file's name."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or str(path)
+        raise
 
 
 def write_json(path: Path, data: Any) -> None:

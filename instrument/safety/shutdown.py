@@ -3,11 +3,12 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from instrument.errors import ShutdownUnconfirmed
+from instrument.errors import LoadsmithError, ShutdownUnconfirmed
 from instrument.interface.bench import Bench, BiasSupplies, Meter, Side, Sources
 from instrument.interface.limits import BiasPlan
 
@@ -62,6 +63,18 @@ def shut_down(bench: Bench, plan: BiasPlan | None) -> None:
         )
     if interrupts:
         raise interrupts[0]
+
+
+def live_supplies(bench: Bench) -> list[str]:
+    """Each bias supply that says it is on, in words. One that does not answer is left to `shut_down`."""
+    live = []
+    for side in Side if Meter.SUPPLIES in bench.info.meters else ():
+        with suppress(LoadsmithError):
+            if (found := bench.read_supply(side)).on:
+                live.append(
+                    f"the {side.name.lower()} supply at {found.volts:.3g} V, {1e3 * abs(found.amps):.3g} mA"
+                )
+    return live
 
 
 def move_both(bench: BiasSupplies, start_v: float, end_v: float) -> None:

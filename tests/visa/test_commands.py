@@ -103,7 +103,9 @@ def test_a_killed_run_holds_the_bench_until_then_and_resumes_from_a_half_written
         assert emulator.supply_log[-1].output_on
         stored = journal.read_bytes()
         journal.write_bytes(stored + stored[:200])
-        status, out, _ = command(*words, "--resume")
+        status, out, said = command(*words, "--resume")
+    (warning,) = [each for each in json.loads(out)["warnings"] if "found powered" in each]
+    assert warning in said and "the output supply at " in warning
     assert (status, json.loads(out)["status"]) == (0, "met")
     assert journal.read_bytes().startswith(stored)
     lines = [json.loads(line) for line in journal.read_bytes().splitlines()]

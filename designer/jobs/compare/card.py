@@ -17,13 +17,14 @@ from designer.scenario import builtin
 from designer.scenario.load import as_scenario, from_document
 from designer.scenario.model import Scenario
 from instrument.common.arrays import Reals
-from instrument.errors import InputError
+from instrument.errors import InputError, advised
 from instrument.rf.noise import NoiseParameters
 from instrument.rf.touchstone import NetworkData, is_touchstone, read_touchstone
 
 MOST_FREQUENCIES = 500  # a denser file is thinned evenly
 
 
+@advised()
 def compare_card(
     scenario: Scenario | str | Path,
     measured: NetworkData | str | Path,

@@ -19,9 +19,7 @@ from instrument.common.safe import cell
 FORMAT = 1  # of what `explore --json` prints
 
 
-def write_files(exploration: Exploration, scenario: Scenario) -> None:
-    folder = exploration.folder
-    assert folder is not None
+def write_files(exploration: Exploration, scenario: Scenario, folder: Path) -> None:
     if not exploration.readings:
         return
     write_csv(exploration, folder / "points.csv")

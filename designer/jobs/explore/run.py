@@ -23,7 +23,8 @@ from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from designer.search.history import verdicts_of
 from instrument.common.quantities import format_quantity
-from instrument.errors import InputError, ShutdownUnconfirmed, Stopped
+from instrument.common.storage import staged
+from instrument.errors import InputError, ShutdownUnconfirmed, Stopped, advised
 from instrument.interface.bench import Operator
 from instrument.interface.readings import Reading, Setting
 
@@ -72,11 +73,10 @@ def explore(
         raise InputError("Ideal instruments take none.", place="calibration")
 
     read: dict[int, Reading] = {}
-    with ExitStack() as stack:
+    with ExitStack() as held, advised(), ExitStack() as stack:
         opened = stack.enter_context(open_rig(request, bench, calibration, progress, operator, stop))
-        folder = prepare_folder(
-            scenario, f"{kind} {scenario.name}", *(Path(p) if p else None for p in (out, bench))
-        )
+        out, bench = (Path(given) if given else None for given in (out, bench))
+        folder = prepare_folder(scenario, f"{kind} {scenario.name}", out, bench, held)
         progress(Event("start", folder=folder))
         saved = opened.save_calibration(folder / "calibration.json")
         if workers > 1 or storage:
@@ -90,7 +90,8 @@ def explore(
 
         def write() -> Exploration:
             found = _gathered(request, opened, base, job, [read[point] for point in sorted(read)])
-            write_files(found := replace(found, folder=folder), scenario)
+            with staged(folder) as draft:
+                write_files(found := replace(found, folder=folder), scenario, draft)
             return found
 
         try:

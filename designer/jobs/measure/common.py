@@ -5,7 +5,7 @@ from typing import Any
 from designer.jobs.session import Session
 from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.common.quantities import format_quantity
-from instrument.errors import InputError, SolveError
+from instrument.errors import InputError, SolveError, advised
 from instrument.interface.bench import Side
 from instrument.interface.readings import Method, Reading
 
@@ -34,6 +34,7 @@ def check_reach(rig: CalibratedRig, hertz: float, source: complex, load: complex
             raise InputError(cause, place=name)
 
 
+@advised()
 def check_accepted(reading: Reading) -> None:
     """A state that the guard turned down is the user's to change."""
     if reading.rejected:

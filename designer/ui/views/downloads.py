@@ -54,6 +54,6 @@ def _zipped(folder: Path) -> bytes:
         buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
     ) as archive:
         for path in sorted(folder.rglob("*")):
-            if path.is_file() and not path.is_symlink():
+            if path.is_file() and not path.is_symlink() and path.name != ".lock":
                 archive.write(path, folder.name / path.relative_to(folder))
     return buffer.getvalue()
