@@ -1,0 +1,1 @@
+"""What a circuit does: its figures, stability, corners and yield."""

@@ -1,0 +1,118 @@
+"""The admittances of a circuit's passives, for many frequencies and many sets of values at once."""
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from designer.circuit import microstrip
+from designer.circuit.graph import Circuit, Component, Kind
+from designer.circuit.line_circuit import line_circuit
+from designer.circuit.parts import LEAD_OHM, PartLibrary
+from instrument.common.arrays import Complexes, Reals
+from instrument.rf import twoport
+
+# Lines as the microstrip formulas give them; as a table of those over width, for fits; or as the netlist
+# holds them. With "netlist", sets of values after the first differ from it by what the table says.
+LineModel = Literal["microstrip", "table", "netlist"]
+# Each of shape (sets or 1, frequencies): between a part's two nets, then from each of its nets to ground.
+Stamp = tuple[Complexes | None, tuple[Complexes, ...]]
+
+_TABLE_WIDTHS = 96
+_CHIPS: tuple[Kind, ...] = ("resistor", "inductor", "capacitor")
+_LOWEST_LINE_HZ = 1e3  # below it a line is a wire
+_LEAST_LEAD_H = 5e-12
+
+
+class Sweep:
+    """A library's parts at some frequencies, which may include DC."""
+
+    def __init__(
+        self, library: PartLibrary, hertz: Any, lines: LineModel = "microstrip", lead_offset_h: Any = 0.0
+    ) -> None:
+        """`lead_offset_h` is added to each ground lead, and may differ from one frequency to the next."""
+        self.library, self.lines, self._lead_offset_h = library, lines, lead_offset_h
+        self.hertz = np.atleast_1d(np.asarray(hertz, dtype=float))
+        self.s = 2j * np.pi * self.hertz
+        self._henry_siemens = library.henry_siemens(self.s)
+        self._line_hz = np.maximum(self.hertz, _LOWEST_LINE_HZ)
+
+    def stamps(self, circuit: Circuit, values: Reals) -> list[Stamp]:
+        """One for each passive. Each row of `values` stands in for `circuit.values`."""
+        # A Jacobian's rows mostly repeat the first, so each distinct value is worked out once.
+        fresh = values != values[0]
+        varies = fresh.any(axis=0).tolist()
+        fresh[0] = True
+        stamps: dict[str, Stamp] = {}
+        for kind in _CHIPS:
+            if not (parts := [part for part in circuit.passives if part.kind == kind]):
+                continue
+            columns = [circuit.columns[part.key] for part in parts]
+            own = fresh[:, columns].T
+            parasitics = np.repeat([self.library.parasitic(part) for part in parts], own.sum(axis=1))
+            distinct = values[:, columns].T[own]
+            table = self.library.admittance(
+                kind, distinct[:, None], parasitics[:, None], self.s, self._henry_siemens
+            )
+            places = np.cumsum(own).reshape(own.shape) - 1
+            places = np.where(own, places, places[:, :1])
+            for part, column, rows in zip(parts, columns, places, strict=True):
+                stamps[part.key] = table[rows if varies[column] else rows[:1]], ()
+        for part in circuit.passives:
+            column = circuit.columns[part.key]
+            if part.kind == "lead":
+                henries = values[: None if varies[column] else 1, column, None] + self._lead_offset_h
+                stamps[part.key] = 1 / (LEAD_OHM + self.s * np.maximum(henries, _LEAST_LEAD_H)), ()
+            elif part.kind == "line":
+                own = fresh[:, column] | fresh[:, column + 1]
+                entries = self._line(part, *values[own, column : column + 2].T[..., None])
+                if own[1:].any():
+                    rows = np.where(own, np.cumsum(own) - 1, 0)
+                    entries = [entry[rows] for entry in entries]
+                stamps[part.key] = (
+                    (entries[0], tuple(entries[1:])) if len(entries) > 1 else (None, (entries[0],))
+                )
+        return [stamps[part.key] for part in circuit.passives]
+
+    def _line(self, part: Component, length: Reals, width: Reals) -> list[Complexes]:
+        """A stub's admittance, or a line's as a Π: across it, then at each end."""
+        board, is_stub = self.library.board, len(part.nets) == 1
+        if self.lines == "microstrip" or (self.lines == "netlist" and len(length) == 1):
+            ohms, gamma = microstrip.wave(board, width, self._line_hz)
+            extension = microstrip.open_end(board, width)
+        else:
+            ohms, gamma, extension = self._looked_up(width[:, 0])
+        decay = np.exp(-gamma * (length + extension * is_stub))
+        if is_stub:
+            entries = [(1 - decay**2) / ((1 + decay**2) * ohms)]
+        else:
+            end = (1 - decay) / ((1 + decay) * ohms)
+            entries = [2 * decay / ((1 - decay**2) * ohms), end, end]
+        if self.lines == "netlist":
+            first = float(length[0, 0] + microstrip.open_end(board, width[0, 0]) * is_stub)
+            a, b, c, d = twoport.entries(
+                line_circuit(board, width[0, 0], first, self.library.hertz).abcd(self._line_hz)
+            )
+            exact = [c / a] if is_stub else [1 / b, (d - 1) / b, (a - 1) / b]
+            entries = [entry + (own - entry[0]) for entry, own in zip(entries, exact, strict=True)]
+        if (direct := self.hertz < _LOWEST_LINE_HZ).any():
+            wire = [0.0] if is_stub else [1 / LEAD_OHM, 0.0, 0.0]
+            entries = [np.where(direct, value, entry) for value, entry in zip(wire, entries, strict=True)]
+        return entries
+
+    @cached_property
+    def _table(self) -> tuple[Reals, Complexes, Complexes, Reals]:
+        (narrowest, widest), board = self.library.widths, self.library.board
+        widths = np.geomspace(narrowest / 2, widest * 1.5, _TABLE_WIDTHS)[:, None]
+        return (
+            np.log(widths[:, 0]),
+            *microstrip.wave(board, widths, self._line_hz),
+            microstrip.open_end(board, widths),
+        )
+
+    def _looked_up(self, widths: Reals) -> list[Any]:
+        logs, *tables = self._table
+        place = (np.log(widths) - logs[0]) / (logs[1] - logs[0])
+        row = np.clip(place.astype(int), 0, _TABLE_WIDTHS - 2)
+        share = (place - row)[:, None]
+        return [table[row] * (1 - share) + table[row + 1] * share for table in tables]

@@ -1,0 +1,154 @@
+"""A circuit as the engine's solvers see it: DC, harmonic balance, poles and oscillation all run on this.
+
+Each transistor is reduced to its three terminals once for each frequency. Only the few nets of the graph
+are solved again when values change, and many sets of values are solved together.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from designer.circuit.admittances import LineModel, Sweep
+from designer.circuit.graph import Circuit
+from designer.circuit.parts import LEAD_OHM, PartLibrary
+from designer.device.transistor import Terminals
+from designer.engine.models.base import BOLTZMANN, Device, Output
+from designer.engine.netlist import GROUND, Element, Part, Resistor, renamed
+from designer.engine.solvers.nonlinear import Nonlinear
+from designer.engine.solvers.reduced_circuit import Network
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import Z0
+from instrument.errors import SolveError
+
+_LEAK_SIEMENS = 1e-12  # gives a net between two capacitors a DC voltage
+
+
+class _Supplies(Device):
+    """An output that is always 1. Its column of the response is what the supplies do."""
+
+    def __init__(self) -> None:
+        self.elements, self.controls, self.noise_branches, self.warnings = [], [], [], []
+        self.outputs = [Output((GROUND, GROUND), ())]
+        self.flicker_exponents, self.has_flicker_noise = {}, False
+
+    def evaluate(self, v: Reals) -> tuple[Sequence[Any], Sequence[Any]]:
+        return [np.ones(v.shape[1])], []
+
+    def noise(self, v: Reals) -> Sequence[tuple[Any, Any]]:
+        return []
+
+
+class CompiledCircuit(Network):
+    def __init__(
+        self, circuit: Circuit, library: PartLibrary, terminals: Terminals, lines: LineModel = "netlist"
+    ) -> None:
+        self.circuit, self.library, self._terminals, self._lines = circuit, library, terminals, lines
+        own, count = terminals.network, len(circuit.transistors)
+        self.kelvin, self.ports = own.kelvin, 2
+        self.devices = [*own.devices * count, _Supplies()]
+        self.nonlinear = Nonlinear(self.devices)
+        self.width = 2 + len(self.nonlinear.outputs)
+        self._responses = {}
+        self.nets = (*circuit.nets, *(supply.net for supply in circuit.supplies))
+        self._index = {net: place for place, net in enumerate((*self.nets, GROUND))}
+        sources = sum(1 if part.kind != "line" else 2 * len(part.nets) - 1 for part in circuit.passives)
+        self.resistor_noise = np.concatenate(
+            [np.tile(own.resistor_noise, count), np.full(sources, 4 * BOLTZMANN * self.kelvin)]
+        )
+        # The rows that follow a `Network`'s own: each net's volts, each supply's amps, each terminal's amps.
+        start = 2 + len(self.nonlinear.controls)
+        self.net_rows = {net: start + place for net, place in self._index.items()}
+        self.supply_rows = start + len(self._index) + np.arange(len(circuit.supplies))
+        first = start + len(self._index) + len(circuit.supplies)
+        self.current_rows = first + np.arange(3 * count).reshape(count, 3)
+        self.voltage_rows = np.array([[self.net_rows[net] for net in q.nets] for q in circuit.transistors])
+
+    def _solve(self, s: Complexes) -> Complexes:
+        whole = self.responses(s.imag / (2 * np.pi), self.circuit.values[None], noise=True)
+        return whole[0, :, : 2 + len(self.nonlinear.controls)]
+
+    def responses(self, hertz: Reals, values: Reals, noise: bool = False) -> Complexes:
+        """(sets, frequencies, rows, columns), for each row of `values`."""
+        circuit, index, own = self.circuit, self._index, self._terminals.network
+        free, size, count = len(circuit.nets), len(index), len(circuit.transistors)
+        hybrid, controls, outputs = self._terminals.hybrid(hertz), len(own.nonlinear.controls), own.width - 3
+        noisy = hybrid.shape[-1] - own.width - len(own.resistor_noise)
+        width = self.width + (count * noisy + len(self.resistor_noise)) * noise
+        matrix = np.zeros((size, size, len(values), len(hertz)), dtype=complex)
+        injected = np.zeros((len(hertz), size, width), dtype=complex)
+        turns = np.sqrt(Z0 / circuit.port_ohms)
+        for port in (0, 1):
+            matrix[port, port] += 1 / circuit.port_ohms
+            injected[:, port, port] = 2 * turns / Z0
+        matrix[range(free), range(free)] += _LEAK_SIEMENS
+
+        column = self.width + count * (noisy + len(own.resistor_noise))
+        stamps = Sweep(self.library, hertz, self._lines).stamps(circuit, values)
+        for part, (across, grounded) in zip(circuit.passives, stamps, strict=True):
+            ends = [index[net] for net in part.nets]
+            branches = [(end, size - 1, value) for end, value in zip(ends, grounded, strict=False)]
+            for start, end, value in branches if across is None else [*branches, (ends[0], ends[1], across)]:
+                matrix[start, start] += value
+                matrix[end, end] += value
+                matrix[start, end] -= value
+                matrix[end, start] -= value
+                if noise:
+                    root = np.sqrt(np.maximum(value[0].real, 0))
+                    injected[:, start, column], injected[:, end, column] = root, -root
+                    column += 1
+
+        inner = np.zeros((count, len(hertz), 3 + controls, width), dtype=complex)
+        ends_of = [[index[net] for net in part.nets] for part in circuit.transistors]
+        for n, ends in enumerate(ends_of):
+            inner[n, ..., 2 + n * outputs : 2 + (n + 1) * outputs] = hybrid[..., 3 : own.width]
+            if noise:
+                first, more = self.width + n * noisy, len(own.resistor_noise)
+                inner[n, ..., first : first + noisy] = hybrid[..., own.width : own.width + noisy]
+                first = self.width + count * noisy + n * more
+                inner[n, ..., first : first + more] = hybrid[..., own.width + noisy :]
+            for row, end in enumerate(ends):
+                injected[:, end] -= inner[n, :, row]
+                for place, other in enumerate(ends):
+                    matrix[end, other] += hybrid[:, row, place]
+
+        matrix = matrix.transpose(2, 3, 0, 1)
+        volts = np.zeros((len(values), len(hertz), size, width), dtype=complex)
+        supplied = slice(free, size - 1)
+        held = values[:, values.shape[1] - len(circuit.supplies) :]
+        volts[..., supplied, self.width - 1] = held[:, None] * (hertz == 0)[:, None]
+        try:
+            right = injected[:, :free] - matrix[..., :free, supplied] @ volts[..., supplied, :]
+            volts[..., :free, :] = np.linalg.solve(matrix[..., :free, :free], right)
+        except np.linalg.LinAlgError:
+            raise SolveError("the circuit's linear parts have no solution") from None
+        waves = volts[..., :2, :] * turns - np.eye(2, width)
+        inside = [hybrid[..., :3] @ volts[..., ends, :] + inner[n] for n, ends in enumerate(ends_of)]
+        drawn = matrix[..., supplied, :] @ volts - injected[:, supplied]
+        rows = [
+            waves,
+            *(each[..., 3:, :] for each in inside),
+            volts,
+            drawn,
+            *(each[..., :3, :] for each in inside),
+        ]
+        return np.concatenate(rows, axis=2)
+
+    @cached_property
+    def _flat(self) -> Network:
+        """Element by element, as the netlist has it, with the supplies shorted."""
+        circuit, card = self.circuit.named(), self._terminals.card
+        elements: list[Element] = [e for part in circuit.passives for e in self.library.elements(part)]
+        elements += [Resistor(each.net, (each.net, GROUND), LEAD_OHM / 10) for each in circuit.supplies]
+        for part in circuit.transistors:
+            at = dict(zip(("input", "output", "common"), part.nets, strict=True))
+            pins = {pin: at[role] for pin, role in zip(card.part.pins, card.pins, strict=True) if role in at}
+            elements += renamed(card.part, f"{part.name} ", pins)
+        whole = Part("prototype", circuit.ports, tuple(elements), card.part.gmin)
+        return Network(
+            whole, ("input", "output"), 0.0, self._terminals.conditions, port_ohms=circuit.port_ohms
+        )
+
+    def state_space(self, slopes: Reals) -> tuple[Reals, Reals, Reals, Reals]:
+        return self._flat.state_space(slopes[:-1])

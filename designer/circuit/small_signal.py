@@ -1,0 +1,206 @@
+"""A circuit's small-signal answer, by eliminating one net after another from its nodal admittances.
+
+Every entry is an array over (sets of values, frequencies), so one pass serves a whole fit or a whole
+Monte Carlo run. Nets with fewest neighbours go first, which makes a ladder cost what its ABCD chain would.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from designer.circuit.admittances import Stamp
+from designer.circuit.graph import Circuit
+from designer.engine.models.base import BOLTZMANN
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import T0
+from instrument.rf import twoport
+
+# Two more nodes that border the matrix. What is left between them is minus the ports' impedance matrix.
+_BORDER = ("port 1", "port 2")
+# A transistor's matrix as (3, 3, sets, frequencies), over its input, output and common terminals.
+Block = Complexes
+
+
+def squared(value: Any) -> Reals:
+    return value.real**2 + value.imag**2
+
+
+@lru_cache(maxsize=512)
+def _order(
+    nets: tuple[str, ...], joined: tuple[tuple[str, ...], ...], last: tuple[str, ...]
+) -> tuple[str, ...]:
+    """The nets `last` come at the end, in that order."""
+    neighbours: dict[str, set[str]] = {net: set() for net in nets}
+    for group in joined:
+        for net in neighbours.keys() & group:
+            neighbours[net] |= {other for other in group if other in neighbours or other in _BORDER}
+    order = []
+    while neighbours:
+        net = min(neighbours, key=lambda net: (last.index(net) if net in last else -1, len(neighbours[net])))
+        around = neighbours.pop(net) - {net}
+        for other in around & neighbours.keys():
+            neighbours[other] = (neighbours[other] | around) - {net}
+        order.append(net)
+    return tuple(order)
+
+
+class SmallSignal:
+    def __init__(self, circuit: Circuit, stamps: Sequence[Stamp], transistors: Sequence[Block]) -> None:
+        self.circuit, self._stamps, self._blocks = circuit, stamps, transistors
+        matrix = self._assembled()
+        signal = [circuit.transistors[n].nets for n in circuit.amplifying]
+        self.terminal_nets = terminals = tuple(
+            dict.fromkeys(nets[pin] for nets in signal for pin in (2, 0, 1) if nets[pin] in circuit.nets)
+        )
+        joined = (*(part.nets for part in circuit.parts), *zip(circuit.ports, _BORDER, strict=True))
+        self._steps = []
+        self.pivots: dict[
+            str, Complexes
+        ] = {}  # each net's admittance, with those not yet eliminated grounded
+        for net in _order(circuit.nets, joined, terminals):
+            row = matrix.pop(net)
+            pivot = self.pivots[net] = row.pop(net)
+            inverse = 1 / pivot
+            ratios = {other: entry * inverse for other, entry in row.items()}
+            column = {other: matrix[other].pop(net) for other in row}
+            updates: dict[tuple[str, str], Complexes] = {}
+            for first, entry in column.items():
+                into = matrix[first]
+                for second, ratio in ratios.items():
+                    # A passive network's matrix stays symmetric, and then each product serves twice.
+                    mirrored = entry is row[first] and column[second] is row[second]
+                    if mirrored and (second, first) in updates:
+                        shared, before = updates[second, first]
+                        if into.get(second) is before:
+                            into[second] = shared
+                            continue
+                    before = into.get(second)
+                    into[second] = -(entry * ratio) if before is None else before - entry * ratio
+                    updates[first, second] = into[second], before  # type: ignore[assignment]
+            self._steps.append((net, inverse, ratios, column))
+        scale = -2 / circuit.port_ohms
+        one, two = (matrix[node] for node in _BORDER)
+        s = (
+            scale * one[_BORDER[0]] - 1,
+            scale * one[_BORDER[1]],
+            scale * two[_BORDER[0]],
+            scale * two[_BORDER[1]] - 1,
+        )
+        self.s11, self.s12, self.s21, self.s22 = np.broadcast_arrays(*s)
+
+    def _assembled(self) -> dict[str, dict[str, Any]]:
+        circuit = self.circuit
+        matrix: dict[str, dict[str, Any]] = {net: {} for net in (*circuit.nets, *_BORDER)}
+
+        def add(row: str, column: str, value: Any) -> None:
+            if row in matrix and column in matrix:
+                entries = matrix[row]
+                entries[column] = entries[column] + value if column in entries else value
+
+        one = np.ones((1, 1))
+        for port, border in zip(circuit.ports, _BORDER, strict=True):
+            add(port, port, one / circuit.port_ohms)
+            matrix[port][border] = matrix[border][port] = one
+        for part, (across, grounded) in zip(circuit.passives, self._stamps, strict=True):
+            for net, value in zip(part.nets, grounded, strict=False):
+                add(net, net, value)
+            if across is not None:
+                start, end = part.nets
+                add(start, start, across)
+                add(end, end, across)
+                if start in matrix and end in matrix:
+                    matrix[start][end] = matrix[end][start] = matrix[start].get(end, 0) - across
+        for part, block in zip(circuit.transistors, self._blocks, strict=True):
+            for row, entries in zip(part.nets, block, strict=True):
+                for column, value in zip(part.nets, entries, strict=True):
+                    add(row, column, value)
+        return matrix
+
+    @property
+    def s(self) -> Complexes:
+        return twoport.matrix(self.s11, self.s12, self.s21, self.s22)
+
+    def volts(self, port: int, columns: slice, adjoint: bool = False) -> dict[str, Any]:
+        """Each net's voltage for one ampere into a port, at some of the frequencies.
+
+        The `adjoint` ones are the port's voltage for one ampere into each net.
+        """
+        found: dict[str, Any] = {_BORDER[port]: -1.0}
+        for net, inverse, ratios, column in reversed(self._steps):
+            total: Any = 0.0
+            for other, entry in (column if adjoint else ratios).items():
+                if other in found:
+                    total = total - (entry if entry.shape[1] == 1 else entry[:, columns]) * found[other]
+            found[net] = total * inverse[:, columns] if adjoint else total
+        return found
+
+    def terminals(
+        self, transistor: int, volts: dict[str, Any], columns: slice
+    ) -> tuple[list[Any], list[Any]]:
+        """A transistor's three voltages, and the currents into it."""
+        v = [volts.get(net, 0.0) for net in self.circuit.transistors[transistor].nets]
+        block = self._blocks[transistor]
+        return v, [sum(y[:, columns] * each for y, each in zip(row, v, strict=True)) for row in block[:2]]
+
+    def presented(self, group: str, net: str, volts: dict[str, Any], columns: slice) -> Complexes:
+        """The admittance of a network at its inner net, from a solution in which it is not driven."""
+        amps: Any = 0.0
+        for part, (across, grounded) in zip(self.circuit.passives, self._stamps, strict=True):
+            if part.place.group == group and net in part.nets:
+                end = part.nets.index(net)
+                if across is not None:
+                    amps = amps + across[:, columns] * (volts[net] - volts.get(part.nets[1 - end], 0.0))
+                if grounded:
+                    amps = amps + grounded[end][:, columns] * volts[net]
+        return amps / volts[net]
+
+    def noise_factor(self, correlations: Sequence[Block], kelvin: float, columns: slice) -> Reals:
+        """From a source at 290 K. `correlations` are the transistors' noise currents, in A²/Hz."""
+        transfer = self.volts(1, columns, adjoint=True)
+        thermal: Any = 0.0
+        for part, (across, grounded) in zip(self.circuit.passives, self._stamps, strict=True):
+            ends = [transfer.get(net, 0.0) for net in part.nets]
+            if across is not None:
+                thermal = thermal + across.real[:, columns] * squared(ends[0] - ends[1])
+            for end, value in zip(ends, grounded, strict=False):
+                thermal = thermal + value.real[:, columns] * squared(end)
+        total = 4 * BOLTZMANN * kelvin * thermal
+        for part, block in zip(self.circuit.transistors, correlations, strict=True):
+            ends = [transfer.get(net, 0.0) for net in part.nets]
+            for row in range(3):
+                total = total + block[row][row].real * squared(ends[row])
+                for column in range(row):
+                    total = total + 2 * (ends[row] * block[row][column] * np.conj(ends[column])).real
+        source = 4 * BOLTZMANN * T0 / self.circuit.port_ohms * squared(transfer[self.circuit.ports[0]])
+        return 1 + total / source
+
+    # Far from the band both ports reflect nearly all, and the textbook forms of μ and K cancel to noise.
+    # These are the same expressions (Edwards and Sinsky, 1992; Rollett, 1962) with 1 - |S|² kept whole.
+    @cached_property
+    def mu(self) -> Reals:
+        room, cross = 1 - squared(self.s11), self.s12 * self.s21
+        return room / (np.abs(self.s22 * room + cross * np.conj(self.s11)) + np.abs(cross) + 1e-300)
+
+    @cached_property
+    def rollett_k(self) -> Reals:
+        """Made negative where both ports have gain, so that K > 1 alone means unconditionally stable."""
+        rooms, cross = (1 - squared(self.s11), 1 - squared(self.s22)), self.s12 * self.s21
+        product, size = np.abs(rooms[0] * rooms[1]) * np.sign(np.minimum(*rooms)), squared(cross)
+        return (product + size - 2 * (self.s11 * self.s22 * np.conj(cross)).real) / (
+            2 * np.sqrt(size) + 1e-300
+        )
+
+    @property
+    def determinant_phase(self) -> Complexes:
+        """The nodal determinant over its own magnitude. Its zeros are the circuit's poles."""
+        product: Any = 1.0
+        for pivot in self.pivots.values():
+            product = product * pivot
+        return product / np.abs(product)
+
+
+def blocks(matrices: Complexes) -> Block:
+    """From (sets, frequencies, 3, 3)."""
+    return np.ascontiguousarray(matrices.transpose(2, 3, 0, 1))

@@ -1,0 +1,97 @@
+"""Writes every file that describes one circuit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from designer.circuit.admittances import Sweep
+from designer.circuit.graph import Circuit
+from designer.circuit.parts import PartLibrary
+from designer.circuit.small_signal import SmallSignal
+from designer.device.load import Device
+from designer.engine.stage import Stage
+from designer.export.parts_list import part_rows, write_parts
+from designer.export.spice import networks_netlist, prototype_netlist
+from instrument.common.arrays import Reals
+from instrument.rf.touchstone import write_touchstone
+
+FILE_NAMES = {
+    "netlist": "prototype.cir",
+    "networks": "networks.cir",
+    "input_network": "input_network.s2p",
+    "output_network": "output_network.s2p",
+    "parts": "parts.csv",
+    "schematic": "schematic.svg",
+    "outline": "microstrip.dxf",
+}
+
+
+@dataclass(frozen=True)
+class Export:
+    """A circuit whose parts are named, with what its files say besides."""
+
+    circuit: Circuit
+    library: PartLibrary
+    title: str
+    frequencies_hz: Sequence[float]
+    device: Device | None = None
+    device_name: str = ""
+    # At rest, where the bias is known: each net's voltage, and the current into each transistor's output.
+    net_v: Mapping[str, float] = field(default_factory=dict)
+    output_a: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def card(self) -> Stage | None:
+        return self.device.model if self.device and isinstance(self.device.model, Stage) else None
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        return part_rows(self.circuit, self.library, self.device_name)
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The names of those that `write` writes, by what they hold."""
+        absent = {
+            "netlist": self.card is None,
+            "outline": all(part.kind != "line" for part in self.circuit.parts),
+        }
+        return {key: name for key, name in FILE_NAMES.items() if not absent.get(key)}
+
+    def write(self, folder: Path) -> None:
+        """The Touchstone files hold `frequencies_hz` and their harmonics exactly, within a wide sweep."""
+        circuit, library, files = self.circuit, self.library, self.files
+        for key in FILE_NAMES.keys() - files.keys():
+            (folder / FILE_NAMES[key]).unlink(missing_ok=True)  # an earlier design's, which would mislead
+        comments = [
+            f"{self.title}: designed by loadsmith.",
+            "Each part is followed by its losses and parasitics.",
+        ]
+        if self.card:
+            netlist = prototype_netlist(circuit, library, self.card, comments)
+            (folder / files["netlist"]).write_text(netlist, encoding="utf-8")
+        (folder / files["networks"]).write_text(
+            networks_netlist(circuit, library, comments), encoding="utf-8"
+        )
+        sweep = Sweep(library, _sweep_hz(np.array(self.frequencies_hz)))
+        for side in ("input", "output"):
+            network = circuit.section(side)
+            s = SmallSignal(network, sweep.stamps(network, network.values[None]), []).s[0]
+            notes = [
+                f"{self.title}: the {side} network, simulated, with its bias terminal grounded.",
+                "Its port 1 is at the connector and its port 2 at the device.",
+            ]
+            write_touchstone(folder / files[f"{side}_network"], sweep.hertz, s, comments=notes)
+        write_parts(self.rows, folder / files["parts"])
+
+
+def _sweep_hz(exact: Reals) -> Reals:
+    low, high = exact.min(), exact.max()
+    sweep = [*np.geomspace(min(1e6, low / 10), 10 * high, 241), *np.linspace(0.7 * low, 1.3 * high, 121)]
+    rounded = np.array([float(f"{hertz:.4g}") for hertz in sweep])
+    kept = np.unique(np.round(np.concatenate([exact, 2 * exact, 3 * exact]), 3))
+    apart = np.abs(rounded[:, None] / kept - 1).min(axis=1) > 1e-6
+    return np.unique(np.concatenate([rounded[apart], kept]))

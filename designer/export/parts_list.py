@@ -1,0 +1,93 @@
+"""A circuit's parts, for the result object and as a CSV file."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from designer.circuit import microstrip
+from designer.circuit.graph import Circuit, Component, Role, listing_order
+from designer.circuit.parts import UNITS, PartLibrary
+from instrument.common.quantities import format_quantity
+
+_COLUMNS = (
+    *("name", "kind", "text", "value", "unit", "network", "branch", "rung", "connection", "role", "package"),
+    *(
+        "tolerance_pct",
+        "q",
+        "self_resonance_hz",
+        "width_mm",
+        "length_mm",
+        "impedance_ohm",
+        "angle_deg",
+        "nets",
+    ),
+)
+
+
+def value_text(part: Component) -> str:
+    if part.kind == "line":
+        return f"{1e3 * part.value:.2f} × {1e3 * part.width_m:.2f} mm"
+    if part.kind == "capacitor" and part.value < 1e-12:
+        return f"{1e12 * part.value:.4g} pF"
+    if part.kind in ("inductor", "lead") and part.value < 1e-9:
+        return f"{1e9 * part.value:.4g} nH"
+    return format_quantity(part.value, UNITS[part.kind]).replace("ohm", "Ω")
+
+
+def ascii_text(text: str) -> str:
+    return text.replace("Ω", "ohm").replace("×", "x").replace("µ", "u")
+
+
+def part_rows(circuit: Circuit, library: PartLibrary, device_name: str = "") -> list[dict[str, Any]]:
+    """From each connector inward, then the stage and the bias. A line's text is its length by its width.
+
+    Parts that share a `branch`, and in a feed a `rung`, stand side by side if in series, and else in a chain.
+    A transistor's `nets` are its input's, its output's and its common pin's.
+    """
+    rows = []
+    for part in sorted(circuit.bought, key=listing_order):
+        place = part.place
+        row: dict[str, Any] = dict.fromkeys(_COLUMNS)
+        row |= {"name": part.name, "kind": part.kind, "role": str(part.role), "nets": " ".join(part.nets)}
+        row |= {
+            "network": place.group,
+            "branch": place.branch,
+            "rung": place.rung,
+            "connection": place.connection,
+        }
+        rows.append(
+            row | ({"text": device_name} if part.kind == "transistor" else _passive(part, circuit, library))
+        )
+    return rows
+
+
+def _passive(part: Component, circuit: Circuit, library: PartLibrary) -> dict[str, Any]:
+    row = {"text": value_text(part), "value": part.value, "unit": UNITS[part.kind]}
+    if part.kind == "line":
+        ohms = microstrip.properties(library.board, part.width_m, library.hertz)[0]
+        turns = part.value / microstrip.wavelength(library.board, part.width_m, library.hertz)
+        row |= {"width_mm": round(1e3 * part.width_m, 4), "length_mm": round(1e3 * part.value, 4)}
+        return row | {"impedance_ohm": round(float(ohms), 1), "angle_deg": round(360 * turns, 1)}
+    share = library.tolerance(circuit.dimensions[circuit.columns[part.key]])
+    row |= {"package": part.package, "tolerance_pct": round(100 * share, 6)}
+    if part.role is not Role.BULK:
+        row |= {
+            "q": _rounded(library.quality(part)),
+            "self_resonance_hz": _rounded(library.self_resonance_hz(part)),
+        }
+    return row
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.3g}")
+
+
+def write_parts(rows: Sequence[dict[str, Any]], path: Path) -> None:
+    """In ASCII, which every spreadsheet opens alike. A device's name cannot start a formula."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, _COLUMNS)
+        writer.writeheader()
+        for row in rows:
+            text = ascii_text(row["text"])
+            writer.writerow(row | {"text": "'" * text.startswith(("=", "+", "-", "@", "\t", "\r")) + text})
