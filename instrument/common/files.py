@@ -25,7 +25,9 @@ _NOT_TEXT = (
     (rb"\{\\rtf", "a rich-text document"),
     (rb"(?i)\s*<(!doctype html|html)", "a web page"),
 )
-_LINE_ENDS = re.compile("\r*\n|[\r\u2028\u2029\x85]")
+_LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\u2028", "\u2029", "\x85")
+# Fixed-width exports pad a line or a text cell with NULs. Anywhere else, they mean that data is lost.
+_PADDING = re.compile(r'(?<=[^\x00])\x00{1,200}(?=[\r\n])|(?<=[^\W\d])\x00{1,200}(?=[,;\t"])')
 _CODE_FENCE = re.compile(r"(?m)^```\w* *$")
 _UTF8_RUN = re.compile(
     rb"(?<![\x80-\xff])((?:[\xc2-\xdf][\x80-\xbf]|[\xe1-\xec][\x80-\xbf]{2})+)(?![\x80-\xff])"
@@ -49,11 +51,12 @@ def decode(data: bytes, file: str | Path | None = None) -> str:
         text = _characters(data).rstrip("\x00\x1a")
     except UnicodeDecodeError:
         raise InputError("its UTF-16 or UTF-32 text is damaged or cut short.", file) from None
-    # Fixed-width exports pad the end of a line with NULs. Anywhere else, they mean that data is lost.
-    text = re.sub("(?<=[^\x00])\x00{1,200}(?=[\r\n])", "", text) if "\x00" in text else text
+    text = _PADDING.sub("", text) if "\x00" in text else text
     if "\x00" in text:
         raise InputError("this is a binary or damaged file, not plain text.", file)
-    text = _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", text))
+    text = re.sub("\r{3,}", "\r\r", text) if "\r\r\r" in text else text
+    for line_end in _LINE_ENDS:
+        text = text.replace(line_end, "\n")
     for character, plain in _SAME_AS_PLAIN.items():
         text = text.replace(character, plain)
     return _CODE_FENCE.sub("", text) if "```" in text else text

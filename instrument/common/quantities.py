@@ -5,8 +5,10 @@ import math
 import numbers
 import re
 import unicodedata
+from contextlib import suppress
 
 from instrument.common.names import quoted
+from instrument.common.number_style import NumberStyle
 from instrument.common.units import Z0, ZERO_CELSIUS, reflection
 from instrument.errors import InputError
 
@@ -35,8 +37,9 @@ _EXPONENTS["m"] |= {"cm": -2}
 _LINEAR = {
     "m": {"mil": (25.4e-6, 0.0), "mils": (25.4e-6, 0.0), "in": (0.0254, 0.0), "inch": (0.0254, 0.0)},
     "s": {"min": (60.0, 0.0), "h": (3600.0, 0.0)},
-    "deg": dict.fromkeys(("°", "degree", "degrees"), (1.0, 0.0)) | {"rad": (180 / math.pi, 0.0)},
-    "%": {"percent": (1.0, 0.0)},
+    "deg": dict.fromkeys(("°", "degs", "degree", "degrees"), (1.0, 0.0))
+    | dict.fromkeys(("rad", "radian", "radians"), (180 / math.pi, 0.0)),
+    "%": dict.fromkeys(("percent", "pct"), (1.0, 0.0)),
     "dBc": {"db": (1.0, 0.0)},
     "dBc/Hz": {"dbc": (1.0, 0.0), "db/hz": (1.0, 0.0)},
     "dBm": {"dbw": (1.0, 30.0), "dbmw": (1.0, 0.0)},
@@ -60,41 +63,72 @@ _EXAMPLES = {
 }
 _CYRILLIC = (("гц", "hz"), ("дбм", "dbm"), ("дбн", "dbc"), ("дб", "db"), ("вт", "w"), ("ом", "ohm"))
 _CYRILLIC_TAIL = (("гн", "h"), ("мк", "u"), *zip("гмкнпвафс", "gmknpvafc", strict=True))
-_QUANTITY = re.compile(r"([-+]? ?[.,]?\d(?:[\d.,_']| (?=\d))*(?:[eE][-+]?\d+)?) ?(.*)")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[ ,._'])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d*)?")
+_QUANTITY = re.compile(r"([-+]? ?[.,]?\d(?:[\d.,_']| (?=\d))*(?:[eEdD][-+]?\d+)?) ?(.*)")
+# Heuristic: no bench sees more, so the marks in 2,400 GHz and 1.524 mm cannot group thousands.
+_MOST = {"Hz": 3e11, "V": 2e3, "A": 999, "W": 1e4, "m": 0.999, "deg": 999, "%": 999, "C": 999}
+_MOST_DECIBELS = 999
+_NO_STYLE = NumberStyle()
 
 
-def parse_number(text: str, decimal_commas: bool = False) -> float:
-    """`decimal_commas` says that the file plainly uses them, which settles what 2,400 means."""
-    found = re.fullmatch(r"([-+]?) ?([\d.,_' ]+?)([eEdD][-+]?\d{1,4})?", _plain(text), re.ASCII)
-    if not found:
-        raise InputError(f"{quoted(text)} is not a number.")
-    sign, digits, exponent = found.groups("")
-    if not decimal_commas and not exponent and re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):
-        either = f"{digits.replace(',', '.')} or {digits.replace(',', '')}"
-        raise InputError(f"the comma in {quoted(text)} could mark decimals or thousands. Write {either}.")
-    if not re.fullmatch(r"\d+[.,]?\d*|[.,]\d+", digits):
-        if not (grouped := _GROUPED.fullmatch(digits)):
-            raise InputError(f"{quoted(text)} is not a number.")
-        digits = digits.replace(grouped["mark"], "")
-    return _finite(float(f"{sign}{digits.replace(',', '.')}e{exponent[1:] or 0}"), text)
+def parse_number(text: str, style: NumberStyle = _NO_STYLE, most: float = math.inf) -> float:
+    return _finite(style.number(_plain(text), most), text)
 
 
 def parse_quantity(text: object, unit: str | None) -> float:
     """The value in `unit`. Watts and dBm stand for each other."""
     if isinstance(text, numbers.Real) and not isinstance(text, bool):
         return _bare(_finite(text, "it"), unit)
-    found = _QUANTITY.fullmatch(_plain(text)) if isinstance(text, str) else None
+    if not isinstance(text, str):
+        raise InputError(f"{quoted(text)} is not a number{_such_as(unit)}.")
+    value = parse_cell(text, unit)
+    return value if _split(text, unit)[1] else _bare(value, unit)
+
+
+def parse_cell(
+    text: str,
+    unit: str | None,
+    heading_unit: str = "",
+    style: NumberStyle = _NO_STYLE,
+    most: float = math.inf,
+) -> float:
+    """The value in `unit`. A bare number is in the heading's unit, if any. `most` bounds its size."""
+    digits, own = _split(text, unit)
+    written = own or heading_unit or unit
+    if written and (not unit or convert(1.0, written, unit) is None):
+        due = f"a value in {unit}{_such_as(unit)}" if unit else "a plain number"
+        raise InputError(f"{quoted(text if own else written)} has the wrong unit. It should be {due}.")
+    if written and unit:
+        number = parse_number(digits, style, _most_as_written(written, unit, most))
+        value = _finite(convert(number, written, unit) or 0.0, text)
+    else:
+        value = parse_number(digits, style, most)
+    if abs(value) > most:
+        raise InputError(f"{quoted(text)} is too large. Has a spreadsheet taken its decimals for thousands?")
+    return value
+
+
+def unit_of(text: str) -> str | None:
+    """The unit, without its prefix, of text that is a number and a unit and no more."""
+    with suppress(InputError):
+        written = _split(text, None)[1]
+        units = (*_SCALED, "dB", *_LINEAR)
+        return next((unit for unit in units if written and convert(1.0, written, unit) is not None), None)
+    return None
+
+
+def _split(text: str, unit: str | None) -> tuple[str, str]:
+    found = _QUANTITY.fullmatch(_plain(text))
     if not found:
         raise InputError(f"{quoted(text)} is not a number{_such_as(unit)}.")
-    number, written = parse_number(found[1]), found[2].replace(" ", "")
-    if not written:
-        return _bare(number, unit)
-    value = convert(number, written, unit) if unit else None
-    if value is None:
-        due = f"a value in {unit}{_such_as(unit)}" if unit else "a plain number"
-        raise InputError(f"{quoted(text)} has the wrong unit. It should be {due}.")
-    return _finite(value, text)
+    return found[1], found[2].replace(" ", "")
+
+
+def _most_as_written(written: str, unit: str, most: float) -> float:
+    if _unit_name(written).startswith("db"):
+        return _MOST_DECIBELS
+    unit, most = ("W", math.inf) if unit == "dBm" else (unit, most)
+    step = (convert(2.0, written, unit) or 0.0) - (convert(1.0, written, unit) or 0.0)
+    return min(most, _MOST.get(unit, math.inf)) / step
 
 
 def convert(number: float, written: str, unit: str) -> float | None:
@@ -142,7 +176,7 @@ def parse_reflection(text: str, z0: float = Z0) -> complex:
     forms = "Write a reflection as 0.5@120 or -0.25+0.43j, or an impedance as 25+10j ohm"
     body = re.sub(r"(?i) ?(ohms?|ω|ом)$", "", plain)
     try:
-        value = _complex(body)
+        value = parse_complex(body)
     except InputError as error:
         raise InputError(f"{error.cause} {forms}.") from None
     if body == plain:
@@ -152,7 +186,7 @@ def parse_reflection(text: str, z0: float = Z0) -> complex:
     return complex(reflection(value, z0))
 
 
-def _complex(text: str) -> complex:
+def parse_complex(text: str) -> complex:
     text = text.strip("() ")
     if len(polar := re.split("[@∠<]", text)) == 2:
         size = parse_number(polar[0])
@@ -173,7 +207,7 @@ def _complex(text: str) -> complex:
 def _plain(text: str) -> str:
     if len(text) > 200 or re.search("[²³¹⁰-⁻¼-¾]", text):
         raise InputError(f"{quoted(text)} is not a plain number.")
-    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("’", "'"))
     return " ".join(re.sub("[\u2212\u2010-\u2014]", "-", text).split())
 
 

@@ -5,18 +5,22 @@ import numbers
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from instrument.common.files import UNREADABLE, read_text
 from instrument.common.names import quoted
+from instrument.common.number_style import NumberStyle
+from instrument.common.quantities import parse_cell, unit_of
 from instrument.errors import InputError
 
 MAX_TOML_BYTES = 2**20
 MAX_LINE_CHARACTERS = 10_000
 MAX_DEPTH = 16
 
+_FREE_TEXT = ("name", "part", "file")
 _STRAIGHT_QUOTES = str.maketrans("“”„«»‘’", '"""""' + "''")
 _SLIPS = (
     (r"=\s*[-+]?\d+,\d", "A decimal comma works only inside quotes; otherwise use a point."),
@@ -30,7 +34,53 @@ _SLIPS = (
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    return parse_toml(read_text(path, MAX_TOML_BYTES), path)
+    text = read_text(path, MAX_TOML_BYTES)
+    document = parse_toml(text, path)
+    style = NumberStyle.of((text for text in _texts(document) if _is_amount(text)), typed=True)
+    try:
+        return _with_points(document, style) if style.comma else document
+    except InputError as error:
+        number = text.count("\n", 0, max(text.find(error.place or ""), 0)) + 1
+        raise InputError(error.cause, path, f"line {number}") from None
+
+
+def _texts(value: object) -> Iterator[str]:
+    """Keys too, since a table of losses has frequencies for keys."""
+    if isinstance(value, dict):
+        value = [item for pair in value.items() if pair[0].lower() not in _FREE_TEXT for item in pair]
+    if isinstance(value, list):
+        yield from (text for item in value for text in _texts(item))
+    elif isinstance(value, str):
+        yield value
+
+
+def _is_amount(text: str) -> bool:
+    return bool(unit_of(text) or re.fullmatch(r"[-+]?\d+[.,]\d+", text))
+
+
+def _with_points(value: Any, style: NumberStyle) -> Any:
+    """Each quantity as the file's style reads it, so that no later reader needs to know the style."""
+    if isinstance(value, dict):
+        table = {
+            _with_points(key, style): item if key.lower() in _FREE_TEXT else _with_points(item, style)
+            for key, item in value.items()
+        }
+        if len(table) < len(value):
+            raise InputError("a key is given twice, with a comma and with a point.", place=next(iter(value)))
+        return table
+    if isinstance(value, list):
+        return [_with_points(item, style) for item in value]
+    if not isinstance(value, str) or not (unit := unit_of(value)):
+        return value
+    try:
+        parse_cell(value, unit, style=style)
+    except InputError as error:
+        raise InputError(error.cause, place=value) from None
+    return _pointed(value)
+
+
+def _pointed(quantity: str) -> str:
+    return re.sub(r"^([^\d.,]*\d*),(?=\d+(?![\d.,]))", r"\1.", quantity)
 
 
 def parse_toml(text: str, file: str | Path | None = None) -> dict[str, Any]:
@@ -108,7 +158,13 @@ def dump_toml(document: Mapping[str, Any]) -> str:
 
 
 def toml_lines(table: Mapping[str, Any]) -> list[str]:
-    return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
+    lines = []
+    for key, value in table.items():
+        with suppress(InputError):  # typed in either style, and written in one
+            if isinstance(value, str) and key.lower() not in _FREE_TEXT:
+                value = _with_points(value, NumberStyle())
+        lines += [f"{_key(key)} = {_value(value)}"] if value is not None else []
+    return lines
 
 
 def _key(key: str) -> str:

@@ -32,6 +32,11 @@ def _steepness(noise: NoiseParameters) -> Any:
     return 4 * noise.rn_ohm / Z0 / np.abs(1 + noise.gamma_opt) ** 2
 
 
+def lange_ratio(noise: NoiseParameters) -> Any:
+    """4·Rn·Gopt / (Fmin − 1): 1 or more, and up to 2 in a transistor (Pospieszalski, 1989)."""
+    return _steepness(noise) * (1 - np.abs(noise.gamma_opt) ** 2) / np.maximum(noise.fmin - 1, 1e-12)
+
+
 def friis(*stages: tuple[Any, Any]) -> Any:
     """F = F1 + (F2 − 1)/G1 + ... (Friis, 1944), for stages of (F, available gain) at the source each sees."""
     total, gain_so_far = 1.0, 1.0

@@ -1,12 +1,16 @@
 """Takes the text of a Touchstone 1 or 2 file apart into settings and rows of numbers."""
 
+import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from instrument.common.names import quoted, suggest
-from instrument.common.quantities import parse_number
+from instrument.common.number_style import NumberRows
+from instrument.common.quantities import parse_complex, parse_number
 from instrument.errors import InputError
 
 MAX_ROWS = 200_000
@@ -23,7 +27,17 @@ _VALUED = {
     "matrix format": ("full", "lower", "upper"),
 }
 _SECTIONS = ("reference", "network data", "noise data", "begin information", "end information", "end")
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|-inf", re.ASCII)
+_MOST_COMMENTS = 200
+_MOST_HZ, _MOST_S = 3e11, 999.0  # a mark that would give more, if it grouped thousands, marks decimals
+_ROW_START = re.compile(r'\n[ \t";,]*+[-+–.\d]')
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE \t]")
+_ONLY_NUMBERS = re.compile(r"[-+.]*\d[-+.,;\deE\s]*")
+_PORT_IMPEDANCE = re.compile(rf"(?i)port[ \t;,]impedances?[\s:=;,]*({_ONLY_NUMBERS.pattern})")
+_NEGATION = re.compile(r"(?i)\b(?:not?|without|false|off)\b|\b(?:non|un)-?re")
+_WAVES = re.compile(
+    r"(?i)\b(power|pseudo|travell?ing)(?:[- ]?waves?)? definition|"
+    r"(?:definition\W+|\buses? )(power|pseudo|travell?ing)[- ]?wave"
+)
 
 
 class Row(NamedTuple):
@@ -35,7 +49,8 @@ class Settings(NamedTuple):
     unit: str = "ghz"
     parameter: str = "s"
     format: str = "ma"
-    ohms: tuple[float, ...] = ()  # empty where the option line gives none
+    ohms: tuple[complex, ...] = ()  # empty where the option line gives none
+    bare_r: bool = False  # an R with no value, which leaves it to the comments
 
 
 @dataclass
@@ -44,7 +59,10 @@ class Sheet:
     settings: Settings | None = None
     keywords: dict[str, str] = field(default_factory=dict)
     rows: dict[str, list[Row]] = field(default_factory=dict)  # by section
-    port_impedances: list[Row] = field(default_factory=list)  # a field solver's, from its comments
+    port_impedances: list[Row] = field(default_factory=list)  # from comments, as HFSS and scikit-rf write
+    impedance_line: int = 0  # the last that held some
+    waves: str | None = None  # power, pseudo or travelling, where a comment says
+    renormalised: bool | None = None  # to the option line's R, where a comment says
     comments: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -54,34 +72,37 @@ class Sheet:
 
 def scan(text: str, path: Path) -> Sheet:
     sheet = Sheet(path)
+    if text.count("\n") >= MAX_ROWS and next(islice(_ROW_START.finditer(f"\n{text}"), MAX_ROWS, None), None):
+        raise sheet.error(f"it has more rows than the limit of {MAX_ROWS}.")
     lines = [line.partition("!") for line in text.split("\n")]
     option_line = next((n for n, line in enumerate(lines, 1) if _is_option_line(line[0])), 0)
-    # Commas part the numbers in a file that has decimal points; otherwise they are the decimal marks.
-    points = any("." in line[0] and _is_data(line[0]) for line in lines[option_line:])
-    section, count = "network data", 0
-    for number, (content, _, comment) in enumerate(lines, 1):
-        content = content.strip(' \t;,"')
+    has_commas = any("," in line[0] for line in lines[option_line:])
+    written = NumberRows.of([line[0] for line in lines[option_line:] if has_commas and _is_data(line[0])])
+    section, started = "network data", False
+    for number, (row, _, comment) in enumerate(lines, 1):
+        content = row.strip(' \t;,"')
         try:
             if content.startswith("["):
                 section, content = _keyword(sheet, content, section)
+                row = content
             if section == "end":
                 break
             if comment:
-                _comment(sheet, comment.strip(), number, points)
+                _comment(sheet, comment.strip(' \t;,"'), number)
             if not content or section == "begin information":
                 continue
             if _is_option_line(content):
                 _option_line(sheet, content)
-            elif _is_title(content, number < option_line) and not count and section != "reference":
-                sheet.comments.append(content)
+            elif not started and section != "reference" and _is_title(content, number < option_line):
+                _comment(sheet, content, number)
                 sheet.warnings.append(f"Line {number}, {quoted(content)}, is taken for a title.")
             else:
-                sheet.rows.setdefault(section, []).append(Row(number, _numbers(content, points)))
-                count += section != "reference"
+                is_reference = section == "reference"
+                values = _loose_numbers(row) if is_reference else _numbers(row, written, sheet.settings)
+                sheet.rows.setdefault(section, []).append(Row(number, values))
+                started |= not is_reference
         except InputError as error:
             raise sheet.error(error.cause, number) from None
-        if count > MAX_ROWS:
-            raise sheet.error(f"it has more rows than the limit of {MAX_ROWS}.")
     if sheet.settings is None:
         _assume_defaults(sheet)
     return sheet
@@ -102,23 +123,47 @@ def _is_title(content: str, above_options: bool) -> bool:
     return above_options or (sum(numeric) < 0.4 * len(numeric) and not numeric[0])
 
 
-def _numbers(content: str, points: bool) -> list[float]:
-    text = content.lower().replace("d", "e").replace("–", "-").replace('"', " ")
-    if re.search(r";\s*;|,\s*,", text):
-        raise InputError("a cell is empty.")
-    if not points and re.search(r"[\s;]", text):
-        text = re.sub(r",(?=\d)", ".", text)
-    words = re.split(r"[\s;,]+", text.strip())
-    for index, word in enumerate(words, 1):
-        if len(word) > 60 or not _NUMBER.fullmatch(word):
-            raise InputError(f"value {index} of {quoted(content)} is not a number.")
-    return [float(word) for word in words]
+def _numbers(row: str, written: NumberRows, settings: Settings | None = None) -> list[float]:
+    if not written.style.comma and not _NOT_PLAIN.search(row):
+        with suppress(ValueError):  # the usual row, at speed
+            return list(map(float, row.split()))
+    unit, parameter, *_ = settings or Settings()
+    values = []
+    for index, word in enumerate(written.words(row.replace("–", "-"))):
+        if not word:
+            raise InputError("a cell is empty.")
+        if word.lower() == "-inf":  # dB of nothing
+            values.append(-math.inf)
+            continue
+        if len(word) > 60:
+            raise InputError(f"{quoted(word)} is not a number.")
+        most = _MOST_HZ / 10 ** UNITS[unit] if not index else _MOST_S if parameter == "s" else math.inf
+        values.append(written.style.number(word, most))
+    return values
 
 
-def _comment(sheet: Sheet, comment: str, number: int, points: bool) -> None:
-    if (found := re.match(r"(?i)port impedance\s*([-+.\d].*)", comment)) and sheet.rows:
-        sheet.port_impedances.append(Row(number, _numbers(found[1], points)))
-    elif len(sheet.comments) < 200:
+def _loose_numbers(text: str) -> list[float]:
+    """Impedances, which a program may write in another style than its rows."""
+    rows = NumberRows.of([text])
+    return [rows.style.number(word, _MOST_S) for word in rows.words(text)]
+
+
+def _comment(sheet: Sheet, comment: str, number: int) -> None:
+    stated = _PORT_IMPEDANCE.fullmatch(comment)
+    goes_on = (
+        sheet.port_impedances and sheet.impedance_line == number - 1 and _ONLY_NUMBERS.fullmatch(comment)
+    )
+    if stated or goes_on:
+        if stated:
+            sheet.port_impedances.append(Row(number, []))
+        sheet.port_impedances[-1].values.extend(_loose_numbers(stated[1] if stated else comment))
+        sheet.impedance_line = number
+        return
+    if found := _WAVES.search(comment):
+        sheet.waves = (found[1] or found[2]).lower()  # the last holds: a file saved again keeps old comments
+    if re.search("(?i)re-?normali[sz](?:ed|ing)", comment):
+        sheet.renormalised = not _NEGATION.search(comment)
+    if len(sheet.comments) < _MOST_COMMENTS:
         sheet.comments.append(comment)
 
 
@@ -127,25 +172,21 @@ def _settings(text: str) -> Settings:
     text = re.sub(r"(?<=\d),(?=\d)", ".", text.lower())
     words = re.sub(r'[#;,"=]|\br(?=\d)', lambda m: "r " if m[0] == "r" else " ", text).split()
     found: dict[str, str] = {}
-    ohms: list[float] = []
+    ohms: list[complex] = []
     for word in words:
         kinds = {"unit": UNITS, "parameter": _PARAMETERS, "format": _FORMATS, "r": ("r",)}
         if kind := next((kind for kind, names in kinds.items() if word in names), None):
             if found.setdefault(kind, word) != word:
                 raise InputError(f"the option line gives both {found[kind].upper()} and {word.upper()}.")
         elif "r" in found and re.search(r"\d[ji]", word):
-            raise InputError(
-                f"the reference impedance {word} is complex. Touchstone allows only a real one, and the "
-                "file does not say which kind of wave it means. Export it against 50 Ω."
-            )
+            ohms.append(parse_complex(word))
         elif "r" in found and _is_data(word):
             ohms.append(parse_number(re.sub("(ohms?|ω)$", "", word)))
         elif word not in ("ohm", "ohms", "ω"):
             known = [name.upper() for name in (*UNITS, *_FORMATS)]
             raise InputError(f"{quoted(word)} does not belong on the option line.{suggest(word, known)}")
-    if found.pop("r", None) and not ohms:
-        raise InputError("R on the option line has no value.")
-    return Settings(ohms=tuple(ohms), **found)
+    bare_r = bool(found.pop("r", None)) and not ohms
+    return Settings(ohms=tuple(ohms), bare_r=bare_r, **found)
 
 
 def _option_line(sheet: Sheet, content: str) -> None:

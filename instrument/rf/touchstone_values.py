@@ -5,8 +5,10 @@ import re
 import numpy as np
 
 from instrument.common.arrays import Complexes, Reals
-from instrument.common.units import Z0, from_db, impedance, reflection
+from instrument.common.units import Z0
 from instrument.rf.noise import NoiseParameters
+from instrument.rf.touchstone_noise import noise_block
+from instrument.rf.touchstone_ports import references, volts_and_amps
 from instrument.rf.touchstone_text import UNITS, Row, Settings, Sheet
 
 _NOISE_WIDTH = 5
@@ -39,13 +41,22 @@ def network(sheet: Sheet) -> tuple[Reals, Complexes, Reals, NoiseParameters | No
         matrix = values.reshape(-1, ports, ports)
         if ports == 2 and not triangle and _order(sheet) == "21_12":
             matrix = matrix.swapaxes(1, 2)
-        ohms = _references(sheet, settings, ports, len(rows))
-        s = _to_s(sheet, matrix, settings.parameter, np.broadcast_to(ohms, (len(rows), ports))[kept])
+        ohms, from_comments = references(sheet, settings, ports, len(rows))
+        s = _to_s(sheet, matrix, settings.parameter, ohms[kept])
     if not noise_rows:
         return frequencies, s, np.empty(0), None
     if ports != 2:
         raise sheet.error("only a two-port can have noise data.", noise_rows[0].line)
-    return frequencies, s, *_noise(sheet, noise_rows, settings, complex(ohms.flat[0]))
+    port = ohms[kept, 0]
+    if not from_comments and port[0] != (option := settings.ohms[0] if settings.ohms else Z0):
+        port = np.full_like(port, option)
+        sheet.warnings.append(
+            f"Γopt is taken against the option line's {option.real:g} Ω, not port 1's reference."
+        )
+    noise_hz, table, kept = _table(sheet, noise_rows, _NOISE_WIDTH, "a noise row")
+    numbers = [noise_rows[n].line for n in kept]
+    noise = noise_block(sheet, table, numbers, np.interp(noise_hz, frequencies, port))
+    return frequencies, s, noise_hz if noise else np.empty(0), noise
 
 
 def _ports(sheet: Sheet, lines: list[Row]) -> int:
@@ -116,33 +127,12 @@ def _complex(sheet: Sheet, table: Reals, rows: list[Row], form: str) -> Complexe
     return values
 
 
-def _references(sheet: Sheet, settings: Settings, ports: int, count: int) -> Complexes:
-    stated = [value for row in sheet.rows.get("reference", []) for value in row.values] or settings.ohms
-    as_solved = any("not renormalized" in comment.lower() for comment in sheet.comments)
-    if sheet.port_impedances and (as_solved or not stated):
-        if [len(row.values) for row in sheet.port_impedances] != [2 * ports] * count:
-            raise sheet.error('its "Port Impedance" comments do not give one value a port at each frequency.')
-        solved = np.array([row.values for row in sheet.port_impedances]).view(np.complex128)
-        if not (solved.real > 0).all():
-            raise sheet.error(
-                "its data is referred to port impedances with no real part (modes below cut-off), which "
-                "carry no power. Export it renormalised to 50 Ω.",
-                sheet.port_impedances[int((solved.real <= 0).any(axis=1).argmax())].line,
-            )
-        return solved
-    if as_solved and not stated:
-        raise sheet.error("it says that its data is not renormalized, and gives no port impedances.")
-    if len(stated) not in (0, 1, ports) or not all(0 < ohms < 1e9 for ohms in (*stated, *settings.ohms)):
-        raise sheet.error("the reference impedance must be above zero: one for all ports, or one for each.")
-    return np.array(stated or [Z0], dtype=complex)
-
-
 def _to_s(sheet: Sheet, matrix: Complexes, parameter: str, ohms: Complexes) -> Complexes:
     """Each column of `volts` and `amps` is one state of the network, whichever parameters describe it."""
     ports = matrix.shape[-1]
     if parameter == "s" and (ohms == Z0).all():
         return matrix.copy()
-    one, root = np.eye(ports), np.sqrt(ohms)[:, :, None]
+    one = np.eye(ports)
     if parameter == "s":
         volts, amps = one + matrix, one - matrix
     elif parameter in "hg" and ports != 2:
@@ -151,31 +141,8 @@ def _to_s(sheet: Sheet, matrix: Complexes, parameter: str, ohms: Complexes) -> C
         gives_voltage = np.array(_GIVES_VOLTAGE[parameter][:ports])[:, None]
         volts, amps = np.where(gives_voltage, matrix, one), np.where(gives_voltage, one, matrix)
     if parameter == "s" or "version" not in sheet.keywords:  # version 2 gives ohms and siemens as they are
-        volts, amps = volts * root, amps / root
+        volts, amps = volts_and_amps(volts + amps, volts - amps, ohms[:, :, None], sheet.waves)
     incident = volts + Z0 * amps
     if not (np.abs(np.linalg.det(incident)) > 1e-200).all():
         raise sheet.error("its data has no finite S-parameters against 50 Ω.")
     return (volts - Z0 * amps) @ np.linalg.inv(incident)
-
-
-def _noise(
-    sheet: Sheet, rows: list[Row], settings: Settings, port: complex
-) -> tuple[Reals, NoiseParameters | None]:
-    frequencies, table, kept = _table(sheet, rows, _NOISE_WIDTH, "a noise row")
-    figure_db, size, angle, resistance = table.T
-    sound = (figure_db >= 0) & (figure_db < 100) & (size >= 0) & (size < 1) & (resistance >= 0)
-    if not (sound := sound & (np.abs(table) < 1e9).all(axis=1)).all():
-        line = rows[kept[int(sound.argmin())]].line
-        sheet.warnings.append(
-            f"Its noise data is not used: line {line} is not physical (NFmin, |Γopt| or Rn)."
-        )
-        return np.empty(0), None
-    ohms = settings.ohms[0] if settings.ohms else Z0
-    if port != ohms:
-        sheet.warnings.append(f"Γopt is taken against the option line's {ohms:g} Ω, not port 1's reference.")
-    if "version" not in sheet.keywords:
-        if resistance.min() > 4:
-            sheet.warnings.append(f"Rn is read as a multiple of {ohms:g} Ω, but looks as if it were in ohms.")
-        resistance = resistance * ohms
-    best = reflection(impedance(size * np.exp(1j * np.radians(angle)), ohms))
-    return frequencies, NoiseParameters(from_db(figure_db), best, resistance)

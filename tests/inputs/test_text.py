@@ -2,21 +2,36 @@ import cmath
 import math
 import pickle
 import random
+import re
 import tomllib
 
 import pytest
 
+from designer.engine.spice.library import read_part
+from designer.engine.spice.writer import subcircuit
+from instrument.analyzer.tuners.maury import read_tun
 from instrument.common.files import decode, read_text
 from instrument.common.quantities import format_quantity, parse_quantity, parse_reflection
 from instrument.common.safe import cell, one_line
-from instrument.common.toml import dump_toml, parse_toml
+from instrument.common.toml import dump_toml, parse_toml, read_toml
 from instrument.errors import InputError
 
 SPELLINGS = [
     (
         2.4e9,
         "Hz",
-        ["2.4 GHz", "2.4GHz", "2400 MHz", "2,4 GHz", "2400 mhz", "2 400 MHz", "2.4e9", "2,4 ГГц", 2.4e9],
+        [
+            "2.4 GHz",
+            "2.4GHz",
+            "2400 MHz",
+            "2,4 GHz",
+            "2,400 GHz",
+            "2400 mhz",
+            "2 400 MHz",
+            "2.4e9",
+            "2,4 ГГц",
+            2.4e9,
+        ],
     ),
     (2.4e9, "Hz", ["2,400,000,000 Hz", "2.400.000.000", "２.４ GHz", " 2.4\xa0GHZ "]),
     (5e-4, "A", ["500 µA", "500 μA", "500uA", "0,5 mA", ".5 MA", "500 мкА"]),
@@ -157,6 +172,36 @@ def test_toml_slips_are_explained(line, cause):
         parse_toml(f"a = 1\n{line}\n")
 
 
+@pytest.mark.parametrize(
+    ("other", "written", "hertz"),
+    [
+        ("17.5 dB", "1.900 MHz", 1.9e6),
+        ("17,5 dB", "1,900 MHz", 1.9e6),
+        ("17,5 dB", "1.900,5 MHz", 1900.5e6),
+        ("17,5 dB", "1.575 GHz", 1.575e9),
+        ("17,5 dB", "1.900 MHz", None),
+        ("17.5 dB", "1,900 MHz", None),
+    ],
+)
+@pytest.mark.parametrize("line", ['f = "{}"', 'f = {{ "{}" = "1 dB" }}'])
+def test_a_typed_file_is_read_in_its_own_style_or_refused(tmp_path, line, other, written, hertz):
+    def read():
+        (path := tmp_path / "a.toml").write_text(f'name = "2,5 V"\ngain = "{other}"\n{line.format(written)}')
+        document = read_toml(path)
+        assert document["name"] == "2,5 V"
+        return parse_quantity("".join(document["f"]), "Hz")
+
+    if hertz:
+        assert read() == hertz
+    else:
+        with pytest.raises(InputError, match="decimals or thousands"):
+            read()
+
+
+def test_what_was_typed_in_two_styles_is_written_in_one():
+    assert dump_toml({"v": "3,3 V", "f": "7.100 MHz"}) == 'v = "3.3 V"\nf = "7.100 MHz"\n'
+
+
 def test_any_text_stays_text_in_what_we_write():
     rng = random.Random(2)
     for _ in range(300):
@@ -164,3 +209,40 @@ def test_any_text_stays_text_in_what_we_write():
         document = {"name": text, "table": {text: [text, 1.5], "inner": {"flag": True}}}
         assert tomllib.loads(dump_toml(document)) == document
         assert one_line(text).isprintable() and not cell(text).startswith(("=", "+", "-", "@"))
+
+
+@pytest.mark.parametrize(
+    ("values", "ohms"),
+    [
+        ("0,5 1,200", 1.2),
+        ("0.5 1.200", 1.2),
+        ("0,5 1.200", None),
+        ("0.5 1,200", None),
+        ("0,5 0.5 1,200", None),
+    ],
+)
+def test_a_card_is_read_in_its_own_style_or_refused(tmp_path, values, ohms):
+    resistors = "".join(f"R{n} a b {value}\n" for n, value in enumerate(values.split()))
+    (path := tmp_path / "a.lib").write_text(
+        f"* rev 1.2\n.SUBCKT P a b c\nQ1 a b c N\n{resistors}.ENDS\n.MODEL N NPN"
+    )
+    if ohms:
+        assert re.search(rf"(?im)^r\S*1 .* {ohms}$", subcircuit(read_part(path), "p"))
+    else:
+        with pytest.raises(InputError, match="could mark"):
+            read_part(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Freq 1.90000 GHz, 1 positions\nPosition 9300 0\n 0.25 0 0.5 0 0.5 0 0 0.125",
+        "Freq 1,900 GHz, 1 positions\nPosition 9300 0\n 0,25 0 0,5 0 0,5 0 0 0,125",
+        "Freq;1.900;MHz,;1;positions;;\nPosition;9.300;0;;\n0,25;0;0,5;0;0,5;0;0;0,125\n;;;",
+        'Freq,"1,900",MHz,1,positions\nPosition,"9,300",0,,\n0.25,0,0.5,0,0.5,0,0,0.125',
+    ],
+)
+def test_a_tuner_file_is_read_in_its_own_style(tmp_path, text):
+    (path := tmp_path / "a.tun").write_text(text)
+    (block,) = read_tun(path)
+    assert (block.frequency_hz, block.positions, block.s) == (1.9e9, [(9300, 0)], [[0.25, 0.5, 0.5, 0.125j]])

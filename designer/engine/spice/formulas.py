@@ -43,6 +43,8 @@ def spice_number(word: str, decimal_commas: bool = False) -> float:
     text = re.sub("[µμ]", "u", word.lower()).replace("ω", "ohm").replace("–", "-")
     if re.match(r"[-+]?[1-9]\d{0,2},\d{3}(?![\de])", text) and not decimal_commas:
         raise InputError(f"the comma in {quoted(word)} could mark decimals or thousands. Use a point.")
+    if re.match(r"[-+]?[1-9]\d{0,2}\.\d{3}(?![\de])", text) and decimal_commas:
+        raise InputError(f"among decimal commas, the point in {quoted(word)} could mark thousands.")
     found = _NUMBER.fullmatch(text.replace(",", ".", 1))
     if not found:
         if re.fullmatch(r"\d+[a-z]+\d+", text):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from instrument.common.files import MAX_FILE_BYTES, read_text
 from instrument.common.names import listed, quoted, suggest
+from instrument.common.number_style import NumberStyle
 from instrument.errors import InputError
 
 MAX_INCLUDE_DEPTH = 20
@@ -17,6 +18,8 @@ _COMMENT = re.compile(r";|(?:^|\s)(?:\$(?:\s|$)|//)")
 _WORD = re.compile(r"""\{[^{}]*\}|'[^']*'|"[^"]*"|=|(?:[^\s=(),{}'"]|(?<=\d),(?=\d))+|[{}'"]""")
 _PATH = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 _CLEAR_DECIMAL_COMMA = re.compile(r"(?im)^[^*\n]{0,200}?(?:[\s=]0,\d|\d,\d+e[-+]?\d|=\s?\d+,\d\d?(?![\d,]))")
+_NOT_VALUES = re.compile(r"(?im)^[ \t]*(?:\*|\.inc|\.lib).*|;.*|\{[^{}\n]*\}")
+_VALUE = re.compile(r"(?<![\w.])[\d.]+(?:[eE][-+]?\d)?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +28,7 @@ class Statement:
     file: Path
     line: int
     continued: bool = False
-    decimal_commas: bool = False  # its file plainly uses them, so 1,006 is not a thousand and six
+    decimal_commas: bool = False  # its file uses only them, so 1,006 is not a thousand and six
     fault: str | None = None  # an include that could not be followed
     remarks: str = ""  # what stood behind semicolons
 
@@ -45,6 +48,7 @@ class Statement:
 
 def _logical_lines(text: str, file: Path) -> list[Statement]:
     commas = bool(re.search(r"\d,\d", text) and _CLEAR_DECIMAL_COMMA.search(text))
+    commas = commas and not NumberStyle.of(_VALUE.findall(_NOT_VALUES.sub("", text))).point
     groups: list[tuple[int, list[str], list[str]]] = []
     in_script = False
     for number, raw in enumerate(text.split("\n"), 1):

@@ -4,6 +4,7 @@ The file holds the tuner alone, as rings: for each depth of a probe, a run of th
 readings on the thru then find what lies between the tuner and the coaxial plane.
 """
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,12 +18,17 @@ from instrument.analyzer.tuners.map import TunerMap
 from instrument.analyzer.tuners.model import TunerModel
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.files import read_text
-from instrument.common.quantities import format_quantity, parse_quantity
+from instrument.common.number_style import NumberRows, NumberStyle
+from instrument.common.quantities import format_quantity, parse_cell
 from instrument.errors import InputError
 from instrument.interface.bench import TunerInfo
 
 ADAPTER_POINTS = 16
-_HEADING = re.compile(r"freq\s+(\d+(?:[.,]\d*)?\s*[kmg]?hz)\s*,\s*(\d{1,9})\s+positions")
+_HEADING = re.compile(
+    r"freq[ ,]+(\d(?:[\d.,]*\d)?)[ ,.]*([kmg]?hz)[ ,]+(\d{1,6}(?:[.,]\d{3})?)[ ,]+positions"
+)
+_ROW = re.compile(r'[\s"]*[-+.,]*\d[-+.,;"\de\s]*')
+_MOST_S = 1.5  # a passive tuner's, with room for error
 _FREQUENCY_SLACK_HZ = 6e3  # the file gives five decimals of a gigahertz
 _CARRIAGE_TERMS, _PROBE_TERMS = 24, 20  # of the Chebyshev series; heuristic
 _LEAST_RING, _LEAST_RINGS = 8, 4
@@ -41,18 +47,23 @@ class Block:
 
 def read_tun(path: Path) -> list[Block]:
     blocks: list[Block] = []
-    for number, line in enumerate(read_text(path).lower().split("\n"), 1):
-        words = line.replace(",", ".").split()  # Windows may have written decimal commas
+    lines = read_text(path).lower().split("\n")
+    written = NumberRows.of([line for line in lines if _ROW.fullmatch(line)])
+    for number, line in enumerate(lines, 1):
+        words = written.words(line) if line.strip(' \t;,"') else []
         try:
             if words[:1] == ["freq"] and (blocks or "positions" in line):  # else it is a title
-                blocks.append(_block(line, number, blocks))
+                blocks.append(_block(line, number, blocks, written.style))
             elif blocks and words and len(blocks[-1].s) < len(blocks[-1].positions):
-                pairs = np.array(words, dtype=float).reshape(4, 2)
-                if not (np.abs(pairs).max() < 1.5 and np.abs(pairs[1]).max() > 0):
+                pairs = np.reshape(_numbers(words, written.style, _MOST_S), (4, 2))
+                if not (np.abs(pairs).max() < _MOST_S and np.abs(pairs[1]).max() > 0):
                     raise InputError("These are not a passive tuner's S-parameters.")
                 blocks[-1].s.append((pairs @ [1, 1j]).tolist())
             elif blocks and words[:1] == ["position"]:
-                blocks[-1].positions.append(tuple(map(int, words[1:])))
+                steps = _numbers(words[1:], written.style)
+                if not all(step.is_integer() for step in steps):
+                    raise ValueError
+                blocks[-1].positions.append(tuple(map(int, steps)))
         except ValueError:
             cause = "Expected a position in whole steps, or the eight numbers that follow one."
             raise InputError(cause, path, f"line {number}") from None
@@ -67,15 +78,19 @@ def read_tun(path: Path) -> list[Block]:
     return blocks
 
 
-def _block(line: str, number: int, earlier: Sequence[Block]) -> Block:
-    heading = _HEADING.match(line.strip())
+def _numbers(words: list[str], style: NumberStyle, most: float = math.inf) -> list[float]:
+    return [style.number(word, most) if _ROW.fullmatch(word) else float(word) for word in words]
+
+
+def _block(line: str, number: int, earlier: Sequence[Block], style: NumberStyle) -> Block:
+    heading = _HEADING.match(re.sub(r'[\s;"]+', " ", line).strip())
     if not heading:
         raise InputError("Expected a heading such as 'Freq 2.01000 GHz, 648 positions'.")
-    hertz = parse_quantity(heading[1].replace(",", "."), "Hz")
+    hertz = parse_cell(heading[1] + heading[2], "Hz", style=style)
     for other in earlier:
         if other.frequency_hz == hertz:
             raise InputError(f"This frequency stands at line {other.line} too. Are two files joined?")
-    return Block(hertz, number, int(heading[2]))
+    return Block(hertz, number, int(re.sub("[.,]", "", heading[3])))
 
 
 def tables_for(tuner: TunerInfo, frequencies_hz: Sequence[float]) -> list[TunerMap] | None:
