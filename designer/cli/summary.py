@@ -4,12 +4,14 @@ import sys
 from collections.abc import Sequence
 
 from designer.report import tables
-from designer.report.design import sentences, targets_block
+from designer.report.design import mounted_block, targets_block
 from designer.report.markup import Html, join, notes, table, text_of, tiles, titled, warning_notes
 from designer.report.match import ranking_tables
 from designer.report.page import Panel
 from designer.report.prototype import basis_notes
 from designer.report.text import Row, bench_text
+from designer.report.verdict import reservations, sentences, vital_figures
+from designer.runs.inputs import device_text
 from designer.runs.result import Result
 
 
@@ -23,26 +25,29 @@ def print_remarks(remarks: Sequence[str], warnings: Sequence[str]) -> None:
 
 
 def design_summary(result: Result) -> str:
-    verdict = "MET" if result.met else "NOT MET"
+    verdict, device = "MET" if result.met else "NOT MET", device_text(result.folder)
     if result.status == "met" and not result.met:
         verdict = f"met on the {bench_text(result)}, but NOT MET by the prototype"
     return blocks(
-        f"{result.name}: {verdict} ({bench_text(result)}, {result.measurements} measurements)",
+        f"{result.name}: {verdict} ({bench_text(result)}, {result.measurements} measurements){reservations(result)}",
         tables.spec_table(tables.spec_columns(result)),
+        vital_figures(result),
         notes(sentences(result, "explanation")),
         titled("On the bench", tiles(tables.bias_rows(result))),
+        mounted_block(result),
         targets_block(result),
         _prototype(result.prototype),
         warning_notes(sentences(result, "warnings")),
-        f"Run folder: {result.folder} (open report.html)",
+        join(device and f"Device: {device}", f"Run folder: {result.folder} (open report.html)"),
     )
 
 
 def match_summary(result: Result) -> str:
     return blocks(
-        f"{result.name}: {'MET' if result.met else 'NOT MET'} (simulated)",
+        f"{result.name}: {'MET' if result.met else 'NOT MET'} (simulated){reservations(result)}",
         notes([*result.notes, *sentences(result, "explanation")]),
         *ranking_tables(result),
+        vital_figures(result),
         _prototype(result.prototype),
         titled("Candidates", tables.candidates_table((result["prototype"] or {}).get("candidates") or ())),
         titled("Parts", tables.parts_table(result.parts)),
@@ -69,7 +74,10 @@ def _prototype(prototype: Row | None) -> Html:
     if not prototype or not prototype["points"]:
         return Html()
     facts = table([], [*tables.bias_rows(prototype), *tables.circuit_rows(prototype)])
-    return titled("Prototype (networks read from the connector inward)", join(facts, basis_notes(prototype)))
+    return titled(
+        "Prototype (networks read from the connector inward)",
+        join(facts, notes(prototype.get("reasons") or ()), basis_notes(prototype)),
+    )
 
 
 def _residuals(result: Result) -> Html:

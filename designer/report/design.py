@@ -3,12 +3,14 @@
 from pathlib import Path
 
 from designer.report import tables
-from designer.report.markup import Html, banner, join, notes, table, tiles, titled, warning_notes
+from designer.report.markup import Html, join, notes, paragraph, table, tiles, titled, warning_notes
 from designer.report.page import Panel, write_page
 from designer.report.plots import bench
 from designer.report.prototype import circuit_panels, response_panels, yield_panels
-from designer.report.text import Row, bench_text
+from designer.report.text import Row, bench_text, capitalised
+from designer.report.verdict import headline, sentences, verdict_block
 from designer.runs.folder import read_manifest, run_readings
+from designer.runs.inputs import device_text
 from designer.runs.result import Result
 from designer.scenario.spec import SpecLine
 
@@ -18,35 +20,29 @@ def write_report(result: Result) -> Path:
     return write_page(result.folder / "report.html", result.name, verdict(result), sections(result))
 
 
-def headline(result: Result) -> tuple[str, str]:
-    """The verdict in a few words, and its tone."""
-    if result.met:
-        return ("Spec met" if result.get("prototype") else "Spec met on the bench"), "good"
-    return {
-        "met": ("Met on the bench, but not by the prototype", "warn"),
-        "not_met": ("Spec not met", "bad"),
-        "stopped": ("Not finished", "warn"),
-    }.get(result.status, ("Failed", "bad"))
-
-
 def verdict(result: Result) -> Html:
-    text, tone = headline(result)
     facts = [bench_text(result).capitalize(), f"{result.measurements} measurements"]
+    if device := device_text(result.folder):
+        facts.insert(0, device)
     if result.points and (count := len(sentences(result, "warnings"))):
         facts.append(f"{count} warning{'s' * (count > 1)} in the summary")
-    return join(
-        banner(text, " · ".join(facts), tone),
-        notes(sentences(result, "explanation"), "info" if result.met else tone),
+    return verdict_block(result, headline(result), facts)
+
+
+def mounted_block(result: Result) -> Html:
+    """Targets that belong to a stage with parts of its own are wrong for the bare transistor."""
+    if not (mounted := result.get("mounted")):
+        return Html()
+    parts = mounted.get("parts") or ()
+    warning = "The bench's figures, S and targets are this stage's, not the bare transistor's."
+    listing = notes(parts) if all(isinstance(part, str) for part in parts) else tables.parts_table(parts)
+    return titled(
+        "The stage on the bench", join(paragraph(capitalised(mounted["description"])), listing), warning
     )
 
 
 def started_text(result: Result) -> str:
     return result.started[:19].replace("T", " ")
-
-
-def sentences(result: Row, key: str) -> list[str]:
-    """The bench's explanation or warnings, then the prototype's."""
-    return [*result[key], *(result.get("prototype") or {}).get(key, ())]
 
 
 def spec_lines(result: Row) -> dict[str, SpecLine]:
@@ -59,7 +55,8 @@ def targets_title(result: Result) -> str:
 
 
 def targets_block(result: Result) -> Html:
-    planes = f"Seen from the device's planes, in {result.z0_ohm:g} Ω. ± is a 95 % radius."
+    whose = "stage" if result.get("mounted") else "device"
+    planes = f"Seen from the {whose}'s planes, in {result.z0_ohm:g} Ω. ± is a 95 % radius."
     return titled(targets_title(result), tables.targets_table(result.points), planes)
 
 
@@ -90,6 +87,7 @@ def _summary(result: Result) -> list[Panel]:
         ),
         Panel("Spec", join(spec, beside)),
         Panel("", below, wide=True),
+        Panel("", mounted_block(result), wide=True),
     ]
 
 
@@ -123,6 +121,7 @@ def _search(result: Result) -> list[Panel]:
     versions = read_manifest(result.folder).get("versions", {})
     facts = [
         ("Started", started_text(result)),
+        ("Device", device_text(result.folder, checksum=True) or "no file"),
         ("Bench", result.bench),
         ("Search", f"{result.sampler}, seed {result.seed}"),
         ("Cost", f"{result.measurements} measurements, {result.readings} single readings"),

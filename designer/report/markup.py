@@ -49,6 +49,12 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
     return tag("div", tag("table", top, body), kind="ls-table", text=text) if rows else Html()
 
 
+def filled_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
+    """Without the columns that no row has anything in."""
+    kept = [index for index in range(len(head)) if any(row[index] not in ("", "-") for row in rows)]
+    return table([head[index] for index in kept], ([row[index] for index in kept] for row in rows))
+
+
 def _cell(content: str) -> Html:
     """Only a long one may wrap, so that a number keeps its unit beside it."""
     return tag("td", content, kind="ls-long" if len(text_of(content)) > _LONGEST_UNBROKEN else "")
@@ -58,6 +64,11 @@ def judged(text: str, met: bool, worded: bool = False) -> Html:
     """Marked by a sign as well as a colour. `worded` text gives the verdict itself."""
     sign, kind, word = ("✓", "ls-good", "ok") if met else ("✗", "ls-bad", "FAILS")
     return tag("span", f"{sign} {text}", kind=kind, text=text_of(text) + ("" if worded else f"  {word}"))
+
+
+def flagged(text: str) -> Html:
+    """For a figure that breaks no line of the spec, but deserves a look."""
+    return tag("span", f"⚠ {text}", kind="ls-warn", text=f"{text_of(text)} (!)")
 
 
 def paragraph(sentence: str, kind: str = "", prefix: str = "") -> Html:

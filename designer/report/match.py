@@ -1,29 +1,28 @@
 """The networks that `match` found, as a reader sees them."""
 
 from designer.report import tables
-from designer.report.design import sentences, spec_lines
-from designer.report.markup import Html, banner, join, notes, table, titled, warning_notes
+from designer.report.design import spec_lines
+from designer.report.markup import Html, join, notes, table, titled, warning_notes
 from designer.report.page import Panel
 from designer.report.plots import bench
 from designer.report.prototype import circuit_panels, response_panels, schematic_panels, yield_panels
 from designer.report.text import Row, figure_text
+from designer.report.verdict import reservations, sentences, verdict_block
 from designer.runs.result import Result
 
 _SIDES = ("source", "load")
 
 
+def headline(result: Result) -> tuple[str, str]:
+    if not result.met:
+        return "Spec not met" if result.prototype else "Targets not reached", "bad"
+    but = reservations(result)
+    return ("Spec met" if result.prototype else "Targets reached") + but, "warn" if but else "good"
+
+
 def verdict(result: Result) -> Html:
-    prototype = result["prototype"] or {}
-    met, missed = ("Spec met", "Spec not met") if prototype else ("Targets reached", "Targets not reached")
-    ranked = "the set-up's spec" if prototype else "distance from the targets"
-    return join(
-        banner(
-            met if result.met else missed,
-            f"Simulated, and ranked by {ranked}",
-            "good" if result.met else "bad",
-        ),
-        notes(sentences(result, "explanation"), "bad"),
-    )
+    ranked = "the spec" if result.prototype else "distance from the targets"
+    return verdict_block(result, headline(result), [f"Simulated, and ranked by {ranked}"])
 
 
 def sections(result: Result) -> dict[str, list[Panel]]:

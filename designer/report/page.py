@@ -16,6 +16,11 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; }
 body { --tile: 10.5rem; max-width: 1280px; margin: 0 auto; padding: 1.5rem; }
 h1 { font-size: 1.7rem; margin: 0 0 0.8rem; overflow-wrap: anywhere; }
 h2 { font-size: 1.25rem; margin: 2rem 0 1rem; padding-bottom: 0.3rem; border-bottom: 2px solid #86909c55; }
+nav { position: sticky; top: 0; z-index: 1100; display: flex; flex-wrap: wrap; gap: 0.2rem 1.4rem; }
+nav { margin-top: 1rem; padding: 0.6rem 0; background: #fff; border-bottom: 1px solid #86909c55; }
+nav a { color: #1f6fd0; text-decoration: none; }
+h2 { scroll-margin-top: 4.5rem; }
+@media print { nav { position: static; } }
 section { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 1.4rem 2.2rem; }
 article { break-inside: avoid; }
 article.wide { grid-column: 1 / -1; }
@@ -50,11 +55,14 @@ def shared_style() -> str:
 
 def page(title: str, lead: Html, sections: Sections) -> str:
     figures: list[Figure] = []
-    body = [tag("h1", title), lead]
-    for heading, panels in sections.items():
+    filled = {heading: panels for heading, panels in sections.items() if panels}
+    body = [tag("h1", title), lead, _contents(filled)]
+    for number, (heading, panels) in enumerate(filled.items(), 1):
         figures += [panel.content for panel in panels if not isinstance(panel.content, Html)]
-        if panels:
-            body += [tag("h2", heading), tag("section", *(_article(one) for one in panels if one.content))]
+        body += [
+            Html(f'<h2 id="section-{number}">{join(heading)}</h2>'),
+            tag("section", *(_article(one) for one in panels if one.content)),
+        ]
     # With no "<" in it, no text in a figure can end the script.
     data = json.dumps({"each": figures, "config": CONFIG}, allow_nan=False).replace("<", "\\u003c")
     plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
@@ -71,6 +79,11 @@ def page(title: str, lead: Html, sections: Sections) -> str:
 def write_page(path: Path, title: str, lead: Html, sections: Sections) -> Path:
     write_atomically(path, page(title, lead, sections))
     return path
+
+
+def _contents(sections: Sections) -> Html:
+    links = [Html(f'<a href="#section-{n}">{join(heading)}</a>') for n, heading in enumerate(sections, 1)]
+    return tag("nav", tag("b", "Contents"), *links) if len(links) > 1 else Html()
 
 
 def _article(panel: Panel) -> Html:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from designer.report import tables
-from designer.report.markup import Html, drawing, join, judged, notes, table, tiles
+from designer.report.markup import Html, drawing, join, notes, table, tiles
 from designer.report.page import Panel
 from designer.report.plots import responses
 from designer.report.text import Row, figure_text, hertz_text, words
@@ -26,6 +26,7 @@ def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
     working = join(tiles(tables.bias_rows(prototype)), table([], tables.circuit_rows(prototype)))
     return [
         *schematic_panels(prototype, folder),
+        Panel("Why these parts are there", notes(prototype.get("reasons") or ()), wide=True),
         Panel("How to run it", working, "Networks read from the connector inward.", wide=True),
         Panel(RANKED, tables.candidates_table(prototype.get("candidates") or ()), wide=True),
         Panel("Parts", tables.parts_table(prototype.get("parts") or ()), wide=True),
@@ -35,7 +36,7 @@ def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
 def basis_notes(prototype: Row) -> Html:
     basis = "Predicted from measured S" if prototype.get("basis") == "measured" else "Simulated"
     unseen = [f"Not shown: {sentence}" for sentence in prototype.get("not_shown") or ()]
-    return notes([f"{basis}, at the prototype's 50 Ω connectors.", *unseen])
+    return notes([f"{basis}, at the prototype's {tables.connector_text(prototype)} connectors.", *unseen])
 
 
 def response_panels(prototype: Row, bench: Sequence[Row], lines: responses.Lines) -> list[Panel]:
@@ -49,8 +50,12 @@ def response_panels(prototype: Row, bench: Sequence[Row], lines: responses.Lines
     if tuning := curves.get("tuning"):
         panels.append(Panel("Tuning with the trimmer", responses.tuning(tuning, lines.get("frequency"))))
     panels.append(Panel("Prototype figures", tables.figures_table(points), wide=len(points) > 1))
-    limits = tables.limits_table(prototype.get("limits") or ())
-    return [*panels, Panel("The device's limits", limits, "The worse of RF on and RF off.")]
+    if limits := tables.limits_table(prototype.get("limits") or ()):
+        return [
+            *panels,
+            Panel("Against the limits that were given", limits, "The worse of RF on and RF off."),
+        ]
+    return [*panels, Panel("Limits", notes(["No limit of the device was checked."], "warn"))]
 
 
 def yield_panels(prototype: Row) -> list[Panel]:
@@ -96,16 +101,6 @@ def _amplifier(prototype: Row, bench: Sequence[Row], lines: responses.Lines) -> 
         found = prototype.get("stability") or {}
         panels.append(Panel("Wide response", responses.wide_response(wide, hertz), "Small-signal."))
         figure = responses.stability(wide, hertz, found.get("unstable_hz") or ())
-        panels.append(Panel("Stability", figure, _stability_text(found)))
+        note = tables.stability_text(found, tables.connector_text(prototype)) if found else ""
+        panels.append(Panel("Stability", figure, note))
     return panels
-
-
-def _stability_text(found: Row) -> str:
-    if not found:
-        return ""
-    span = f"from {hertz_text(found['from_hz'], 3)} to {hertz_text(found['to_hz'], 3)}"
-    if not found["stable"]:
-        return judged("It oscillates between 50 Ω ports.", False)
-    if found.get("unconditional"):
-        return f"Stable with any passive source and load, {span}."
-    return f"Stable between 50 Ω ports, {span}. Where μ is under 1, some other load could make it oscillate."

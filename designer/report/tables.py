@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from designer.report.markup import Html, judged, table, tag, tiles
+from designer.report.markup import Html, filled_table, judged, table, tag, tiles
 from designer.report.text import (
     COLUMNS,
     Row,
@@ -10,14 +10,17 @@ from designer.report.text import (
     figure_text,
     hertz_text,
     limits_text,
+    line_label,
+    margin_text,
     ohms_text,
     polar_text,
     readouts,
     span_text,
     words,
 )
-from designer.scenario.spec import FIGURES
+from designer.scenario.spec import FIGURES, SpecLine
 from instrument.common.names import listed
+from instrument.common.units import Z0
 
 _MOST_COLUMNS = 9
 _SIDES = ("source", "load")
@@ -30,20 +33,36 @@ _CHECKS: dict[str, tuple[str, Callable[[float], str]]] = {
     "probe_offset_hz": ("Probe offset", lambda hertz: f"± {hertz_text(hertz, 3)}"),
     "loop_residual": ("Loop |Δ|", "{:.3f}".format),
 }
-_CORNER_KEYS = ("quiescent_current_a", "dissipation_w", "gain_db", "output_power_dbm", "noise_figure_db")
+_CORNER_KEYS = (
+    "quiescent_current_a",
+    "supply_current_a",
+    "dissipation_w",
+    "gain_db",
+    "output_power_dbm",
+    "noise_figure_db",
+)
 
 
-def spec_table(columns: Mapping[str, Sequence[Row]]) -> Html:
-    """Each line's limits, then its values in each column of spec rows."""
+def spec_table(columns: Mapping[str, Sequence[Row]], margins: bool = True) -> Html:
+    """Each line's limits, its values in each column of spec rows, and its margin in the last column."""
     rows = []
-    for name, line in {row["name"]: row for column in columns.values() for row in column}.items():
-        label = FIGURES[name].label + (
-            f" at {hertz_text(line['offset_hz'])}" if line.get("offset_hz") else ""
-        )
-        found = [[row for row in column if row["name"] == name] for column in columns.values()]
+    for line in {_line_of(row): row for column in columns.values() for row in column}.values():
+        hertz = line.get("offset_hz") or line.get("at_hz")
+        label = FIGURES[line["name"]].label + (f" at {hertz_text(hertz)}" if hertz else "")
+        found = [[row for row in column if _line_of(row) == _line_of(line)] for column in columns.values()]
         limits = " / ".join(dict.fromkeys(limits_text(row) for own in found for row in own))
-        rows.append([label, limits, *map(outcome, found)])
-    return table(["", "Spec", *columns], rows)
+        least = min(
+            (SpecLine(r["name"], r["min"], r["max"]).margin(r["value"]) for r in found[-1]), default=None
+        )
+        rows.append(
+            [label, limits, *map(outcome, found), margin_text(least, line["unit"]) if margins else ""]
+        )
+    return filled_table(["", "Spec", *columns, "Margin"], rows)
+
+
+def _line_of(row: Row) -> tuple[str, float | None]:
+    """A spec may ask for rejection at several frequencies."""
+    return row["name"], row.get("at_hz")
 
 
 def spec_columns(result: Row) -> dict[str, Sequence[Row]]:
@@ -61,15 +80,28 @@ def bias_rows(circuit: Row) -> list[tuple[str, str]]:
 
 
 def circuit_rows(prototype: Row) -> list[tuple[str, str]]:
-    rows = [
+    rows = [("Circuit", prototype["topology"])] if prototype.get("topology") else []
+    rows += [
         (f"{side.capitalize()} network", text) for side, text in (prototype.get("networks") or {}).items()
     ]
     if stability := prototype.get("stability"):
-        stable = "unconditionally stable" if stability.get("unconditional") else "stable between 50 Ω ports"
-        rows.append(("Stability", stable if stability["stable"] else "OSCILLATES"))
+        rows.append(("Stability", stability_text(stability, connector_text(prototype))))
     if share := prototype.get("yield"):
         rows.append(("Yield", f"{share['pct']:.0f} % of builds with {share['tolerance_pct']:g} % parts"))
     return [*rows, *map(tuple, prototype.get("highlights") or ())]
+
+
+def connector_text(prototype: Row) -> str:
+    return f"{prototype.get('connector_ohm') or Z0:g} Ω"
+
+
+def stability_text(found: Row, connector: str) -> str:
+    if not found["stable"]:
+        return judged(f"OSCILLATES between {connector} ports", False, worded=True)
+    span = f"from {hertz_text(found['from_hz'], 3)} to {hertz_text(found['to_hz'], 3)}"
+    if found.get("unconditional"):
+        return f"unconditionally stable {span}"
+    return f"stable between {connector} ports {span}; another source or load may make it oscillate"
 
 
 def targets_table(points: Sequence[Row]) -> Html:
@@ -129,37 +161,38 @@ def candidates_table(candidates: Sequence[Row]) -> Html:
     rows = []
     for one in candidates:
         verdict = "met" if one["met"] else "not met" if one.get("stable") is not False else "oscillates"
-        margin = figure_text(one.get("margin_db"), "dB")
-        rows.append(
-            [
-                rank_cell(one),
-                judged(verdict, one["met"], worded=True),
-                one["input"],
-                one["output"],
-                str(one["part_count"]),
-                margin + (f" ({words(one['limiting']).lower()})" if one.get("limiting") else ""),
-                figure_text(one.get("yield_pct"), "%"),
-            ]
-        )
-    head = ["Rank", "Spec", "Input network", "Output network", "Parts", "Margin", "Yield"]
-    width = len(head) - all(one.get("yield_pct") is None for one in candidates)
-    return table(head[:width], [row[:width] for row in rows])
+        circuit = [one.get("stage") or "", one["input"], one["output"], str(one["part_count"])]
+        figures = [_least_margin(one), figure_text(one.get("yield_pct"), "%")]
+        rows.append([rank_cell(one), judged(verdict, one["met"], worded=True), *circuit, *figures])
+    head = ["Rank", "Spec", "Stage", "Input network", "Output network", "Parts", "Least margin", "Yield"]
+    return filled_table(head, rows)
+
+
+def _least_margin(candidate: Row) -> str:
+    name = candidate.get("limiting") or ""
+    text = margin_text(candidate.get("margin"), candidate.get("margin_unit") or "")
+    # The first release stored a weighed figure, which only a fixed scale turns back into the line's unit.
+    figure, weighed = FIGURES.get(name), candidate.get("margin_db")
+    if "margin" not in candidate and weighed is not None and figure and figure.unit and not figure.relative:
+        text = margin_text(weighed * figure.scale, figure.unit)
+    return text if not name else f"in {line_label(name)}" if text == "-" else f"{text} of {line_label(name)}"
 
 
 def parts_table(parts: Sequence[Row]) -> Html:
     rows = [
         [
             tag("b", part["name"]),
-            part["text"],
-            f"{part['network']}, {part['connection']}",
-            part.get("role") or "",
+            part.get("text") or "",
+            ", ".join(filter(None, (part.get("network"), part.get("connection")))),
+            *(part.get(key) or "" for key in ("role", "package", "part_number")),
             f"{part['q']:.0f}" if part.get("q") else "",
             hertz_text(part["self_resonance_hz"], 2) if part.get("self_resonance_hz") else "",
             f"± {part['tolerance_pct']:g} %" if part.get("tolerance_pct") else "",
         ]
         for part in parts
     ]
-    return table(["Part", "Value", "Place", "Role", "Q", "Self-resonance", "Tolerance"], rows)
+    head = ["Part", "Value", "Place", "Role", "Package", "Part number", "Q", "Self-resonance", "Tolerance"]
+    return filled_table(head, rows)
 
 
 def limits_table(limits: Sequence[Row]) -> Html:
@@ -167,19 +200,24 @@ def limits_table(limits: Sequence[Row]) -> Html:
     return table(["", "Limit", "Prototype"], rows)
 
 
+def corner_faults(corner: Row) -> str:
+    """Empty for a corner that holds."""
+    faults = [f"breaks the {line_label(name)} limit" for name in corner.get("broken_limits") or ()]
+    faults += ["no steady state was found"] if corner.get("solved") is False else []
+    faults += ["oscillates"] if corner.get("stable") is False else []
+    faults += (
+        [f"fails {listed([line_label(name) for name in corner['failed']])}"] if corner.get("failed") else []
+    )
+    return "; ".join(faults) or ("" if corner.get("met") else "not met")
+
+
 def corners_table(corners: Sequence[Row]) -> Html:
-    keys = [key for key in _CORNER_KEYS if any(corner.get(key) is not None for corner in corners)]
     rows = []
     for corner in corners:
-        faults = [f"breaks the {words(name).lower()} limit" for name in corner.get("broken_limits") or ()]
-        faults += ["no steady state was found"] if corner.get("solved") is False else []
-        faults += ["oscillates"] if corner.get("stable") is False else []
-        if failed := [words(name).lower() for name in corner.get("failed") or ()]:
-            faults.append(f"fails {listed(failed)}")
-        good = bool(corner.get("met")) and not faults
-        verdict = judged("; ".join(faults) or ("met" if good else "not met"), good, worded=True)
-        rows.append([corner["name"], *(column_text(key, corner.get(key)) for key in keys), verdict])
-    return table(["Corner", *(COLUMNS[key][0] for key in keys), ""], rows)
+        faults = corner_faults(corner)
+        figures = (column_text(key, corner.get(key)) for key in _CORNER_KEYS)
+        rows.append([corner["name"], *figures, judged(faults or "met", not faults, worded=True)])
+    return filled_table(["Corner", *(COLUMNS[key][0] for key in _CORNER_KEYS), ""], rows)
 
 
 def residuals_table(residuals: Mapping[str, float | None]) -> Html:
@@ -192,4 +230,7 @@ def outcome(rows: Sequence[Row]) -> str:
         return "-"
     values = [row["value"] for row in rows]
     text = span_text(values, rows[0]["unit"]) if any(v is not None for v in values) else "no reading"
-    return judged(text, all(row["met"] for row in rows))
+    missed = [row for row in rows if not row["met"]]
+    if missed and all(row.get("left_to_prototype") for row in missed):
+        return f"{text}, left to the prototype".removeprefix("no reading, ")
+    return judged(text, not missed)

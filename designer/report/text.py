@@ -41,7 +41,10 @@ def label_and_unit(key: str) -> tuple[str, str]:
 
 
 def words(key: str) -> str:
-    text = key.replace("_", " ")
+    return capitalised(key.replace("_", " "))
+
+
+def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
@@ -100,6 +103,25 @@ def limits_text(line: Row) -> str:
     if line.get("min") is None or line.get("max") is None:
         return f"≤ {high}" if line.get("min") is None else f"≥ {low}"
     return _from_to(low, high)
+
+
+def margin_text(margin: float | None, unit: str) -> str:
+    """A difference between two levels is in dB, and one between two percentages in points."""
+    if margin is None or not math.isfinite(margin):
+        return "-"
+    if unit == "%":
+        return f"{margin:z.1f} points"
+    return (
+        hertz_text(margin, 3)
+        if unit == "Hz"
+        else figure_text(margin, "dB" if unit.startswith("dB") else unit)
+    )
+
+
+def line_label(name: str) -> str:
+    """Of a spec line or a device's limit, for the middle of a sentence."""
+    label = FIGURES[name].label if name in FIGURES else words(name)
+    return label if label[:2].isupper() else label[:1].lower() + label[1:]
 
 
 def span_text(values: Sequence[float | None], unit: str) -> str:

@@ -13,6 +13,8 @@ from designer.engine.spice.library import included_files
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
 from instrument.common.json_codec import plain
+from instrument.common.toml import read_toml
+from instrument.errors import InputError
 
 # What a resumed run may change, since no stored measurement depends on it.
 _FREE = ("name", "path", "document", "overridden", "matching")
@@ -32,6 +34,19 @@ def copy_inputs(scenario: Scenario, bench: Path | None, folder: Path) -> None:
     (folder / "scenario.toml").write_text(dump(document), encoding="utf-8")
     if bench is not None:
         shutil.copyfile(bench, folder / "bench.toml")
+
+
+def device_text(folder: Path | None, checksum: bool = False) -> str:
+    """The part and the file that a folder's job was run on. Empty where that is not known."""
+    if folder is None:
+        return ""
+    try:
+        device = read_toml(folder / "inputs" / "scenario.toml")["device"]
+        file = folder / "inputs" / device["file"]
+        text = f"{device['part']} from {file.name}" if device.get("part") else file.name
+        return f"{text} (SHA-256 {hashlib.sha256(file.read_bytes()).hexdigest()[:12]})" if checksum else text
+    except (InputError, OSError, LookupError, TypeError):
+        return ""
 
 
 def digest(folder: Path) -> str:

@@ -115,7 +115,7 @@ def test_a_clicked_point_of_a_load_pull_gives_its_power_sweep(app):
     app.type("Source Γ", "0.4@175")
     app.type("Points", "37")
     app.press("Run")
-    app.shows("Best point")
+    app.shows("Click any other point")
     app.click_point(0, 12)
     app.shows("Chosen point")
     app.shows("Drive (dBm)")

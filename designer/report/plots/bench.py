@@ -8,7 +8,7 @@ import numpy as np
 from designer.report.plots.chart import Figure, Trace, axis, chart, curve, dots, level
 from designer.report.plots.colours import BLUE, CLEAR, GREEN, GREY, RED, SERIES, SIDE_COLOURS, faint
 from designer.report.plots.smith import discs, gammas, locus, marks, smith, unstable_region, zoom_buttons
-from designer.report.text import Row, hertz_text
+from designer.report.text import Row, hertz_text, margin_text
 from designer.scenario.spec import SpecLine
 from instrument.common.units import Z0
 from instrument.interface.readings import Reading
@@ -113,13 +113,15 @@ def search_progress(readings: Sequence[Reading], lines: Sequence[SpecLine], heig
                 colour,
                 connectgaps=True,
             )
-            traces.append(trace | {"mode": "lines+markers", "marker": {"size": 5}})
+            texts = [f"{line.figure.label}: {margin_text(m * line.scale, line.figure.unit)}" for m in margins]
+            look = {"mode": "lines+markers", "marker": {"size": 5}, "hovertext": texts, "hoverinfo": "text"}
+            traces.append(trace | look)
     if rejected := [number for number, reading in zip(count, readings, strict=True) if reading.rejected]:
         traces.append(dots(rejected, np.zeros(len(rejected)), "Rejected", RED, "x-thin"))
     if probes := [n for n, one in zip(count, readings, strict=True) if not (one.rejected or one.figures)]:
         traces.append(dots(probes, np.zeros(len(probes)), "Small-signal S", GREY, "diamond-open"))
     x = axis("Measurement", tickformat="d") | ({"dtick": 1} if len(readings) < 12 else {})
-    y = axis("Margin, weighed as dB (above 0 is met)")
+    y = axis("Margin, on one scale (above 0 is met)")
     return chart(traces, x, y, shapes=[level(0, GREY)], height=height, showlegend=True)
 
 

@@ -57,4 +57,4 @@ def figures(runs: Runs) -> Html:
         facts.append(dict(bias_rows(run)) | counts | dict(circuit_rows(prototype)))
     names = dict.fromkeys(name for one in facts for name in one)
     rows = [[name, *(one.get(name, "-") for one in facts)] for name in names]
-    return join(spec_table(columns), table(["", *runs], rows))
+    return join(spec_table(columns, margins=False), table(["", *runs], rows))

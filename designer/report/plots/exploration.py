@@ -58,9 +58,9 @@ def points_table(exploration: Exploration) -> Html:
         rows = []
         for key in keys:
             if (row := _peak(exploration, key)) is not None:
-                (readout,) = readouts({key: exploration.column(key)[row]})
-                rows.append([*readout, *reflection_texts(exploration.reflections[row])])
-        return table(["Best stable point for", "", "Γ", "Z"], rows)
+                value = column_text(key, exploration.column(key)[row])
+                rows.append([_superlative(key), value, *reflection_texts(exploration.reflections[row])])
+        return table(["Of the stable points", "", "Γ", "Z"], rows)
     columns = {key: exploration.column(key) for key in (*exploration.axes, *keys, *exploration.derived)}
     points = exploration.front if exploration.kind == "trade-off" else range(len(exploration.readings))
     rows = [
@@ -105,6 +105,14 @@ def best_row(exploration: Exploration) -> int | None:
         if usable.any():
             return int(np.argmax(np.where(usable, merit, -np.inf)))
     return exploration.front[len(exploration.front) // 2] if exploration.front else None
+
+
+def best_row_text(exploration: Exploration) -> str:
+    """What `best_row` is best at."""
+    has_margin = np.isfinite(exploration.margin[~np.array(exploration.unstable, dtype=bool)]).any()
+    if has_margin:
+        return "Most margin to the spec" if exploration.meets.any() else "Nearest to the spec"
+    return _superlative("output_power_dbm")
 
 
 def contours(
@@ -173,7 +181,7 @@ def front(exploration: Exploration, chosen: int | None = None, height: int = 480
     else:
         edge |= {"mode": "lines+markers", "line": {"color": faint(BLUE, 0.5), "width": 1.5}}
     axes = [column_axis(key, **_around(values[rows])) for key, values in ((across, x), (up, y))]
-    return chart([*traces, edge, *_ring(x, y, chosen)], *axes, height=height)
+    return chart([*traces, edge, *_ring(exploration, x, y, chosen)], *axes, height=height)
 
 
 def _around(values: Reals) -> dict[str, Any]:
@@ -211,8 +219,17 @@ def _contour(exploration: Exploration, key: str, values: Reals) -> list[Trace]:
         "line": {"color": colour, "width": 1.4},
     }
     peak = exploration.reflections[best]
-    star = dots([peak.real], [peak.imag], f"Best {column_text(key, values[best])}", colour, "star", 10)
-    return [lines, star | {"hoverinfo": "skip"}]
+    star = dots(
+        [peak.real], [peak.imag], f"{_superlative(key)}: {column_text(key, values[best])}", colour, "star", 10
+    )
+    return [lines, star | {"hoverinfo": "skip"}] if _peak(exploration, key) is not None else [lines]
+
+
+def _superlative(key: str) -> str:
+    label = label_and_unit(key)[0]
+    return (
+        f"{'Least' if key in _LOWER_IS_BETTER else 'Most'} {label if label[:2].isupper() else label.lower()}"
+    )
 
 
 def _round_step(rough: float) -> float:
@@ -242,7 +259,7 @@ def _points(
             size = 2 if small and symbol == "circle" else 5
             trace = _clickable(exploration, x, y, rows, name, colour, size, symbol, heads)
             traces.append(trace | {"showlegend": listed})
-    return [*traces, *_ring(x, y, chosen)]
+    return [*traces, *_ring(exploration, x, y, chosen)]
 
 
 def _clickable(
@@ -268,10 +285,9 @@ def _clickable(
     return trace | {"customdata": [[row] for row in picked], "unselected": {"marker": {"opacity": 1}}}
 
 
-def _ring(x: Reals, y: Reals, chosen: int | None) -> list[Trace]:
+def _ring(exploration: Exploration, x: Reals, y: Reals, chosen: int | None) -> list[Trace]:
     if chosen is None:
         return []
-    ring = dots(
-        [x[chosen]], [y[chosen]], "Chosen", RED, "circle-open", 15, showlegend=False, hoverinfo="skip"
-    )
+    name = best_row_text(exploration) if chosen == best_row(exploration) else "Chosen point"
+    ring = dots([x[chosen]], [y[chosen]], name, RED, "circle-open", 15, hoverinfo="skip")
     return [ring | {"unselected": {"marker": {"opacity": 1}}}]

@@ -136,7 +136,13 @@ def _outcome(app: AppState, job: Job, found: Exploration) -> None:
         if row is None:
             html(notes(["No point gave a reading."], "bad"))
         else:
-            _point(app, job, found, row, "Chosen point" if text else "Best point. Click any other.")
+            _point(
+                app,
+                job,
+                found,
+                row,
+                "Chosen point" if text else f"{exploration.best_row_text(found)}. Click any other point.",
+            )
 
 
 def _picture(found: Exploration, row: int | None) -> dict:

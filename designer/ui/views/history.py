@@ -6,11 +6,12 @@ from typing import Any
 
 import streamlit as st
 
-from designer.report.design import headline, started_text
+from designer.report.design import started_text
 from designer.report.markup import notes, quiet, table, tag
 from designer.report.page import Panel
 from designer.report.plots import comparison
 from designer.report.text import bench_text, hertz_text, words
+from designer.report.verdict import headline
 from designer.runs.folder import RUNS, open_run
 from designer.runs.result import Result
 from designer.scenario.keys import KEYS

@@ -1,0 +1,164 @@
+"""What a reader must know before trusting "met", whether or not the spec asked for it."""
+
+import math
+
+import numpy as np
+
+from designer.report.markup import Html, banner, flagged, join, notes, tiles
+from designer.report.tables import corner_faults
+from designer.report.text import Row, figure_text, hertz_text
+from designer.runs.result import Result
+from instrument.common.names import listed
+from instrument.rf import twoport
+
+_POOR_RETURN_LOSS_DB = 6.0  # a VSWR of 3 (heuristic)
+
+
+def sentences(result: Row, key: str) -> list[str]:
+    """The bench's explanation or warnings, then the prototype's."""
+    return [*result[key], *(result.get("prototype") or {}).get(key, ())]
+
+
+def reservations(result: Result) -> str:
+    """What follows "met" in a headline: empty, or a clause such as ", but only conditionally stable"."""
+    if not result.met:
+        return ""
+    said, prototype = [], result.get("prototype") or {}
+    if _is_amplifier(result):
+        stability = _stability(result)
+        if stability is None:
+            said.append("its stability is not known")
+        elif not stability.get("unconditional"):
+            said.append("only conditionally stable")
+        elif _vias_matter(stability):
+            said.append("only conditionally stable if its vias are off")
+    if count := len(failed_corners(prototype)):
+        said.append(f"it fails at {count} corner{'s' * (count > 1)}")
+    if not prototype and any(row.get("left_to_prototype") for row in result.get("spec", ())):
+        said.append("some lines need a prototype to be judged")
+    return f", but {listed(said)}" if said else ""
+
+
+def headline(result: Result) -> tuple[str, str]:
+    """A design's verdict in a few words, and its tone."""
+    if result.met:
+        but = reservations(result)
+        return (
+            "Spec met" if result.get("prototype") else "Spec met on the bench"
+        ) + but, "warn" if but else "good"
+    return {
+        "met": ("Met on the bench, but not by the prototype", "warn"),
+        "not_met": ("Spec not met", "bad"),
+        "stopped": ("Not finished", "warn"),
+    }.get(result.status, ("Failed", "bad"))
+
+
+def verdict_block(result: Result, words: tuple[str, str], facts: list[str]) -> Html:
+    """`words` are the headline and its tone."""
+    explanation = notes(sentences(result, "explanation"), "info" if result.met else words[1])
+    return join(banner(words[0], " · ".join(facts), words[1]), explanation, vital_figures(result))
+
+
+def vital_figures(result: Result) -> Html:
+    """The least μ, both return losses, the supply current and every failed corner."""
+    circuit = _circuit(result)
+    if not circuit.get("points"):
+        return Html()
+    readouts: list[tuple[str, ...]] = [_supply_current(circuit, finished=circuit is not result)]
+    if _is_amplifier(result):
+        readouts[:0] = [_least_mu(result), _return_loss(circuit, "input"), _return_loss(circuit, "output")]
+    failed = failed_corners(circuit)
+    if corners := circuit.get("corners"):
+        held = flagged(f"{len(failed)} of {len(corners)} fail") if failed else f"all {len(corners)} hold"
+        readouts.append(("Corners", held, _corner_span(corners)))
+    elif circuit is not result:
+        readouts.append(("Corners", "not checked", ""))
+    return join(tiles(readouts), notes(failed, "warn"))
+
+
+def failed_corners(prototype: Row) -> list[str]:
+    said = []
+    for corner in prototype.get("corners") or ():
+        if faults := corner_faults(corner):
+            figures = [
+                f"{label} {figure_text(corner[key], unit)}"
+                for key, label, unit in (("quiescent_current_a", "current", "A"), ("gain_db", "gain", "dB"))
+                if corner.get(key) is not None
+            ]
+            said.append(f"{corner['name']}: {faults}" + (f" ({', '.join(figures)})." if figures else "."))
+    return said
+
+
+def _circuit(result: Result) -> Row:
+    """The prototype, or else the device on the bench."""
+    prototype = result.get("prototype") or {}
+    return prototype if prototype.get("points") else result
+
+
+def _is_amplifier(result: Result) -> bool:
+    return result.get("kind", "amplifier") == "amplifier" and bool(_circuit(result).get("points"))
+
+
+def _stability(result: Result) -> Row | None:
+    if (circuit := _circuit(result)) is not result:
+        return circuit.get("stability")
+    points = [point for point in result["points"] if point.get("small_signal_s")]
+    if not points:
+        return None
+    mu = twoport.mu(np.array([point["small_signal_s"] for point in points]) @ np.array([1, 1j]))
+    where = points[int(mu.argmin())]["frequency_hz"]
+    return {"least_mu": float(mu.min()), "least_mu_hz": where, "unconditional": bool(mu.min() >= 1)}
+
+
+def _vias_matter(stability: Row) -> bool:
+    return (mu := stability.get("least_mu_vias_off")) is not None and round(mu, 6) < 1
+
+
+def _mu_text(mu: float) -> str:
+    """Rounded down, so that 0.9996 does not read as 1."""
+    return f"{math.floor(round(mu, 6) * 1000 + 1e-6) / 1000:.3f}"
+
+
+def _least_mu(result: Result) -> tuple[str, str, str]:
+    found = _stability(result)
+    if not found or found.get("least_mu") is None:
+        return "Least μ", flagged("not known"), "no data outside the band"
+    value, detail = _mu_text(found["least_mu"]), f"at {hertz_text(found.get('least_mu_hz'), 3)}"
+    if found.get("stable") is False:
+        detail += "; it oscillates"
+    elif _circuit(result) is result:
+        detail += "; on the bench, in band only"
+    elif found.get("least_mu_vias_off") is not None:
+        detail += f"; {_mu_text(found['least_mu_vias_off'])} with the vias off"
+    safe = found.get("unconditional") and not _vias_matter(found)
+    return "Least μ", value if safe else flagged(value), detail
+
+
+def _return_loss(circuit: Row, side: str) -> tuple[str, str, str]:
+    name, label = f"{side}_return_loss", f"{side.capitalize()} return loss"
+    found = [(point.get(f"{name}_db"), point["frequency_hz"]) for point in circuit["points"]]
+    # A spec line is also judged between the band's points.
+    found += [
+        (row["value"], row["frequency_hz"]) for row in circuit.get("worst") or () if row["name"] == name
+    ]
+    if not (known := [pair for pair in found if None not in pair]):
+        return label, "not known", ""
+    least, hertz = min(known)
+    text, worst = figure_text(least, "dB"), "least, " * (len(circuit["points"]) > 1)
+    return label, flagged(text) if least < _POOR_RETURN_LOSS_DB else text, f"{worst}at {hertz_text(hertz, 4)}"
+
+
+def _supply_current(circuit: Row, finished: bool) -> tuple[str, str, str]:
+    bias = circuit.get("bias") or {}
+    if amps := [p["supply_current_a"] for p in circuit["points"] if p.get("supply_current_a") is not None]:
+        supply = f", from {bias['supply_v']:g} V" if bias.get("supply_v") is not None else ""
+        return "Supply current", figure_text(max(amps), "A"), f"at rest{supply}"
+    if bias.get("quiescent_current_a") is None:
+        return "Supply current", "not known", "no bias is given"
+    detail = "bias resistors not counted" if finished and bias.get("supply_v") is not None else "at rest"
+    return "Supply current", figure_text(bias["quiescent_current_a"], "A"), f"the transistor's, {detail}"
+
+
+def _corner_span(corners: list[Row]) -> str:
+    celsius = [corner["temperature_c"] for corner in corners if corner.get("temperature_c") is not None]
+    return f"{min(celsius):g} to {max(celsius):g} °C" if len(set(celsius)) > 1 else ""
