@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+from pathlib import Path
 
 from designer.cli import common
 from instrument.errors import InputError
@@ -11,6 +12,11 @@ from instrument.errors import InputError
 def add(commands: common.Commands) -> None:
     parser = commands.add_parser("bench", help="check, calibrate or emulate a bench of real instruments")
     jobs = parser.add_subparsers(title="jobs", metavar="JOB", required=True)
+
+    template = jobs.add_parser("template", help="write a bench file to edit for your lab")
+    template.add_argument("file", metavar="FILE", type=Path, help="a new file, such as lab.toml")
+    common.add_json(template)
+    template.set_defaults(run=_template)
 
     check = jobs.add_parser("check", help="identify and self-test the instruments")
     check.add_argument("file", metavar="FILE", help="a bench file")
@@ -40,6 +46,17 @@ def add(commands: common.Commands) -> None:
     )
     emulate.add_argument("--seed", type=int, default=0, metavar="N", help="seeds the errors (default: 0)")
     emulate.set_defaults(run=_emulate)
+
+
+def _template(args: argparse.Namespace) -> int:
+    from instrument.visa.config.template import bench_template
+
+    if args.file.exists():
+        raise InputError("it exists already, and was left as it is.", args.file)
+    args.file.write_text(bench_template(), encoding="utf-8")
+    text = f"Wrote {args.file}. Edit it, then run: loadsmith bench check {args.file}"
+    common.emit(args, {"format": 1, "bench": str(args.file)}, text)
+    return common.DONE
 
 
 def _check(args: argparse.Namespace) -> int:

@@ -28,8 +28,9 @@ def design_summary(result: Result) -> str:
     verdict, device = "MET" if result.met else "NOT MET", device_text(result.folder)
     if result.status == "met" and not result.met:
         verdict = f"met on the {bench_text(result)}, but NOT MET by the prototype"
+    cost = f"{bench_text(result)}, {result.measurements} measurements"
     return blocks(
-        f"{result.name}: {verdict} ({bench_text(result)}, {result.measurements} measurements){reservations(result)}",
+        f"{result.name}: {verdict} ({cost}){reservations(result)}",
         tables.spec_table(tables.spec_columns(result)),
         vital_figures(result),
         notes(sentences(result, "explanation")),

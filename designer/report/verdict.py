@@ -1,7 +1,5 @@
 """What a reader must know before trusting "met", whether or not the spec asked for it."""
 
-import math
-
 import numpy as np
 
 from designer.report.markup import Html, banner, flagged, join, notes, tiles
@@ -116,7 +114,7 @@ def _vias_matter(stability: Row) -> bool:
 
 def _mu_text(mu: float) -> str:
     """Rounded down, so that 0.9996 does not read as 1."""
-    return f"{math.floor(round(mu, 6) * 1000 + 1e-6) / 1000:.3f}"
+    return f"{np.floor(round(mu, 6) * 1000 + 1e-6) / 1000:.3f}"
 
 
 def _least_mu(result: Result) -> tuple[str, str, str]:

@@ -9,6 +9,7 @@ from designer.ui.emulation import Emulation
 from designer.ui.job import Job
 from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import Upload
+from instrument.common.toml import read_toml
 from instrument.errors import InputError, Refused
 from instrument.rf.touchstone import NetworkData
 
@@ -70,7 +71,7 @@ class AppState:
             job.start(self._ended)
 
     def open_example(self, name: str) -> None:
-        self.editor, self.example, self.measured = ScenarioEditor.of_example(name), name, None
+        self.editor, self.example, self.measured = ScenarioEditor.of_example(name, picked=True), name, None
 
     def use_bench(self, path: Path | None, emulated: bool = False) -> None:
         with self._starting:
@@ -92,4 +93,7 @@ class AppState:
 
 
 def examples() -> dict[str, str]:
-    return {name: builtin.describe(name) for name in builtin.names()}
+    """The starting points by their titles, amplifiers first."""
+    documents = {name: read_toml(builtin.path(name)) for name in builtin.names()}
+    order = sorted(documents, key=lambda name: documents[name].get("kind") == "oscillator")
+    return {name: documents[name]["name"] for name in order}

@@ -1,31 +1,21 @@
 """The main job, as the app starts it: afresh, resumed, or with other networks."""
 
 import shutil
-from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from designer.jobs.design import design
 from designer.report.design import started_text
-from designer.runs.folder import list_runs, open_run, read_manifest, run_scenario, start_run
+from designer.runs.folder import read_manifest, run_scenario, start_run
 from designer.runs.result import Result
 from designer.scenario.load import load_scenario
 from designer.scenario.model import Scenario
 from designer.ui.app_state import AppState
 from designer.ui.job import Job
 from designer.ui.scenario_editor import ScenarioEditor
+from designer.ui.stored_jobs import stored_jobs
 from instrument.common.toml import read_toml
 from instrument.errors import InputError
-
-_IN_EVERY_RESULT = {
-    "name": str,
-    "status": str,
-    "started": str,
-    "simulated": bool,
-    "measurements": int,
-    "points": list,
-}
 
 
 def start_design(app: AppState, scenario: Scenario, start_from: Path | None = None) -> None:
@@ -63,19 +53,8 @@ def edit_run(app: AppState, folder: Path) -> None:
 
 
 def stored_runs(app: AppState) -> list[Result]:
-    """Newest first, without those that cannot be read."""
-    runs = []
-    for folder in {*(one.resolve() for one in list_runs()), *app.other_runs}:
-        with suppress(InputError, OSError):
-            result = _as_stored(folder, (folder / "result.json").stat().st_mtime_ns)
-            if all(isinstance(result.get(key), kind) for key, kind in _IN_EVERY_RESULT.items()):
-                runs.append(result)
-    return sorted(runs, key=lambda run: run.started, reverse=True)
-
-
-@lru_cache(maxsize=500)
-def _as_stored(folder: Path, written_ns: int) -> Result:
-    return open_run(folder)
+    """The designs alone, newest first."""
+    return [job.design for job in stored_jobs(app) if job.design is not None]
 
 
 def run_label(result: Result) -> str:

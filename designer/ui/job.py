@@ -15,6 +15,7 @@ from instrument.errors import LoadsmithError, ShutdownUnconfirmed, Stopped
 from instrument.interface.readings import Reading
 
 _WAKE_S = 0.1
+OFF_THE_BENCH = ("check", "match")  # the kinds of job that leave the bench as they find it
 
 
 class Step(NamedTuple):
@@ -52,6 +53,15 @@ class Job:
         self.seen_at = self._began  # when a page last looked at it
         self._stop, self._confirmed = threading.Event(), threading.Event()
         self._work = work
+
+    @classmethod
+    def stored(
+        cls, kind: str, outcome: Any, bench: Path | None = None, scenario: Scenario | None = None
+    ) -> "Job":
+        """One that ended some time ago, read from its folder."""
+        job = cls(kind, kind, lambda job: outcome, bench, scenario)
+        job.outcome, job.running = outcome, False
+        return job
 
     def start(self, ended: Callable[["Job"], None]) -> None:
         # Not a daemon: a closing server waits for the job, which sees that and powers the bench down.

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from designer.jobs.default_point import as_reflection, middle_bias, middle_drive
 from designer.jobs.session import Session, open_session
+from designer.report.text import figure_text
 from designer.runs.exports import write_measured_s
 from designer.runs.points import bias_object, measured_point
 from designer.runs.result import Result
@@ -18,7 +19,7 @@ from designer.ui.job import Job
 from designer.ui.scenario_editor import Checked
 from instrument.common.quantities import format_quantity, parse_quantity
 from instrument.errors import InputError, MeasurementError, Refused
-from instrument.interface.bench import Side
+from instrument.interface.bench import Side, SupplyReading
 from instrument.interface.readings import BiasRequest, Method, Reading, Setting, SMeasurement
 
 UNATTENDED_S = 600.0
@@ -42,12 +43,29 @@ class ManualJob(Job):
         self.reading: Reading | None = None
         self.measured: SMeasurement | None = None
         self.refusal = ""
+        self.supplies: list[SupplyReading] | None = None  # None until read, and while a setting is applied
         self.simulated = bench is None
         self._orders: queue.SimpleQueue[tuple[Setting, Method | None]] = queue.SimpleQueue()
 
     def order(self, setting: Setting, method: Method | None = None) -> None:
         """With a method, S is measured too."""
         self._orders.put((setting, method))
+
+    @property
+    def is_powered(self) -> bool:
+        """Unless the supplies were read back as off."""
+        return self.running and (self.supplies is None or any(one.on for one in self.supplies))
+
+    def supply_text(self) -> str:
+        if (supplies := self.supplies) is None:
+            return "A setting is being applied, so the bias may be on."
+        if not any(one.on for one in supplies):
+            return "Bias is off. RF is off between readings."
+        first, second = supplies
+        output = f"{figure_text(second.volts, 'V')} and {figure_text(abs(second.amps), 'A')} at the output"
+        cut_off = self.reading is None or self.reading.rejected
+        state = "The device is cut off, but its supplies are still on" if cut_off else "Bias is on"
+        return f"{state}: {output}, {figure_text(first.volts, 'V')} at the input. Stop switches them off."
 
     def _serve(self, scenario: Scenario, seed: int) -> None:
         wanted = sorted({FIGURES[line.name].key for line in scenario.spec} & ON_REQUEST)
@@ -57,6 +75,7 @@ class ManualJob(Job):
             while time.monotonic() - self.seen_at < UNATTENDED_S:
                 self.check_stop()
                 if not self._orders.empty():
+                    self.supplies = None
                     standing = self._carry_out(session, *self._orders.get(), wanted)
                 elif standing and self.reading and time.monotonic() - read_at > _REREAD_S:
                     # The slow meters are left out, so their figures stay as they were first read.
@@ -65,7 +84,8 @@ class ManualJob(Job):
                 else:
                     time.sleep(_WAKE_S)
                     continue
-                read_at = time.monotonic()
+                guard, read_at = session.guard, time.monotonic()
+                self.supplies = [guard.read_supply(side) for side in Side] if guard.plan else []
             self.refusal = "No page was open for ten minutes, so the bench was powered down."
 
     def _carry_out(
@@ -85,7 +105,7 @@ class ManualJob(Job):
             return None
         except (Refused, InputError, MeasurementError) as error:
             session.guard.back_off()
-            self.refusal, self.reading = f"{error} RF is off and the device is cut off.", None
+            self.refusal, self.reading = str(error), None
             return None
 
     def _read(

@@ -6,12 +6,11 @@ from contextlib import suppress
 from streamlit.runtime import Runtime
 
 from designer.ui.app_state import AppState
-from designer.ui.job import Job
+from designer.ui.job import OFF_THE_BENCH, Job
+from designer.ui.manual import ManualJob
 from instrument.safety.shutdown import shut_down
 from instrument.visa.bench import open_bench
 from instrument.visa.config.bench_file import read_bench_file
-
-_LEAVE_IT_AS_FOUND = ("check", "match")
 
 
 def stop(app: AppState) -> None:
@@ -40,15 +39,14 @@ def state_of(app: AppState) -> tuple[str, str]:
     if job is not None and job.running:
         if job.should_stop():
             return "Stopping…", "warn"
-        return ("Waiting for you", "warn") if job.step else (job.title, "good")
+        if job.step:
+            return "Waiting for you", "warn"
+        if isinstance(job, ManualJob):
+            return ("Manual: supplies on", "warn") if job.is_powered else ("Manual: supplies off", "info")
+        return job.title, "good"
     if app.alarm:
         return "May still be powered", "bad"
-    if (
-        job is not None
-        and job.error is None
-        and job.kind not in _LEAVE_IT_AS_FOUND
-        and job.bench == app.bench
-    ):
+    if job is not None and job.error is None and job.kind not in OFF_THE_BENCH and job.bench == app.bench:
         return f"{bench} powered down", "info"
     return f"{bench} idle", "info"
 

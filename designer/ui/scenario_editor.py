@@ -5,7 +5,6 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +15,17 @@ from designer.scenario.keys import FORMAT, KEYS, key_of
 from designer.scenario.load import from_document
 from designer.scenario.model import Scenario
 from designer.scenario.overrides import tidied
+from designer.ui.wording import TABS, as_sentence, in_form_words, place_of
 from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
 from instrument.rf.touchstone import is_touchstone
 
-BIAS_KEYS = ("search.output_voltage", "search.quiescent_current", "search.input_voltage")
 _OF_A_CARD = ("device.part", "device.pins")
 
 
 @dataclass(frozen=True, eq=False)
 class Checked:
-    """`errors` are by key; one that belongs to no field is under "".
+    """`errors` are by key; one that belongs to no field is under "", and an empty spec under "spec".
 
     `scenario` and `device` are there when every field reads well, even if a design needs more.
     """
@@ -46,18 +45,37 @@ class ScenarioEditor:
             shutil.copytree(files, self.folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
         self.fields = fields_of(document)
         self.real_bench = False
+        # An example's fields, which the user did not write, and whether the user picked that example.
+        self.preset: dict[str, str] = {}
+        self.picked = False
+        self.device_fields = {} if self.device_file is None else dict(self.fields)  # as they came with it
+        self.notices: list[str] = []  # what a change of device did to the other fields
         self._last: tuple[object, Checked] | None = None
 
     @classmethod
-    def of_example(cls, name: str) -> "ScenarioEditor":
+    def of_example(cls, name: str, picked: bool = False) -> "ScenarioEditor":
         editor = cls(read_toml(builtin.path(name)))
         builtin.copy_out(name, editor.folder).unlink()
+        editor.preset, editor.picked = dict(editor.fields), picked
         return editor
 
     def copy(self) -> "ScenarioEditor":
         twin = ScenarioEditor({}, self.folder)
-        twin.fields = dict(self.fields)
+        twin.fields, twin.preset, twin.picked = dict(self.fields), dict(self.preset), self.picked
+        twin.device_fields, twin.real_bench = self.device_fields, self.real_bench
         return twin
+
+    def given(self, key: str) -> dict[str, str]:
+        """The fields of a key, or of a whole table, that have text."""
+        return {name: text for name, text in self.fields.items() if text and f"{name}.".startswith(f"{key}.")}
+
+    def clear(self, key: str) -> None:
+        for name in self.given(key):
+            del self.fields[name]
+
+    def rejection_rows(self) -> list[str]:
+        rows = {int(name.split(".")[2]) for name in self.given("spec.rejection") if name.count(".") == 3}
+        return [f"spec.rejection.{row}" for row in sorted(rows)]
 
     @property
     def kind(self) -> str:
@@ -76,8 +94,7 @@ class ScenarioEditor:
         """What does not apply keeps its text, for when the kind or the device is changed back."""
         if key.startswith("matching.substrate.") and self.fields.get("matching.technology") != "microstrip":
             return False
-        unused = self.is_measured_data and (key in _OF_A_CARD or (key in BIAS_KEYS and not self.real_bench))
-        return self.kind in KEYS[key].kinds and not unused
+        return self.kind in KEYS[key].kinds and not (self.is_measured_data and key in _OF_A_CARD)
 
     def document(self, without: tuple[str, ...] = ()) -> dict[str, Any]:
         document: dict[str, Any] = {"format": FORMAT}
@@ -99,8 +116,7 @@ class ScenarioEditor:
     def ready(self, for_design: bool = False) -> Scenario:
         checked = self.check()
         if checked.scenario is None or (for_design and checked.errors):
-            key, cause = next(iter(checked.errors.items()))
-            raise InputError(f"The set-up has an error. {KEYS[key].label + ': ' if key else ''}{cause}")
+            raise InputError(f"The set-up is not ready. {placed(*next(iter(checked.errors.items())))}")
         return checked.scenario
 
     def plain(self, error: Exception) -> str:
@@ -137,23 +153,28 @@ class ScenarioEditor:
             return "Choose one of the library's parts."
         if key == "device.file" and self.device_file and not self.device_file.exists():
             return f"Upload {self.device_file.name} too."
-        text = self.plain(InputError(error.cause) if key and isinstance(error, InputError) else error)
-        starts_with_a_word = text.partition(" ")[0].isalpha()
-        return text[:1].upper() + text[1:] if key and starts_with_a_word else text
+        if key == "spec":
+            return "Give at least one line to meet, such as a gain."
+        if key == "spec.frequency" and not self.given(key):
+            return "Give it, as in 1.8 GHz."
+        if key == "spec.rejection" and any(len(self.given(row)) < 2 for row in self.rejection_rows()):
+            return "Each row needs a frequency and a min."
+        text = in_form_words(
+            self.plain(InputError(error.cause) if key and isinstance(error, InputError) else error)
+        )
+        return as_sentence(text) if key else text
 
     def _value(self, key: str) -> Any:
         shape = KEYS[key].shape
+        if shape == "rejection":
+            rows = (self.given(row).items() for row in self.rejection_rows())
+            return [{name.rpartition(".")[2]: text for name, text in row} for row in rows]
         ends = {
             end: text
             for end in ("min", "max", "offset", "points")
             if (text := self.fields.get(f"{key}.{end}", "").strip())
         }
         given = [ends[end] for end in ("min", "max") if end in ends]
-        if shape == "rejection":
-            hertz, depths = (self.fields.get(f"{key}.{end}", "").split(";") for end in ("frequency", "min"))
-            pairs = zip_longest(hertz, depths * len(hertz) if len(depths) == 1 else depths, fillvalue="")
-            entries = ({"frequency": one.strip(), "min": depth.strip()} for one, depth in pairs)
-            return [{k: v for k, v in entry.items() if v} for entry in entries if any(entry.values())]
         if shape == "limit":
             return ends if given else None
         if shape == "frequency" and self.kind == "amplifier":
@@ -177,15 +198,20 @@ def _is_touchstone(path: Path) -> bool:
         return False
 
 
+def placed(key: str, cause: str) -> str:
+    return f"{place_of(key) if key in KEYS else TABS[key]}: {cause}" if key else cause
+
+
 def fields_of(document: Mapping[str, Any]) -> dict[str, str]:
     return {name: text for name, text in _flattened(tidied(document), "") if name != "format"}
 
 
 def _flattened(value: Any, name: str) -> Iterator[tuple[str, str]]:
     shape = KEYS[name].shape if name in KEYS else None
-    if shape == "rejection" and isinstance(value, list) and all(isinstance(one, Mapping) for one in value):
-        entries = [tidied(one) for one in value]
-        value = {end: "; ".join(str(one.get(end, "")) for one in entries) for end in ("frequency", "min")}
+    if shape == "rejection":
+        for row, entry in enumerate(value if isinstance(value, list) else [value]):
+            yield from _flattened(tidied(entry) if isinstance(entry, Mapping) else entry, f"{name}.{row}")
+        return
     if isinstance(value, Mapping):
         for key, inner in value.items():
             end = {"from": "min", "to": "max"}.get(key, key) if shape == "frequency" else key
@@ -203,4 +229,4 @@ def _flattened(value: Any, name: str) -> Iterator[tuple[str, str]]:
 
 def _field_of(error: LoadsmithError) -> str:
     place = (key_of(error) if isinstance(error, InputError) else None) or ""
-    return next((key for key in (place, place.rpartition(".")[0]) if key in KEYS), "")
+    return next((key for key in (place, place.rpartition(".")[0]) if key in KEYS or key == "spec"), "")

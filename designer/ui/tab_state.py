@@ -17,7 +17,8 @@ import streamlit as st
 
 from designer.ui.app_state import AppState
 from designer.ui.job import failure_text
-from instrument.errors import LoadsmithError
+from designer.ui.wording import in_form_words
+from instrument.errors import InputError, LoadsmithError
 
 Action = Callable[[], Any]
 
@@ -61,7 +62,9 @@ class TabState:
         try:
             action()
         except (LoadsmithError, OSError) as error:
-            self.error = self.app.editor.plain(error)
+            text = self.app.editor.plain(error)
+            # An error in a file is put right in that file, so it keeps the file's own words.
+            self.error = text if isinstance(error, InputError) and error.file else in_form_words(text)
         except Exception as error:  # the page, and its stop button, must still be drawn
             logging.getLogger(__name__).exception("An action failed.")
             self.error = failure_text(error)

@@ -10,6 +10,7 @@ from designer.engine.spice.library import list_parts
 from designer.scenario.keys import KEYS
 from designer.scenario.load import from_document
 from designer.scenario.overrides import apply_overrides, tidied
+from designer.ui.device_change import change_device
 from designer.ui.scenario_editor import ScenarioEditor, fields_of
 from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
@@ -17,7 +18,6 @@ from instrument.rf.touchstone import is_touchstone, read_touchstone
 
 Uploads = Mapping[str, bytes]
 _FILE_KEYS = tuple(key for key in KEYS if KEYS[key].shape == "file")
-_OF_ONE_PART = ("device.part", "device.pins", "device.type", "device.pinch_off")
 
 
 def bare_name(name: str) -> str:
@@ -60,14 +60,15 @@ def with_uploads(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
         if len(scenarios) > 1:
             raise InputError("Upload one scenario at a time.")
         if scenarios:
-            trial.fields = _scenario_fields(scenarios[0])
+            trial.fields, trial.preset = _scenario_fields(scenarios[0]), {}
+            trial.device_fields = dict(trial.fields)
             awaited = {trial.fields.get(key, "") for key in _FILE_KEYS}
         if trial.device_file in others:
-            _take_device(trial, [trial.device_file], keep_part=trial.device_file.name in awaited)
+            _take_device(trial, [trial.device_file], expected=trial.device_file.name in awaited)
         elif unnamed := [path for path in others if path.name not in awaited]:
-            _take_device(trial, unnamed, keep_part=trial.fields.get("device.file") in awaited)
+            _take_device(trial, unnamed, expected=trial.fields.get("device.file") in awaited)
     except (LoadsmithError, OSError) as error:
-        raise InputError(trial.plain(error)) from None
+        raise _without_folder(error, trial) from None
     return trial
 
 
@@ -79,9 +80,15 @@ def with_file(editor: ScenarioEditor, key: str, uploads: Uploads) -> ScenarioEdi
         (path,) = store(uploads, folder)
         read_touchstone(path)
     except (LoadsmithError, OSError) as error:
-        raise InputError(trial.plain(error)) from None
+        raise _without_folder(error, trial) from None
     trial.fields[key] = path.relative_to(trial.folder).as_posix()
     return trial
+
+
+def _without_folder(error: Exception, editor: ScenarioEditor) -> InputError:
+    if isinstance(error, InputError) and error.file:
+        return InputError(editor.plain(InputError(error.cause)), Path(error.file).name, error.place)
+    return InputError(editor.plain(error))
 
 
 def _scenario_fields(path: Path) -> dict[str, str]:
@@ -93,19 +100,23 @@ def _scenario_fields(path: Path) -> dict[str, str]:
     return fields | {key: bare_name(fields[key]) for key in _FILE_KEYS if key in fields}
 
 
-def _take_device(editor: ScenarioEditor, paths: list[Path], keep_part: bool) -> None:
-    """Of several SPICE files, the one that includes the others offers the most parts."""
+def _take_device(editor: ScenarioEditor, paths: list[Path], expected: bool) -> None:
+    """Of several SPICE files, the one that includes the others offers the most parts.
+
+    `expected` is for the file that an uploaded scenario is waiting for.
+    """
     offers = {path: _parts(path) for path in paths}
     path = max(offers, key=lambda one: len(offers[one]))
     if not offers[path]:
         raise InputError(
             "it holds no .SUBCKT and no transistor's .MODEL, and is not a Touchstone file.", path
         )
-    editor.fields["device.file"] = path.name
-    known = {name.lower() for name in offers[path]}
-    if not keep_part and editor.fields.get("device.part", "").lower() not in known:
-        for key in _OF_ONE_PART:
-            editor.fields.pop(key, None)
+    part, before = editor.fields.get("device.part", ""), editor.fields.get("device.file")
+    same_part = part.lower() in {name.lower() for name in offers[path]} if part else before == path.name
+    if expected or same_part:
+        editor.fields["device.file"] = path.name
+    else:
+        change_device(editor, path.name)
 
 
 def _parts(path: Path) -> list[str]:

@@ -68,7 +68,7 @@ def test_an_amplifier_from_a_vendors_library_through_to_a_download(app, shared):
 
 
 def test_an_oscillator_in_three_clicks_and_its_report(app, served, browser, tmp_path):
-    app.choose("Start from an example", builtin.describe("oscillator"))
+    app.choose("Start from", builtin.describe("oscillator"))
     app.press("Run design")
     app.shows("Spec met")
     (point,) = open_run(list_runs(served.folder / "runs")[0]).points
@@ -120,3 +120,11 @@ def test_a_clicked_point_of_a_load_pull_gives_its_power_sweep(app):
     app.shows("Chosen point")
     app.shows("Drive (dBm)")
     assert len(list(csv.DictReader(io.StringIO(app.download("CSV").decode())))) == 37
+
+
+def test_the_benchs_state_shows_in_a_narrow_window(app):
+    app.page.set_viewport_size({"width": 700, "height": 768})
+    try:
+        expect(app.page.locator(".ls-state")).to_be_in_viewport(ratio=1)
+    finally:
+        app.page.set_viewport_size({"width": 1366, "height": 768})

@@ -99,9 +99,17 @@ def test_the_manual_panel_reads_the_device_through_the_guard(state, monkeypatch)
     assert job.reading.figures["gain_db"] == pytest.approx(truth["gain_db"], abs=0.4)
     assert job.measured.load == pytest.approx(complex(*truth["load_reflection"]), abs=0.03)
 
-    job.order(setting_of(scenario, 1.9e9, TYPED | {"quiescent_current": "90 mA"}))
+    until(lambda: job.supplies, "the supplies' state")
+    assert job.supply_text().startswith("Bias is off") and power.state_of(state)[0] == "Manual: supplies off"
+    job.order(setting_of(scenario, 1.9e9, TYPED))
+    until(lambda: job.supply_text().startswith("Bias is on: 3.00 V"), "the bias")
+
+    job.order(setting_of(scenario, 1.9e9, TYPED | {"quiescent_current": "900 mA"}))
     until(lambda: job.refusal or (job.reading and job.reading.rejected), "the guard's refusal")
-    assert "0.06 A" in (job.refusal or job.reading.detail)
+    assert f"{scenario.limits.output_current:g} A" in (job.refusal or job.reading.detail)
+    until(lambda: job.supplies, "the supplies' state")
+    assert "cut off, but its supplies are still on: 3.00 V" in job.supply_text()
+    assert power.state_of(state) == ("Manual: supplies on", "warn")
 
     monkeypatch.setattr(manual, "UNATTENDED_S", 0.0)
     until(lambda: not job.running, "the unattended bench to power down")

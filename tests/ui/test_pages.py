@@ -1,5 +1,6 @@
 """Pages that the browser tests pass by, and the server's settings."""
 
+import re
 import shutil
 import socket
 import tomllib
@@ -9,11 +10,13 @@ from streamlit.testing.v1 import AppTest
 
 from designer.cli.main import main
 from designer.cli.ui import SETTINGS
+from designer.jobs.explore.run import explore
 from designer.runs.folder import open_run
 from designer.ui import lab
 from designer.ui.app_state import AppState
 from designer.ui.tab_state import shared_state
 from instrument.errors import InputError
+from instrument.visa.config.bench_file import read_bench_file
 from tests.support.app import PATIENCE_S, ROOT, until
 
 TARGETS = b"frequency_hz,source_re,source_im,load_re,load_im\n1.8e9,-0.44,-0.1,0.1,0.33\n"
@@ -81,6 +84,28 @@ def test_uploaded_targets_get_their_networks(state):
     app.file_uploader[0].set_value(("mine.csv", TARGETS, "text/csv"))
     state.editor.fields["matching.max_elements"] = "2"
     assert "Targets reached" in after_pressing(app, "Match", state)
+    state.jobs.clear()
+    assert "Targets reached" in after_pressing(page("history"), "Open", state)
+    assert "Load networks" in text_of(page("match"))
+
+
+def test_history_reopens_an_exploration_on_its_own_tab(state):
+    found = explore("driver", "drive", points=5, ideal=True, source="0.4@175", load="0.3@50")
+    assert "5 points" in after_pressing(page("history"), "Open", state)
+    assert f"{found.summary['linear_gain_db']:.2f} dB" in text_of(page("explore"))
+    (found.folder / "exploration.json").unlink()
+    assert "Its report only" in text_of(page("history"))
+
+
+def test_the_bench_template_is_a_bench_file_and_overwrites_nothing(state, tmp_path):
+    assert main(["bench", "template", "lab.toml"]) == 0
+    text = (tmp_path / "lab.toml").read_text("utf-8")
+    meters = read_bench_file(tmp_path / "lab.toml").meters  # read, and never opened
+    with_noise = re.sub(r"(?m)^# (?=\[noise|\w+ = )", "", text)
+    (tmp_path / "lab.toml").write_text(with_noise, encoding="utf-8")
+    assert len(read_bench_file(tmp_path / "lab.toml").meters) == len(meters) + 1
+    assert main(["bench", "template", "lab.toml"]) == 2
+    assert (tmp_path / "lab.toml").read_text("utf-8") == with_noise
 
 
 def test_another_rank_is_built_from_the_same_measurements_and_compared(state, result, tmp_path):
@@ -99,7 +124,7 @@ def test_another_rank_is_built_from_the_same_measurements_and_compared(state, re
         text_of(app)
         app.checkbox[row].check()
     text = text_of(app)
-    assert "<td>Matching: Candidate</td><td>2</td><td>-</td>" in text
+    assert "<td>Matching › Candidate</td><td>2</td><td>-</td>" in text
     assert "<script>" not in text and "&lt;script&gt;" in text
 
 

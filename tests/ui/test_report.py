@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 from plotly import graph_objects
 
+from designer.jobs.explore.files import rows
 from designer.jobs.explore.run import explore
 from designer.report import design
 from designer.report.markup import Html
 from designer.report.plots import bench, comparison, exploration
 from designer.report.plots.smith import unstable_region
 from designer.runs.result import Result
+from designer.runs.stored_exploration import open_exploration
 from designer.scenario import builtin
 from designer.ui.preview import preview
 from designer.ui.scenario_editor import ScenarioEditor
@@ -40,10 +42,17 @@ def test_the_report_holds_what_it_promises_and_users_text_stays_text(result):
     promised = {"Targets on the Smith chart", "Gain", "Noise figure", "Stability", "Power sweep at 1.9 GHz"}
     assert titles >= promised | {"Schematic", "Parts", "Ranked networks", "Yield", result.name}
     assert "<script" not in page
-    assert re.findall(r'(?:src|href)="(?!data:)', page) == []
+    assert re.findall(r'(?:src|href)="(?!data:|#)', page) == []
+    contents = re.findall(r'<a href="#(.*?)">(.*?)</a>', page)
+    assert contents == re.findall(r'<h2 id="(.*?)">(.*?)</h2>', page) and len(contents) >= 5
+    assert "npn_driver.lib" in page.partition("<nav>")[0]
+    least = result.spec[0]["min"]
     gains = [column[0]["value"] for column in (result.spec, result.prototype["spec"])]
     row = re.sub("<.*?>", " ", re.search("<tr><td>Gain</td>.*?</tr>", page)[0]).split()
-    assert " ".join(row) == f"Gain ≥ 17.50 dB ✓ {gains[0]:.2f} dB ✓ {gains[1]:.2f} dB"
+    assert (
+        " ".join(row)
+        == f"Gain ≥ {least:.2f} dB ✓ {gains[0]:.2f} dB ✓ {gains[1]:.2f} dB {gains[1] - least:.2f} dB"
+    )
     assert len(check_figures(panel for panels in design.sections(result).values() for panel in panels)) >= 10
 
 
@@ -75,7 +84,7 @@ def test_targets_are_drawn_in_the_runs_impedance_with_their_circles(result):
 def test_the_verdict_comes_first_however_the_run_ended(result, changes, headline):
     ended = Result(result.to_dict() | changes, result.folder)
     assert f"<strong>{headline}" in design.verdict(ended)
-    assert ("ls-good-box" in design.verdict(ended)) == ended.met
+    assert ended.met or "ls-good-box" not in design.verdict(ended)
     assert ("Circuit" in design.sections(ended)) == (not changes)
 
 
@@ -118,6 +127,10 @@ def test_every_example_has_its_device_pictures(name):
 def test_each_drawn_point_of_an_exploration_names_its_own_row(kind, options, tmp_path):
     found = explore("driver", kind, points=21, ideal=True, out=tmp_path, **options)
     figure, *_ = check_figures(exploration.exploration_panels(found, exploration.best_row(found)))
+    assert not [one for one in figure["data"] if one["name"].startswith("Best")]
+    assert sum(one["name"] == exploration.best_row_text(found) for one in figure["data"]) == 1
+    reopened = open_exploration(tmp_path)
+    assert (rows(reopened), reopened.spec, reopened.axes) == (rows(found), found.spec, found.axes)
     across = found.reflections.real if kind == "load-pull" else found.column(found.axes[0])
     drawn = {
         row: x

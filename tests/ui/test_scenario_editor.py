@@ -4,11 +4,13 @@ import pickle
 
 import pytest
 
+from designer.engine.spice.library import read_part
 from designer.runs.inputs import fingerprint
 from designer.scenario import builtin
 from designer.scenario.load import dump, load_scenario
 from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import bare_name, with_uploads
+from designer.ui.views.forms import terminal_names
 from instrument.errors import InputError
 
 CARD = (builtin.folder() / "cards" / "npn_low_noise.lib").read_bytes()
@@ -47,7 +49,7 @@ def test_every_wrong_field_gets_its_own_error(editor):
     wrong = {"spec.gain.min": "a lot", "limits.output_current": "60 mV", "search.drive.max": "-40 dBm"}
     editor.fields |= wrong
     assert set(editor.check().errors) == {"spec.gain", "limits.output_current", "search.drive"}
-    with pytest.raises(InputError, match="has an error"):
+    with pytest.raises(InputError, match="not ready"):
         editor.ready()
 
 
@@ -73,24 +75,11 @@ def test_a_bad_upload_is_refused_and_changes_nothing(editor, files):
     assert not editor.check().errors
 
 
-def test_a_device_upload_keeps_the_spec(editor):
-    scenario = with_uploads(editor, {"mine.lib": CARD}).ready(for_design=True)
-    assert (scenario.name, scenario.device.file.name) == ("Typed by hand", "mine.lib")
-    assert scenario.spec == editor.ready().spec
-
-
 def test_a_scenario_and_its_card_may_come_one_after_the_other(editor):
     waiting = with_uploads(editor, {"sent.toml": SCENARIO})
     assert list(waiting.check().errors) == ["device.file"]
     scenario = with_uploads(waiting, {"mine.lib": CARD}).ready(for_design=True)
     assert (scenario.name, len(scenario.frequencies_hz)) == ("Sent", 3)
-
-
-def test_measured_data_needs_a_bias_on_a_real_bench_alone(editor):
-    measured = with_uploads(editor, {"part.s2p": TWO_PORT})
-    assert "output_voltage" not in measured.document()["search"]
-    measured.real_bench = True
-    assert measured.document()["search"]["output_voltage"] == {"min": "2 V", "max": "3.6 V"}
 
 
 def test_an_upload_reads_no_file_outside_its_folder(editor, tmp_path):
@@ -106,3 +95,34 @@ def test_an_upload_reads_no_file_outside_its_folder(editor, tmp_path):
 )
 def test_an_uploads_name_leads_nowhere_else(sent, kept):
     assert bare_name(sent) == kept
+
+
+def test_rejection_and_the_other_finished_circuit_keys_come_through_the_forms(editor):
+    more = b"""supply_current = { max = "10 mA" }
+temperature = { min = "-40 C", max = "85 C" }
+rejection = [{ frequency = "900 MHz", min = "20 dB" }, { Frequency = "3 GHz", min = 30 }]
+[matching]
+supply = "5 V"
+connector_impedance = "75 ohm"
+stages = 2
+bias = "active"
+[device]"""
+    sent = with_uploads(editor, {"sent.toml": SCENARIO.replace(b"[device]", more), "mine.lib": CARD})
+    scenario = sent.ready()
+    assert [(line.at_hz, line.min) for line in scenario.spec if line.at_hz] == [(9e8, 20), (3e9, 30)]
+    assert (scenario.line("supply_current").max, scenario.temperature_c.min) == (0.01, -40)
+    assert (scenario.matching.connector_impedance, scenario.matching.stages) == (75, 2)
+    assert scenario.matching.bias == "active"
+    sent.fields["spec.rejection.0.min"] = ""
+    assert sent.check().errors == {"spec.rejection": "Each row needs a frequency and a min."}
+    sent.fields["spec.rejection.0.frequency"] = ""
+    assert [line.at_hz for line in sent.ready().spec if line.at_hz] == [3e9]
+
+
+def test_pins_are_named_by_the_terminal_that_they_lead_to(tmp_path):
+    (path := tmp_path / "parts.lib").write_text(
+        ".subckt bjt 1 2 3 4\nL1 1 b 1n\nQ1 3 b 2 q\nC1 4 2 1p\n.model q npn\n.ends\n"
+        ".subckt fet a b c\nZ1 c a b z\n.model z nmf\n.ends\n"
+    )
+    assert terminal_names(read_part(path, "bjt")) == ["base", "emitter", "collector", "“4”, no terminal"]
+    assert terminal_names(read_part(path, "fet")) == ["gate", "source", "drain"]

@@ -9,8 +9,10 @@ from designer.jobs.explore.to_scenario import scenario_at
 from designer.report.markup import notes
 from designer.report.page import write_page
 from designer.report.plots.exploration import exploration_panels
+from designer.report.text import capitalised
 from designer.runs.exploration import Exploration
 from designer.runs.exports import write_rows
+from designer.runs.inputs import device_text
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
 from instrument.common.json_codec import plain
@@ -27,7 +29,8 @@ def write_files(exploration: Exploration, scenario: Scenario, folder: Path) -> N
         (folder / "front").mkdir(exist_ok=True)
         text = dump(scenario_at(scenario, exploration, point).document)
         (folder / "front" / f"point-{point}.toml").write_text(text, encoding="utf-8")
-    lead = notes([f"{exploration.origin[0].upper()}{exploration.origin[1:]}.", *exploration.notes])
+    device = [f"Device: {text}."] if (text := device_text(folder, checksum=True)) else []
+    lead = notes([f"{capitalised(exploration.origin)}.", *device, *exploration.notes])
     sections = {exploration.kind.capitalize(): exploration_panels(exploration)}
     write_page(folder / "report.html", exploration.name, lead, sections)
 

@@ -18,6 +18,7 @@ from designer.progress import Event, Progress, silent
 from designer.runs.exploration import Exploration
 from designer.runs.folder import JOURNAL, prepare_folder
 from designer.runs.journal import Entry, Journal
+from designer.runs.stored_exploration import store_exploration
 from designer.scenario.checks import without_idle_bias
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
@@ -73,6 +74,7 @@ def explore(
         raise InputError("Ideal instruments take none.", place="calibration")
 
     read: dict[int, Reading] = {}
+    journal_order: list[int] = []
     with ExitStack() as held, advised(), ExitStack() as stack:
         opened = stack.enter_context(open_rig(request, bench, calibration, progress, operator, stop))
         out, bench = (Path(given) if given else None for given in (out, bench))
@@ -92,11 +94,13 @@ def explore(
             found = _gathered(request, opened, base, job, [read[point] for point in sorted(read)])
             with staged(folder) as draft:
                 write_files(found := replace(found, folder=folder), scenario, draft)
+                store_exploration(found, journal_order, draft)
             return found
 
         try:
             for point, reading in _until(stop, readings):
                 journal.append(Entry("search", reading))
+                journal_order.append(point)
                 read[point] = reading
                 progress(Event("explore", "", reading, verdicts_of(scenario.spec, reading), len(read)))
         except Stopped:

@@ -15,11 +15,13 @@ from designer.ui.app_state import AppState
 from designer.ui.fields import showing, text_field, typed_path, uploader
 from designer.ui.tab_state import shared_state
 from designer.ui.views import job_status, manual, methods
-from designer.ui.widgets import action, heading, html, open_tab, panels, show_error
+from designer.ui.widgets import action, download, heading, html, open_tab, panels, show_error
+from designer.ui.wording import in_form_words
 from instrument.analyzer.calibration.procedure import Calibration
 from instrument.common.names import listed
 from instrument.errors import InputError
 from instrument.visa.config.bench_file import read_bench_file
+from instrument.visa.config.template import bench_template
 
 _SIMULATED, _EMULATED, _FILE = _SOURCES = ("Simulated", "Emulated instruments", "Bench file")
 _ABOUT_SIMULATED = (
@@ -38,7 +40,7 @@ def show() -> None:
         asking = _chooser(app)
         if asking:
             job_status.empty(
-                "Give the path of your lab's bench file, or upload it. Until then nothing changes."
+                "Give the path of your lab's bench file, or upload it. To write one, start from the template."
             )
             return
         views = {
@@ -75,6 +77,9 @@ def _chooser(app: AppState) -> bool:
             text_field(app.choices, "bench_file", "Bench file", placeholder="Path of a bench file", **hidden)
             action("Use it", lambda: lab.use_file(app, typed_path(app.choices["bench_file"], "bench file")))
             uploader("Upload a bench file", "bench", partial(lab.use_upload, app), True, width=360, **hidden)
+            download(
+                "Template", bench_template().encode(), "lab.toml", help="A bench file to edit for your lab"
+            )
     return source != present
 
 
@@ -137,7 +142,9 @@ def _show_calibration(made: Calibration) -> None:
     where = listed([hertz_text(hertz) for hertz in made.frequencies_hz], most=4)
     point = made.points[len(made.points) // 2]
     tone = "warn" if made.warnings else "good"
-    numbers = join(banner("Calibrated", f"at {where}", tone), notes(made.warnings, "warn"))
+    numbers = join(
+        banner("Calibrated", f"at {where}", tone), notes(map(in_form_words, made.warnings), "warn")
+    )
     numbers = join(numbers, tables.residuals_table(made.residuals))
     title = f"What the tuners reach at {hertz_text(point.setup.frequency_hz)}"
     note = "Residuals are reflections: how far the readings lie from the fitted model."

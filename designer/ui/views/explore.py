@@ -29,6 +29,7 @@ from designer.ui.job import Job
 from designer.ui.tab_state import shared_state
 from designer.ui.views import downloads, job_status, methods
 from designer.ui.widgets import action, clickable, figure, html, open_tab, panel, title
+from designer.ui.wording import in_form_words
 
 _KINDS = {
     "Load-pull": ("load-pull", "Contours over the load, with the region that meets the whole spec."),
@@ -49,6 +50,10 @@ _HEIGHT = 480
 
 def show() -> None:
     app = shared_state()
+    if reopened := app.choices.pop("reopened", ""):
+        st.session_state["explore_tab"] = next(
+            label for label, (kind, _) in _KINDS.items() if kind == reopened
+        )
     label, tab = open_tab([*_KINDS, "Methods"], "explore_tab")
     with tab, st.container(gap="xsmall"):
         if label == "Methods":
@@ -130,7 +135,7 @@ def _outcome(app: AppState, job: Job, found: Exploration) -> None:
     pictures, details = st.columns((7, 5), gap="medium")
     with pictures, st.container(gap="xsmall"):
         clickable(_picture(found, row), f"{job.kind}:{id(job)}", clicked)
-        html(quiet(" ".join([f"{found.name}: {found.origin}.", *found.notes])))
+        html(quiet(" ".join([f"{found.name}: {found.origin}.", *map(in_form_words, found.notes)])))
     with details, st.container(gap="xsmall"):
         html(tiles(readouts(found.summary)))
         if row is None:
@@ -174,7 +179,7 @@ def _point(app: AppState, job: Job, found: Exploration, row: int, heading: str) 
     reflections = [["Source", *reflection_texts(reading.source)], ["Load", *reflection_texts(reading.load)]]
     title(heading)
     html(
-        notes([reading.detail], "bad")
+        notes([in_form_words(reading.detail)], "bad")
         if reading.rejected
         else tiles([*job_status.spec_tiles(verdicts), *others]),
         notes(

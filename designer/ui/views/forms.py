@@ -7,28 +7,29 @@ from typing import Any
 
 import streamlit as st
 
+from designer.engine.netlist import Part
 from designer.engine.spice.library import Library
+from designer.engine.spice.terminals import terminals
 from designer.report.markup import quiet, tag
 from designer.report.text import words
 from designer.scenario.keys import KEYS, ROLES, Key
 from designer.ui.app_state import AppState
+from designer.ui.device_change import change_device
 from designer.ui.fields import choice_field, flag_field, showing, text_field, uploader
 from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import with_file
 from designer.ui.widgets import action, html
+from designer.ui.wording import in_form_words
 from instrument.common.quantities import format_quantity
 from instrument.errors import InputError
 
 Errors = Mapping[str, str]
 _WIDTHS = (5, 8)
+_SIGNS = {"ohm": "Ω", "C": "°C"}
 
 
 def keys_in(table: str) -> list[str]:
     return [key for key in KEYS if key.rpartition(".")[0] == table]
-
-
-def is_given(editor: ScenarioEditor, key: str) -> bool:
-    return any(text and f"{name}.".startswith(f"{key}.") for name, text in editor.fields.items())
 
 
 def rows(app: AppState, keys: Iterable[str], errors: Errors) -> None:
@@ -37,22 +38,22 @@ def rows(app: AppState, keys: Iterable[str], errors: Errors) -> None:
         for key in (KEYS[path] for path in keys if app.editor.applies(path)):
             with st.container(gap=None):
                 left, right = st.columns(_WIDTHS, vertical_alignment="center", gap="xsmall")
-                left.markdown(key.label, help=key.option.help)
+                left.markdown(key.label, help=in_form_words(key.option.help))
                 with (
                     right,
                     st.container(horizontal=True, wrap=False, gap="xsmall", vertical_alignment="center"),
                 ):
                     _fields(app, key)
-                _error(errors.get(key.path))
+                _error(errors.get(key.path), missing=not app.editor.given(key.path))
 
 
-def _error(message: str | None) -> None:
+def _error(message: str | None, missing: bool) -> None:
     if message:
-        html(tag("p", message, kind="ls-error ls-bad"))
+        html(tag("p", message, kind="ls-error" if missing else "ls-error ls-bad"))
 
 
 def _fields(app: AppState, key: Key) -> None:
-    editor, path, unit = app.editor, key.path, (key.option.unit or "").replace("ohm", "Ω")
+    editor, path, unit = app.editor, key.path, _SIGNS.get(key.option.unit or "", key.option.unit)
     hidden = {"label_visibility": "collapsed"}
 
     def box(end: str, hint: str, **look: Any) -> None:
@@ -63,6 +64,8 @@ def _fields(app: AppState, key: Key) -> None:
         _part(editor)
     elif key.shape == "pins":
         _pins(editor)
+    elif key.shape == "rejection":
+        _rejections(editor)
     elif key.shape == "file":
         _file(app, key)
     elif key.shape == "frequency" and editor.kind == "amplifier":
@@ -75,9 +78,6 @@ def _fields(app: AppState, key: Key) -> None:
         box("max", f"{'max' if key.shape == 'limit' else 'to'} ({unit})")
         if path == "spec.phase_noise":
             box("offset", "offset (Hz)", width=90)
-    elif key.shape == "rejection":
-        box("frequency", "at, as 900 MHz; 2.4 GHz")
-        box("min", "min (dB)", width=110)
     elif key.shape == "choice":
         options = {choice: words(choice) for choice in key.option.choices}
         options = options if key.default else {"": "Not set"} | options
@@ -98,18 +98,38 @@ def _library(path: Path) -> Library:
     return Library(path, confined=True)
 
 
+def _rejections(editor: ScenarioEditor) -> None:
+    """A row for each frequency, and an empty one for the next."""
+    used = editor.rejection_rows()
+    following = f"spec.rejection.{int(used[-1].rpartition('.')[2]) + 1 if used else 0}"
+    with st.container(gap="xsmall"):
+        for number, row in enumerate([*used, following], 1):
+            with st.container(horizontal=True, wrap=False, gap="xsmall"):
+                for end, hint in (("frequency", "at (Hz)"), ("min", "min (dB)")):
+                    label = f"Rejection {number} {end}"
+                    text_field(
+                        editor.fields, f"{row}.{end}", label, placeholder=hint, label_visibility="collapsed"
+                    )
+
+
 def _part(editor: ScenarioEditor) -> None:
     try:
         names = _library(editor.device_file).names() if editor.device_file else []
     except InputError:
         names = []
-    before = editor.fields.get("device.part")
-    choice_field(
-        editor.fields,
-        "device.part",
+    given = editor.fields.get("device.part", "").lower()
+    shown = next((name for name in names if name.lower() == given or (len(names) == 1 and not given)), None)
+
+    def changed(part: str) -> None:
+        if shown is None and given:  # a scenario's misspelt part is set right, and its limits hold
+            editor.fields["device.part"] = part
+        else:
+            change_device(editor, editor.fields["device.file"], part)
+
+    st.selectbox(
         "Part",
-        {name: name for name in names},
-        names[0] if len(names) == 1 and not before else None,
+        names,
+        key=showing("field:device.part", shown, changed),
         placeholder=f"Choose one of {len(names)}" if names else "No library",
         label_visibility="collapsed",
     )
@@ -136,15 +156,25 @@ def _pins(editor: ScenarioEditor) -> None:
         editor.fields["device.pins"] = " ".join(roles)
 
     with st.container(gap="xsmall"):
-        for index, pin in enumerate(part.pins):
+        for index, terminal in enumerate(terminal_names(part)):
             key = showing(
                 f"pin:{index}", roles[index] if roles[index] in ROLES else None, partial(changed, index)
             )
             with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
-                html(tag("span", f"Pin {index + 1}, node {pin}", kind="ls-label"))
-                st.selectbox(f"Pin {index + 1}", ROLES, key=key, label_visibility="collapsed")
+                html(tag("span", f"Pin {index + 1}: {terminal}", kind="ls-label"))
+                st.selectbox(f"Pin {index + 1}", ROLES, key=key, label_visibility="collapsed", width=130)
         if given:
             action("Reset to the usual order", lambda: editor.fields.pop("device.pins"), type="tertiary")
+
+
+def terminal_names(part: Part) -> list[str]:
+    """What each pin leads to inside the card."""
+    names = []
+    for pin, end in zip(part.pins, terminals(part), strict=True):
+        bipolar = end is not None and end.transistor.model.kind in ("npn", "pnp")
+        electrodes = ("collector", "base", "emitter") if bipolar else ("drain", "gate", "source")
+        names.append(electrodes[end.electrode] if end else f"“{pin}”, no terminal")
+    return names
 
 
 def _file(app: AppState, key: Key) -> None:

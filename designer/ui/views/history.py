@@ -1,4 +1,4 @@
-"""History: every stored run, the command line's too, and two of them side by side."""
+"""History: every stored job, the command line's too, and two designs side by side."""
 
 from functools import partial
 from pathlib import Path
@@ -6,22 +6,22 @@ from typing import Any
 
 import streamlit as st
 
-from designer.report.design import started_text
 from designer.report.markup import notes, quiet, table, tag
 from designer.report.page import Panel
 from designer.report.plots import comparison
-from designer.report.text import bench_text, hertz_text, words
-from designer.report.verdict import headline
-from designer.runs.folder import RUNS, open_run
+from designer.report.text import words
+from designer.runs.folder import RUNS
 from designer.runs.result import Result
 from designer.scenario.keys import KEYS
 from designer.ui.app_state import AppState
-from designer.ui.designs import stored_runs
 from designer.ui.fields import showing, text_field, typed_path
 from designer.ui.scenario_editor import fields_of
-from designer.ui.tab_state import shared_state
+from designer.ui.stored_jobs import StoredJob, reopen, stored_job, stored_jobs
+from designer.ui.tab_state import shared_state, this_tab
+from designer.ui.views import downloads
 from designer.ui.views.job_status import empty
 from designer.ui.widgets import action, heading, html, panels, showing_run_errors
+from designer.ui.wording import place_of
 from instrument.common.toml import read_toml
 
 _AT_FIRST = 8
@@ -30,17 +30,19 @@ _AT_FIRST = 8
 def show() -> None:
     app = shared_state()
     with st.container(horizontal=True, vertical_alignment="center"):
-        heading("History", "Tick two runs to compare them")
+        heading("History", "Tick two designs to compare them")
         hidden: dict[str, Any] = {"label_visibility": "collapsed", "width": 220}
         wanted = text_field(app.choices, "find", "Find", placeholder="Find by name", **hidden)
         with st.popover("Another folder", icon=":material/folder_open:"):
-            text_field(app.choices, "run_folder", "Path of a run folder", help="One that --out named")
-            action("Open it", partial(_open_typed, app), "results", type="primary")
-    runs = stored_runs(app)
+            text_field(app.choices, "run_folder", "Path of a run folder", help="One that lies outside runs/")
+            action("Open it", partial(_open_typed, app), type="primary")
+    runs = stored_jobs(app)
     if not runs:
-        empty(f"No run yet. Each design, from here or from the command line, is kept in {RUNS.resolve()}.")
+        empty(f"No run yet. Each one, from here or from the command line, is kept in {RUNS.resolve()}.")
         return
-    found = [run for run in runs if wanted.strip().lower() in run.name.lower()]
+    found = [
+        run for run in runs if wanted.strip().lower() in f"{run.name} {run.outcome[0]} {run.detail}".lower()
+    ]
     shown = st.session_state.get("runs_shown", _AT_FIRST)
     pair = [run for folder in app.compared for run in runs if run.folder == folder]
     with st.container(gap=None), showing_run_errors():
@@ -48,7 +50,7 @@ def show() -> None:
             _row(app, run)
     if len(pair) == 2:
         with showing_run_errors():
-            _compare(dict(zip("AB", pair, strict=True)))
+            _compare({letter: run.design for letter, run in zip("AB", pair, strict=True) if run.design})
     elif not found:
         empty("No run has that in its name.")
     elif len(found) > shown:
@@ -56,16 +58,18 @@ def show() -> None:
         action(f"Show more ({len(found) - shown} left)", more, type="tertiary")
 
 
+def _open(app: AppState, run: StoredJob) -> None:
+    this_tab().go_to = reopen(app, run)
+
+
 def _open_typed(app: AppState) -> None:
     folder = typed_path(app.choices["run_folder"], "run folder")
-    open_run(folder)
-    app.shown_run = folder
+    _open(app, stored_job(folder))
     app.other_runs.add(folder)
 
 
-def _row(app: AppState, run: Result) -> None:
+def _row(app: AppState, run: StoredJob) -> None:
     folder = run.folder
-    assert folder is not None
 
     def ticked(on: bool) -> None:
         others = [one for one in app.compared if one != folder]
@@ -73,20 +77,20 @@ def _row(app: AppState, run: Result) -> None:
 
     key = showing(f"compare:{folder}", folder in app.compared, ticked)
     letter = f"{'AB'[app.compared.index(folder)]}: " if folder in app.compared else ""
-    hertz = [point["frequency_hz"] for point in run.points]
-    where = " to ".join(dict.fromkeys(map(hertz_text, (min(hertz), max(hertz))))) if hertz else ""
-    text, tone = headline(run)
     cells = [
         tag("b", letter + run.name),
-        tag("span", text, kind=f"ls-dot ls-{tone}-box"),
-        tag("span", where),
-        tag("small", f"{bench_text(run).capitalize()}, {run.measurements} measurements"),
-        tag("small", started_text(run)),
+        tag("span", run.outcome[0], kind=f"ls-dot ls-{run.outcome[1]}-box"),
+        tag("span", run.frequencies),
+        tag("small", run.detail),
+        tag("small", f"{run.started:%Y-%m-%d %H:%M:%S}"),
     ]
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.checkbox("Compare", key=key, label_visibility="collapsed", width=24)
+        st.checkbox("Compare", key=key, label_visibility="collapsed", width=24, disabled=run.design is None)
         html(tag("div", *cells, kind="ls-run"))
-        action("Open", partial(setattr, app, "shown_run", folder), "results", key=f"open:{folder}")
+        if run.page:
+            action("Open", partial(_open, app, run), key=f"open:{folder}", width=100)
+        else:
+            downloads.button(folder / "report.html", "Report", key=f"open:{folder}", width=100)
 
 
 def _compare(runs: dict[str, Result]) -> None:
@@ -115,8 +119,5 @@ def _settings(run: Result) -> dict[str, str]:
 
 
 def _label(name: str) -> str:
-    key, _, end = (name, "", "") if name in KEYS else name.rpartition(".")
-    if key not in KEYS:
-        return words(name)
-    place = f"{words(key.partition('.')[0])}: " if "." in key else ""
-    return f"{place}{KEYS[key].label} {end}".strip()
+    key = next((key for key in KEYS if f"{name}.".startswith(f"{key}.")), None)
+    return words(name) if key is None else place_of(key) + name.removeprefix(key).replace(".", " ")

@@ -12,8 +12,9 @@ from designer.report.text import figure_text, hertz_text, limits_text
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine, Verdict
 from designer.ui.app_state import AppState
-from designer.ui.job import Job, failure_text
+from designer.ui.job import OFF_THE_BENCH, Job, failure_text
 from designer.ui.widgets import html, panel
+from designer.ui.wording import in_form_words
 from instrument.errors import LoadsmithError
 
 AnyJob = TypeVar("AnyJob", bound=Job)
@@ -53,7 +54,8 @@ def ending(job: Job) -> None:
     elif job.error is not None:
         text = job.editor.plain(job.error) if job.editor else str(job.error)
         known = isinstance(job.error, LoadsmithError | OSError)
-        html(notes([text if known else failure_text(job.error)], "bad"))
+        state = [] if job.may_be_live or job.kind in OFF_THE_BENCH else ["This job has left nothing powered."]
+        html(notes([in_form_words(text) if known else failure_text(job.error), *state], "bad"))
 
 
 def point_lines(scenario: Scenario) -> list[SpecLine]:
@@ -80,7 +82,9 @@ def search(job: Job) -> None:
     count = ("Measurements", str(len(readings)), f"{job.seconds:.0f} s{where}")
     later = [line for line in (job.scenario.spec if job.scenario else ()) if line not in lines]
     readouts = [(line.figure.label, "-", "judged later") for line in later]
-    rejected = quiet(f"Last point rejected: {last.detail}") if last and last.rejected else Html()
+    rejected = (
+        quiet(f"Last point rejected: {in_form_words(last.detail)}") if last and last.rejected else Html()
+    )
     html(tiles([count, *spec_tiles(verdicts), *readouts]))
     left, right = st.columns((2, 3), gap="medium")
     with left:

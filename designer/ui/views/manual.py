@@ -17,6 +17,7 @@ from designer.ui.fields import choice_field, text_field
 from designer.ui.manual import KNOBS, ManualJob, as_result, as_touchstone, defaults, setting_of
 from designer.ui.views import job_status
 from designer.ui.widgets import action, clickable, download, html
+from designer.ui.wording import in_form_words
 from instrument.common.quantities import parse_reflection
 from instrument.errors import InputError
 from instrument.interface.readings import Method, Setting
@@ -92,8 +93,12 @@ def _tuner(app: AppState, side: str, order: partial[None] | None) -> None:
 
 
 def _order(app: AppState, scenario: Scenario, names: list[str], measure: bool = False) -> None:
-    setting = _setting(app, scenario, names)
     job = app.job
+    try:
+        setting = _setting(app, scenario, names)
+    except InputError as error:
+        state = job.supply_text() if isinstance(job, ManualJob) and job.running else "Nothing was powered."
+        raise InputError(f"{error} The setting was not applied. {state}") from None
     if not (isinstance(job, ManualJob) and job.running):
         job = ManualJob(scenario, app.bench, app.seed, defaults(app.editor.check()))
         app.start(job)
@@ -112,21 +117,23 @@ def _meters(job: ManualJob) -> None:
     assert job.scenario is not None
     reading = job.reading if job.running else None
     html(_readouts(reading.figures if reading and not reading.rejected else None, job.scenario))
-    if job.refusal:
-        html(notes([job.refusal], "bad"))
+    if job.running:
+        html(notes([job.supply_text()], "warn" if job.is_powered else "info"))
+    if job.refusal and job.error is None:
+        html(notes([in_form_words(job.refusal)], "bad"))
     elif not job.running:
         job_status.ending(job)
     elif reading is None:
         job_status.doing(job)
     elif reading.rejected:
-        html(notes([reading.detail], "bad"))
+        html(notes([in_form_words(reading.detail)], "bad"))
     elif job.scenario.kind == "oscillator" and reading.oscillation_hz is None:
         html(notes(["It does not oscillate in this state."]))
     if (measured := job.measured) is not None:
         result = as_result(measured, job.scenario, job.simulated)
         html(
             tables.s_table(result.points, f"By the {measured.method} method"),
-            notes(measured.warnings, "warn"),
+            notes(map(in_form_words, measured.warnings), "warn"),
         )
         with st.container(horizontal=True, vertical_alignment="center"):
             html(quiet("± is a 95 % radius. The measurement leaves the device unpowered."))

@@ -17,6 +17,7 @@ from designer.ui.tab_state import shared_state
 from designer.ui.uploads import Upload, Uploads
 from designer.ui.views import downloads, job_status
 from designer.ui.widgets import action, html, open_tab, panels
+from designer.ui.wording import result_in_form_words
 
 _WAYS = {
     "distance": "Distance from the targets",
@@ -37,8 +38,9 @@ def show() -> None:
             job_status.empty(_ABOUT)
         if not (job := job_status.follow(app, "match")):
             return
-        shown = sections(job.outcome)
-        html(verdict(job.outcome))
+        result = result_in_form_words(job.outcome)
+        shown = sections(result)
+        html(verdict(result))
         label, tab = open_tab([*shown, "Downloads"], "match_tab")
     with tab:
         if label == "Downloads":

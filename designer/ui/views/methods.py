@@ -15,6 +15,7 @@ from designer.ui.app_state import AppState
 from designer.ui.job import Job
 from designer.ui.views import job_status
 from designer.ui.widgets import action, html, panels
+from designer.ui.wording import result_in_form_words
 
 
 def comparison(app: AppState) -> None:
@@ -51,4 +52,4 @@ def _run(app: AppState, kind: str, title: str, job: Callable[..., Result], about
     if kind not in app.jobs:
         job_status.empty("Press Run.")
     ended = job_status.follow(app, kind)
-    return ended.outcome if ended else None
+    return result_in_form_words(ended.outcome) if ended else None

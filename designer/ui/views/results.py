@@ -15,6 +15,7 @@ from designer.ui.tab_state import shared_state
 from designer.ui.views import downloads
 from designer.ui.views.job_status import empty
 from designer.ui.widgets import action, heading, html, open_tab, panels, showing_run_errors
+from designer.ui.wording import result_in_form_words
 
 
 def show() -> None:
@@ -25,7 +26,7 @@ def show() -> None:
             heading("Results")
             empty("No run yet. Press Run design on the Set-up page.")
         else:
-            _run(app, result, result.folder)
+            _run(app, result_in_form_words(result), result.folder)
 
 
 def _run(app: AppState, result: Result, folder: Path) -> None:

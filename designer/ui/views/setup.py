@@ -15,23 +15,16 @@ from designer.ui.app_state import AppState, examples
 from designer.ui.designs import start_design
 from designer.ui.fields import showing, text_field, uploader
 from designer.ui.preview import preview
-from designer.ui.scenario_editor import Checked
+from designer.ui.scenario_editor import Checked, placed
 from designer.ui.tab_state import shared_state
 from designer.ui.uploads import Upload, Uploads, with_uploads
-from designer.ui.views.forms import is_given, keys_in, rows
+from designer.ui.views.forms import keys_in, rows
 from designer.ui.widgets import action, download, heading, html, open_tab, panels, title
+from designer.ui.wording import TABS, in_form_words
 from instrument.errors import LoadsmithError
 from instrument.rf.touchstone import NetworkData, read_touchstone
 
 _USUAL_LINES = ("frequency", "gain", "output_power", "noise_figure", "efficiency", "phase_noise")
-_TABS = {
-    "Spec": ("", "spec"),
-    "Device": ("device",),
-    "Ranges": ("search",),
-    "Limits": ("limits",),
-    "Matching": ("matching",),
-    "Advanced": ("measurement", "simulation"),
-}
 _HINTS = {
     "Ranges": "The search moves within these. Give one end alone to fix a value.",
     "Limits": "The guard refuses any setting past these, and backs off on any reading past them.",
@@ -44,7 +37,7 @@ def show() -> None:
     _top_row(app, checked)
     form, pictures = st.columns((5, 8), gap="medium")
     with form:
-        label, tab = open_tab(list(_TABS), "setup_tab")
+        label, tab = open_tab(list(dict.fromkeys(TABS.values())), "setup_tab")
         with tab:
             _form(app, label, checked)
     with pictures:
@@ -63,11 +56,11 @@ def _top_row(app: AppState, checked: Checked) -> None:
     known, scenario = examples(), checked.scenario
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.selectbox(
-            "Start from an example",
+            "Start from",
             list(known),
             format_func=known.__getitem__,
             key=showing("example", app.example, app.open_example),
-            placeholder="Choose an example",
+            placeholder="Choose what to build",
         )
         uploader("Or upload a scenario, a SPICE library or a Touchstone file", "scenario", take, several=True)
         download("Scenario", dump(app.editor.document()).encode(errors="replace"), "scenario.toml")
@@ -84,6 +77,7 @@ def _top_row(app: AppState, checked: Checked) -> None:
 def _run(app: AppState) -> None:
     """Checked anew: the click may have come with an edit."""
     start_design(app, app.editor.ready(for_design=True))
+    app.editor.notices.clear()
 
 
 def _form(app: AppState, label: str, checked: Checked) -> None:
@@ -92,10 +86,10 @@ def _form(app: AppState, label: str, checked: Checked) -> None:
         usual = [f"spec.{name}" for name in _USUAL_LINES]
         others = [key for key in keys_in("spec") if key not in usual]
         rows(app, ["name", "kind", *usual], errors)
-        with st.expander("More spec lines", any(is_given(app.editor, key) for key in others)):
+        with st.expander("More spec lines", any(app.editor.given(key) for key in others)):
             rows(app, others, errors)
         return
-    for table in _TABS[label]:
+    for table in (table for table, tab in TABS.items() if tab == label):
         if label == "Advanced":
             title({"measurement": "Calibration and measurement", "simulation": "The simulated bench"}[table])
         rows(app, keys_in(table), errors)
@@ -114,11 +108,20 @@ def _measured(app: AppState, uploads: Uploads) -> None:
     app.choices |= {"measured_v": "", "measured_a": ""}
 
 
+def _to_do(app: AppState, checked: Checked) -> None:
+    """A field that is still empty is a next step, not an error."""
+    editor = app.editor
+    missing = {key for key in checked.errors if key == "spec" or (key and not editor.given(key))}
+    wrong = [placed(key, cause) for key, cause in checked.errors.items() if key not in missing]
+    steps = [placed(key, cause) for key, cause in checked.errors.items() if key in missing]
+    html(notes(wrong, "bad"), notes([*steps, *editor.notices]))
+
+
 def _device(app: AppState, checked: Checked) -> None:
     with st.container(gap="xsmall"):
-        html(notes([_placed(key, cause) for key, cause in checked.errors.items()], "bad"))
+        _to_do(app, checked)
         if checked.scenario is None or checked.device is None:
-            html(tag("div", "The device's curves show here once that is corrected.", kind="ls-empty"))
+            html(tag("div", "The device's curves show here once that is done.", kind="ls-empty"))
             return
         if checked.device.model is None:
             html(
@@ -135,11 +138,11 @@ def _device(app: AppState, checked: Checked) -> None:
         try:
             name, detail, drawn = preview(checked)
         except LoadsmithError as error:
-            html(notes([app.editor.plain(error)], "warn"))
+            html(notes([in_form_words(app.editor.plain(error))], "warn"))
             return
         heading(name, detail)
     panels(drawn, "device")
-    html(notes(checked.device.warnings, "warn"))
+    html(notes(map(in_form_words, checked.device.warnings), "warn"))
 
 
 def _against_measured(app: AppState, scenario: Scenario, data: NetworkData) -> None:
@@ -155,15 +158,11 @@ def _against_measured(app: AppState, scenario: Scenario, data: NetworkData) -> N
             scenario, data, output_voltage=volts.strip() or None, current=amps.strip() or None
         )
     except LoadsmithError as error:
-        html(notes([app.editor.plain(error)], "bad"))
+        html(notes([in_form_words(app.editor.plain(error))], "bad"))
         return
     bias = f"{found.part} is simulated at {figure_text(found.volts, 'V')} and {figure_text(found.amps, 'A')}."
-    html(notes([found.verdict, " ".join((bias, *found.notes))]), notes(found.warnings, "warn"))
+    html(
+        notes([found.verdict, " ".join((bias, *found.notes))]),
+        notes(map(in_form_words, found.warnings), "warn"),
+    )
     panels(plots.panels(found), "against")
-
-
-def _placed(key: str, cause: str) -> str:
-    if not key:
-        return cause
-    tab = next(label for label, tables in _TABS.items() if key.partition(".")[0] in tables or "." not in key)
-    return f"{tab}, {KEYS[key].label.lower()}: {cause}"
