@@ -3,9 +3,11 @@
 import numpy as np
 
 from designer.report.markup import Html, banner, flagged, join, notes, tiles
+from designer.report.plots.smith import gammas
 from designer.report.tables import corner_faults
 from designer.report.text import Row, figure_text, hertz_text
 from designer.runs.result import Result
+from instrument.analyzer.rigs.meters import return_loss_db
 from instrument.common.names import listed
 from instrument.rf import twoport
 
@@ -103,7 +105,7 @@ def _stability(result: Result) -> Row | None:
     points = [point for point in result["points"] if point.get("small_signal_s")]
     if not points:
         return None
-    mu = twoport.mu(np.array([point["small_signal_s"] for point in points]) @ np.array([1, 1j]))
+    mu = twoport.mu(gammas([point["small_signal_s"] for point in points]))
     where = points[int(mu.argmin())]["frequency_hz"]
     return {"least_mu": float(mu.min()), "least_mu_hz": where, "unconditional": bool(mu.min() >= 1)}
 
@@ -135,6 +137,8 @@ def _least_mu(result: Result) -> tuple[str, str, str]:
 def _return_loss(circuit: Row, side: str) -> tuple[str, str, str]:
     name, label = f"{side}_return_loss", f"{side.capitalize()} return loss"
     found = [(point.get(f"{name}_db"), point["frequency_hz"]) for point in circuit["points"]]
+    if side == "output" and all(value is None for value, _ in found):
+        found = [(_output_loss_from_s(point), point["frequency_hz"]) for point in circuit["points"]]
     # A spec line is also judged between the band's points.
     found += [
         (row["value"], row["frequency_hz"]) for row in circuit.get("worst") or () if row["name"] == name
@@ -144,6 +148,16 @@ def _return_loss(circuit: Row, side: str) -> tuple[str, str, str]:
     least, hertz = min(known)
     text, worst = figure_text(least, "dB"), "least, " * (len(circuit["points"]) > 1)
     return label, flagged(text) if least < _POOR_RETURN_LOSS_DB else text, f"{worst}at {hertz_text(hertz, 4)}"
+
+
+def _output_loss_from_s(point: Row) -> float | None:
+    """The bench reads it only when the spec asks, but it follows from the measured S."""
+    if not point.get("small_signal_s"):
+        return None
+    s, source, load = (
+        gammas(point[key]) for key in ("small_signal_s", "source_reflection", "load_reflection")
+    )
+    return float(return_loss_db(complex(twoport.gamma_out(s, source)), complex(load)))
 
 
 def _supply_current(circuit: Row, finished: bool) -> tuple[str, str, str]:

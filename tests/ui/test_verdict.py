@@ -86,8 +86,14 @@ def test_a_design_with_a_weakness_is_not_plainly_met(result, changes, reservatio
 def test_with_no_prototype_the_bench_s_own_stability_is_shown(result):
     data = result.to_dict() | {"prototype": None}
     data["points"][0]["small_signal_s"] = [[[0, 0], [0.25, 0]], [[8, 0], [0, 0]]]  # μ = 1 / |S12·S21|
+    data["points"][0] |= {
+        "source_reflection": [0, 0],
+        "load_reflection": [0.1, 0],
+        "output_return_loss_db": None,
+    }
     top, _ = top_and_summary(Result(data, result.folder))
     assert "on the bench, but only conditionally stable" in top and "0.500 at 1.9 GHz" in top
+    assert "Output return loss 20.00 dB" in top
 
 
 @pytest.mark.parametrize(
