@@ -129,6 +129,7 @@ def test_each_drawn_point_of_an_exploration_names_its_own_row(kind, options, tmp
     figure, *_ = check_figures(exploration.exploration_panels(found, exploration.best_row(found)))
     assert not [one for one in figure["data"] if one["name"].startswith("Best")]
     assert sum(one["name"] == exploration.best_row_text(found) for one in figure["data"]) == 1
+    assert "Device: npn_driver.lib (SHA-256 " in (tmp_path / "report.html").read_text("utf-8")
     reopened = open_exploration(tmp_path)
     assert (rows(reopened), reopened.spec, reopened.axes) == (rows(found), found.spec, found.axes)
     across = found.reflections.real if kind == "load-pull" else found.column(found.axes[0])

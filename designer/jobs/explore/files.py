@@ -29,7 +29,7 @@ def write_files(exploration: Exploration, scenario: Scenario, folder: Path) -> N
         (folder / "front").mkdir(exist_ok=True)
         text = dump(scenario_at(scenario, exploration, point).document)
         (folder / "front" / f"point-{point}.toml").write_text(text, encoding="utf-8")
-    device = [f"Device: {text}."] if (text := device_text(folder, checksum=True)) else []
+    device = [f"Device: {text}."] if (text := device_text(exploration.folder, checksum=True)) else []
     lead = notes([f"{capitalised(exploration.origin)}.", *device, *exploration.notes])
     sections = {exploration.kind.capitalize(): exploration_panels(exploration)}
     write_page(folder / "report.html", exploration.name, lead, sections)
