@@ -12,6 +12,7 @@ from designer.report.text import (
     limits_text,
     line_label,
     margin_text,
+    mu_text,
     ohms_text,
     polar_text,
     readouts,
@@ -215,9 +216,12 @@ def corners_table(corners: Sequence[Row]) -> Html:
     rows = []
     for corner in corners:
         faults = corner_faults(corner)
-        figures = (column_text(key, corner.get(key)) for key in _CORNER_KEYS)
+        figures = [
+            *(column_text(key, corner.get(key)) for key in _CORNER_KEYS),
+            mu_text(corner.get("least_mu")),
+        ]
         rows.append([corner["name"], *figures, judged(faults or "met", not faults, worded=True)])
-    return filled_table(["Corner", *(COLUMNS[key][0] for key in _CORNER_KEYS), ""], rows)
+    return filled_table(["Corner", *(COLUMNS[key][0] for key in _CORNER_KEYS), "Least μ", ""], rows)
 
 
 def residuals_table(residuals: Mapping[str, float | None]) -> Html:

@@ -118,6 +118,11 @@ def margin_text(margin: float | None, unit: str) -> str:
     )
 
 
+def mu_text(mu: float | None) -> str:
+    """Rounded down, so that 0.9996 does not read as 1."""
+    return f"{math.floor(round(mu * 1000, 3)) / 1000:.3f}" if mu is not None and math.isfinite(mu) else "-"
+
+
 def line_label(name: str) -> str:
     """Of a spec line or a device's limit, for the middle of a sentence."""
     label = FIGURES[name].label if name in FIGURES else words(name)

@@ -1,11 +1,9 @@
 """What a reader must know before trusting "met", whether or not the spec asked for it."""
 
-import numpy as np
-
 from designer.report.markup import Html, banner, flagged, join, notes, tiles
 from designer.report.plots.smith import gammas
 from designer.report.tables import corner_faults
-from designer.report.text import Row, figure_text, hertz_text
+from designer.report.text import Row, figure_text, hertz_text, mu_text
 from designer.runs.result import Result
 from instrument.analyzer.rigs.meters import return_loss_db
 from instrument.common.names import listed
@@ -30,8 +28,12 @@ def reservations(result: Result) -> str:
             said.append("its stability is not known")
         elif not stability.get("unconditional"):
             said.append("only conditionally stable")
-        elif _vias_matter(stability):
+        elif _under_one(stability.get("least_mu_vias_off")):
             said.append("only conditionally stable if its vias are off")
+        elif names := [
+            one["name"] for one in prototype.get("corners") or () if _under_one(one.get("least_mu"))
+        ]:
+            said.append(f"only conditionally stable at {names[0][:1].lower()}{names[0][1:]}")
     if count := len(failed_corners(prototype)):
         said.append(f"it fails at {count} corner{'s' * (count > 1)}")
     if not prototype and any(row.get("left_to_prototype") for row in result.get("spec", ())):
@@ -110,27 +112,23 @@ def _stability(result: Result) -> Row | None:
     return {"least_mu": float(mu.min()), "least_mu_hz": where, "unconditional": bool(mu.min() >= 1)}
 
 
-def _vias_matter(stability: Row) -> bool:
-    return (mu := stability.get("least_mu_vias_off")) is not None and round(mu, 6) < 1
-
-
-def _mu_text(mu: float) -> str:
-    """Rounded down, so that 0.9996 does not read as 1."""
-    return f"{np.floor(round(mu, 6) * 1000 + 1e-6) / 1000:.3f}"
+def _under_one(mu: float | None) -> bool:
+    """By more than rounding: behind a lossless DC block, μ tends to exactly 1."""
+    return mu is not None and round(mu, 6) < 1
 
 
 def _least_mu(result: Result) -> tuple[str, str, str]:
     found = _stability(result)
     if not found or found.get("least_mu") is None:
         return "Least μ", flagged("not known"), "no data outside the band"
-    value, detail = _mu_text(found["least_mu"]), f"at {hertz_text(found.get('least_mu_hz'), 3)}"
+    value, detail = mu_text(found["least_mu"]), f"at {hertz_text(found.get('least_mu_hz'), 3)}"
     if found.get("stable") is False:
         detail += "; it oscillates"
     elif _circuit(result) is result:
         detail += "; on the bench, in band only"
     elif found.get("least_mu_vias_off") is not None:
-        detail += f"; {_mu_text(found['least_mu_vias_off'])} with the vias off"
-    safe = found.get("unconditional") and not _vias_matter(found)
+        detail += f"; {mu_text(found['least_mu_vias_off'])} with the vias off"
+    safe = found.get("unconditional") and not _under_one(found.get("least_mu_vias_off"))
     return "Least μ", value if safe else flagged(value), detail
 
 

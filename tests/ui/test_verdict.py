@@ -71,6 +71,7 @@ def test_a_sound_design_is_green_and_shows_what_nobody_asked_for(result):
             "only conditionally stable if its vias",
             "0.930",
         ),
+        ({"corners": [HOLDS | {"least_mu": 0.9}]}, "only conditionally stable at 85 °C", "all 1 hold"),
         ({"stability": None}, "its stability is not known", "not known"),
         ({"corners": [COLD, HOLDS]}, "it fails at 1 corner", "-40 °C: fails gain (current 800 µA)"),
         ({"corners": [HOLDS | {"met": False, "solved": False}]}, "it fails at 1", "85 °C: no steady state"),
