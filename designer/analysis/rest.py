@@ -26,10 +26,12 @@ class Rest:
         corner: Corner = NOMINAL,
         values: Reals | None = None,
         warm: "Rest | None" = None,
+        solve: bool = True,
     ) -> None:
         self.context, self.circuit, self.corner = context, circuit, corner
         self.values = circuit.values[None] if values is None else values
-        self.known = context.transistor.dc_card is not None
+        self.known = solve and context.transistor.dc_card is not None
+        self.net_v: dict[str, float] = {}
         self.terminals = (
             context.transistor.terminals(corner.celsius, corner.beta_scale) if self.known else None
         )

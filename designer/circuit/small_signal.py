@@ -159,6 +159,28 @@ class SmallSignal:
     def noise_factor(self, correlations: Sequence[Block], kelvin: float, columns: slice) -> Reals:
         """From a source at 290 K. `correlations` are the transistors' noise currents, in A²/Hz."""
         transfer = self.volts(1, columns, adjoint=True)
+        source = 4 * BOLTZMANN * T0 / self.circuit.port_ohms * squared(transfer[self.circuit.ports[0]])
+        return 1 + self._noise(transfer, correlations, kelvin, columns) / source
+
+    def noise_waves(self, correlations: Sequence[Block], kelvin: float) -> Complexes:
+        """Their correlation matrix, in units of k·T0. Its cross term comes from the noise of two sums."""
+        one, two = (self.volts(port, slice(None), adjoint=True) for port in (0, 1))
+        first, second, real, imaginary = (
+            self._noise(
+                {net: a * one[net] + b * two[net] for net in self.circuit.nets},
+                correlations,
+                kelvin,
+                slice(None),
+            )
+            for a, b in ((1, 0), (0, 1), (1, 1), (1, 1j))
+        )
+        cross = (real + 1j * imaginary - (1 + 1j) * (first + second)) / 2
+        return twoport.matrix(first, cross, cross.conj(), second) / (BOLTZMANN * T0 * self.circuit.port_ohms)
+
+    def _noise(
+        self, transfer: dict[str, Any], correlations: Sequence[Block], kelvin: float, columns: slice
+    ) -> Reals:
+        """In V²/Hz, of the voltage that has this transfer impedance from each net."""
         thermal: Any = 0.0
         for part, (across, grounded) in zip(self.circuit.passives, self._stamps, strict=True):
             ends = [transfer.get(net, 0.0) for net in part.nets]
@@ -173,8 +195,7 @@ class SmallSignal:
                 total = total + block[row][row].real * squared(ends[row])
                 for column in range(row):
                     total = total + 2 * (ends[row] * block[row][column] * np.conj(ends[column])).real
-        source = 4 * BOLTZMANN * T0 / self.circuit.port_ohms * squared(transfer[self.circuit.ports[0]])
-        return 1 + total / source
+        return total
 
     # Far from the band both ports reflect nearly all, and the textbook forms of μ and K cancel to noise.
     # These are the same expressions (Edwards and Sinsky, 1992; Rollett, 1962) with 1 - |S|² kept whole.

@@ -5,6 +5,7 @@ reflects and injects: a = g + Γ·b. Whatever does not converge raises `SolveErr
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,12 @@ class Stage:
         devices = self._network.devices
         self.has_flicker_noise = any(device.has_flicker_noise for device in devices)
         self.warnings = tuple(dict.fromkeys(warning for device in devices for warning in device.warnings))
+
+    def around(self, network: Network) -> "Stage":
+        """With a circuit around the same part in its place."""
+        other = copy(self)
+        other._network, other._last_feed = network, None
+        return other
 
     def varied(self, **changes: float) -> "Stage":
         """The same part with another `common_lead_h`, `temperature_c` or `beta_scale`."""

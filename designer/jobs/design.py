@@ -1,26 +1,21 @@
 """The main job: search, adequate S and targets, networks, prototype, run folder."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from designer.jobs.result_builder import Attempt, Findings
-from designer.jobs.session import Session, never, open_session
-from designer.matching.bias import within_supply
+from designer.jobs.design_steps import DesignSteps
+from designer.jobs.result_builder import Findings
+from designer.jobs.session import never, open_session
 from designer.progress import Event, Progress, silent
-from designer.prototype.build import build
 from designer.runs.folder import read_manifest, resume_run, run_readings, start_run
-from designer.runs.recorded import RecordedRig
 from designer.runs.result import Result
-from designer.scenario.checks import check_for_design, without_idle_bias
+from designer.scenario.checks import check_for_design
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from designer.search.run import check_sampler
 from instrument.errors import LoadsmithError, Stopped
 from instrument.interface.bench import Operator
-from instrument.interface.readings import Reading
-
-_RETURNS_TO_THE_BENCH = 2
 
 
 def design(
@@ -66,7 +61,7 @@ def design(
                 progress(Event("start", folder=run.folder))
                 session.calibration.save(run.calibration)
                 findings.calibration = session.calibration
-                _search_and_build(session, findings, earlier, prototype)
+                DesignSteps(session, findings, earlier, prototype).run()
             progress(Event("write", "Writing the run folder"))
             return findings.finish()
         except (Exception, KeyboardInterrupt) as error:
@@ -78,57 +73,3 @@ def design(
             if isinstance(error, Stopped):
                 return result
             raise
-
-
-def _search_and_build(
-    session: Session, findings: Findings, earlier: Sequence[Reading], build_it: bool
-) -> None:
-    rig = RecordedRig(session.rig, findings.journal)
-    margins: Mapping[str, float] | None = {}
-    for _ in range(1 + _RETURNS_TO_THE_BENCH):
-        if margins is None:
-            return
-        attempt = _on_the_bench(session, rig, findings, margins, earlier)
-        if attempt is None:
-            return
-        findings.attempts.append(attempt)
-        session.guard.shutdown()
-        if not (build_it and attempt.outcome.met):
-            return
-        attempt.prototype = build(
-            session.scenario,
-            session.device,
-            attempt.measured,
-            rig.searched,
-            findings.run.seed,
-            session.progress,
-        )
-        margins = attempt.margins_to_ask()
-
-
-def _on_the_bench(
-    session: Session,
-    rig: RecordedRig,
-    findings: Findings,
-    margins: Mapping[str, float],
-    earlier: Sequence[Reading],
-) -> Attempt | None:
-    """Search, then measure S where the search ended. None if a return for more margin gains nothing."""
-    biased, run = session.device.bias_plan is not None, findings.run
-    scenario = within_supply(without_idle_bias(session.scenario, real_bench=biased))
-    if findings.attempts:
-        if rig.budget_left(scenario) < 2:
-            return None
-        session.progress(Event("search", "Back to the bench for more margin"))
-    outcome = rig.search(scenario, run.seed, run.sampler, margins, earlier, session.progress)
-    settings = [point.setting for point in outcome.points if not point.rejected and _gives_output(point)]
-    if findings.attempts and (not outcome.met or settings == findings.attempts[-1].settings):
-        return None
-    session.progress(Event("measure", "Measuring S-parameters in that state"))
-    driven = [setting for setting in settings if setting.drive_dbm is not None]
-    small_signal = [rig.small_signal_beside(setting) for setting in driven]
-    return Attempt(outcome, rig.measure_all(settings), small_signal)
-
-
-def _gives_output(point: Reading) -> bool:
-    return "output_power_dbm" in point.figures

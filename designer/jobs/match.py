@@ -8,21 +8,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from designer.analysis.feasibility import obstacles
+from designer.analysis.networks import described
+from designer.analysis.targets import BenchTargets
+from designer.circuit.parts import PartLibrary
 from designer.device.load import load_device
+from designer.export.files import FILE_NAMES, Export
 from designer.jobs.default_point import middle_bias, middle_drive
-from designer.matching.feasibility import obstacles
-from designer.matching.parts import Kit
-from designer.matching.ranking import ranked_networks, summary
-from designer.matching.synthesis import impedance_level
-from designer.matching.topologies import Blueprint
 from designer.progress import Progress, silent
-from designer.prototype.amplifier import AmplifierPrototype
-from designer.prototype.board import Board
-from designer.prototype.brief import Brief
-from designer.prototype.build import build_amplifier
-from designer.prototype.contest import MOST_CANDIDATES
-from designer.prototype.exports import FILE_NAMES, board_files, write_board
-from designer.prototype.parts_list import part_rows
 from designer.runs.folder import RUNS, new_folder
 from designer.runs.result import Result, open_result
 from designer.scenario.checks import check_for_design
@@ -30,6 +23,12 @@ from designer.scenario.keys import FORMAT
 from designer.scenario.load import from_document, load_scenario, portable
 from designer.scenario.model import Scenario
 from designer.scenario.targets import read_targets
+from designer.synthesis.amplifier_result import AmplifierPrototype, build_amplifier
+from designer.synthesis.networks import Matcher
+from designer.synthesis.problem import impedance_level
+from designer.synthesis.select import MOST_CANDIDATES
+from designer.topologies.ladders import LadderFactory
+from designer.topologies.networks import Side, lone_networks
 from instrument.common.storage import staged, write_json
 from instrument.common.units import Z0, reflection
 from instrument.errors import InputError, advised
@@ -37,8 +36,8 @@ from instrument.interface.readings import Bias, BiasRequest
 from instrument.rf.twoport import renormalise
 
 _RESULT = "match.json"
-_CLOSE_ENOUGH = 0.1  # in Γ
-_SIDES = {"source": "input", "load": "output"}
+_CLOSE_ENOUGH = 0.1  # as a mismatch: a return loss of 20 dB
+_SIDES: dict[str, Side] = {"source": "input", "load": "output"}
 
 
 @advised()
@@ -54,7 +53,7 @@ def match(
 ) -> Result:
     """Design both networks for a table of targets, and write them to the folder `out`.
 
-    Alone, each side's networks are ranked by distance from its targets. With an amplifier's
+    Alone, each side's networks are ranked by mismatch to its targets. With an amplifier's
     `scenario`, whole amplifiers are ranked by its spec, and the result has a `prototype`.
     `overrides` sets scenario keys, such as `{"matching.technology": "microstrip"}`. `bare` leaves
     out DC blocks and bias feeds, and so the prototype. `out` is by default a new folder under `runs/`.
@@ -63,15 +62,17 @@ def match(
         raise InputError("It must be zero or more.", place="seed")
     rows = read_targets(targets)
     hertz, source, load = (np.array(column) for column in zip(*map(dataclasses.astuple, rows), strict=True))
-    brief = Brief(hertz, source, load, np.zeros(len(rows)), None, {})
+    wanted = BenchTargets(hertz, source, load, np.zeros(len(rows)), None, {})
     settings = _settings(scenario, overrides or {}, Path(targets).stem)
     _check_free(Path(out) if out else None)
     with threadpool_limits(1), np.errstate(all="ignore"):
         prototype = None
         notes: list[str] = []
         if scenario is not None and not bare:
-            prototype, notes = _prototype(settings, brief, Path(targets).parent, seed, progress)
-        board, data = _by_spec(prototype, brief) if prototype else _by_distance(settings, brief, bare, seed)
+            prototype, notes = _prototype(settings, wanted, Path(targets).parent, seed, progress)
+        export, data = (
+            _by_spec(prototype, wanted) if prototype else _by_mismatch(settings, wanted, bare, seed)
+        )
     data = {
         "name": settings.name,
         "z0_ohm": Z0,
@@ -82,7 +83,7 @@ def match(
     folder = Path(out) if out else new_folder(f"{settings.name} match", RUNS)
     with staged(folder) as draft:
         write_json(draft / _RESULT, Result(data))
-        write_board(board, prototype.task.device if prototype else None, draft, hertz.tolist(), settings.name)
+        export.write(draft)
     return Result(data, folder)
 
 
@@ -103,87 +104,96 @@ def _check_free(folder: Path | None) -> None:
         raise InputError("It holds another job's files, which would be lost. Name a new folder.", folder)
 
 
-def _by_distance(settings: Scenario, brief: Brief, bare: bool, seed: int) -> tuple[Board, dict[str, Any]]:
-    options, hertz = settings.matching, brief.hertz
-    kit = Kit(options, float(np.sqrt(hertz[0] * hertz[-1])))
+def _by_mismatch(
+    settings: Scenario, wanted: BenchTargets, bare: bool, seed: int
+) -> tuple[Export, dict[str, Any]]:
+    options, hertz = settings.matching, wanted.hertz
+    library = PartLibrary(options, (float(hertz[0]), float(hertz[-1])))
     data: dict[str, Any] = {"explanation": [], "warnings": [], "candidates": {}, "networks": {}}
-    chosen = []
+    layouts, values = {}, dict[str, tuple[float, float]]()
     for side, name in _SIDES.items():
-        targets = getattr(brief, side)
-        blueprint = Blueprint(kit, impedance_level(targets), biased=not bare)
-        fits = ranked_networks(blueprint, hertz, targets, MOST_CANDIDATES, seed)
+        targets = getattr(wanted, side)
+        matcher = Matcher(
+            LadderFactory(library, impedance_level(targets), biased=not bare), name, hertz, targets, seed
+        )
+        fits = matcher.ranked(MOST_CANDIDATES)
         if options.candidate > len(fits):
             data["warnings"].append(f"The {side} has no candidate {options.candidate}, so its last is used.")
         best = options.chosen(fits)
-        chosen.append(best.network)
-        data["networks"][name] = best.network.describe()
+        layouts[name] = matcher.ladders, best.layout
+        values |= {part.key: (part.value, part.width_m) for part in best.network.parts}
+        data["networks"][name] = described(best.network, name)
         data["candidates"][side] = [
-            {"rank": rank, "chosen": fit is best} | summary(fit, blueprint, hertz, targets, seed)
-            for rank, fit in enumerate(fits, 1)
+            {"rank": rank, "chosen": fit is best} | matcher.summary(fit) for rank, fit in enumerate(fits, 1)
         ]
-        if best.distance > _CLOSE_ENOUGH or np.abs(targets).max() >= 1:
+        if best.mismatch > _CLOSE_ENOUGH:
             data["explanation"] += obstacles(side, hertz, targets)
             data["explanation"].append(
-                f"The {name} network comes within {best.distance:.3f} of the {side} targets and loses "
-                f"{best.loss_db:.2f} dB. The nearest of those found comes within {fits[0].distance:.3f}."
+                f"The {name} network has a mismatch of {best.mismatch:.3f} to the {side} targets, where "
+                f"{_CLOSE_ENOUGH:g} counts as met, and loses {best.loss_db:.2f} dB. The best of those found "
+                "has "
+                f"{fits[0].mismatch:.3f}. Parts of higher Q, a finer matching.series or more "
+                "matching.max_elements may help."
             )
         else:
             data["warnings"] += obstacles(side, hertz, targets)
     if options.supply is not None:
         data["warnings"].append("matching.supply is not used: without a device, the bias is not known.")
-    board = Board.of(kit, chosen[0], chosen[1], None)
+    export = Export(lone_networks(layouts, values).named(), library, settings.name, hertz.tolist())
     data |= {"status": "not_met" if data["explanation"] else "met", "prototype": None}
-    return board, data | {"parts": part_rows(board), "files": board_files(board, None)}
+    return export, data | {"parts": export.rows, "files": export.files}
 
 
-def _by_spec(prototype: AmplifierPrototype, brief: Brief) -> tuple[Board, dict[str, Any]]:
-    described = prototype.to_dict()
-    blocked = [text for side in _SIDES for text in obstacles(side, brief.hertz, getattr(brief, side))]
-    data = {key: described[key] for key in ("status", "networks", "parts", "files")}
+def _by_spec(prototype: AmplifierPrototype, wanted: BenchTargets) -> tuple[Export, dict[str, Any]]:
+    whole = prototype.to_dict()
+    blocked = [text for side in _SIDES for text in obstacles(side, wanted.hertz, getattr(wanted, side))]
+    data = {key: whole[key] for key in ("status", "networks", "parts", "files")}
     data |= {"explanation": [], "warnings": blocked if prototype.met else [], "candidates": None}
-    return prototype.board, data | {"prototype": described}
+    return prototype.export, data | {"prototype": whole}
 
 
 def _prototype(
-    scenario: Scenario, brief: Brief, beside: Path, seed: int, progress: Progress
+    scenario: Scenario, wanted: BenchTargets, beside: Path, seed: int, progress: Progress
 ) -> tuple[AmplifierPrototype | None, list[str]]:
     """None, with a note that says why, where the spec cannot be judged."""
-    by_distance = "so the networks are ranked by distance from the targets."
+    by_mismatch = "so the networks are ranked by mismatch to the targets."
     if scenario.kind != "amplifier":
-        return None, [f"An oscillator is only trimmed by `design`, {by_distance}"]
+        return None, [f"An oscillator is only trimmed by `design`, {by_mismatch}"]
     if not scenario.spec:
-        return None, [f"The scenario has no spec lines, {by_distance}"]
-    recorded = _as_measured(brief, beside / "result.json")
+        return None, [f"The scenario has no spec lines, {by_mismatch}"]
+    recorded = _as_measured(wanted, beside / "result.json")
     if scenario.device.file is None and recorded is None:
-        return None, [f"There is no device file, and no run's result beside the targets, {by_distance}"]
-    scenario = dataclasses.replace(scenario, frequencies_hz=tuple(brief.hertz.tolist()))
+        return None, [f"There is no device file, and no run's result beside the targets, {by_mismatch}"]
+    scenario = dataclasses.replace(scenario, frequencies_hz=tuple(wanted.hertz.tolist()))
     check_for_design(scenario)
     device = load_device(scenario)
     if recorded is not None and _within_ranges(recorded, scenario, device.bias_plan is not None):
-        brief = dataclasses.replace(recorded, request=_request_for(recorded.bias, scenario))
+        wanted = dataclasses.replace(recorded, request=_request_for(recorded.bias, scenario))
         notes = ["The bias and drive start from the run's result.json beside the targets."]
     elif device.model is None:
-        return None, [f"The run beside the targets lies outside the scenario's [search], {by_distance}"]
+        return None, [f"The run beside the targets lies outside the scenario's [search], {by_mismatch}"]
     else:
         (request, notes), (drive_dbm, more) = middle_bias(scenario, device), middle_drive(scenario)
-        brief = dataclasses.replace(brief, request=request, drive_dbm=brief.drive_dbm + (drive_dbm or 0.0))
+        wanted = dataclasses.replace(wanted, request=request, drive_dbm=wanted.drive_dbm + (drive_dbm or 0.0))
         notes = [
             note.replace("its middle is used", "trimming starts from its middle") for note in notes + more
         ]
-    return build_amplifier(scenario, device, brief, seed, progress), notes
+    return build_amplifier(scenario, device, wanted, seed, progress), notes
 
 
-def _as_measured(brief: Brief, path: Path) -> Brief | None:
-    """The brief with what the bench read, if `path` is the result of the run that gave these very targets."""
+def _as_measured(wanted: BenchTargets, path: Path) -> BenchTargets | None:
+    """The targets with what the bench read, if `path` is the result of the run that gave these very
+    targets.
+    """
     try:
         result = open_result(path)
         points, z0 = result["points"], result["z0_ohm"]
         shift = reflection(Z0, z0)
         for side in _SIDES:
             gammas = np.array([complex(*point[f"{side}_reflection"]) for point in points])
-            if not np.allclose((gammas - shift) / (1 - shift * gammas), getattr(brief, side), atol=1e-3):
+            if not np.allclose((gammas - shift) / (1 - shift * gammas), getattr(wanted, side), atol=1e-3):
                 return None
-        if not np.allclose([point["frequency_hz"] for point in points], brief.hertz):
+        if not np.allclose([point["frequency_hz"] for point in points], wanted.hertz):
             return None
         figures = {
             key: np.array([point[key] for point in points])
@@ -192,7 +202,9 @@ def _as_measured(brief: Brief, path: Path) -> Brief | None:
         }
         s = renormalise(np.array([point["s"] for point in points]) @ np.array([1, 1j]), z0)
         bias = None if result["bias"]["output_voltage_v"] is None else Bias(**result["bias"])
-        return Brief(brief.hertz, brief.source, brief.load, figures["drive_dbm"], None, figures, s, bias)
+        return BenchTargets(
+            wanted.hertz, wanted.source, wanted.load, figures["drive_dbm"], None, figures, s, bias
+        )
     except (InputError, LookupError, TypeError, ValueError):
         return None
 
@@ -211,9 +223,9 @@ def _request_for(bias: Bias | None, scenario: Scenario) -> BiasRequest | None:
     )
 
 
-def _within_ranges(brief: Brief, scenario: Scenario, takes_bias: bool) -> bool:
+def _within_ranges(wanted: BenchTargets, scenario: Scenario, takes_bias: bool) -> bool:
     """Allowing for the error of the supplies' meters."""
-    search, bias = scenario.search, brief.bias
+    search, bias = scenario.search, wanted.bias
     if bias is None:
         return not takes_bias
     pairs = [

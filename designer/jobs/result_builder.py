@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from designer.prototype.build import Prototype
 from designer.runs.exports import write_measurements, write_targets
 from designer.runs.folder import Run
 from designer.runs.journal import Journal
 from designer.runs.points import bias_object, measured_point, normalised, read_point
 from designer.runs.result import Result
 from designer.scenario.model import Scenario
+from designer.scenario.spec import Verdict
 from designer.search.outcome import Outcome
+from designer.synthesis.prototype import Prototype
 from instrument.analyzer.calibration.procedure import Calibration
+from instrument.common.names import listed
 from instrument.common.storage import staged
 from instrument.interface.bench import BenchInfo
 from instrument.interface.readings import Setting, SMeasurement
@@ -29,6 +31,33 @@ class Attempt:
     measured: list[SMeasurement]
     small_signal: list[SMeasurement]
     prototype: Prototype | None = None
+    mounted: dict[str, Any] | None = None  # the stage that was on the bench, if not the bare device
+    simulated: bool = False  # whether the bench held the very model that the prototype is simulated with
+
+    def leaves(self, verdict: Verdict) -> bool:
+        """Whether a line that the bench missed is the prototype's to decide."""
+        if verdict.met or self.prototype is None:
+            return False
+        return verdict.line.figure.needs_circuit_help or (self.simulated and self.prototype.met)
+
+    @property
+    def met(self) -> bool:
+        missed = [verdict for verdict in self.outcome.verdicts if not verdict.met]
+        vouched = self.prototype is not None and self.prototype.met and (self.simulated or bool(missed))
+        return (self.outcome.met or vouched) and all(map(self.leaves, missed))
+
+    @property
+    def explanation(self) -> list[str]:
+        left = dict.fromkeys(
+            each.line.figure.label.lower() for each in self.outcome.verdicts if self.leaves(each)
+        )
+        if not self.met:
+            return list(self.outcome.explanation)
+        return (
+            [f"The tuners alone did not give the {listed(list(left))}, so the finished circuit decides."]
+            if left
+            else []
+        )
 
     @property
     def settings(self) -> list[Setting]:
@@ -68,6 +97,10 @@ class Findings:
     def journal(self) -> Journal:
         return self.run.journal()
 
+    @property
+    def best(self) -> Attempt:
+        return min(self.attempts, key=lambda attempt: attempt.shortfall)
+
     def begin(self) -> None:
         """Store the result that a kill would leave true."""
         self.run.store(self._result("stopped", [_UNFINISHED]))
@@ -89,8 +122,8 @@ class Findings:
     def finish(self) -> Result:
         from designer.report.design import write_report
 
-        best = min(self.attempts, key=lambda attempt: attempt.shortfall)
-        result = self._result("met" if best.outcome.met else "not_met", list(best.outcome.explanation), best)
+        best = self.best
+        result = self._result("met" if best.met else "not_met", best.explanation, best)
         with staged(self.run.folder) as draft:
             write_measurements(self.journal.searched, draft)
             write_targets(result, draft)
@@ -119,7 +152,13 @@ class Findings:
             "explanation": explanation,
             "warnings": list(dict.fromkeys(warnings)),
             "calibration_residuals": self.calibration.residuals if self.calibration else None,
-            "spec": [verdict.to_dict() for verdict in attempt.outcome.verdicts] if attempt else [],
+            "mounted": attempt.mounted if attempt else None,
+            "spec": [
+                each.to_dict() | ({"left_to_prototype": True} if attempt.leaves(each) else {})
+                for each in attempt.outcome.verdicts
+            ]
+            if attempt
+            else [],
             "bias": bias_object(
                 attempt.outcome.points[0].bias if attempt and attempt.outcome.points else None
             ),

@@ -13,9 +13,9 @@ from designer.engine.measured import MeasuredStage
 from designer.engine.stage import Stage
 from designer.jobs.bench_selection import check_bench_file, check_reach, mounted_for, no_operator, open_bench
 from designer.jobs.interrupts import ending_as_interrupt, uninterrupted
-from designer.matching.bias import bench_feed
 from designer.progress import Event, Progress, silent
 from designer.scenario.model import Scenario
+from designer.topologies.supply import bench_feed
 from instrument.analyzer.calibration.procedure import Calibration, calibrate, load_calibration
 from instrument.analyzer.rigs.meters import Feed
 from instrument.analyzer.rigs.vector import CalibratedRig

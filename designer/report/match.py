@@ -21,7 +21,7 @@ def headline(result: Result) -> tuple[str, str]:
 
 
 def verdict(result: Result) -> Html:
-    ranked = "the spec" if result.prototype else "distance from the targets"
+    ranked = "the spec" if result.prototype else "mismatch to the targets"
     return verdict_block(result, headline(result), [f"Simulated, and ranked by {ranked}"])
 
 
@@ -62,10 +62,10 @@ def _ranked(side: str, candidates: list[Row]) -> Html:
         [
             tables.rank_cell(row),
             row["network"],
-            *(f"{row[key]:.3f}" for key in ("distance", "distance_in_builds")),
+            *(f"{row[key]:.3f}" if key in row else "" for key in ("mismatch", "mismatch_in_builds", "distance")),
             figure_text(row["loss_db"], "dB"),
         ]
         for row in candidates
     ]
-    head = ["Rank", "From the connector inward", "Off in Γ", "In 95 % of builds", "Loss"]
+    head = ["Rank", "From the connector inward", "Mismatch", "In 95 % of builds", "Off in Γ", "Loss"]
     return titled(f"{side.capitalize()} networks", table(head, rows))

@@ -11,8 +11,8 @@ from designer.device.load import load_device
 from designer.jobs.explore import ideal
 from designer.jobs.explore.request import Request
 from designer.jobs.session import Session, never, open_session
-from designer.matching.bias import bench_feed
 from designer.progress import Progress, silent
+from designer.topologies.supply import bench_feed
 from instrument.errors import InputError
 from instrument.interface.bench import Operator
 from instrument.interface.readings import Rig

@@ -13,7 +13,6 @@ from designer.jobs.explore.job import Base, Job, find_base, job_for
 from designer.jobs.explore.request import KINDS, Request, check_kind, check_request
 from designer.jobs.explore.rigs import Opened, open_rig
 from designer.jobs.session import never
-from designer.matching.bias import within_supply
 from designer.progress import Event, Progress, silent
 from designer.runs.exploration import Exploration
 from designer.runs.folder import JOURNAL, prepare_folder
@@ -23,6 +22,7 @@ from designer.scenario.checks import without_idle_bias
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from designer.search.history import verdicts_of
+from designer.topologies.supply import within_supply
 from instrument.common.quantities import format_quantity
 from instrument.common.storage import staged
 from instrument.errors import InputError, ShutdownUnconfirmed, Stopped, advised

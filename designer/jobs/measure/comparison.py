@@ -10,12 +10,12 @@ import numpy as np
 from designer.jobs.default_point import middle_bias
 from designer.jobs.measure.common import check_accepted, check_mismatches, check_reach, heading
 from designer.jobs.session import never, open_session
-from designer.matching.bias import within_supply
 from designer.progress import Event, Progress, silent
 from designer.runs.points import bias_object
 from designer.runs.result import Result
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
+from designer.topologies.supply import within_supply
 from instrument.analyzer.sparameters.extraction import distance, scales
 from instrument.common.arrays import Complexes
 from instrument.common.quantities import format_quantity

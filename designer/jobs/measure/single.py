@@ -8,12 +8,12 @@ from designer.jobs.default_point import as_reflection, middle_bias, middle_drive
 from designer.jobs.measure.common import as_method, check_accepted, check_reach, heading
 from designer.jobs.session import never, open_session
 from designer.jobs.simulate import normalisation_notes
-from designer.matching.bias import within_supply
 from designer.progress import Event, Progress, silent
 from designer.runs.points import bias_object, measured_point
 from designer.runs.result import Result
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
+from designer.topologies.supply import within_supply
 from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.common.quantities import format_quantity
 from instrument.interface.bench import Operator

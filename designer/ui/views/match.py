@@ -20,7 +20,7 @@ from designer.ui.widgets import action, html, open_tab, panels
 from designer.ui.wording import result_in_form_words
 
 _WAYS = {
-    "distance": "Distance from the targets",
+    "distance": "Mismatch to the targets",
     "bare": "Distance, with no bias parts",
     "spec": "The set-up's spec",
 }

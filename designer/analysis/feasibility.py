@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from designer.matching.synthesis import MOST_REFLECTION, mismatch, reachable
+from designer.analysis.targets import MOST_REFLECTION, mismatch, reachable
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.quantities import format_quantity
 from instrument.common.units import db, impedance

@@ -1,0 +1,247 @@
+"""The order of a design's steps: search, adequate S, synthesis, and any return to the bench."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from designer.analysis.stage import stage_model
+from designer.analysis.targets import BenchTargets
+from designer.circuit.graph import STAGE_INPUT, STAGE_OUTPUT
+from designer.jobs.result_builder import Attempt, Findings
+from designer.jobs.session import Session
+from designer.progress import Event
+from designer.runs.recorded import RecordedRig
+from designer.scenario.checks import without_idle_bias
+from designer.scenario.model import Scenario
+from designer.scenario.spec import judge
+from designer.search.history import figures_of
+from designer.search.outcome import Outcome
+from designer.synthesis.amplifier_result import AmplifierPrototype, build_amplifier
+from designer.synthesis.explain import topology
+from designer.synthesis.prototype import Prototype, Unbuilt
+from designer.topologies.amplifier import Arrangement
+from designer.topologies.supply import bench_feed, expects_class_ab, within_supply
+from instrument.errors import SolveError
+from instrument.interface.limits import Range
+from instrument.interface.readings import BiasRequest, Reading, Setting
+
+_RETURNS_TO_THE_BENCH = 2
+_FIRST_TRY = 40  # measurements at each frequency, for lines that the circuit may have to meet instead
+_WORTH_A_CIRCUIT = -3.0  # a shortfall on the bench, in weighed decibels, that a circuit may still make up
+_WORTH_A_RETURN = 1.0  # a card's own trimming has made up what it could, so only a near miss is worth one
+
+
+class DesignSteps:
+    def __init__(self, session: Session, findings: Findings, earlier: Sequence[Reading], build: bool) -> None:
+        self._session, self._findings, self._earlier, self._build = session, findings, earlier, build
+        self._scenario = within_supply(
+            without_idle_bias(session.scenario, real_bench=session.device.bias_plan is not None)
+        )
+        self._amplifier = build and session.scenario.kind == "amplifier"
+        self._simulated = self._amplifier and session.simulated_here
+
+    def run(self) -> None:
+        """Where the spec has lines that the bare transistor seldom meets, the stage is chosen first."""
+        scenario, attempts = self._scenario, self._findings.attempts
+        rig = RecordedRig(self._session.rig, self._findings.journal)
+        helped = any(line.figure.needs_circuit_help and line.name != "harmonics" for line in scenario.spec)
+        goal = scenario.search.maximise or scenario.search.minimise
+        first = self._simulated and (
+            scenario.matching.stages > 1 or (helped and not goal and not expects_class_ab(scenario))
+        )
+        planned = self._synthesised(None) if first else None
+        measured_bare = any(not entry.mounted for entry in self._findings.journal.entries)
+        if (
+            isinstance(planned, AmplifierPrototype)
+            and not measured_bare
+            and (planned.met or not planned.problem.large_signal or scenario.matching.stages > 1)
+        ):
+            attempts.append(self._with_its_stage(planned))
+            return
+        self._bare(rig)
+        best = self._findings.best
+        if self._simulated and isinstance(planned, AmplifierPrototype) and _better(planned, best.prototype):
+            attempts[:] = [self._with_its_stage(planned)]
+        elif (
+            self._simulated
+            and isinstance(best.prototype, AmplifierPrototype)
+            and best.prototype.chosen.design.has_stage
+        ):
+            attempts[:] = [self._with_its_stage(best.prototype)]
+
+    def _bare(self, rig: RecordedRig) -> None:
+        margins: Mapping[str, float] | None = {}
+        attempts = self._findings.attempts
+        for _ in range(1 + _RETURNS_TO_THE_BENCH):
+            if margins is None or (attempts and rig.budget_left(self._scenario) < 2):
+                return
+            if attempts:
+                self._session.progress(Event("search", "Back to the bench for more margin"))
+            outcome = self._searched(rig, self._scenario, margins)
+            if attempts and (not outcome.met or _settings(outcome) == attempts[-1].settings):
+                return
+            attempts.append(attempt := self._measured(rig, outcome))
+            attempt.prototype = self._prototype(attempt, rig.searched)
+            margins = attempt.margins_to_ask()
+            carded = isinstance(attempt.prototype, AmplifierPrototype) and attempt.prototype.problem.has_card
+            if carded and (len(attempts) > 1 or attempt.shortfall > _WORTH_A_RETURN):
+                return
+
+    def _searched(self, rig: RecordedRig, scenario: Scenario, margins: Mapping[str, float]) -> Outcome:
+        """Lines that a circuit may meet get a first try, and are then left to the prototype."""
+        run, search = self._findings.run, scenario.search
+        own = tuple(line for line in scenario.spec if not line.figure.needs_circuit_help)
+
+        def searched(scenario: Scenario) -> Outcome:
+            return rig.search(scenario, run.seed, run.sampler, margins, self._earlier, self._session.progress)
+
+        if not self._amplifier or own == scenario.spec or search.maximise or search.minimise:
+            return searched(scenario)
+        spent = search.budget - rig.budget_left(scenario)
+        outcome = searched(
+            replace(scenario, search=replace(search, budget=min(search.budget, spent + _FIRST_TRY)))
+        )
+        if (
+            outcome.met
+            or rig.budget_left(scenario) < 2
+            or not any(line.figure.in_one_reading for line in own)
+        ):
+            return outcome
+        self._session.progress(Event("search", "Searching again without the lines that a circuit may meet"))
+        fewer = searched(replace(scenario, spec=own))
+        return _judged(fewer, scenario)
+
+    def _measured(self, rig: RecordedRig, outcome: Outcome) -> Attempt:
+        self._session.progress(Event("measure", "Measuring S-parameters in that state"))
+        settings = _settings(outcome)
+        small_signal = [rig.small_signal_beside(each) for each in settings if each.drive_dbm is not None]
+        attempt = Attempt(outcome, rig.measure_all(settings), small_signal, simulated=self._simulated)
+        self._session.guard.shutdown()
+        return attempt
+
+    def _prototype(self, attempt: Attempt, searched: Sequence[Reading]) -> Prototype | None:
+        session, outcome = self._session, attempt.outcome
+        if not self._build:
+            return None
+        if session.scenario.kind == "oscillator":
+            from designer.prototype.oscillator.build import build_oscillator
+
+            seed = self._findings.run.seed
+            return (
+                build_oscillator(
+                    session.scenario, session.device, attempt.measured, searched, seed, session.progress
+                )
+                if outcome.met
+                else None
+            )
+        whole = len(attempt.measured) == len(outcome.points)
+        failed = [
+            each for each in outcome.verdicts if not each.met and not each.line.figure.needs_circuit_help
+        ]
+        if whole and not failed:
+            return self._synthesised(BenchTargets.of(attempt.measured, searched))
+        # Damping may calm a device that the tuners could not, and a circuit can give less gain than it has.
+        near = all(
+            each.value is None
+            or each.margin / each.line.scale > _WORTH_A_CIRCUIT
+            or each.value > (each.line.max or np.inf)
+            for each in failed
+        )
+        found = (
+            self._synthesised(BenchTargets.of(attempt.measured, searched) if whole else None)
+            if self._simulated and near
+            else None
+        )
+        return found if found and found.met else None
+
+    def _synthesised(self, targets: BenchTargets | None) -> Prototype:
+        session = self._session
+        try:
+            return build_amplifier(
+                session.scenario, session.device, targets, self._findings.run.seed, session.progress
+            )
+        except SolveError as error:
+            return Unbuilt(f"No prototype could be simulated, so only the targets stand: {error}")
+
+    def _with_its_stage(self, prototype: AmplifierPrototype) -> Attempt:
+        """The stage goes on the bench at its own bias. The first setting is what its networks present."""
+        session, rest, design = self._session, prototype.rest, prototype.chosen.design
+        scenario, problem = self._scenario, prototype.problem
+        model = stage_model(rest) if design.has_stage else session.device.model
+        assert model is not None
+        cascade = design.arrangement is Arrangement.CASCADE
+        device = topology(prototype.chosen).lower() if design.has_stage else "the transistor"
+        session.progress(Event("search", f"On the bench: {device}"))
+        label = hashlib.sha256(repr(rest.circuit.values.tolist()).encode()).hexdigest()[:12]
+        rig = RecordedRig(
+            session.remounted(model, None if cascade else bench_feed(session.scenario, session.device)),
+            self._findings.journal,
+            label,
+        )
+        request, search = (
+            None,
+            replace(
+                scenario.search, maximise=None, minimise=None, budget=min(scenario.search.budget, _FIRST_TRY)
+            ),
+        )
+        if session.device.bias_plan is not None:
+            volts, amps = rest.net_v, float(rest.figures["quiescent_current_a"][0, -1])
+            by_input = cascade or search.quiescent_current_a is None
+            request = BiasRequest(
+                volts[STAGE_OUTPUT], None if by_input else amps, volts[STAGE_INPUT] if by_input else None
+            )
+            fixed: dict[str, Any] = {
+                name: None if value is None else Range(value, value) for name, value in vars(request).items()
+            }
+            search = replace(search, **fixed)
+        # Damping in the networks, or a supply that the bench does not meter, makes a line the circuit's.
+        skipped = {"efficiency", "dc_efficiency"} if cascade else set()
+        damped = design.choices and not design.has_stage
+        lines = tuple(
+            each
+            for each in scenario.spec
+            if each.name not in skipped and not (damped and each.figure.needs_circuit_help)
+        )
+        (source, loss_db), (load, _) = prototype.networks_at(problem.hertz)
+        for point, *values in zip(
+            prototype.chosen.points, loss_db, source.tolist(), load.tolist(), strict=True
+        ):
+            drive_dbm = float(
+                np.clip(point["drive_dbm"] - values[0], problem.drive_span.min, problem.drive_span.max)
+            )
+            rig.read(
+                Setting(point["frequency_hz"], request, drive_dbm, *values[1:]),
+                [each.figure.key for each in lines if each.figure.on_request],
+            )
+        run = self._findings.run
+        outcome = rig.search(
+            replace(scenario, spec=lines, search=search), run.seed, run.sampler, {}, (), session.progress
+        )
+        attempt = self._measured(rig, _judged(outcome, scenario))
+        attempt.prototype = prototype
+        if design.has_stage:
+            parts = [row["name"] for row in prototype.export.rows if row["network"] == "stage"]
+            attempt.mounted = {"description": topology(prototype.chosen), "parts": parts}
+        return attempt
+
+
+def _judged(outcome: Outcome, scenario: Scenario) -> Outcome:
+    """By every line that a bench can read, whether or not it was searched for."""
+    lines = [line for line in scenario.spec if not line.figure.circuit_only]
+    verdicts = tuple(judge(lines, [figures_of(point) for point in outcome.points]))
+    return replace(outcome, verdicts=verdicts, met=outcome.met and all(each.met for each in verdicts))
+
+
+def _better(planned: AmplifierPrototype, other: Prototype | None) -> bool:
+    return not isinstance(other, AmplifierPrototype) or planned.ranked[0].rank < other.ranked[0].rank
+
+
+def _settings(outcome: Outcome) -> list[Setting]:
+    return [
+        point.setting
+        for point in outcome.points
+        if not point.rejected and "output_power_dbm" in point.figures
+    ]

@@ -1,0 +1,156 @@
+"""What the user should know about an amplifier's prototype, met or not."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from designer.analysis.corners import HOLDING
+from designer.circuit.graph import SUPPLY
+from designer.circuit.parts import PACKAGES
+from designer.device.transistor import MeasuredTransistor
+from designer.engine.terminations import at_fundamental
+from designer.synthesis.candidate import Candidate
+from designer.synthesis.explain import broken_limit, hertz_text
+from designer.synthesis.problem import DesignProblem
+from designer.topologies.bias import Scheme
+from designer.topologies.ladders import uses_lines
+from instrument.common.names import listed
+from instrument.common.quantities import format_quantity
+from instrument.common.units import dbm, from_dbm
+from instrument.errors import SolveError
+
+_CARD_MISFIT_DB = 1.0
+_LOW_YIELD_PCT = 80.0
+_CHIP_RATING_W = 0.2
+
+
+def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[str]:
+    problem, scheme = candidate.problem, candidate.design.scheme
+    said = [*card_misfit(problem), *problem.notes, *_stability(candidate)]
+    for corner in corners[1:]:
+        start = f"At the corner {corner['name'].replace('Current', 'current')}"
+        if broken := [broken_limit(row) for row in corner["limits"] if not row["met"]]:
+            fixed = scheme is Scheme.TWO_SUPPLIES and corner["current_gain_scale"] == 1
+            hint = " A fixed input voltage does that: set matching.supply for a bias that holds." * fixed
+            said.append(f"{start}, {listed(broken)}.{hint}")
+        if corner.get("stable") is False and candidate.stable:
+            said.append(f"{start}, the prototype oscillates.")
+        if not corner["solved"]:
+            said.append(f"{start}, the simulation found no steady state.")
+    if candidate.drift > HOLDING:
+        said.append(
+            f"The quiescent current moves by up to {100 * candidate.drift:.0f} % over temperature and "
+            "current gain."
+        )
+    if candidate.met and candidate.yield_.pct < _LOW_YIELD_PCT:
+        said.append(
+            f"Only {candidate.yield_.pct:.0f} % of builds meet the spec untrimmed: its margins are thin."
+        )
+    if (driven := candidate.simulated[0].driven) and any(state.too_few_harmonics for state in driven.states):
+        said.append("The drive needs more harmonics than were solved for, so the figures are less exact.")
+    if problem.scenario.matching.supply is None and scheme is not Scheme.TWO_SUPPLIES:
+        volts = next(each.volts for each in candidate.circuit.supplies if each.net == SUPPLY)
+        said.append(
+            f"This circuit takes one supply, and {volts:g} V was chosen. matching.supply sets another."
+        )
+    if problem.scenario.matching.supply is not None and problem.request is None:
+        said.append("matching.supply is not used: the device's bias is not known.")
+    if problem.library.options.technology == "microstrip" and not uses_lines(problem.library):
+        said.append("At this frequency lines would not fit on a board, so coils and capacitors are used.")
+    return said + _ratings(candidate)
+
+
+def _stability(candidate: Candidate) -> list[str]:
+    found = candidate.stability
+    if found is None or not found.stable:
+        return []
+    if found.least_mu < 1 and candidate.problem.scenario.line("stability") is None:
+        return [
+            "It is stable between its own ports, but not with every source and load: μ falls to "
+            f"{found.least_mu:.2f} "
+            f'near {hertz_text(found.least_mu_hz)}. To rule that out, add stability = "unconditional" to '
+            "the spec, "
+            "and expect to give up some gain."
+        ]
+    if found.least_mu >= 1 > found.least_mu_vias_off:
+        return [
+            f"With the vias 0.1 nH off, μ falls to {found.least_mu_vias_off:.2f}. Ground the common pin as "
+            "it is modelled."
+        ]
+    return []
+
+
+def _ratings(candidate: Candidate) -> list[str]:
+    """Chip parts are chosen for their RF behaviour alone."""
+    simulated, said = candidate.simulated[0], []
+    rest, figures = simulated.rest, simulated.figures
+    states = [each.net_v for each in simulated.driven.waveforms] if simulated.driven else []
+    for part in candidate.circuit.named().passives if rest.known else ():
+        if part.kind == "resistor":
+            across = [np.array([rest.net_v[part.nets[0]] - rest.net_v[part.nets[1]]])]
+            across += [volts[part.nets[0]] - volts[part.nets[1]] for volts in states]
+            watts = (
+                max(2 * float(np.sum(np.abs(each) ** 2)) - abs(each[0]) ** 2 for each in across) / part.value
+            )
+            if watts > PACKAGES[part.package].resistor_w:
+                said.append(
+                    f"{part.name} turns {format_quantity(watts, 'W', 2)} into heat, too much for an "
+                    f"{part.package}. Use a larger one, or several."
+                )
+    if "dc_efficiency_pct" in figures and "dissipation_w" in figures and not said:
+        output_w = from_dbm(figures["output_power_dbm"])
+        taken_w = 100 * output_w / figures["dc_efficiency_pct"] + from_dbm(simulated.drive_dbm)
+        if (heat_w := float(np.max(taken_w - output_w - figures["dissipation_w"]))) > _CHIP_RATING_W:
+            heat, amps = (
+                format_quantity(heat_w, "W", 2),
+                format_quantity(figures["output_current_a"].max(), "A", 2),
+            )
+            said.append(
+                f"Up to {heat} is lost outside the device, and its feed carries {amps}. Check the ratings of "
+                f"{candidate.problem.library.package.name} parts, or set a larger matching.package."
+            )
+    return said
+
+
+def card_misfit(problem: DesignProblem) -> list[str]:
+    """The prototype is simulated with the card, which is only as good as its agreement with the bench."""
+    card, targets, request = problem.transistor.card, problem.targets, problem.request
+    if card is None or targets is None or request is None or "gain_db" not in targets.figures:
+        return []
+    hertz, (source, load) = float(targets.hertz[0]), (each[0] for each in targets.reflections(targets.hertz))
+    wave = np.sqrt(from_dbm(targets.drive_dbm[0]) * (1 - abs(source) ** 2))
+    try:
+        state = card.drive(problem.powering.point(request), hertz, at_fundamental(hertz, source, load), wave)
+    except SolveError:
+        return []
+    misfit = dbm(state.output_power_w) - targets.drive_dbm[0] - targets.figures["gain_db"][0]
+    if abs(misfit) < _CARD_MISFIT_DB:
+        return []
+    return [
+        f"At the targets, the card gives {abs(misfit):.1f} dB {'more' if misfit > 0 else 'less'} gain "
+        "than the bench read. The prototype is simulated with the card, so a built one may differ as much."
+    ]
+
+
+def not_shown(candidate: Candidate) -> list[str]:
+    """What a prediction without a card leaves open."""
+    transistor, found = candidate.problem.transistor, candidate.stability
+    if not isinstance(transistor, MeasuredTransistor):
+        return []
+    said = ["stability outside the band, where nothing was measured. Give a Touchstone file to check it."]
+    if found is not None:
+        said = [
+            f"stability below {hertz_text(found.from_hz)} and above {hertz_text(found.to_hz)}, where the "
+            "data ends."
+        ]
+    if transistor.readings is None:
+        said.append("compression, harmonics and efficiency: the data is small-signal.")
+    else:
+        said.append("the effect of the networks' own harmonic terminations on power and efficiency.")
+        said.append("oscillation under drive, and any other bias or drive than the bench's.")
+    if transistor.dc_card is None:
+        said.append(
+            "the bias. Set the data's own at the device's pins, allowing for the resistors in the feeds."
+        )
+    return [*said, "corners of temperature and current gain."]
