@@ -62,7 +62,10 @@ def _ranked(side: str, candidates: list[Row]) -> Html:
         [
             tables.rank_cell(row),
             row["network"],
-            *(f"{row[key]:.3f}" if key in row else "" for key in ("mismatch", "mismatch_in_builds", "distance")),
+            *(
+                f"{row[key]:.3f}" if key in row else ""
+                for key in ("mismatch", "mismatch_in_builds", "distance")
+            ),
             figure_text(row["loss_db"], "dB"),
         ]
         for row in candidates
