@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from designer.report import tables
-from designer.report.markup import Html, join, notes, paragraph, table, tiles, titled, warning_notes
+from designer.report.markup import Html, join, paragraph, table, tiles, titled, warning_notes
 from designer.report.page import Panel, write_page
 from designer.report.plots import bench
 from designer.report.prototype import circuit_panels, response_panels, yield_panels
@@ -33,9 +33,11 @@ def mounted_block(result: Result) -> Html:
     """Targets that belong to a stage with parts of its own are wrong for the bare transistor."""
     if not (mounted := result.get("mounted")):
         return Html()
-    parts = mounted.get("parts") or ()
+    parts = [
+        row for row in (result.get("prototype") or {}).get("parts", ()) if row["name"] in mounted["parts"]
+    ]
     warning = "The bench's figures, S and targets are this stage's, not the bare transistor's."
-    listing = notes(parts) if all(isinstance(part, str) for part in parts) else tables.parts_table(parts)
+    listing = table([], [(row["name"], row["text"], row["role"], row["connection"]) for row in parts])
     return titled(
         "The stage on the bench", join(paragraph(capitalised(mounted["description"])), listing), warning
     )

@@ -2,7 +2,7 @@
 
 from designer.report import tables
 from designer.report.design import spec_lines
-from designer.report.markup import Html, join, notes, table, titled, warning_notes
+from designer.report.markup import Html, filled_table, join, notes, titled, warning_notes
 from designer.report.page import Panel
 from designer.report.plots import bench
 from designer.report.prototype import circuit_panels, response_panels, schematic_panels, yield_panels
@@ -71,4 +71,4 @@ def _ranked(side: str, candidates: list[Row]) -> Html:
         for row in candidates
     ]
     head = ["Rank", "From the connector inward", "Mismatch", "In 95 % of builds", "Off in Γ", "Loss"]
-    return titled(f"{side.capitalize()} networks", table(head, rows))
+    return titled(f"{side.capitalize()} networks", filled_table(head, rows))

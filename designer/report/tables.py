@@ -234,6 +234,8 @@ def outcome(rows: Sequence[Row]) -> str:
         return "-"
     values = [row["value"] for row in rows]
     text = span_text(values, rows[0]["unit"]) if any(v is not None for v in values) else "no reading"
+    if rows[0]["name"] == "stability" and None not in values:
+        text = mu_text(min(values))
     missed = [row for row in rows if not row["met"]]
     if missed and all(row.get("left_to_prototype") for row in missed):
         return f"{text}, left to the prototype".removeprefix("no reading, ")

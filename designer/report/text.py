@@ -109,6 +109,8 @@ def margin_text(margin: float | None, unit: str) -> str:
     """A difference between two levels is in dB, and one between two percentages in points."""
     if margin is None or not math.isfinite(margin):
         return "-"
+    if not unit:
+        return f"{margin:.3f}"
     if unit == "%":
         return f"{margin:z.1f} points"
     return (

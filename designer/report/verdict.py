@@ -3,8 +3,9 @@
 from designer.report.markup import Html, banner, flagged, join, notes, tiles
 from designer.report.plots.smith import gammas
 from designer.report.tables import corner_faults
-from designer.report.text import Row, figure_text, hertz_text, mu_text
+from designer.report.text import Row, figure_text, hertz_text, mu_text, readouts
 from designer.runs.result import Result
+from designer.scenario.figures import FIGURES
 from instrument.analyzer.rigs.meters import return_loss_db
 from instrument.common.names import listed
 from instrument.rf import twoport
@@ -66,28 +67,30 @@ def vital_figures(result: Result) -> Html:
     circuit = _circuit(result)
     if not circuit.get("points"):
         return Html()
-    readouts: list[tuple[str, ...]] = [_supply_current(circuit, finished=circuit is not result)]
+    shown: list[tuple[str, ...]] = [_supply_current(circuit, finished=circuit is not result)]
     if _is_amplifier(result):
-        readouts[:0] = [_least_mu(result), _return_loss(circuit, "input"), _return_loss(circuit, "output")]
+        shown[:0] = [_least_mu(result), _return_loss(circuit, "input"), _return_loss(circuit, "output")]
     failed = failed_corners(circuit)
     if corners := circuit.get("corners"):
         held = flagged(f"{len(failed)} of {len(corners)} fail") if failed else f"all {len(corners)} hold"
-        readouts.append(("Corners", held, _corner_span(corners)))
+        shown.append(("Corners", held, _corner_span(corners)))
     elif circuit is not result:
-        readouts.append(("Corners", "not checked", ""))
-    return join(tiles(readouts), notes(failed, "warn"))
+        shown.append(("Corners", "not checked", ""))
+    return join(tiles(shown), notes(failed, "warn"))
 
 
 def failed_corners(prototype: Row) -> list[str]:
+    """Each with the figures that fail there, and the current, which is the usual cause."""
     said = []
     for corner in prototype.get("corners") or ():
         if faults := corner_faults(corner):
-            figures = [
-                f"{label} {figure_text(corner[key], unit)}"
-                for key, label, unit in (("quiescent_current_a", "current", "A"), ("gain_db", "gain", "dB"))
-                if corner.get(key) is not None
+            keys = [
+                *(FIGURES[name].key for name in corner.get("failed") or () if name in FIGURES),
+                "quiescent_current_a",
             ]
-            said.append(f"{corner['name']}: {faults}" + (f" ({', '.join(figures)})." if figures else "."))
+            known = readouts({key: corner[key] for key in keys if corner.get(key) is not None})
+            figures = ", ".join(f"{label.lower()} {value}" for label, value in known)
+            said.append(f"{corner['name']}: {faults}" + (f" ({figures})." if figures else "."))
     return said
 
 

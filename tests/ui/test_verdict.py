@@ -73,7 +73,7 @@ def test_a_sound_design_is_green_and_shows_what_nobody_asked_for(result):
         ),
         ({"corners": [HOLDS | {"least_mu": 0.9}]}, "only conditionally stable at 85 °C", "all 1 hold"),
         ({"stability": None}, "its stability is not known", "not known"),
-        ({"corners": [COLD, HOLDS]}, "it fails at 1 corner", "-40 °C: fails gain (current 800 µA)"),
+        ({"corners": [COLD, HOLDS]}, "it fails at 1 corner", "-40 °C: fails gain (quiescent current 800 µA)"),
         ({"corners": [HOLDS | {"met": False, "solved": False}]}, "it fails at 1", "85 °C: no steady state"),
     ],
 )
@@ -136,10 +136,15 @@ def test_each_spec_line_has_its_own_row_and_margin():
 
 def test_the_chosen_circuit_and_the_stage_on_the_bench_are_explained(result):
     coil = {"name": "L9", "kind": "inductor", "text": "0.6 nH", "network": "stage", "role": "degeneration"}
-    parts = [*copy.deepcopy(result.prototype["parts"]), {"name": "Q1", "kind": "transistor", "value": None}]
+    coil["connection"] = "common pin"
+    parts = [
+        *copy.deepcopy(result.prototype["parts"]),
+        coil,
+        {"name": "Q1", "kind": "transistor", "value": None},
+    ]
     told = with_prototype(
         result,
-        {"mounted": {"description": "common emitter on 0.6 nH", "parts": [coil]}},
+        {"mounted": {"description": "common emitter on 0.6 nH", "parts": ["L9"]}},
         topology="One degenerated stage",
         reasons=["L9 brings the noise match near the power match."],
         connector_ohm=75.0,
@@ -150,4 +155,5 @@ def test_the_chosen_circuit_and_the_stage_on_the_bench_are_explained(result):
     for text in (page, top_and_summary(told)[1]):
         assert "One degenerated stage" in text and "L9 brings the noise" in text and "75 Ω connectors" in text
         assert "Common emitter on 0.6 nH" in text and "not the bare transistor's" in text
+        assert "L9 0.6 nH degeneration common pin" in text
     assert "Q1" in page

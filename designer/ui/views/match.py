@@ -21,7 +21,7 @@ from designer.ui.wording import result_in_form_words
 
 _WAYS = {
     "distance": "Mismatch to the targets",
-    "bare": "Distance, with no bias parts",
+    "bare": "Mismatch, with no bias parts",
     "spec": "The set-up's spec",
 }
 _ABOUT = (
