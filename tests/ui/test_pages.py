@@ -113,7 +113,7 @@ def test_another_rank_is_built_from_the_same_measurements_and_compared(state, re
     assert "Spec met" in after_pressing(page("results", "Circuit"), "Build rank 2", state)
     second = open_run(state.shown_run)
     assert [row["rank"] for row in second.prototype["candidates"] if row["chosen"]] == [2]
-    assert second.points == result.points
+    assert (second.folder / "journal.jsonl").read_bytes().startswith((first / "journal.jsonl").read_bytes())
     assert open_run(first).to_dict() == result.to_dict()
 
     after_pressing(page("results"), "Edit its set-up", state)

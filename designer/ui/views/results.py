@@ -66,6 +66,6 @@ def _other_networks(app: AppState, result: Result, folder: Path) -> None:
                 f"Build rank {rank}",
                 partial(rebuild_with, app, folder, rank),
                 "run",
-                help="Makes a new run from this one's measurements",
+                help="Makes a new run, which starts from this one's measurements",
                 disabled=app.busy,
             )
