@@ -8,6 +8,7 @@ from designer.device.bias_plan import bias_plan
 from designer.device.pins import pin_roles, wiring_as_declared, wiring_of_card
 from designer.engine.measured import MeasuredStage
 from designer.engine.spice.library import read_part
+from designer.engine.spice.terminals import Electrode
 from designer.engine.stage import Stage
 from designer.scenario.load import blame
 from designer.scenario.model import DeviceTable, Scenario
@@ -26,6 +27,15 @@ class Device:
     type: DeviceType | None
     bias_plan: BiasPlan | None  # None where no bias is applied
     warnings: tuple[str, ...] = ()
+    common: Electrode = Electrode.EMITTER
+    polarity: int = 1  # +1 for NPN and n-channel
+
+    @property
+    def electrodes(self) -> tuple[Electrode, Electrode, Electrode]:
+        """Those of its input, its output and its common pin."""
+        driven = Electrode.EMITTER if self.common is Electrode.BASE else Electrode.BASE
+        output = Electrode.EMITTER if self.common is Electrode.COLLECTOR else Electrode.COLLECTOR
+        return driven, output, self.common
 
 
 def load_device(scenario: Scenario, real_bench: bool = False) -> Device:
@@ -46,7 +56,10 @@ def load_device(scenario: Scenario, real_bench: bool = False) -> Device:
         if real_bench:
             raise blame(scenario, "device.type", f"no card tells the bias order, so give it: {types}.")
         raise blame(scenario, "device.file", "it is missing. Only a real bench needs no file.")
-    return Device(model, table.type, bias_plan(scenario, wiring) if wiring else None, tuple(warnings))
+    if wiring is None:
+        return Device(model, table.type, None, tuple(warnings))
+    plan = bias_plan(scenario, wiring)
+    return Device(model, table.type, plan, tuple(warnings), wiring.common, wiring.polarity)
 
 
 def _from_card(scenario: Scenario) -> Device:
@@ -65,7 +78,8 @@ def _from_card(scenario: Scenario) -> Device:
     except InputError as error:
         raise InputError(error.cause, error.file or table.file, error.place) from None
     warnings = dict.fromkeys((*part.warnings, *wiring.warnings, *stage.warnings))
-    return Device(stage, wiring.type, bias_plan(scenario, wiring), tuple(warnings))
+    plan = bias_plan(scenario, wiring)
+    return Device(stage, wiring.type, plan, tuple(warnings), wiring.common, wiring.polarity)
 
 
 def _check_measured(scenario: Scenario, data: NetworkData) -> None:

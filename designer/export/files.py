@@ -14,7 +14,9 @@ from designer.circuit.parts import PartLibrary
 from designer.circuit.small_signal import SmallSignal
 from designer.device.load import Device
 from designer.engine.stage import Stage
-from designer.export.parts_list import part_rows, write_parts
+from designer.export.parts_list import part_rows, substrate_text, write_parts
+from designer.export.schematic.drawing import Captions, drawn
+from designer.export.schematic.svg import svg
 from designer.export.spice import networks_netlist, prototype_netlist
 from instrument.common.arrays import Reals
 from instrument.rf.touchstone import write_touchstone
@@ -53,6 +55,13 @@ class Export:
         return part_rows(self.circuit, self.library, self.device_name)
 
     @property
+    def captions(self) -> Captions:
+        notes = ["Voltages and currents in blue are simulated, with no signal."] if self.net_v else []
+        if any(part.kind in ("line", "lead") for part in self.circuit.parts):
+            notes.append(f"Lines and vias are for {substrate_text(self.library.board)}.")
+        return Captions(self.title, notes, self.device, self.device_name, self.net_v, self.output_a)
+
+    @property
     def files(self) -> dict[str, str]:
         """The names of those that `write` writes, by what they hold."""
         absent = {
@@ -86,6 +95,7 @@ class Export:
             ]
             write_touchstone(folder / files[f"{side}_network"], sweep.hertz, s, comments=notes)
         write_parts(self.rows, folder / files["parts"])
+        (folder / files["schematic"]).write_text(svg(drawn(circuit, self.captions)), encoding="utf-8")
 
 
 def _sweep_hz(exact: Reals) -> Reals:

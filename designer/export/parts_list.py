@@ -8,6 +8,7 @@ from typing import Any
 from designer.circuit import microstrip
 from designer.circuit.graph import Circuit, Component, Role, listing_order
 from designer.circuit.parts import UNITS, PartLibrary
+from designer.scenario.matching import Substrate
 from instrument.common.quantities import format_quantity
 
 _COLUMNS = (
@@ -33,6 +34,10 @@ def value_text(part: Component) -> str:
     if part.kind in ("inductor", "lead") and part.value < 1e-9:
         return f"{1e9 * part.value:.4g} nH"
     return format_quantity(part.value, UNITS[part.kind]).replace("ohm", "Ω")
+
+
+def substrate_text(board: Substrate) -> str:
+    return f"a substrate {1e3 * board.height:.3g} mm thick, of permittivity {board.permittivity:g}"
 
 
 def ascii_text(text: str) -> str:

@@ -192,7 +192,7 @@ class BiasDesigner:
         fed = by_bases or series_resistor
         top_v = input_v + fed * feed.value * base_a
         own = self.solve(BiasRequest(sign * top_v, reference_a))
-        top, inner = f"mirror_{site.stage + 1}", wiring.new_net("mirror")
+        top, inner = f"mirror_{site.stage + 1}", wiring.new_net("reference")
         self._to_supply(site.input, f"{key} feed", feed.value if fed else None, top, free=False)
         place = Place("bias", "current mirror", stage=site.stage)
         ratio = self._resistor((top_v - abs(own.input_v)) / (abs(own.input_a) if by_bases else reference_a))
