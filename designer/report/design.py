@@ -37,7 +37,7 @@ def mounted_block(result: Result) -> Html:
         row for row in (result.get("prototype") or {}).get("parts", ()) if row["name"] in mounted["parts"]
     ]
     warning = "The bench's figures, S and targets are this stage's, not the bare transistor's."
-    listing = table([], [(row["name"], row["text"], row["role"], row["connection"]) for row in parts])
+    listing = table([], [(row["name"], row["text"], row["role"]) for row in parts])
     return titled(
         "The stage on the bench", join(paragraph(capitalised(mounted["description"])), listing), warning
     )

@@ -136,7 +136,6 @@ def test_each_spec_line_has_its_own_row_and_margin():
 
 def test_the_chosen_circuit_and_the_stage_on_the_bench_are_explained(result):
     coil = {"name": "L9", "kind": "inductor", "text": "0.6 nH", "network": "stage", "role": "degeneration"}
-    coil["connection"] = "common pin"
     parts = [
         *copy.deepcopy(result.prototype["parts"]),
         coil,
@@ -155,5 +154,5 @@ def test_the_chosen_circuit_and_the_stage_on_the_bench_are_explained(result):
     for text in (page, top_and_summary(told)[1]):
         assert "One degenerated stage" in text and "L9 brings the noise" in text and "75 Ω connectors" in text
         assert "Common emitter on 0.6 nH" in text and "not the bare transistor's" in text
-        assert "L9 0.6 nH degeneration common pin" in text
+        assert "L9 0.6 nH degeneration" in text
     assert "Q1" in page
