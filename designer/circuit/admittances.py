@@ -15,8 +15,6 @@ from instrument.rf import twoport
 # Lines as the microstrip formulas give them; as a table of those over width, for fits; or as the netlist
 # holds them. With "netlist", sets of values after the first differ from it by what the table says.
 LineModel = Literal["microstrip", "table", "netlist"]
-# Each of shape (sets or 1, frequencies): between a part's two nets, then from each of its nets to ground.
-Stamp = tuple[Complexes | None, tuple[Complexes, ...]]
 
 _TABLE_WIDTHS = 96
 _CHIPS: tuple[Kind, ...] = ("resistor", "inductor", "capacitor")
@@ -35,44 +33,61 @@ class Sweep:
         self.hertz = np.atleast_1d(np.asarray(hertz, dtype=float))
         self.s = 2j * np.pi * self.hertz
         self._henry_siemens = library.henry_siemens(self.s)
+        self._known: Any = None  # the last circuit, and how its parts are laid out
         self._line_hz = np.maximum(self.hertz, _LOWEST_LINE_HZ)
 
-    def stamps(self, circuit: Circuit, values: Reals) -> list[Stamp]:
-        """One for each passive. Each row of `values` stands in for `circuit.values`."""
+    def stamps(self, circuit: Circuit, values: Reals) -> Complexes:
+        """(`circuit.branches`, sets, frequencies). Each row of `values` stands in for `circuit.values`."""
+        if self._known is None or self._known[0] is not circuit:
+            parts = list({part.key: part for part, _, _ in circuit.branches}.values())
+            chips = [part for part in parts if part.kind in _CHIPS]
+            self._known = (
+                circuit,
+                parts[len(chips) :],
+                *(
+                    np.array(each)
+                    for each in (
+                        [circuit.columns[part.key] for part in chips],
+                        [self.library.parasitic(part) for part in chips],
+                        [_CHIPS.index(part.kind) for part in chips],
+                    )
+                ),
+            )
+        _, others, columns, parasitics, kinds = self._known
+        found = np.empty((len(circuit.branches), len(values), len(self.s)), dtype=complex)
         # A Jacobian's rows mostly repeat the first, so each distinct value is worked out once.
         fresh = values != values[0]
-        varies = fresh.any(axis=0).tolist()
         fresh[0] = True
-        stamps: dict[str, Stamp] = {}
-        for kind in _CHIPS:
-            if not (parts := [part for part in circuit.passives if part.kind == kind]):
-                continue
-            columns = [circuit.columns[part.key] for part in parts]
-            own = fresh[:, columns].T
-            parasitics = np.repeat([self.library.parasitic(part) for part in parts], own.sum(axis=1))
-            distinct = values[:, columns].T[own]
-            table = self.library.admittance(
-                kind, distinct[:, None], parasitics[:, None], self.s, self._henry_siemens
+        if place := len(columns):
+            own = fresh.T[columns]
+            chip, row = np.nonzero(own)
+            distinct, edges = (
+                values[row, columns[chip]][:, None],
+                np.searchsorted(kinds[chip], range(len(_CHIPS) + 1)).tolist(),
             )
-            places = np.cumsum(own).reshape(own.shape) - 1
-            places = np.where(own, places, places[:, :1])
-            for part, column, rows in zip(parts, columns, places, strict=True):
-                stamps[part.key] = table[rows if varies[column] else rows[:1]], ()
-        for part in circuit.passives:
+            each = parasitics[chip][:, None]
+            table = [
+                self.library.admittance(kind, distinct[low:high], each[low:high], self.s, self._henry_siemens)
+                for kind, low, high in zip(_CHIPS, edges, edges[1:], strict=False)
+            ]
+            rows = np.cumsum(own).reshape(own.shape) - 1
+            np.concatenate(table).take(
+                np.where(own, rows, rows[:, :1]), axis=0, out=found[:place], mode="clip"
+            )
+        for part in others:
             column = circuit.columns[part.key]
             if part.kind == "lead":
-                henries = values[: None if varies[column] else 1, column, None] + self._lead_offset_h
-                stamps[part.key] = 1 / (LEAD_OHM + self.s * np.maximum(henries, _LEAST_LEAD_H)), ()
-            elif part.kind == "line":
+                henries = values[: None if fresh[1:, column].any() else 1, column, None] + self._lead_offset_h
+                entries = [1 / (LEAD_OHM + self.s * np.maximum(henries, _LEAST_LEAD_H))]
+            else:
                 own = fresh[:, column] | fresh[:, column + 1]
-                entries = self._line(part, *values[own, column : column + 2].T[..., None])
-                if own[1:].any():
-                    rows = np.where(own, np.cumsum(own) - 1, 0)
-                    entries = [entry[rows] for entry in entries]
-                stamps[part.key] = (
-                    (entries[0], tuple(entries[1:])) if len(entries) > 1 else (None, (entries[0],))
-                )
-        return [stamps[part.key] for part in circuit.passives]
+                rows = np.where(own, np.cumsum(own) - 1, 0)
+                entries = [
+                    entry[rows] for entry in self._line(part, *values[own, column : column + 2].T[..., None])
+                ]
+            for entry in entries:
+                found[place], place = entry, place + 1
+        return found
 
     def _line(self, part: Component, length: Reals, width: Reals) -> list[Complexes]:
         """A stub's admittance, or a line's as a Π: across it, then at each end."""

@@ -53,9 +53,8 @@ class CompiledCircuit(Network):
         self._responses = {}
         self.nets = (*circuit.nets, *(supply.net for supply in circuit.supplies))
         self._index = {net: place for place, net in enumerate((*self.nets, GROUND))}
-        sources = sum(1 if part.kind != "line" else 2 * len(part.nets) - 1 for part in circuit.passives)
         self.resistor_noise = np.concatenate(
-            [np.tile(own.resistor_noise, count), np.full(sources, 4 * BOLTZMANN * self.kelvin)]
+            [np.tile(own.resistor_noise, count), np.full(len(circuit.branches), 4 * BOLTZMANN * self.kelvin)]
         )
         # The rows that follow a `Network`'s own: each net's volts, each supply's amps, each terminal's amps.
         start = 2 + len(self.nonlinear.controls)
@@ -76,7 +75,9 @@ class CompiledCircuit(Network):
         hybrid, controls, outputs = self._terminals.hybrid(hertz), len(own.nonlinear.controls), own.width - 3
         noisy = hybrid.shape[-1] - own.width - len(own.resistor_noise)
         width = self.width + (count * noisy + len(self.resistor_noise)) * noise
-        matrix = np.zeros((size, size, len(values), len(hertz)), dtype=complex)
+        stamps = Sweep(self.library, hertz, self._lines).stamps(circuit, values)
+        incidence = np.pad(circuit.incidence, ((0, 0), (0, 1)))
+        matrix = np.tensordot(incidence[:, :, None] * incidence[:, None], stamps, (0, 0))
         injected = np.zeros((len(hertz), size, width), dtype=complex)
         turns = np.sqrt(Z0 / circuit.port_ohms)
         for port in (0, 1):
@@ -84,20 +85,8 @@ class CompiledCircuit(Network):
             injected[:, port, port] = 2 * turns / Z0
         matrix[range(free), range(free)] += _LEAK_SIEMENS
 
-        column = self.width + count * (noisy + len(own.resistor_noise))
-        stamps = Sweep(self.library, hertz, self._lines).stamps(circuit, values)
-        for part, (across, grounded) in zip(circuit.passives, stamps, strict=True):
-            ends = [index[net] for net in part.nets]
-            branches = [(end, size - 1, value) for end, value in zip(ends, grounded, strict=False)]
-            for start, end, value in branches if across is None else [*branches, (ends[0], ends[1], across)]:
-                matrix[start, start] += value
-                matrix[end, end] += value
-                matrix[start, end] -= value
-                matrix[end, start] -= value
-                if noise:
-                    root = np.sqrt(np.maximum(value[0].real, 0))
-                    injected[:, start, column], injected[:, end, column] = root, -root
-                    column += 1
+        if noise:
+            injected[..., -len(stamps) :] = np.sqrt(np.maximum(stamps[:, 0].real, 0)).T[:, None] * incidence.T
 
         inner = np.zeros((count, len(hertz), 3 + controls, width), dtype=complex)
         ends_of = [[index[net] for net in part.nets] for part in circuit.transistors]

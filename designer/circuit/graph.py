@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -156,6 +156,35 @@ class Circuit:
         """By each passive's key, the place of its value among `values`."""
         owners = ((n, each.owner) for n, each in enumerate(self.dimensions) if not each.is_width)
         return {owner.key: n for n, owner in owners if isinstance(owner, Component)}
+
+    @cached_property
+    def branches(self) -> tuple[tuple[Component, str, str], ...]:
+        """Every passive as admittances between two nets, ordered by kind. A line is a Π, and a stub one
+        leg.
+        """
+        found = []
+        for part in sorted(self.passives, key=lambda part: get_args(Kind).index(part.kind)):
+            legs = [(net, GROUND) for net in part.nets] if part.kind == "line" else []
+            found += [(part, start, end) for start, end in [part.nets] * (len(part.nets) == 2) + legs]
+        return tuple(found)
+
+    @cached_property
+    def wiring(self) -> str:
+        """The same text for circuits that differ only in their values."""
+        return repr(
+            (
+                self.ports,
+                self.nets,
+                [(part.kind, part.role is Role.AMPLIFYING, part.nets) for part in self.parts],
+            )
+        )
+
+    @cached_property
+    def incidence(self) -> Reals:
+        """(branches, nets and then supplies): 1 where a branch starts, and -1 where it ends."""
+        nets = (*self.nets, *(supply.net for supply in self.supplies))
+        rows = [[(net == start) - (net == end) for net in nets] for _, start, end in self.branches]
+        return np.array(rows, dtype=float)
 
     def with_values(self, values: Iterable[float]) -> "Circuit":
         numbers = map(float, values)

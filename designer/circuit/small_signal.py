@@ -5,12 +5,13 @@ Monte Carlo run. Nets with fewest neighbours go first, which makes a ladder cost
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from designer.circuit.admittances import Stamp
 from designer.circuit.graph import Circuit
 from designer.engine.models.base import BOLTZMANN
 from instrument.common.arrays import Complexes, Reals
@@ -19,19 +20,45 @@ from instrument.rf import twoport
 
 # Two more nodes that border the matrix. What is left between them is minus the ports' impedance matrix.
 _BORDER = ("port 1", "port 2")
+_MOST_PLANS = 500
+_ONE = np.ones((1, 1))
 # A transistor's matrix as (3, 3, sets, frequencies), over its input, output and common terminals.
 Block = Complexes
 
 
 def squared(value: Any) -> Reals:
-    return value.real**2 + value.imag**2
+    return (value * np.conj(value)).real
 
 
-@lru_cache(maxsize=512)
-def _order(
-    nets: tuple[str, ...], joined: tuple[tuple[str, ...], ...], last: tuple[str, ...]
-) -> tuple[str, ...]:
-    """The nets `last` come at the end, in that order."""
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """All that depends on a circuit's wiring alone."""
+
+    order: list[str]  # of elimination
+    terminal_nets: list[str]  # the amplifying transistors', which come last in it
+    pairs: list[tuple[str, str]]  # the passive entries of the matrix
+    weights: Reals  # how each of those is summed from the branches
+
+
+_PLANS: dict[object, _Plan] = {}
+
+
+def _plan(circuit: Circuit) -> _Plan:
+    if (plan := _PLANS.get(circuit.wiring)) is None:
+        nets, incidence = circuit.nets, circuit.incidence[:, : len(circuit.nets)]
+        signal = [circuit.transistors[n].nets for n in circuit.amplifying]
+        last = list(dict.fromkeys(own[pin] for own in signal for pin in (2, 0, 1) if own[pin] in nets))
+        joined = [*(part.nets for part in circuit.parts), *zip(circuit.ports, _BORDER, strict=True)]
+        rows, columns = np.nonzero(np.triu(np.abs(incidence).T @ np.abs(incidence)))
+        pairs = [(nets[row], nets[column]) for row, column in zip(rows, columns, strict=True)]
+        plan = _Plan(_order(nets, joined, last), last, pairs, (incidence[:, rows] * incidence[:, columns]).T)
+        if len(_PLANS) > _MOST_PLANS:
+            _PLANS.clear()
+        _PLANS[circuit.wiring] = plan
+    return plan
+
+
+def _order(nets: Sequence[str], joined: Sequence[Sequence[str]], last: list[str]) -> list[str]:
     neighbours: dict[str, set[str]] = {net: set() for net in nets}
     for group in joined:
         for net in neighbours.keys() & group:
@@ -43,23 +70,19 @@ def _order(
         for other in around & neighbours.keys():
             neighbours[other] = (neighbours[other] | around) - {net}
         order.append(net)
-    return tuple(order)
+    return order
 
 
 class SmallSignal:
-    def __init__(self, circuit: Circuit, stamps: Sequence[Stamp], transistors: Sequence[Block]) -> None:
+    def __init__(self, circuit: Circuit, stamps: Complexes, transistors: Sequence[Block]) -> None:
         self.circuit, self._stamps, self._blocks = circuit, stamps, transistors
+        self._plan = _plan(circuit)
+        self.terminal_nets = self._plan.terminal_nets
         matrix = self._assembled()
-        signal = [circuit.transistors[n].nets for n in circuit.amplifying]
-        self.terminal_nets = terminals = tuple(
-            dict.fromkeys(nets[pin] for nets in signal for pin in (2, 0, 1) if nets[pin] in circuit.nets)
-        )
-        joined = (*(part.nets for part in circuit.parts), *zip(circuit.ports, _BORDER, strict=True))
         self._steps = []
-        self.pivots: dict[
-            str, Complexes
-        ] = {}  # each net's admittance, with those not yet eliminated grounded
-        for net in _order(circuit.nets, joined, terminals):
+        # Each net's admittance, with those not yet eliminated grounded.
+        self.pivots: dict[str, Complexes] = {}
+        for net in self._plan.order:
             row = matrix.pop(net)
             pivot = self.pivots[net] = row.pop(net)
             inverse = 1 / pivot
@@ -94,28 +117,19 @@ class SmallSignal:
         circuit = self.circuit
         matrix: dict[str, dict[str, Any]] = {net: {} for net in (*circuit.nets, *_BORDER)}
 
-        def add(row: str, column: str, value: Any) -> None:
-            if row in matrix and column in matrix:
-                entries = matrix[row]
-                entries[column] = entries[column] + value if column in entries else value
-
-        one = np.ones((1, 1))
+        sums = self._plan.weights @ self._stamps.reshape(len(self._stamps), -1).view(float)
+        for (first, second), entry in zip(
+            self._plan.pairs, sums.view(complex).reshape(-1, *self._stamps.shape[1:]), strict=True
+        ):
+            matrix[first][second] = matrix[second][first] = entry
         for port, border in zip(circuit.ports, _BORDER, strict=True):
-            add(port, port, one / circuit.port_ohms)
-            matrix[port][border] = matrix[border][port] = one
-        for part, (across, grounded) in zip(circuit.passives, self._stamps, strict=True):
-            for net, value in zip(part.nets, grounded, strict=False):
-                add(net, net, value)
-            if across is not None:
-                start, end = part.nets
-                add(start, start, across)
-                add(end, end, across)
-                if start in matrix and end in matrix:
-                    matrix[start][end] = matrix[end][start] = matrix[start].get(end, 0) - across
+            matrix[port][port] = matrix[port].get(port, 0) + 1 / circuit.port_ohms
+            matrix[port][border] = matrix[border][port] = _ONE
         for part, block in zip(circuit.transistors, self._blocks, strict=True):
-            for row, entries in zip(part.nets, block, strict=True):
-                for column, value in zip(part.nets, entries, strict=True):
-                    add(row, column, value)
+            own = [(place, net) for place, net in enumerate(part.nets) if net in matrix]
+            for (row, first), (column, second) in product(own, own):
+                before = matrix[first].get(second)
+                matrix[first][second] = block[row, column] if before is None else before + block[row, column]
         return matrix
 
     @property
@@ -127,14 +141,23 @@ class SmallSignal:
 
         The `adjoint` ones are the port's voltage for one ampere into each net.
         """
-        found: dict[str, Any] = {_BORDER[port]: -1.0}
+        found: dict[str, Any] = {}
         for net, inverse, ratios, column in reversed(self._steps):
-            total: Any = 0.0
+            total: Any = None
             for other, entry in (column if adjoint else ratios).items():
-                if other in found:
-                    total = total - (entry if entry.shape[1] == 1 else entry[:, columns]) * found[other]
-            found[net] = total * inverse[:, columns] if adjoint else total
+                if other in found or other == _BORDER[port]:
+                    own = entry if entry is _ONE else entry[:, columns]
+                    term = own * found[other] if other in found else -own
+                    total = term if total is None else total + term
+            total = 0 * inverse[:, columns] if total is None else total
+            found[net] = -total * inverse[:, columns] if adjoint else -total
         return found
+
+    def _across(self, volts: dict[str, Any]) -> Complexes:
+        """Each branch's voltage."""
+        own = np.stack(np.broadcast_arrays(*(volts[net] for net in self.circuit.nets)))
+        across = self.circuit.incidence[:, : len(own)] @ own.reshape(len(own), -1).view(float)
+        return across.view(complex).reshape(-1, *own.shape[1:])
 
     def terminals(
         self, transistor: int, volts: dict[str, Any], columns: slice
@@ -147,13 +170,11 @@ class SmallSignal:
     def presented(self, group: str, net: str, volts: dict[str, Any], columns: slice) -> Complexes:
         """The admittance of a network at its inner net, from a solution in which it is not driven."""
         amps: Any = 0.0
-        for part, (across, grounded) in zip(self.circuit.passives, self._stamps, strict=True):
-            if part.place.group == group and net in part.nets:
-                end = part.nets.index(net)
-                if across is not None:
-                    amps = amps + across[:, columns] * (volts[net] - volts.get(part.nets[1 - end], 0.0))
-                if grounded:
-                    amps = amps + grounded[end][:, columns] * volts[net]
+        for place, (part, start, end) in enumerate(self.circuit.branches):
+            if net in (start, end) and part.place.group == group:
+                amps = amps + self._stamps[place, :, columns] * (
+                    volts[net] - volts.get(end if net == start else start, 0.0)
+                )
         return amps / volts[net]
 
     def noise_factor(self, correlations: Sequence[Block], kelvin: float, columns: slice) -> Reals:
@@ -181,20 +202,11 @@ class SmallSignal:
         self, transfer: dict[str, Any], correlations: Sequence[Block], kelvin: float, columns: slice
     ) -> Reals:
         """In V²/Hz, of the voltage that has this transfer impedance from each net."""
-        thermal: Any = 0.0
-        for part, (across, grounded) in zip(self.circuit.passives, self._stamps, strict=True):
-            ends = [transfer.get(net, 0.0) for net in part.nets]
-            if across is not None:
-                thermal = thermal + across.real[:, columns] * squared(ends[0] - ends[1])
-            for end, value in zip(ends, grounded, strict=False):
-                thermal = thermal + value.real[:, columns] * squared(end)
+        thermal = (self._stamps.real[..., columns] * squared(self._across(transfer))).sum(axis=0)
         total = 4 * BOLTZMANN * kelvin * thermal
         for part, block in zip(self.circuit.transistors, correlations, strict=True):
-            ends = [transfer.get(net, 0.0) for net in part.nets]
-            for row in range(3):
-                total = total + block[row][row].real * squared(ends[row])
-                for column in range(row):
-                    total = total + 2 * (ends[row] * block[row][column] * np.conj(ends[column])).real
+            ends = np.stack([transfer[net] if net in transfer else 0 * thermal for net in part.nets])
+            total = total + (ends[:, None] * block * ends.conj()).real.sum(axis=(0, 1))
         return total
 
     # Far from the band both ports reflect nearly all, and the textbook forms of μ and K cancel to noise.

@@ -7,35 +7,39 @@ from functools import partial
 import numpy as np
 
 from designer.analysis.estimated_drive import DrivenState
-from designer.progress import Progress
+from designer.progress import Event, Progress
 from designer.synthesis.candidate import Candidate, as_proposed, finished
 from designer.synthesis.local_model import LocalModel, StabilityGrid
 from designer.synthesis.objective import Objective
 from designer.synthesis.problem import DesignProblem
-from designer.synthesis.proposal import Proposal
-from designer.synthesis.propose import Proposer
+from designer.synthesis.proposal import USUAL_PARTS, Proposal
+from designer.synthesis.propose import Proposer, best_of
 from designer.synthesis.select import Round, ranked_candidates
 from designer.synthesis.trim import Aim, driven_state
 from designer.topologies.amplifier import Arrangement, Design
+from instrument.common.units import db
 from instrument.errors import SolveError
 
 FINALISTS = 3
 _PROMISING = -0.35  # a proposal's margin that trimming may still make up
 _HOPELESS = -4.0  # one that no other circuit will
-_CLEARLY_MET = 0.12  # a cost at which other stages are not worth a try
+_ENOUGH = 0.1  # one at which other stages are not worth a try
+_GROWTH_STEPS = 8
+_LEAST_STACK_V = 3.2  # that two transistors can share
 _WIDE_BAND = 1.6
 
 
 def amplifier_candidates(problem: DesignProblem, seed: int, progress: Progress) -> list[Candidate]:
     """Best first. Raises `SolveError` if no circuit at all could be simulated."""
-    ranked = ranked_candidates(_Rounds(problem, seed), progress)
+    ranked = ranked_candidates(_Rounds(problem, seed, progress), progress)
     if not ranked:
         raise SolveError("no circuit around this device reached a steady state.")
     return ranked
 
 
 class _Rounds:
-    def __init__(self, problem: DesignProblem, seed: int) -> None:
+    def __init__(self, problem: DesignProblem, seed: int, progress: Progress) -> None:
+        self._progress = progress
         self._problem, self._seed, self._random = problem, seed, np.random.default_rng(seed)
         self._grid = StabilityGrid.first(problem)
         self._longest = problem.library.options.max_elements
@@ -83,81 +87,81 @@ class _Rounds:
             if offered.issuperset(added)
         ]
 
-    def _searched(self, proposer: Proposer, seeds: Sequence[Design], steps: int, widths: int) -> None:
-        """Grows the first seed, and the best of the others unless it is clearly met."""
-        starts: list[Proposal] = []
-        for design in seeds:
-            before = {each.design.shape for each in proposer.pool}
-            proposer.seed(design, self._problem.first_drive_dbm)
-            starts += [each for each in proposer.pool if each.design.shape not in before][:1]
-            if len(starts) == 1 and not self._problem.scenario.line("input_return_loss"):
-                proposer.grow(starts.pop(), steps)
-                seeds = seeds
-            if proposer.pool and proposer.pool[0].cost < _CLEARLY_MET:
-                break
-        for start in sorted(starts, key=lambda each: each.score)[:widths]:
-            proposer.grow(start, steps)
-            if proposer.pool[0].cost < _CLEARLY_MET:
-                break
-        proposer.pruned()
+    def _search(self, proposer: Proposer, arrangement: Arrangement, widths: int) -> None:
+        """Grows the best few of the seeds, until one has margin to spare."""
+        seeds, drive_dbm = self._seeds(arrangement), self._problem.first_drive_dbm
+        # With no match asked for, the bare transistor mostly serves, and then no other is tried.
+        groups = [seeds] if self._problem.scenario.line("input_return_loss") else [seeds[:1], seeds[1:]]
+        for group in groups:
+            for start in best_of(proposer.seed(each, drive_dbm) for each in group)[:widths]:
+                proposer.grow(start, _GROWTH_STEPS)
+                if (
+                    proposer.margin(proposer.pool[0]) > _ENOUGH
+                    and proposer.pool[0].parts <= USUAL_PARTS * start.design.transistors
+                ):
+                    proposer.prune()
+                    return
+        proposer.prune()
 
-    def _round(self, message: str, proposer: Proposer, unconditional: bool, steps: int) -> Round[Candidate]:
-        aims = (
-            Aim(
-                self._objective(unconditional, each.design),
-                proposer.model.hertz,
-                proposer.model.grid or self._grid,
-            )
-            for each in proposer.pool
-        )
-        return (
-            message,
-            FINALISTS,
-            (
-                partial(finished, each, aim, steps, self._seed)
-                for each, aim in zip(proposer.pool, aims, strict=False)
-            ),
-        )
+    def _round(self, message: str, proposer: Proposer, steps: int) -> Round[Candidate]:
+        model = proposer.model
+
+        def finish(proposal: Proposal) -> Candidate:
+            aim = Aim(proposer.objective(proposal.design), model.hertz, model.grid or self._grid)
+            return finished(proposal, aim, steps, self._seed)
+
+        return message, FINALISTS, (partial(finish, each) for each in proposer.pool)
+
+    def _arrangements(self) -> list[Arrangement]:
+        """The simplest first. One stage is not tried for a gain that it cannot have."""
+        problem = self._problem
+        if problem.library.options.stages == 1 or problem.powering.common_base:
+            return [Arrangement.SINGLE]
+        y = problem.table.strongest(problem.hertz)
+        stable_gain_db = float(db(np.abs(y[:, 1, 0] / y[:, 0, 1])).min())
+        found = [Arrangement.SINGLE, Arrangement.CASCODE, Arrangement.CASCADE]
+        if problem.wanted_gain_db > stable_gain_db:
+            found = found[:0:-1]
+        stacks = problem.has_card and problem.table.varies and problem.most_volts > _LEAST_STACK_V
+        return [each for each in found if stacks or each is not Arrangement.CASCODE]
 
     def __call__(self, ranked: Sequence[Candidate]) -> Iterator[Round[Candidate]]:
-        problem = self._problem
-        arrangements = [Arrangement.SINGLE]
-        if problem.library.options.stages > 1 and not problem.powering.common_base:
-            arrangements += [Arrangement.CASCODE, Arrangement.CASCADE]
-        for unconditional in (True, False)[: 1 if problem.scenario.line("stability") else 2]:
-            spare = []
-            for arrangement in arrangements:
+        """Unconditional stability is given up only where the spec does not ask for it and cannot have it."""
+        may_give_up = self._problem.scenario.line("stability") is None
+        for unconditional in (True, False)[: 1 + may_give_up]:
+            untrimmed = []
+            for arrangement in self._arrangements():
+                self._progress(Event("prototype", f"Choosing a circuit of {arrangement}"))
                 proposer = self._proposer(arrangement, unconditional, 2)
-                self._searched(proposer, self._seeds(arrangement), 7, 2)
-                if not proposer.pool:
-                    continue
-                if proposer.margin(proposer.pool[0]) > _PROMISING:
+                self._search(proposer, arrangement, 2)
+                if proposer.pool and proposer.margin(proposer.pool[0]) > _PROMISING:
+                    yield self._round("Simulating and trimming the whole amplifier", proposer, 6)
+                elif proposer.pool:
+                    untrimmed.append(proposer)
+            last_chance = not (unconditional and may_give_up)
+            if untrimmed and last_chance and not any(each.margin > _PROMISING for each in ranked):
+                nearest = min(untrimmed, key=lambda each: each.pool[0].cost)
+                yield self._round("Simulating and trimming the whole amplifier", nearest, 6)
+            for longest in (3, 4)[: 1 + last_chance]:
+                if ranked and ranked[0].margin > _HOPELESS:
                     yield self._round(
-                        "Simulating and trimming the whole amplifier", proposer, unconditional, 6
+                        "Trying longer networks and more damping",
+                        self._widened(ranked, unconditional, longest),
+                        10,
                     )
-                else:
-                    spare.append(proposer)
-            if spare and not ranked:
-                nearest = min(spare, key=lambda each: each.pool[0].cost)
-                if (
-                    unconditional
-                    and not problem.scenario.line("stability")
-                    and nearest.margin(nearest.pool[0]) < -1
-                ):
-                    continue
-                yield self._round("Simulating and trimming the whole amplifier", nearest, unconditional, 6)
-            if not ranked or ranked[0].margin < _HOPELESS:
-                continue
-            for longest in (3, 4):
-                best = ranked[0]
-                proposer = self._proposer(best.design.arrangement, unconditional, longest, best)
-                starts = [
-                    as_proposed(each) for each in ranked if each.design.arrangement is best.design.arrangement
-                ][:2]
-                proposer.keep(proposer.fitted(each.design, each.drive_dbm) for each in starts)
-                for start in list(proposer.pool):
-                    proposer.grow(start, 6)
-                if longest == 4:
-                    self._searched(proposer, self._seeds(best.design.arrangement), 7, 3)
-                proposer.pruned()
-                yield self._round("Trying longer networks and more damping", proposer, unconditional, 10)
+
+    def _widened(self, ranked: Sequence[Candidate], unconditional: bool, longest: int) -> Proposer:
+        """Around the best candidate's exact state. At the longest ladders it also starts afresh."""
+        arrangement = ranked[0].design.arrangement
+        self._progress(
+            Event("prototype", f"Searching ladders of up to {min(longest, self._longest)} elements")
+        )
+        proposer = self._proposer(arrangement, unconditional, longest, ranked[0])
+        starts = [as_proposed(each) for each in ranked if each.design.arrangement is arrangement]
+        proposer.keep(proposer.fitted(each.design, each.drive_dbm) for each in starts)
+        for start in proposer.pool[:1]:
+            proposer.grow(start, _GROWTH_STEPS)
+        if longest == 4:
+            self._search(proposer, arrangement, 3)
+        proposer.prune()
+        return proposer

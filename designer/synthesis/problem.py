@@ -59,6 +59,11 @@ class DesignProblem(Context):
             search.output_voltage_v.middle, amps.middle if amps else None, input_v.middle if input_v else None
         )
 
+    @property
+    def most_volts(self) -> float:
+        span = self.scenario.search.output_voltage_v
+        return max(abs(span.min), abs(span.max)) if span else 0.0
+
     @cached_property
     def drive_span(self) -> Range:
         return self.scenario.search.drive_dbm or Range(*np.repeat(self.first_drive_dbm.mean(), 2).tolist())

@@ -25,7 +25,7 @@ _HOLDING_DROP_V, _HOLDING_SHARE, _DROP_WISH = (
     0.25,
 )  # across the drop resistor, for a bias that holds
 _LEAST_DROP_V = 0.12
-_STARTS = 5
+_STARTS, _SCATTER, _MOST_SCATTERED = 3, 20, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Proposal:
         count = (
             self.parts
             + 0.5 * self.design.has_stage
-            + 3 * max(self.parts - USUAL_PARTS * (1 + (self.design.arrangement != "one stage")), 0)
+            + 3 * max(self.parts - USUAL_PARTS * self.design.transistors, 0)
         )
         return self.cost + PART_PRICE * count
 
@@ -188,18 +188,19 @@ class DesignFit:
         ends, costs = fit.least_squares(self.residuals, self.start, self.low, self.high, rounds, gain)
         return self._proposal(ends[0], float(costs[0]))
 
-    def ladder_solved(self, site: str, random: np.random.Generator) -> Proposal:
-        """From several starts, moving only the matching parts of one ladder, and the drive."""
+    def ladder_solved(self, site: str, random: np.random.Generator, rounds: int) -> Proposal:
+        """From the best of many random starts, moving only the matching parts of one ladder."""
         owners = [dimension.owner for dimension in self.circuit.dimensions]
         own = np.zeros(len(self.start), dtype=bool)
         own[: len(owners)] = [
             isinstance(each, Component) and each.role.tunes and each.key.startswith(site) for each in owners
         ]
-        starts = self.start + random.normal(0, 0.9, (_STARTS if own.any() else 1, own.size)) * own
-        starts[0] = self.start
-        own[self._cuts[0] : self._cuts[1]] = len(self.problem.knots_hz) == 1
         low, high = (np.where(own, ends, self.start) for ends in (self.low, self.high))
-        ends, costs = fit.least_squares(self.residuals, starts, low, high, 7, 0.15)
+        count = min(_SCATTER * own.sum() ** 2, _MOST_SCATTERED // len(self.model.hertz)) + 1
+        starts = np.clip(self.start + random.normal(0, 1.0, (count, own.size)), low, high)
+        starts[0] = self.start
+        starts = starts[np.argsort(fit.costs(self.residuals, starts))[:_STARTS]]
+        ends, costs = fit.least_squares(self.residuals, starts, low, high, rounds)
         return self._proposal(ends[costs.argmin()], float(costs.min()))
 
     def _proposal(self, x: Reals, cost: float) -> Proposal:
@@ -216,6 +217,21 @@ class DesignFit:
         )
         design = replace(design.with_values_of(self._scale.circuit_at(x)), biases=biases)
         return Proposal(design, DRIVE_UNIT_DB * x[one:two], cost, len(self.circuit.bought))
+
+    def unstable_regions(self) -> set[str]:
+        """Whether K falls short "below" the band or "above" it. Within it counts as both."""
+        linear, grid, (low, high) = (
+            self._estimate(self.start[None])[0].linear,
+            self.model.grid,
+            self.problem.library.band_hz,
+        )
+        assert grid is not None
+        short = sum(row[0] ** 2 for row in self.objective.beyond_band(self.model, linear)) > PART_PRICE / 8
+        return {
+            name
+            for name, near in (("below", grid.hertz <= high), ("above", grid.hertz >= low))
+            if (short & near).any()
+        }
 
     def margin(self) -> float:
         """At the start: the least on any line, in weighed decibels, with ten times K - 1 as one where it

@@ -1,6 +1,6 @@
 """The search among designs: plain ones first, then whichever change of ladder or added part helps most."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +8,14 @@ import numpy as np
 from designer.synthesis.local_model import LocalModel
 from designer.synthesis.objective import PART_PRICE, Objective
 from designer.synthesis.proposal import DesignFit, Proposal
-from designer.topologies.amplifier import Choice, Design
+from designer.topologies.amplifier import Design
 from instrument.common.arrays import Reals
 from instrument.errors import SolveError
 
 _CONTENT = 0.05  # a cost that no further part is likely to pay for
-_QUICK_ROUNDS, _FULL_ROUNDS = 4, 14
+_WORTHWHILE = 0.15  # the share of the cost that an added part must save, or the ladders are tried again
+_FULL_ROUNDS = 12
+_RACE = ((0, 3), (4, 3), (2, _FULL_ROUNDS))  # how many of the best go on, and for how many rounds
 _KEPT = 3
 
 
@@ -34,130 +36,103 @@ class Proposer:
         longest: int,
     ) -> None:
         """`longest` is the most matching elements in a ladder."""
-        self.model, self._band, self._objective = model, model.in_band(), objective
+        self.model, self._band, self.objective = model, model.in_band(), objective
         self._topology, self._random, self._longest = model.problem.topology, random, longest
         self.pool: list[Proposal] = []
         self._grown: set[object] = set()
 
     def fitted(self, design: Design, drive_dbm: Reals, rounds: int = _FULL_ROUNDS) -> Proposal | None:
         try:
-            return DesignFit(self.model, self._objective(design), design, drive_dbm).solved(rounds)
+            return DesignFit(self.model, self.objective(design), design, drive_dbm).solved(rounds)
         except SolveError:
             return None
 
     def margin(self, proposal: Proposal) -> float:
         return DesignFit(
-            self.model, self._objective(proposal.design), proposal.design, proposal.drive_dbm
+            self.model, self.objective(proposal.design), proposal.design, proposal.drive_dbm
         ).margin()
 
     def keep(self, proposals: Iterable[Proposal | None]) -> None:
         self.pool = best_of([*self.pool, *proposals])
 
-    def _ladders(self, start: Proposal, site: str, sizes: Sequence[int]) -> list[Proposal]:
+    def _ladders(self, start: Proposal, site: str, longest: int) -> list[Proposal]:
         """Each layout for one site, fitted in the band alone; best first."""
-        design, found = start.design, []
+        design, topology, found = start.design, self._topology, []
         for layout in dict.fromkeys(
-            each for size in sizes for each in self._topology.layouts(design, site, size)
+            each for size in range(longest + 1) for each in topology.layouts(design, site, size)
         ):
-            changed = replace(design, layouts={**design.layouts, site: layout})
-            changed = replace(changed, choices=changed.choices & set(self._topology.choices(changed)))
+            changed = topology.with_layout(design, site, layout)
             found.append(
-                DesignFit(self._band, self._objective(changed), changed, start.drive_dbm).ladder_solved(
-                    site, self._random
+                DesignFit(self._band, self.objective(changed), changed, start.drive_dbm).ladder_solved(
+                    site, self._random, 2
                 )
             )
         return best_of(found) or [start]
 
-    def seed(self, design: Design, drive_dbm: Reals) -> None:
-        """Finds ladders for a stage, one site after another from the output back."""
-        sizes = range(min(self._longest, 2) + 1)
+    def seed(self, design: Design, drive_dbm: Reals) -> Proposal | None:
+        """Finds ladders for a stage, one site after another."""
         start = Proposal(design, drive_dbm, np.inf, 0)
-        ranked: dict[str, list[Proposal]] = {}
-        for site in ("input", *["interstage"] * ("interstage" in design.layouts), "output"):
-            ranked[site] = self._ladders(start, site, sizes)
-            start = ranked[site][0]
-            if site == "input":
-                start = DesignFit(
-                    self._band, self._objective(start.design), start.design, start.drive_dbm
-                ).solved(4)
-        others = [
-            replace(
-                start.design,
-                layouts={**start.design.layouts, site: other.design.layouts[site]},
-                values={
-                    **other.design.values,
-                    **start.design.values,
-                    **{
-                        k: v
-                        for k, v in other.design.values.items()
-                        if k.startswith(f"{site} {other.design.layouts[site]} ")
-                    },
-                },
-            )
-            for site in ("input", "output")
-            for other in ranked[site][1:2]
-        ]
-        self.keep(self.fitted(each, start.drive_dbm, 8) for each in (start.design, *others))
+        for site in sorted(design.layouts):
+            best = self._ladders(start, site, min(self._longest, 2))[:2]
+            start = best_of(
+                DesignFit(self._band, self.objective(each.design), each.design, each.drive_dbm).solved(3)
+                for each in best
+            )[0]
+        self.keep([found := self.fitted(start.design, start.drive_dbm, 8)])
+        return found
 
-    def _added(self, start: Proposal, choices: Iterable[Choice]) -> list[Proposal]:
-        quick = best_of(
-            self.fitted(start.design.with_choice(each), start.drive_dbm, _QUICK_ROUNDS) for each in choices
-        )
-        return best_of(self.fitted(each.design, each.drive_dbm) for each in quick[:_KEPT])
+    def _raced(self, designs: Iterable[tuple[Design, Reals]]) -> list[Proposal]:
+        """All get a few rounds of fitting, and ever fewer of the best get more."""
+        found = best_of(self.fitted(*each, _RACE[0][1]) for each in designs)
+        for kept, rounds in _RACE[1:]:
+            found = best_of(
+                [*found, *(self.fitted(each.design, each.drive_dbm, rounds) for each in found[:kept])]
+            )
+        return found[:_KEPT]
+
+    def _added(self, start: Proposal) -> list[Proposal]:
+        if start.cost < _CONTENT or start.design.shape in self._grown:
+            return []
+        self._grown.add(start.design.shape)
+        design = start.design
+        trouble = DesignFit(self.model, self.objective(design), design, start.drive_dbm).unstable_regions()
+        choices = (each for each in self._topology.choices(design) if each not in design.choices)
+        useful = (each for each in choices if self._topology.addition(each).damps in ("", *trouble))
+        return self._raced((design.with_choice(each), start.drive_dbm) for each in useful)
 
     def _removed(self, start: Proposal) -> list[Proposal]:
-        designs = (
-            replace(start.design, choices=start.design.choices - {each})
-            for each in sorted(start.design.choices)
-        )
-        quick = best_of(self.fitted(each, start.drive_dbm, _QUICK_ROUNDS) for each in designs)
+        design = start.design
+        fewer = (replace(design, choices=design.choices - {each}) for each in sorted(design.choices))
+        quick = best_of(self.fitted(each, start.drive_dbm, _RACE[0][1]) for each in fewer)
         return best_of(self.fitted(each.design, each.drive_dbm) for each in quick[:1])
 
     def _reladdered(self, start: Proposal) -> list[Proposal]:
         found = [start]
         for site in sorted(start.design.layouts):
-            longest = min(self._longest, 2) if site == "interstage" else self._longest
-            others = [
-                each
-                for each in self._ladders(found[0], site, range(longest + 1))
-                if each.design.layouts[site] != found[0].design.layouts[site]
-            ]
-            quick = best_of(
-                self.fitted(each.design, each.drive_dbm, _QUICK_ROUNDS) for each in others[: 2 * _KEPT]
+            ladders = self._ladders(
+                found[0], site, min(self._longest, 2) if site == "interstage" else self._longest
             )
-            found = best_of([*found, *(self.fitted(each.design, each.drive_dbm) for each in quick[:2])])
+            others = [each for each in ladders if each.design.layouts[site] != found[0].design.layouts[site]]
+            found = best_of(
+                [*found, *self._raced((each.design, each.drive_dbm) for each in others[: 2 * self._longest])]
+            )
         return found
 
-    def grow(self, start: Proposal, steps: int) -> Proposal:
-        """Adds parts while that pays, then tries other ladders and fewer parts, and adds again if that
-        helped.
-        """
-        best, reladdered = start, False
+    def grow(self, best: Proposal, steps: int) -> None:
+        """Adds parts while that pays, then tries other ladders, and adds again if that helped."""
+        reladdered = False
         for _ in range(steps):
-            found = []
-            if best.cost > _CONTENT and best.design.shape not in self._grown:
-                self._grown.add(best.design.shape)
-                found = self._added(
-                    best,
-                    (each for each in self._topology.choices(best.design) if each not in best.design.choices),
-                )
-            if not (
-                found
-                and found[0].score
-                < min(best.score - PART_PRICE / 2, 0.85 * best.score + 0.15 * (best.score - best.cost))
-            ):
-                if reladdered:
-                    self.keep(found)
-                    break
-                found, reladdered = self._reladdered(best_of([best, *found])[0]), True
-                found = best_of([*found, *self._removed(found[0])])
-            else:
+            found = best_of([best, *self._added(best)])
+            if found[0].score < best.score - max(PART_PRICE / 2, _WORTHWHILE * best.cost):
                 reladdered = False
+            elif not reladdered:
+                found, reladdered = self._reladdered(found[0]), True
+            elif found[0] is best:
+                break
             self.keep(found)
-            best = best_of([best, *found])[0]
-        return best
+            best = found[0]
 
-    def pruned(self) -> None:
+    def prune(self) -> None:
         """Takes from the best design whatever it does not need."""
         while self.pool and self.pool[0].design.choices:
             best = self.pool[0]

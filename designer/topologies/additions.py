@@ -29,6 +29,7 @@ class Addition:
     branches: tuple[Branch, ...]
     purpose: str  # goes on from the parts' names
     side: str = ""  # "input" or "output"
+    damps: str = ""  # "below" or "above", for one that does nothing else but damp on that side of the band
 
 
 def degeneration(library: PartLibrary, lead_is_fixed: bool) -> Iterator[Addition]:
@@ -81,24 +82,28 @@ def damping(ladders: LadderFactory, side: str) -> Iterator[Addition]:
     def cap(ohms: float, least: float = 1.5) -> Component:
         return library.capacitor(ohms, Role.DAMPING, (least, 3000.0))
 
-    def way(slot: str, site: Site, branch: Branch, where: str) -> Addition:
+    def way(slot: str, site: Site, branch: Branch, where: str, only: str = "") -> Addition:
         name = branch.describe() if site == "terminal" else site
         places = {"terminal": f"at the transistor's {side}", "choke": f"across the {side} feed"}
         purpose = f"{places.get(site, f'in the {side} feed')}: damping {where}"
-        return Addition(f"{side} {slot}", name, site, (branch,), purpose, side)
+        return Addition(f"{side} {slot}", name, site, (branch,), purpose, side, only)
 
-    if ladders.spare_dc_ohm >= 1:
-        yield way("series", "terminal", series(r(z / 8, ladders.spare_dc_ohm)), "at every frequency")
-    yield way("series", "terminal", series(r(z / 2, 500.0), coil(z / 6)), "above the band")
-    if ladders.spare_dc_ohm >= 10:
-        parts = r(z / 2, min(ladders.spare_dc_ohm, 500.0)), cap(z / 4)
-        yield way("series", "terminal", series(*parts), "below the band")
-    yield way("shunt", "terminal", shunt(r(z), cap(6 * z)), "above the band")
-    yield way("shunt", "terminal", shunt(r(2 * z), coil(4 * z), cap(2.0)), "below the band")
+    spare = ladders.spare_dc_ohm
+    if spare >= 1:
+        yield way("series", "terminal", series(r(z / 8, spare)), "at every frequency")
+    yield way("series", "terminal", series(r(z / 2, 500.0), coil(z / 6)), "above the band", "above")
+    if spare >= 10:
+        yield way(
+            "series", "terminal", series(r(z / 2, min(spare, 500.0)), cap(z / 4)), "below the band", "below"
+        )
+    yield way("shunt", "terminal", shunt(r(z), cap(6 * z)), "in and above the band")
+    yield way("shunt", "terminal", shunt(r(2 * z), coil(4 * z), cap(2.0)), "below the band", "below")
     yield way("across", "choke", series(r(8 * z, 1e4)), "in and above the band")
-    if ladders.spare_dc_ohm >= 3:
-        yield way("feed", "feed", series(r(z / 3, min(ladders.spare_dc_ohm, 300.0))), "in and below the band")
-    yield way("bypass", "behind bypass", shunt(r(z / 2, 200.0), cap(0.5, 0.05)), "far below the band")
+    if spare >= 3:
+        yield way("feed", "feed", series(r(z / 3, min(spare, 300.0))), "in and below the band")
+    yield way(
+        "bypass", "behind bypass", shunt(r(z / 2, 200.0), cap(0.5, 0.05)), "far below the band", "below"
+    )
 
 
 def base_stopper(library: PartLibrary) -> Addition:

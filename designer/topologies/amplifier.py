@@ -57,6 +57,10 @@ class Design:
     def stages(self) -> int:
         return 1 + (self.arrangement is Arrangement.CASCADE)
 
+    @property
+    def transistors(self) -> int:
+        return 1 + (self.arrangement is not Arrangement.SINGLE)
+
     @cached_property
     def shape(self) -> tuple[object, ...]:
         return self.arrangement, *sorted(self.layouts.items()), *sorted(self.choices)
@@ -107,6 +111,12 @@ class AmplifierTopology:
             for each in self._by_name.values():
                 if self._fits(design, stage, each):
                     yield stage, each.slot, each.name
+
+    def with_layout(self, design: Design, site: str, layout: str) -> Design:
+        """Without the additions that the new ladder has no place for."""
+        changed = replace(design, layouts={**design.layouts, site: layout})
+        kept = (each for each in design.choices if self._fits(changed, each[0], self.addition(each)))
+        return replace(changed, choices=frozenset(kept))
 
     def _site(self, design: Design, stage: int, side: str) -> str:
         return side if stage == (design.stages - 1) * (side == "output") else "interstage"

@@ -10,7 +10,7 @@ A layout is spelt from the device outwards:
 The feed always lies on the device's side of the first series capacitor, which blocks its DC.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -72,6 +72,7 @@ class LadderFactory:
     dc_amps: float = 0.0
     dc_load_ohm: float = np.inf  # the bias voltage over its current
     biased: bool = True  # without bias, a network has no feed and no block
+    _made: dict[tuple[str, str], list[Branch]] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def _widening(self) -> float:
@@ -92,12 +93,13 @@ class LadderFactory:
 
     def branches(self, layout: str, site: str) -> list[Branch]:
         """From the connector inward, with values that are only a start for a fit."""
-        first_block = next((place for place, letter in enumerate(layout) if letter in "CB"), -1)
-        found = [
-            self._branch(letter, f"{site} {layout} {place}", site, place <= first_block and self.biased)
-            for place, letter in enumerate(layout)
-        ]
-        return found[::-1]
+        if (layout, site) not in self._made:
+            first_block = next((place for place, letter in enumerate(layout) if letter in "CB"), -1)
+            self._made[layout, site] = [
+                self._branch(letter, f"{site} {layout} {place}", site, place <= first_block and self.biased)
+                for place, letter in enumerate(layout)
+            ]
+        return self._made[layout, site][::-1]
 
     def _branch(self, letter: str, key: str, site: str, carries_dc: bool) -> Branch:
         library, port_ohms = self.library, self.library.options.connector_impedance
