@@ -8,6 +8,7 @@ import numpy as np
 from designer.analysis.targets import BenchTargets, spread_out
 from designer.circuit.parts import PartLibrary
 from designer.device.load import Device
+from designer.device.transistor import CardTransistor, Terminals
 from designer.device.transistor_choice import transistor_for
 from designer.scenario.figures import FIGURES
 from designer.scenario.model import Scenario
@@ -38,8 +39,12 @@ class Context:
         read = (targets.hertz, targets.s, targets.source, targets.figures, targets.bias) if targets else None
         self.scenario, self.transistor, self.notes = transistor_for(scenario, device, read)
         self.library = PartLibrary(scenario.matching, (float(self.hertz[0]), float(self.hertz[-1])))
+        self._varactor = CardTransistor(device.varactor) if device.varactor else None
         self.has_card = self.transistor.card is not None
         self.rejected_hz = np.array([line.at_hz for line in scenario.spec if line.at_hz is not None])
+
+    def varactor(self, corner: Corner = NOMINAL) -> Terminals | None:
+        return self._varactor.terminals(corner.celsius) if self._varactor else None
 
     def kelvin(self, corner: Corner = NOMINAL) -> float:
         """Of the passive parts. Measured data is at 290 K."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from designer.analysis.figures import TOP_HARMONIC, DriveEffects
 from designer.analysis.rest import Rest
+from designer.circuit.compiled import CompiledCircuit
 from designer.circuit.small_signal import squared
 from designer.engine.solvers.driven import solve_driven
 from designer.engine.solvers.harmonics import basis, jacobian
@@ -29,6 +30,18 @@ class Waveforms:
     pin_a: Complexes
     supply_a: Reals  # (row, supply)
     net_v: dict[str, Complexes]  # of the first row
+
+    @classmethod
+    def of(cls, network: CompiledCircuit, read: Complexes) -> "Waveforms":
+        """From the spectra of the network's rows."""
+        volts = read[..., network.voltage_rows]
+        return cls(
+            read[..., :2],
+            volts[..., :2] - volts[..., 2:],
+            read[..., network.current_rows[:, :2]],
+            read[:, 0, network.supply_rows].real,
+            {net: read[0, :, row] for net, row in network.net_rows.items()},
+        )
 
     @property
     def peak_output_v(self) -> Reals:
@@ -62,15 +75,7 @@ def waveforms(rest: Rest, state: SteadyState, values: Reals, incident: Reals) ->
         sources[..., 2:] += transform.spectrum(
             gather @ (slopes * moved[:, nonlinear.slope_control])
         ).swapaxes(1, 2)
-    read = (response @ sources[..., None])[..., 0]
-    volts = read[..., network.voltage_rows]
-    return Waveforms(
-        read[..., :2],
-        volts[..., :2] - volts[..., 2:],
-        read[..., network.current_rows[:, :2]],
-        read[:, 0, network.supply_rows].real,
-        {net: read[0, :, row] for net, row in network.net_rows.items()},
-    )
+    return Waveforms.of(network, (response @ sources[..., None])[..., 0])
 
 
 class Driven:

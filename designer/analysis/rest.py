@@ -7,7 +7,7 @@ import numpy as np
 from designer.analysis.context import NOMINAL, Context, Corner
 from designer.circuit.admittances import LineModel, Sweep
 from designer.circuit.compiled import CompiledCircuit
-from designer.circuit.graph import SUPPLY, Circuit
+from designer.circuit.graph import INPUT_SUPPLY, Circuit
 from designer.circuit.small_signal import Block, SmallSignal, blocks
 from designer.engine.solvers.dc import Feed, OperatingPoint, solve_bias
 from instrument.common.arrays import Reals
@@ -37,7 +37,9 @@ class Rest:
         )
         self.controls = np.zeros((len(circuit.transistors), 1, 0))  # by transistor and row
         if self.terminals is not None:
-            self.network = CompiledCircuit(circuit, context.library, self.terminals)
+            self.network = CompiledCircuit(
+                circuit, context.library, self.terminals, varactor=context.varactor(corner)
+            )
             similar = warm is not None and len(warm.circuit.transistors) == len(circuit.transistors)
             feed = Feed.of(self.network, Z0 * np.eye(2))
             self.point: OperatingPoint = solve_bias(
@@ -52,9 +54,10 @@ class Rest:
         outputs, z = network.nonlinear.evaluate(point.controls[:, None])[0][:, 0], response[:, 2 : 2 + count]
         steps = np.linalg.solve(np.eye(count) - z[0] @ point.slopes, (z @ outputs - point.controls).T).T
         read = (response @ (outputs + steps @ point.slopes.T)[..., None])[..., 0]
-        self.controls = (
-            (point.controls + steps).reshape(len(steps), len(self.circuit.transistors), -1).swapaxes(0, 1)
-        )
+        assert self.terminals is not None
+        self.all_controls = point.controls + steps  # by row: the transistors', then any varactor's
+        shape = len(steps), len(self.circuit.transistors), len(self.terminals.network.nonlinear.controls)
+        self.controls = self.all_controls[:, : shape[1] * shape[2]].reshape(shape).swapaxes(0, 1)
         self.net_v = {net: float(read[0, row]) for net, row in network.net_rows.items()}
         volts = read[:, network.voltage_rows]
         # By row, transistor and pin: input and output, against the common one.
@@ -90,7 +93,9 @@ class Rest:
         if not self.known:
             return {}
         volts, amps = self.pin_v[0], self.pin_a[0]
-        supplies = {supply.net: supply.volts for supply in self.circuit.supplies if supply.net != SUPPLY}
+        supplies = {
+            supply.net: supply.volts for supply in self.circuit.supplies if supply.net == INPUT_SUPPLY
+        }
         return {
             "input_voltage_v": next(iter(supplies.values()), float(volts[self.circuit.amplifying[0], 0])),
             "input_current_a": float(np.abs(amps[:, 0]).max()),

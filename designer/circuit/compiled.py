@@ -5,6 +5,7 @@ are solved again when values change, and many sets of values are solved together
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -42,19 +43,33 @@ class _Supplies(Device):
 
 class CompiledCircuit(Network):
     def __init__(
-        self, circuit: Circuit, library: PartLibrary, terminals: Terminals, lines: LineModel = "netlist"
+        self,
+        circuit: Circuit,
+        library: PartLibrary,
+        terminals: Terminals,
+        lines: LineModel = "netlist",
+        varactor: Terminals | None = None,
     ) -> None:
         self.circuit, self.library, self._terminals, self._lines = circuit, library, terminals, lines
         own, count = terminals.network, len(circuit.transistors)
         self.kelvin, self.ports = own.kelvin, 2
-        self.devices = [*own.devices * count, _Supplies()]
+        # Each semiconductor, its model, and its three terminals' nets. A varactor has nothing on the third.
+        self._mounted = [(part, terminals, part.nets) for part in circuit.transistors]
+        for part in circuit.varactors:
+            assert varactor is not None
+            self._mounted.append((part, varactor, (*part.nets, GROUND)))
+        models = [model.network for _, model, _ in self._mounted]
+        self.devices = [*(device for model in models for device in model.devices), _Supplies()]
         self.nonlinear = Nonlinear(self.devices)
         self.width = 2 + len(self.nonlinear.outputs)
         self._responses = {}
         self.nets = (*circuit.nets, *(supply.net for supply in circuit.supplies))
         self._index = {net: place for place, net in enumerate((*self.nets, GROUND))}
         self.resistor_noise = np.concatenate(
-            [np.tile(own.resistor_noise, count), np.full(len(circuit.branches), 4 * BOLTZMANN * self.kelvin)]
+            [
+                *(model.resistor_noise for model in models),
+                np.full(len(circuit.branches), 4 * BOLTZMANN * self.kelvin),
+            ]
         )
         # The rows that follow a `Network`'s own: each net's volts, each supply's amps, each terminal's amps.
         start = 2 + len(self.nonlinear.controls)
@@ -64,17 +79,26 @@ class CompiledCircuit(Network):
         self.current_rows = first + np.arange(3 * count).reshape(count, 3)
         self.voltage_rows = np.array([[self.net_rows[net] for net in q.nets] for q in circuit.transistors])
 
-    def _solve(self, s: Complexes) -> Complexes:
-        whole = self.responses(s.imag / (2 * np.pi), self.circuit.values[None], noise=True)
+    def with_values(self, values: Reals) -> "CompiledCircuit":
+        other = copy(self)
+        other.circuit, other._responses = self.circuit.with_values(values), {}
+        vars(other).pop("_flat", None)
+        return other
+
+    def response(self, frequencies_hz: Reals, noise: bool = False, keep: bool = True) -> Complexes:
+        if noise or keep:
+            return super().response(frequencies_hz, noise, keep)
+        return self._solve(2j * np.pi * frequencies_hz.astype(complex), noise=False)
+
+    def _solve(self, s: Complexes, noise: bool = True) -> Complexes:
+        whole = self.responses(s.imag / (2 * np.pi), self.circuit.values[None], noise)
         return whole[0, :, : 2 + len(self.nonlinear.controls)]
 
     def responses(self, hertz: Reals, values: Reals, noise: bool = False) -> Complexes:
         """(sets, frequencies, rows, columns), for each row of `values`."""
-        circuit, index, own = self.circuit, self._index, self._terminals.network
-        free, size, count = len(circuit.nets), len(index), len(circuit.transistors)
-        hybrid, controls, outputs = self._terminals.hybrid(hertz), len(own.nonlinear.controls), own.width - 3
-        noisy = hybrid.shape[-1] - own.width - len(own.resistor_noise)
-        width = self.width + (count * noisy + len(self.resistor_noise)) * noise
+        circuit, index = self.circuit, self._index
+        free, size, noisy = len(circuit.nets), len(index), len(self.nonlinear.flicker_exponents)
+        width = self.width + (noisy + len(self.resistor_noise)) * noise
         stamps = Sweep(self.library, hertz, self._lines).stamps(circuit, values)
         incidence = np.pad(circuit.incidence, ((0, 0), (0, 1)))
         matrix = np.tensordot(incidence[:, :, None] * incidence[:, None], stamps, (0, 0))
@@ -88,17 +112,19 @@ class CompiledCircuit(Network):
         if noise:
             injected[..., -len(stamps) :] = np.sqrt(np.maximum(stamps[:, 0].real, 0)).T[:, None] * incidence.T
 
-        inner = np.zeros((count, len(hertz), 3 + controls, width), dtype=complex)
-        ends_of = [[index[net] for net in part.nets] for part in circuit.transistors]
-        for n, ends in enumerate(ends_of):
-            inner[n, ..., 2 + n * outputs : 2 + (n + 1) * outputs] = hybrid[..., 3 : own.width]
-            if noise:
-                first, more = self.width + n * noisy, len(own.resistor_noise)
-                inner[n, ..., first : first + noisy] = hybrid[..., own.width : own.width + noisy]
-                first = self.width + count * noisy + n * more
-                inner[n, ..., first : first + more] = hybrid[..., own.width + noisy :]
+        inners, starts = [], np.array([2, self.width, self.width + noisy])
+        for _, model, nets in self._mounted:
+            own, hybrid, ends = model.network, model.hybrid(hertz), [index[net] for net in nets]
+            # Its outputs, its semiconductors' noise and its resistors' each follow those of the one before.
+            counts = own.width - 3, len(own.nonlinear.flicker_exponents), len(own.resistor_noise)
+            inner, taken = np.zeros((*hybrid.shape[:2], width), dtype=complex), 3
+            for start, count in zip(starts.tolist()[: 3 if noise else 1], counts, strict=False):
+                inner[..., start : start + count] = hybrid[..., taken : taken + count]
+                taken += count
+            starts += counts
+            inners.append((hybrid, ends, inner))
             for row, end in enumerate(ends):
-                injected[:, end] -= inner[n, :, row]
+                injected[:, end] -= inner[:, row]
                 for place, other in enumerate(ends):
                     matrix[end, other] += hybrid[:, row, place]
 
@@ -113,7 +139,7 @@ class CompiledCircuit(Network):
         except np.linalg.LinAlgError:
             raise SolveError("the circuit's linear parts have no solution") from None
         waves = volts[..., :2, :] * turns - np.eye(2, width)
-        inside = [hybrid[..., :3] @ volts[..., ends, :] + inner[n] for n, ends in enumerate(ends_of)]
+        inside = [hybrid[..., :3] @ volts[..., ends, :] + inner for hybrid, ends, inner in inners]
         drawn = matrix[..., supplied, :] @ volts - injected[:, supplied]
         rows = [
             waves,
@@ -127,14 +153,14 @@ class CompiledCircuit(Network):
     @cached_property
     def _flat(self) -> Network:
         """Element by element, as the netlist has it, with the supplies shorted."""
-        circuit, card = self.circuit.named(), self._terminals.card
+        circuit = self.circuit.named()
         elements: list[Element] = [e for part in circuit.passives for e in self.library.elements(part)]
         elements += [Resistor(each.net, (each.net, GROUND), LEAD_OHM / 10) for each in circuit.supplies]
-        for part in circuit.transistors:
-            at = dict(zip(("input", "output", "common"), part.nets, strict=True))
+        for part, model, nets in self._mounted:
+            card, at = model.card, dict(zip(("input", "output", "common"), nets, strict=True))
             pins = {pin: at[role] for pin, role in zip(card.part.pins, card.pins, strict=True) if role in at}
-            elements += renamed(card.part, f"{part.name} ", pins)
-        whole = Part("prototype", circuit.ports, tuple(elements), card.part.gmin)
+            elements += renamed(card.part, f"{part.key} ", pins)
+        whole = Part("prototype", circuit.ports, tuple(elements), self._terminals.card.part.gmin)
         return Network(
             whole, ("input", "output"), 0.0, self._terminals.conditions, port_ohms=circuit.port_ohms
         )

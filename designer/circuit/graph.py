@@ -15,15 +15,23 @@ from instrument.common.arrays import Reals
 from instrument.common.units import Z0
 
 # A "lead" is inductance that nobody buys: the vias under the common pin, or `device.common_lead`.
-Kind = Literal["resistor", "inductor", "capacitor", "line", "lead", "transistor"]
+Kind = Literal["resistor", "inductor", "capacitor", "line", "lead", "transistor", "varactor"]
 # The stage is what lies between the two networks: the transistors, with their degeneration and feedback.
 Group = Literal["input", "stage", "output", "bias"]
 Bounds = tuple[float, float]
 
 INPUT, OUTPUT = "in", "out"
 STAGE_INPUT, STAGE_OUTPUT = "device_in", "device_out"
-SUPPLY, INPUT_SUPPLY = "supply", "input_supply"
-_LETTERS = {"resistor": "R", "inductor": "L", "capacitor": "C", "line": "TL", "transistor": "Q"}
+SUPPLY, INPUT_SUPPLY, TUNE = "supply", "input_supply", "tune"
+_LETTERS = {
+    "resistor": "R",
+    "inductor": "L",
+    "capacitor": "C",
+    "line": "TL",
+    "transistor": "Q",
+    "varactor": "D",
+}
+_SEMICONDUCTORS = ("transistor", "varactor")
 
 
 class Role(StrEnum):
@@ -39,6 +47,10 @@ class Role(StrEnum):
     TRAP = "rejection filter"
     DEGENERATION = "degeneration"
     FEEDBACK = "feedback"
+    RESONATOR = "resonator"
+    TRIMMER = "trimmer"  # its bounds are its range
+    TUNING = "tuning"
+    PAD = "pad"
     BIAS = "bias"
     BULK = "supply bypass"
     GROUNDING = "vias"
@@ -69,6 +81,7 @@ class Component:
     """One part. A line's value is its length, and a line with one net is an open stub.
 
     A transistor's nets are those of its input, output and common pins, as `device.pins` names them.
+    A varactor's are its anode's and its cathode's.
     """
 
     kind: Kind
@@ -113,11 +126,15 @@ class Circuit:
 
     @cached_property
     def passives(self) -> tuple[Component, ...]:
-        return tuple(part for part in self.parts if part.kind != "transistor")
+        return tuple(part for part in self.parts if part.kind not in _SEMICONDUCTORS)
 
     @cached_property
     def transistors(self) -> tuple[Component, ...]:
         return tuple(part for part in self.parts if part.kind == "transistor")
+
+    @cached_property
+    def varactors(self) -> tuple[Component, ...]:
+        return tuple(part for part in self.parts if part.kind == "varactor")
 
     @cached_property
     def amplifying(self) -> tuple[int, ...]:
@@ -190,7 +207,7 @@ class Circuit:
         numbers = map(float, values)
 
         def change(part: Component) -> Component:
-            if part.kind == "transistor":
+            if part.kind in _SEMICONDUCTORS:
                 return part
             return replace(part, value=next(numbers), width_m=next(numbers) if part.kind == "line" else 0.0)
 

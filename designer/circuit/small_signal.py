@@ -125,7 +125,7 @@ class SmallSignal:
         for port, border in zip(circuit.ports, _BORDER, strict=True):
             matrix[port][port] = matrix[port].get(port, 0) + 1 / circuit.port_ohms
             matrix[port][border] = matrix[border][port] = _ONE
-        for part, block in zip(circuit.transistors, self._blocks, strict=True):
+        for part, block in zip(circuit.transistors + circuit.varactors, self._blocks, strict=True):
             own = [(place, net) for place, net in enumerate(part.nets) if net in matrix]
             for (row, first), (column, second) in product(own, own):
                 before = matrix[first].get(second)

@@ -29,6 +29,7 @@ class Device:
     warnings: tuple[str, ...] = ()
     common: Electrode = Electrode.EMITTER
     polarity: int = 1  # +1 for NPN and n-channel
+    varactor: Stage | None = None  # a VCO's. Its input is its anode
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode, Electrode]:

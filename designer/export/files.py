@@ -50,9 +50,15 @@ class Export:
     def card(self) -> Stage | None:
         return self.device.model if self.device and isinstance(self.device.model, Stage) else None
 
+    @property
+    def varactor(self) -> Stage | None:
+        return self.device.varactor if self.device and self.circuit.varactors else None
+
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
-        return part_rows(self.circuit, self.library, self.device_name)
+        return part_rows(
+            self.circuit, self.library, self.device_name, self.varactor.part.name if self.varactor else ""
+        )
 
     @property
     def captions(self) -> Captions:
@@ -66,6 +72,7 @@ class Export:
         """The names of those that `write` writes, by what they hold."""
         absent = {
             "netlist": self.card is None,
+            "input_network": bool(self.circuit.varactors),  # it has no one S
             "outline": all(part.kind != "line" for part in self.circuit.parts),
         }
         return {key: name for key, name in FILE_NAMES.items() if not absent.get(key)}
@@ -80,14 +87,15 @@ class Export:
             "Each part is followed by its losses and parasitics.",
         ]
         if self.card:
-            netlist = prototype_netlist(circuit, library, self.card, comments)
+            netlist = prototype_netlist(circuit, library, self.card, comments, self.varactor)
             (folder / files["netlist"]).write_text(netlist, encoding="utf-8")
         (folder / files["networks"]).write_text(
             networks_netlist(circuit, library, comments), encoding="utf-8"
         )
         sweep = Sweep(library, _sweep_hz(np.array(self.frequencies_hz)))
         for side in ("input", "output"):
-            network = circuit.section(side)
+            if (network := circuit.section(side)).varactors:
+                continue
             s = SmallSignal(network, sweep.stamps(network, network.values[None]), []).s[0]
             notes = [
                 f"{self.title}: the {side} network, simulated, with its bias terminal grounded.",

@@ -29,6 +29,8 @@ _COLUMNS = (
 def value_text(part: Component) -> str:
     if part.kind == "line":
         return f"{1e3 * part.value:.2f} × {1e3 * part.width_m:.2f} mm"
+    if part.role is Role.TRIMMER and part.bounds:
+        return f"{1e12 * part.bounds[0]:g} to {1e12 * part.bounds[1]:g} pF, near {1e12 * part.value:.3g}"
     if part.kind == "capacitor" and part.value < 1e-12:
         return f"{1e12 * part.value:.4g} pF"
     if part.kind in ("inductor", "lead") and part.value < 1e-9:
@@ -44,7 +46,9 @@ def ascii_text(text: str) -> str:
     return text.replace("Ω", "ohm").replace("×", "x").replace("µ", "u")
 
 
-def part_rows(circuit: Circuit, library: PartLibrary, device_name: str = "") -> list[dict[str, Any]]:
+def part_rows(
+    circuit: Circuit, library: PartLibrary, device_name: str = "", varactor_name: str = ""
+) -> list[dict[str, Any]]:
     """From each connector inward, then the stage and the bias. A line's text is its length by its width.
 
     Parts that share a `branch`, and in a feed a `rung`, stand side by side if in series, and else in a chain.
@@ -61,9 +65,8 @@ def part_rows(circuit: Circuit, library: PartLibrary, device_name: str = "") -> 
             "rung": place.rung,
             "connection": place.connection,
         }
-        rows.append(
-            row | ({"text": device_name} if part.kind == "transistor" else _passive(part, circuit, library))
-        )
+        name = {"transistor": device_name, "varactor": varactor_name}.get(part.kind)
+        rows.append(row | (_passive(part, circuit, library) if name is None else {"text": name}))
     return rows
 
 

@@ -18,7 +18,11 @@ _SOURCES = {SUPPLY: "Vsupply", INPUT_SUPPLY: "Vinput"}
 
 
 def prototype_netlist(
-    circuit: Circuit, library: PartLibrary, card: Stage, comments: Iterable[str] = ()
+    circuit: Circuit,
+    library: PartLibrary,
+    card: Stage,
+    comments: Iterable[str] = (),
+    varactor: Stage | None = None,
 ) -> str:
     """`.subckt prototype in out`, with its supplies and the device's card. The circuit's parts are named."""
     lines = _comments(comments)
@@ -30,6 +34,7 @@ def prototype_netlist(
         lines.append(f".options temp={card.temperature_c:g}")
     if card.part.gmin != _SPICE_GMIN:
         lines.append(f".options gmin={card.part.gmin:g}")
+    lines += [subcircuit(varactor.part, "prototype_varactor")] if varactor else []
     lines += [subcircuit(card.part, "prototype_device"), f".subckt prototype {' '.join(circuit.ports)}"]
     for supply in sorted(circuit.supplies, key=lambda each: each.net != SUPPLY):
         lines.append(f"{_SOURCES.get(supply.net, f'V{supply.net}')} {supply.net} 0 dc {supply.volts:.10g}")
@@ -37,6 +42,14 @@ def prototype_netlist(
         sorted(circuit.transistors, key=lambda each: each.role is not Role.AMPLIFYING)
     ):
         lines += _transistor(part, card, "device" if number == 0 else part.name.lower())
+    for part in circuit.varactors:
+        assert varactor is not None
+        at = dict(zip(("input", "output"), part.nets, strict=True))
+        pins = (at.get(role, f"{part.name.lower()}_open_{n}") for n, role in enumerate(varactor.pins))
+        lines += [
+            *_comments([f"{part.name}: {varactor.part.name}"]),
+            f"X{part.name.lower()} {' '.join(pins)} prototype_varactor",
+        ]
     return "\n".join([*lines, *_passives(circuit, library), ".ends prototype", ""])
 
 
@@ -44,7 +57,8 @@ def networks_netlist(circuit: Circuit, library: PartLibrary, comments: Iterable[
     """Each network alone, from its connector to the device, with its feed's terminal as a third pin."""
     lines = _comments(comments)
     for side in ("input", "output"):
-        network = circuit.section(side)
+        if (network := circuit.section(side)).varactors:
+            continue
         pins = dict(zip(network.ports, ("connector", "device"), strict=True))
         pins |= {supply.net: "bias" for supply in network.supplies}
         lines.append(f".subckt {side}_network {' '.join(dict.fromkeys(pins.values()))}")

@@ -59,6 +59,7 @@ class BiasSite:
     ohms: tuple[float, float, float]
     wanted: PinBias
     stage: int = 0
+    bypassed: bool = True  # whether `common` is to be grounded for RF
 
     @property
     def feed_v(self) -> tuple[float, float]:
@@ -113,7 +114,7 @@ class BiasDesigner:
         library, place = self.library, Place("stage", "common pin", 9, stage=site.stage)
         ohms = max(library.omega * library.package.lead_h, 0.5 * library.band_hz[0] / library.hertz)
         bypass = library.fixed(library.capacitor(ohms, Role.BYPASS, (ohms, ohms)))
-        for n, part in enumerate((resistor, bypass, bypass)):
+        for n, part in enumerate((resistor, *[bypass] * 2 * site.bypassed)):
             self.wiring.add(part, f"{site.stage} common bias {n}", (site.common, site.ground), place)
 
     def two_supplies(
@@ -147,7 +148,10 @@ class BiasDesigner:
         (input_v, feed_v), amps = map(abs, site.feed_v), max(abs(site.wanted.output_a), 1e-6)
         if common_gate:
             self._to_supply(site.input, f"{site.stage} source", input_v / amps, GROUND)
-            self.wiring.join(site.common, site.ground)
+            if site.bypassed:
+                self.wiring.join(site.common, site.ground)
+            else:
+                self._under_common(site, self._resistor(_GATE_OHM, free=False))
             self._drop(site, feed_v, amps)
             return
         self._to_supply(
@@ -161,12 +165,13 @@ class BiasDesigner:
         leaving_a, supply_v = max(abs(site.wanted.input_a), amps), abs(self.supply_v)
         under_v = max(supply_v - feed_v - input_v, 0.2)
         tap_v, base_a = min(under_v + input_v, 0.95 * supply_v), leaving_a - amps
-        self._to_supply(site.input, "emitter", under_v / leaving_a, GROUND)
+        self._to_supply(site.input, f"{site.stage} emitter", under_v / leaving_a, GROUND)
         self._to_supply(site.output, "", None)
         lower = self._resistor(tap_v / max(10 * base_a, _LEAST_DIVIDER_A), free=False)
         self._under_common(site, lower)
         upper = self._resistor((supply_v - tap_v) / (base_a + tap_v / lower.value))
-        self.wiring.add(upper, "common upper", (site.common, SUPPLY), Place("stage", "common pin", 9))
+        place = Place("stage", "common pin", 9, stage=site.stage)
+        self.wiring.add(upper, f"{site.stage} common upper", (site.common, SUPPLY), place)
 
     def mirror(
         self, site: BiasSite, driven_a: float | None, series_resistor: bool, drops: bool, more_a: float = 0.0

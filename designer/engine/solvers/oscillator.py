@@ -90,18 +90,18 @@ def _steady_states(
         swing = None
         if warm is not None and abs(warm.onset_hz - onset_hz) < 0.03 * onset_hz:
             near = Swing(warm.inner.controls, warm.frequency_hz * onset_hz / warm.onset_hz, 1.0)
-            swing = _settle(plain, near.at_order(starting_order(plain.nonlinear, near.controls)), 12)
+            swing = settle(plain, near.at_order(starting_order(plain.nonlinear, near.controls)), 12)
         # Pads leave the transistor as it is, but they stop only a mode that the terminations sustain.
         if swing is None and onset_hz > 0 and (trip := start_up.round_trip(start_up.modes[n].frequency_hz)):
-            swing = _grow(padded, padded.seed(trip[0], 1 / trip[1]))
+            swing = grow(padded, padded.seed(trip[0], 1 / trip[1]))
         if swing is None and onset_hz > 0:
-            swing = _grow(plain, plain.seed(onset_hz, 1 / loop_gain))
+            swing = grow(plain, plain.seed(onset_hz, 1 / loop_gain))
         elif onset_hz > 0:
             untried.append((onset_hz, loop_gain))
         if swing is not None:
             yield swing, (onset_hz, loop_gain)
     for onset_hz, loop_gain in untried:
-        if swing := _grow(plain, plain.seed(onset_hz, 1 / loop_gain)):
+        if swing := grow(plain, plain.seed(onset_hz, 1 / loop_gain)):
             yield swing, (onset_hz, loop_gain)
 
 
@@ -123,7 +123,8 @@ def _oscillation(
     )
 
 
-def _grow(balance: Balance, seed: Swing) -> Swing | None:
+def grow(balance: Balance, seed: Swing) -> Swing | None:
+    """Follows a mode from the edge of oscillating up to the whole loop."""
     before = replace(seed, controls=seed.controls * (np.arange(seed.order + 1) == 0))
     last = balance.solve(seed, 15, seed.heading_from(before))
     if last is None:
@@ -135,7 +136,7 @@ def _grow(balance: Balance, seed: Swing) -> Swing | None:
         larger = guess if guess.share >= 1 else balance.solve(guess, 10, heading, last)
         if larger is not None and max(larger.share, last.share) >= 1:
             along = (1 - last.share) / (larger.share - last.share) if last.share < 1 else 0.0
-            if settled := _settle(balance, last.towards(larger, along), 20, last):
+            if settled := settle(balance, last.towards(larger, along), 20, last):
                 return settled
             larger = balance.solve(guess, 10, heading, last) if larger is guess else None
             stride /= 1 if larger is not None and larger.share < 1 else 2
@@ -153,7 +154,7 @@ def _grow(balance: Balance, seed: Swing) -> Swing | None:
     return None
 
 
-def _settle(balance: Balance, guess: Swing, most_steps: int, trusted: Swing | None = None) -> Swing | None:
+def settle(balance: Balance, guess: Swing, most_steps: int, trusted: Swing | None = None) -> Swing | None:
     """The true oscillation near a guess, at the order that it needs or the highest that converges."""
     swing = balance.solve(replace(guess, share=1.0), most_steps, trusted=trusted)
     if swing is None or swing.size < 0.1 * guess.size:  # rest solves the equations too
