@@ -45,6 +45,7 @@ def best_reading(
 ) -> Reading:
     """The point that pushes the weakest spec line furthest, within the limits and without regeneration.
 
+    With an objective, it is the point that pushes that furthest under the spec.
     The restarts run on the `quick` rig, and the best of them is then refined on the `bench`.
     """
     goal, random = Goal.of(scenario, {}), np.random.default_rng(0)
@@ -60,22 +61,25 @@ def best_reading(
         s = quick.small_signal(reading.setting).s
         excess = regeneration(s, reading.source, reading.load, abs(reading.input_reflection or 0))
         margins = [bound.margin(reading.figures) for bound in goal.bounds]
-        return float(np.nan_to_num(min(margins) + 0.05 * np.mean(margins) - 30 * max(excess, 0), nan=-100))
+        value = min(margins) + 0.05 * np.mean(margins)
+        if goal.objective:
+            value = goal.objective[0].margin(reading.figures) - 5 * goal.shortfall(reading.figures)
+        return float(np.nan_to_num(value - 30 * max(excess, 0), nan=-100))
 
     found = [
         _evolve(lambda point: merit(quick, point), random.uniform(0.2, 0.8, len(space.axes)), 0.2, each, seed)
         for seed in range(restarts)
     ]
-    own, pushing = ModelSearch(Runner(bench, scenario), 0), Goal((), goal.bounds)
+    own, pushing = ModelSearch(Runner(bench, scenario), 0), goal if goal.objective else Goal((), goal.bounds)
     with np.errstate(all="ignore"):
         ours = [space.point(own.step(space, pushing)) for _ in range(_OWN_STEPS)]
     start = max([*(point for _, point in found), *ours[-15:]], key=lambda point: merit(bench, point))
     return read(bench, _evolve(lambda point: merit(bench, point), start, 0.04, last, 0)[1])
 
 
-def tightened(scenario: Scenario, best: Mapping[str, float]) -> Scenario:
+def tightened(scenario: Scenario, best: Mapping[str, float], slack: float = SLACK) -> Scenario:
     def tight(line: SpecLine) -> SpecLine:
-        value, slack = best[line.figure.key], SLACK * line.scale
-        return replace(line, max=value + slack) if line.min is None else replace(line, min=value - slack)
+        value, room = best[line.figure.key], slack * line.scale
+        return replace(line, max=value + room) if line.min is None else replace(line, min=value - room)
 
     return replace(scenario, spec=tuple(map(tight, scenario.spec)))

@@ -74,7 +74,9 @@ class Acquisition:
         draws = np.sort(self.goal.score(figures), axis=0)
         score = draws[-max(round(share * len(draws)), 1) :].mean(0)
         s = self.model.small_signal.s(states)
-        score -= mismatch_penalty(s, states.source, states.load, figures["input_reflection"])
+        score -= mismatch_penalty(
+            s, states.source, states.load, figures["input_reflection"], self.goal.comfort
+        )
         score -= self.goal.detour_penalty(states)
         score -= self.rejections.at(points)
         if self.space.table.input_voltage_v is not None:

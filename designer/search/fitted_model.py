@@ -75,7 +75,8 @@ class FittedModel:
         states = states_of(readings, self._curve)
         driven = np.array([abs(r.input_reflection or 0) for r in readings])
         ports = self._small_signal.s(states), states.source, states.load, driven
-        return mismatch_penalty(*ports) + goal.detour_penalty(states), regeneration(*ports) >= _REGENERATION
+        penalty = mismatch_penalty(*ports, goal.comfort) + goal.detour_penalty(states)
+        return penalty, regeneration(*ports) >= _REGENERATION
 
     def acquisition(self, goal: Goal, focus: Reals) -> Acquisition:
         """A model that is at its best near `focus`."""

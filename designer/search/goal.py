@@ -19,6 +19,7 @@ _CLEAR = 0.05  # the margin that keeps a pass clear of meter noise
 _MARGIN_WEIGHT = 0.12  # a decibel of margin scores about twice this
 _ASKED_WEIGHT = 0.25  # and this on top, where it was asked for by name
 _PASS_BONUS, _OBJECTIVE_WEIGHT = 0.15, 0.2
+_COMFORT_UNDER_OBJECTIVE = 0.2
 _DETOUR_WEIGHT, _DRIVE_STEP_WEIGHT = 0.5, 0.08
 _REGENERATION_WEIGHT, _NETWORK_Q_WEIGHT, _PORT_Q_WEIGHT = 12.0, 0.012, 0.004
 _REFLECTION_LIMITS = (0.92, 0.99)  # of |Γin| and |Γout|: the usual, and for a port that reflects nearly all
@@ -45,6 +46,7 @@ class Goal:
     objective: tuple[Bound, ...] = ()  # to improve once the spec is met; of several, the one that lags most
     insists: frozenset[str] = frozenset()  # the lines whose margin was asked for by name
     beside: Reading | None = None  # the answer at a neighbouring frequency
+    comfort: float = 1.0  # the weight of the usual margins and of mild reflections
 
     @classmethod
     def of(cls, scenario: Scenario, margins: Mapping[str, float]) -> "Goal":
@@ -59,7 +61,8 @@ class Goal:
             figure = FIGURES[name]
             sign = 1 if scenario.search.maximise else -1
             objective = (Bound(name, figure.key, 0.0, sign, figure.scale, binding=False),)
-        return cls(bounds, objective, frozenset(name for name, margin in margins.items() if margin > 0))
+        insists = frozenset(name for name, margin in margins.items() if margin > 0)
+        return cls(bounds, objective, insists, comfort=_COMFORT_UNDER_OBJECTIVE if objective else 1.0)
 
     def with_gain_between(self, low: float, high: float, aim: float) -> "Goal":
         """With a window on the gain for the sake of flatness, and a pull toward `aim` inside it."""
@@ -109,7 +112,7 @@ class Goal:
             passes = passes & (margin >= 0)
             score = score + np.minimum(margin - min(_CLEAR, bound.wanted), 0)
             lacking = 1 - np.clip(margin / bound.wanted, 0, 1)
-            score = score - _MARGIN_WEIGHT * min(bound.wanted, 1.5) * lacking**2
+            score = score - self.comfort * _MARGIN_WEIGHT * min(bound.wanted, 1.5) * lacking**2
             if bound.name in self.insists:
                 score = score - _ASKED_WEIGHT * np.clip(bound.wanted + _CLEAR - margin, 0, bound.wanted)
         if self.objective:
@@ -135,7 +138,9 @@ def regeneration(s: Complexes, source: Complexes, load: Complexes, driven: Reals
     return np.maximum(at_input, (np.abs(gamma_out(s, source)) - limit_out) / (1 - limit_out))
 
 
-def mismatch_penalty(s: Complexes, source: Complexes, load: Complexes, driven: Reals) -> Reals:
+def mismatch_penalty(
+    s: Complexes, source: Complexes, load: Complexes, driven: Reals, comfort: float
+) -> Reals:
     """What to take off a state's score for regeneration, and for needing networks of high Q."""
 
     def quality(gamma: Complexes) -> Reals:
@@ -146,4 +151,4 @@ def mismatch_penalty(s: Complexes, source: Complexes, load: Complexes, driven: R
     networks = quality(source) + quality(load)
     ports = quality(gamma_in(s, load)) + quality(gamma_out(s, source))
     excess = np.maximum(regeneration(s, source, load, driven), 0)
-    return _REGENERATION_WEIGHT * excess + _NETWORK_Q_WEIGHT * networks + _PORT_Q_WEIGHT * ports
+    return _REGENERATION_WEIGHT * excess + comfort * (_NETWORK_Q_WEIGHT * networks + _PORT_Q_WEIGHT * ports)

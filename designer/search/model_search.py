@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
 from designer.progress import Event
+from designer.scenario.model import Scenario
 from designer.search.acquisition import maximise
 from designer.search.first_bias import first_point, measure_first_s
 from designer.search.fitted_model import FittedModel, holds_figures
@@ -14,7 +16,7 @@ from designer.search.goal import Goal
 from designer.search.optuna_samplers import OptunaSampler, restart_points
 from designer.search.outcome import PointResult
 from designer.search.runner import Proposal, Ranked, Runner, best_of
-from designer.search.space import Space
+from designer.search.space import DRIVE, INPUT_BIAS, VOLTAGE, Space
 from instrument.common.arrays import Flags, Reals
 from instrument.interface.readings import Reading
 
@@ -26,7 +28,32 @@ _PATIENCE = 10  # measurements without progress before a restart
 _RESTARTS = ((5.0, 0), (1.0, 2), (0.3, 5), (-1.0, 10))  # allowed while the shortfall is above so much
 _RESTART_RADIUS, _RESTART_DISTANCE = 0.2, 0.3  # in the unit cube
 _WIDENING = 0.8  # of the model's errors, for each measurement without progress
+_REPEAT_WEIGHT = 5.0
 _TRIES_WITHOUT_S = 12
+_LEAST_GAIN = 0.02  # of score, to count as progress
+_OBJECTIVE_PATIENCE, _MOST_FOR_OBJECTIVE = 24, 85
+
+
+class _Step(NamedTuple):
+    radius: float = 1.0  # about the best reading, in the unit cube
+    sigma_scale: float = 1.0  # times the model's errors
+    apart: float = 0.0  # the least distance from every setting that has been read
+    shift: tuple[str, float] = ("", 0.0)  # an axis to hold this far from the best reading
+
+
+# A model that has seen few biases settles on the wrong one. So while nothing improves, steps from this
+# list are taken in turn between the usual ones.
+_PROBES = (
+    _Step(shift=(INPUT_BIAS, 0.3)),
+    _Step(shift=(VOLTAGE, 0.35)),
+    _Step(0.3, 3.0, apart=0.08),
+    _Step(shift=(INPUT_BIAS, -0.3)),
+    _Step(shift=(DRIVE, 0.15)),
+    _Step(1.0, 3.0, apart=0.2),
+    _Step(shift=(VOLTAGE, -0.35)),
+    _Step(shift=(DRIVE, -0.15)),
+    _Step(1.0, 5.0, apart=0.35),
+)
 
 
 class ModelSampler:
@@ -36,6 +63,8 @@ class ModelSampler:
         self._model, self.goal, self._starts, self._effort = model, goal, starts, effort
         self.space, self._random = model.space, model.random
         self._record, self._stalled, self._restarts, self._polished = -np.inf, 0, 0, 0
+        self._probes = cycle(_PROBES)
+        self._read: list[Reals] = []
         self._around: Reals | None = None
 
     def penalties(self, readings: Sequence[Reading]) -> tuple[Reals, Flags]:
@@ -44,9 +73,10 @@ class ModelSampler:
 
     def propose(self, readings: Sequence[Reading], best: Ranked | None, left: int) -> Proposal | None:
         self._model.refresh(self.space)
-        if best and best.score > self._record + max(0.02, 0.15 * min(best.shortfall, 1)):
+        least = _LEAST_GAIN / 2 if self.goal.objective else _LEAST_GAIN
+        if best and best.score > self._record + max(least, 0.15 * min(best.shortfall, 1)):
             self._record, self._stalled, self._around = best.score, 0, None
-        point = self._polish(best) if best and best.passes else self._seek_pass(readings, best)
+        point = self._polish(best, len(readings)) if best and best.passes else self._seek_pass(readings, best)
         if point is None:
             return None
         self._stalled += 1
@@ -60,15 +90,31 @@ class ModelSampler:
         if affordable and self._model.novelty(point) > _NEW_BIAS:
             quiet = history.small_signals[-1].reading.setting
             return Proposal(replace(setting, source=quiet.source, load=quiet.load), small_signal=True)
+        self._read.append(point)
         return Proposal(setting)
 
-    def explore(self, best: Ranked | None, around: Reals | None = None) -> Reals:
-        starts = self._known_points(best) if around is None else around[None]
-        acquisition = self._model.acquisition(self.goal, starts[0])
+    def explore(self, best: Ranked | None) -> Reals:
         # While nothing improves, every second step widens the model's errors, and so looks further afield.
-        sigma_scale = 1 + _WIDENING * self._stalled if self._stalled % 2 == 0 and around is None else 1.0
-        score = partial(acquisition.score, share=OPTIMISTIC_SHARE, sigma_scale=sigma_scale)
-        return maximise(score, starts, self._random, 1.0 if around is None else _RESTART_RADIUS)[0]
+        sigma_scale = 1 + _WIDENING * self._stalled if self._stalled % 2 == 0 else 1.0
+        return self._best_forecast(self._known_points(best), _Step(1.0, sigma_scale))
+
+    def _best_forecast(self, starts: Reals, step: _Step) -> Reals:
+        acquisition = self._model.acquisition(self.goal, starts[0])
+        axis, shift = step.shift
+        share = float(self.space.share(starts[0], axis))
+        held = np.clip(share + (shift if 0 < share + shift / 3 < 1 else -shift / 2), 0, 1)
+
+        def score(points: Reals) -> Reals:
+            points = self.space.moved(points, [axis], [held])
+            nearest = (
+                np.linalg.norm(points[:, None] - self._read, axis=2).min(1)
+                if step.apart and self._read
+                else 1
+            )
+            repeat = np.maximum(1 - nearest / (step.apart or 1), 0)
+            return acquisition.score(points, OPTIMISTIC_SHARE, step.sigma_scale) - _REPEAT_WEIGHT * repeat
+
+        return self.space.moved(maximise(score, starts, self._random, step.radius)[0], [axis], [held])
 
     def _seek_pass(self, readings: Sequence[Reading], best: Ranked | None) -> Reals | None:
         if self._stalled >= (_PATIENCE if self._effort != 0 else _PATIENCE // 3):
@@ -76,13 +122,17 @@ class ModelSampler:
             if self._restarts >= (allowed if self._effort is None else min(allowed, self._effort)):
                 return None
             self._stalled, self._restarts, self._around = 0, self._restarts + 1, self._restart(readings, best)
-        return self.explore(best, self._around if self._stalled < _PATIENCE // 2 else None)
+        if self._around is not None and self._stalled < _PATIENCE // 2:
+            return self._best_forecast(self._around[None], _Step(_RESTART_RADIUS))
+        if best and self._stalled >= 3 and self._stalled % 2:
+            return self._best_forecast(self._known_points(best), next(self._probes))
+        return self.explore(best)
 
-    def _polish(self, best: Ranked) -> Reals | None:
+    def _polish(self, best: Ranked, measured: int) -> Reals | None:
         """A point that should better a pass, or None where that is not worth a measurement."""
         goal = self.goal
         if goal.objective:
-            return self.explore(best) if self._stalled < _PATIENCE else None
+            return self._improve(best, measured)
         share, least_gain, most_steps = (0.7, 0.01, 12) if goal.insists else (1.0, 0.025, 3)
         if goal.has_its_margins(best.reading.figures) or self._polished >= most_steps:
             return None
@@ -92,6 +142,14 @@ class ModelSampler:
         self._polished += 1
         so_far = max(best.score, acquisition.score(starts[:1], share)[0])
         return point if score > so_far + least_gain else None
+
+    def _improve(self, best: Ranked, measured: int) -> Reals | None:
+        """The next try at the objective."""
+        patience = _OBJECTIVE_PATIENCE if self._effort is None else _PATIENCE
+        if self._stalled >= patience or (measured >= _MOST_FOR_OBJECTIVE and self._stalled >= 2):
+            return None
+        step = next(self._probes) if self._stalled % 3 else _Step(apart=0.02)
+        return self._best_forecast(self._known_points(best), step)
 
     def _restart(self, readings: Sequence[Reading], best: Ranked | None) -> Reals:
         """Of the places that Optuna proposes, the most promising one that lies away from the best."""
@@ -132,6 +190,18 @@ class ModelSearch:
             point = sampler.explore(best_of(sampler, known))
             if driven := runner.take(sampler.proposal(point, runner.left(hertz)), goal):
                 return driven[0]
+
+    def forecast(self, scenario: Scenario, reading: Reading) -> dict[str, float]:
+        """The figures at the best setting of this scenario. It is empty where there is no model."""
+        hertz = reading.setting.frequency_hz
+        if not any(m.reading.setting.frequency_hz == hertz for m in self._history.small_signals):
+            return {}
+        self._model.refresh(space := Space.of(self._runner.rig, scenario, hertz))
+        start = space.point(reading)
+        acquisition = self._model.acquisition(Goal.of(scenario, {}), start)
+        point, _ = maximise(lambda x: acquisition.score(x, 1.0), start[None], self._random)
+        drawn = acquisition.model.draw(space.states(point[None], acquisition.curve), acquisition.normal_draws)
+        return {key: float(np.median(values)) for key, values in drawn.items()}
 
     def _at_random(self, space: Space, goal: Goal, most: int) -> PointResult:
         seed = int(self._random.integers(2**31))

@@ -48,6 +48,7 @@ def search(
     check_sampler(sampler)
     runner = Runner(rig, scenario, progress, earlier)
     advice: tuple[str, ...] = ()
+    model = ModelSearch(runner, seed) if sampler == "model" and scenario.kind == "amplifier" else None
 
     def by_optuna(space: Space, goal: Goal, hints: Sequence[Reading], effort: int | None) -> PointResult:
         return runner.run(OptunaSampler(runner, space, goal, sampler, seed))
@@ -58,12 +59,14 @@ def search(
             result, advice = search_oscillator(runner, margins or {}, sampler, seed)
             results = [result]
         else:
-            at_one_frequency = ModelSearch(runner, seed).search if sampler == "model" else by_optuna
+            at_one_frequency = model.search if model else by_optuna
             results = Band(runner, Goal.of(scenario, margins or {}), at_one_frequency).search()
-    points = tuple(result.reading for result in results)
-    lines = [line for line in scenario.spec if not line.figure.circuit_only]
-    verdicts = tuple(judge(lines, [figures_of(point) for point in points]))
-    met = all(result.met for result in results) and all(verdict.met for verdict in verdicts)
-    explanation = () if met else (*advice, *explain(runner, results, verdicts))
+        points = tuple(result.reading for result in results)
+        lines = [line for line in scenario.spec if not line.figure.circuit_only]
+        verdicts = tuple(judge(lines, [figures_of(point) for point in points]))
+        met = all(result.met for result in results) and all(verdict.met for verdict in verdicts)
+        explanation = (
+            () if met else (*advice, *explain(runner, results, verdicts, model.forecast if model else None))
+        )
     spent = sum(reading.readings for reading in runner.history.taken)
     return Outcome(met, points, verdicts, explanation, len(runner.history.taken), spent)

@@ -21,6 +21,8 @@ from instrument.common.units import db, dbm, from_db, from_dbm
 from instrument.interface.readings import Reading, efficiencies
 from instrument.rf.twoport import gamma_out
 
+_SECANT_STEPS, _LONGEST_STEP_DB = 2, 6.0
+_MOST_EFFICIENCY = 0.8  # no forecast goes beyond it: class B gives π/4
 _FOLLOWS = 0.8  # how far S follows the rise in current under drive
 NORMALS = 9  # independent standard normal numbers in one draw
 # How far the formulas are usually out, before any reading: gain in dB, then Γin's two parts.
@@ -193,22 +195,35 @@ class Surrogate:
         s = self.small_signal.s(states)
         quiet, source = LinearStage.of(s, self._reference, states.load), self._moved(states.source)
         available, mismatch = from_dbm(states.drive_dbm), _against(quiet.input_reflection, self._reference)
-        # Γin sets the wave that enters, which sets Γin. Twice round is close enough.
-        for _ in range(2):
-            taken = _share_taken(mismatch, source)
-            stage = self._driven_stage(states, quiet, available * taken)
-            formula = self._formula(states, stage, available * taken)
+        # Γin sets the wave that enters, which sets Γin. Plain iteration swings ever wider near a sharp
+        # match, and so forecasts linear gain for a saturated device: hence secant steps.
+        taken_db, slope, last = db(_share_taken(mismatch, source)), np.zeros(len(source)), None
+        for step in range(_SECANT_STEPS + 1):
+            watts = available * from_db(taken_db)
+            formula = self._formula(states, stage := self._driven_stage(states, quiet, watts), watts)
             cross = formula.place.covariance(self._place)
             gain_error, real, imaginary = self._response.mean(cross)
             mismatch = formula.mismatch + real + 1j * imaginary
+            implied_db = db(_share_taken(mismatch, source))
+            if last is not None:
+                moved = taken_db - last[0]
+                slope = np.clip((implied_db - last[1]) * moved / (moved**2 + 1e-4), -np.inf, 0.5)
+            if step < _SECANT_STEPS:
+                last = taken_db, implied_db
+                taken_db = taken_db + np.clip(
+                    (implied_db - taken_db) / (1 - slope), -_LONGEST_STEP_DB, _LONGEST_STEP_DB
+                )
         prior = formula.place.variance
         spread, swung = self._response.spread(cross, prior), formula.swing
         mismatches = mismatch + spread[1] * z[1] + 1j * spread[2] * z[2]
-        more_db = db(_share_taken(mismatches, source) / taken) * swung.voltage_loss**4
-        gain_db = formula.gain_db + gain_error + db(taken) + spread[0] * z[0] + more_db
+        more_db = (db(_share_taken(mismatches, source)) - taken_db) / (1 - slope) * swung.voltage_loss**4
+        gain_db = formula.gain_db + gain_error + taken_db + spread[0] * z[0] + more_db
         output = available * from_db(gain_db)
         supply_error = self._supply.spread(cross, prior) * (0.4 * z[0] + 0.9 * z[3])
-        amps = swung.supply_amps * np.exp(self._supply.mean(cross) + supply_error)
+        # The current that drive adds follows the output's amplitude.
+        rise = (1 - states.amps / swung.supply_amps) * (from_db(more_db / 2) - 1)
+        amps = swung.supply_amps * (1 + rise) * np.exp(self._supply.mean(cross) + supply_error)
+        amps = np.maximum(amps, (output - available) / (_MOST_EFFICIENCY * states.volts))
         supplied = states.volts * amps
         reference = self._reference
         figures = {
@@ -220,7 +235,7 @@ class Surrogate:
             "input_return_loss_db": -2 * db(np.abs(_against(mismatches, source))),
             "input_reflection": np.abs((mismatch + np.conj(reference)) / (1 + reference * mismatch)),
         }
-        usual = self._usual(states, quiet, stage, available * taken, swung) if self._others else {}
+        usual = self._usual(states, quiet, stage, watts, swung) if self._others else {}
         for index, (key, (level, learnt)) in enumerate(self._others.items()):
             # Compression is gain lost. Each other figure takes the same normal numbers in another order.
             normal = -z[0] if key == "compression_db" else np.roll(z[4], index, axis=0)

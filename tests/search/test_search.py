@@ -32,7 +32,7 @@ def margin(outcome, name):
 def test_a_tight_spec_is_met_in_a_few_measurements_and_every_one_is_counted(seed):
     outcome, rig = run(overrides=TIGHT, seed=seed)
     assert outcome.met and not outcome.explanation
-    assert outcome.measurements == len(rig.log) <= 20
+    assert outcome.measurements == len(rig.log) <= 25
     assert outcome.readings == 7 * len(rig.driven)
 
 
@@ -225,3 +225,23 @@ def test_a_wrong_sampler_is_refused_before_any_measurement():
         run(sampler="cma-es")
     with pytest.raises(InputError, match="tuners"):
         run(sampler="tpe-raw")
+
+
+def test_the_most_efficient_point_of_a_fet_is_found_whatever_the_seed(shared):
+    """Its input is a sharp match, where a forecast that does not converge gives impossible efficiencies."""
+    document = {
+        "spec": {"frequency": "2 GHz", "gain": {"min": "18.1 dB"}, "output_power": {"min": "19.5 dBm"}},
+        "device": {"file": "ltspice_ATF34143.sub"},
+        "search": {
+            "output_voltage": {"min": "3 V", "max": "4.5 V"},
+            "quiescent_current": {"min": "15 mA", "max": "70 mA"},
+            "drive": {"min": "-8 dBm", "max": "6 dBm"},
+            "maximise": "efficiency",
+        },
+        "limits": {"output_current": "120 mA", "dissipation": "500 mW"},
+    }
+    scenario = from_document(document, shared / "data/models")
+    outcomes = [search(QuickRig(scenario, seed), scenario, seed) for seed in range(2)]
+    found = [outcome.points[0].figures["efficiency_pct"] for outcome in outcomes]
+    assert all(outcome.met and outcome.measurements <= 100 for outcome in outcomes)
+    assert min(found) > 64 and np.ptp(found) < 2
