@@ -9,7 +9,7 @@ from designer.analysis.rest import Rest
 from designer.circuit.compiled import CompiledCircuit
 from designer.circuit.small_signal import squared
 from designer.engine.solvers.driven import solve_driven
-from designer.engine.solvers.harmonics import basis, jacobian
+from designer.engine.solvers.harmonics import jacobian
 from designer.engine.solvers.periodic_state import Orbit, Surroundings
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
 from designer.engine.state import SteadyState
@@ -58,7 +58,7 @@ def waveforms(rest: Rest, state: SteadyState, values: Reals, incident: Reals) ->
     """For rows of values and of the input's wave that lie very near the state's own, by one Newton step."""
     network, orbit = rest.network, state.inner
     assert isinstance(orbit, Orbit)
-    nonlinear, transform, count = network.nonlinear, basis(orbit.order), len(orbit.controls)
+    nonlinear, transform, count = network.nonlinear, orbit.basis, len(orbit.controls)
     response = network.responses(state.frequency_hz * np.arange(orbit.order + 1.0), values)
     samples, slopes = nonlinear.evaluate(orbit.waveform)
     sources = np.zeros((len(values), orbit.order + 1, network.width), dtype=complex)

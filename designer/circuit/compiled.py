@@ -156,14 +156,15 @@ class CompiledCircuit(Network):
         circuit = self.circuit.named()
         elements: list[Element] = [e for part in circuit.passives for e in self.library.elements(part)]
         elements += [Resistor(each.net, (each.net, GROUND), LEAD_OHM / 10) for each in circuit.supplies]
+        wired: dict[str, str] = {}
         for part, model, nets in self._mounted:
             card, at = model.card, dict(zip(("input", "output", "common"), nets, strict=True))
-            pins = {pin: at[role] for pin, role in zip(card.part.pins, card.pins, strict=True) if role in at}
-            elements += renamed(card.part, f"{part.key} ", pins)
+            pins = zip(card.part.pins, card.pins, strict=True)
+            wired |= {f"{part.key} {pin}": at[role] for pin, role in pins if role in at}
+            elements += renamed(card.part, f"{part.key} ", {})
         whole = Part("prototype", circuit.ports, tuple(elements), self._terminals.card.part.gmin)
-        return Network(
-            whole, ("input", "output"), 0.0, self._terminals.conditions, port_ohms=circuit.port_ohms
-        )
+        roles, conditions = ("input", "output"), self._terminals.conditions
+        return Network(whole, roles, 0.0, conditions, port_ohms=circuit.port_ohms, wired=wired)
 
     def state_space(self, slopes: Reals) -> tuple[Reals, Reals, Reals, Reals]:
         return self._flat.state_space(slopes[:-1])

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from designer.device.bias_plan import bias_plan
-from designer.device.pins import pin_roles, wiring_as_declared, wiring_of_card
+from designer.device.pins import wiring_as_declared, wiring_of_card
+from designer.device.roles import pin_roles, with_pins_held
 from designer.engine.measured import MeasuredStage
 from designer.engine.spice.library import read_part
 from designer.engine.spice.terminals import Electrode
@@ -72,13 +73,15 @@ def _from_card(scenario: Scenario) -> Device:
         if error.place is None and error.cause.startswith(("there is no part", "it holds")):
             raise blame(scenario, "device.part", f"{table.file.name}: {error.cause}") from None
         raise
-    roles = pin_roles(scenario, part)
-    wiring = wiring_of_card(scenario, part, roles)
+    roles, notes = pin_roles(scenario, part)
     try:
-        stage = Stage(part, roles, table.common_lead_h, table.temperature_c)
+        wiring = wiring_of_card(scenario, part, roles)
+        stage = Stage(*with_pins_held(part, roles), table.common_lead_h, table.temperature_c)
     except InputError as error:
+        if error.place and error.place.startswith("device."):
+            raise
         raise InputError(error.cause, error.file or table.file, error.place) from None
-    warnings = dict.fromkeys((*part.warnings, *wiring.warnings, *stage.warnings))
+    warnings = dict.fromkeys((*part.warnings, *notes, *wiring.warnings, *stage.warnings))
     plan = bias_plan(scenario, wiring)
     return Device(stage, wiring.type, plan, tuple(warnings), wiring.common, wiring.polarity)
 

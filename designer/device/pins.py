@@ -1,17 +1,26 @@
 """What kind of transistor a scenario has, and how it is wired."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from designer.device.roles import usual_roles, with_pins_held
 from designer.engine.models.catalog import model_class
-from designer.engine.netlist import Model, Part
-from designer.engine.spice.terminals import Electrode, terminals, transistors
+from designer.engine.netlist import Part, Semiconductor
+from designer.engine.spice.terminals import Electrode, Terminal, Transistor, terminals, transistors
+from designer.engine.stage import Stage
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
+from instrument.errors import InputError, SolveError
 from instrument.interface.limits import DeviceType
 
 _USUAL_ROLES = {Electrode.COLLECTOR: "output", Electrode.BASE: "input", Electrode.EMITTER: "common"}
 _BIPOLAR = (DeviceType.NPN, DeviceType.PNP)
+# Heuristics for the transfer curve. The drain's voltage is low, so that a power FET stays cool.
+_STEP_V, _DRAIN_V, _LEAST_A, _THRESHOLD_SHARE = 0.25, 0.1, 1e-5, 1e-3
+_GATES_V = np.arange(-8, 8, _STEP_V)
 
 
 @dataclass(frozen=True)
@@ -27,28 +36,14 @@ class Wiring:
         return self.type in _BIPOLAR
 
 
-def pin_roles(scenario: Scenario, part: Part) -> tuple[str, ...]:
-    count, roles = len(part.pins), scenario.device.pins
-    if count < 3 or not transistors(part):
-        lack = "no transistor" if count >= 3 else f"{count} pins, and a transistor needs at least 3"
-        raise blame(scenario, "device.part", f"{part.name} has {lack}.")
-    if roles is not None and len(roles) != count:
-        cause = f"it gives {len(roles)} roles, and {part.name} has {count} pins ({' '.join(part.pins)})."
-        raise blame(scenario, "device.pins", cause)
-    roles = roles or ("output", "input", *["common"] * (count - 2))
-    wired = {node for element in part.elements for node in getattr(element, "nodes", ())}
-    for role in ("output", "input"):
-        pins = [pin for pin, its in zip(part.pins, roles, strict=True) if its == role]
-        if wired.isdisjoint(pins):
-            cause = f"pin {pins[0]} of {part.name}, the {role}, connects to nothing inside its subcircuit."
-            raise blame(scenario, "device.pins" if scenario.device.pins else "device.part", cause)
-    return roles
-
-
 def wiring_of_card(scenario: Scenario, part: Part, roles: tuple[str, ...]) -> Wiring:
     ends = terminals(part)
-    driven = ends[roles.index("input")]
-    wiring = _kind((driven.transistor if driven else transistors(part)[0]).model)
+    wiring = _kind(part, _driven(part, ends, ends[roles.index("input")]))
+    if not any(isinstance(chip.element, Semiconductor) for chip in transistors(part)):
+        silent = (
+            f"The channel of {part.name} is a formula, which has no noise, so its noise figure is too low."
+        )
+        wiring = replace(wiring, warnings=(silent,))
     if scenario.device.type not in (None, wiring.type):
         raise blame(scenario, "device.type", f"the card of {part.name} is of type {wiring.type}.")
     reached = {
@@ -70,11 +65,10 @@ def wiring_of_card(scenario: Scenario, part: Part, roles: tuple[str, ...]) -> Wi
         f"{pin} ({role}) to {f'the {words[end.electrode]}' if end else 'no terminal'}"
         for pin, role, end in zip(part.pins, roles, ends, strict=True)
     )
-    usual = json.dumps([_USUAL_ROLES[end.electrode] if end else "common" for end in ends])
     warning = f"The pins of {part.name} look swapped. At DC they lead: {found}."
-    if all(role in usual for role in reached) and len(transistors(part)) == 1:
-        warning += f" For a common-{words[2]} stage, set pins = {usual}."
-    return replace(wiring, warnings=(warning,))
+    if (usual := usual_roles(part)) != roles and "common" in usual:
+        warning += f" For a common-{words[2]} stage, set pins = {json.dumps(usual)}."
+    return replace(wiring, warnings=(*wiring.warnings, warning))
 
 
 def wiring_as_declared(scenario: Scenario) -> Wiring | None:
@@ -96,10 +90,39 @@ def wiring_as_declared(scenario: Scenario) -> Wiring | None:
     return Wiring(device.type, polarity, Electrode(roles.index("common")))
 
 
-def _kind(model: Model) -> Wiring:
-    described = model_class(model)
-    polarity, threshold = described.kinds[model.kind], described.threshold_v(model.parameters)
+def _driven(part: Part, ends: list[Terminal | None], end: Terminal | None) -> Transistor:
+    """Some cards put a second chip on the gate, to shape its capacitance. The real one has the source pin."""
+    first = end.transistor if end else transistors(part)[0]
+    grounded = (e.transistor for e in ends if e and e.electrode is Electrode.EMITTER)
+    return next((chip for chip in grounded if chip.nodes[1] == first.nodes[1]), first)
+
+
+def _kind(part: Part, transistor: Transistor) -> Wiring:
+    if isinstance(chip := transistor.element, Semiconductor):
+        described = model_class(chip.model)
+        polarity, threshold = described.polarity(chip.model), described.threshold_v(chip.model)
+    else:
+        polarity, threshold = _swept(part)
     if threshold is None:
         return Wiring(DeviceType.NPN if polarity > 0 else DeviceType.PNP, polarity)
     kind = DeviceType.DEPLETION_FET if threshold < 0 else DeviceType.ENHANCEMENT_FET
     return Wiring(kind, polarity, threshold_v=threshold)
+
+
+def _swept(part: Part) -> tuple[int, float]:
+    """The polarity and the threshold of a FET that is only formulas, from its transfer curve."""
+    stage = Stage(*with_pins_held(part, usual_roles(part)))
+    for polarity in (1, -1):
+        point, curve = None, {}
+        for gate_v in _GATES_V:
+            with suppress(SolveError):
+                point = stage.bias(polarity * gate_v, polarity * _DRAIN_V, warm=point)
+                curve[float(gate_v)] = polarity * point.current_a[1]
+        # Far from the threshold the gate leaks into the drain, so the curve is followed down from its top.
+        top_v = max(curve, key=curve.__getitem__, default=0.0)
+        off = [v for v, amps in curve.items() if v < top_v and amps < _THRESHOLD_SHARE * curve[top_v]]
+        if off and curve[top_v] > _LEAST_A:
+            return polarity, max(off)
+    raise InputError(
+        "no gate voltage within ±8 V turns it on and off. Check device.pins.", place=f"part {part.name}"
+    )

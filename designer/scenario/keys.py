@@ -18,7 +18,7 @@ from instrument.interface.simulation_options import SimulationOptions
 
 FORMAT = 1
 MAX_POINTS = 201
-ROLES = ("output", "input", "common", "open")
+ROLES = ("output", "input", "common", "open", "ambient")
 OPTION_TABLES = {
     "matching": MatchingOptions,
     "measurement": MeasurementOptions,
@@ -91,7 +91,7 @@ _DECLARED = (
     _key(
         "device.pins",
         "pins",
-        "Each pin's role in order. Default: output, input, the rest common",
+        "Each pin's role in order, or a voltage or temperature to hold it at. Default: as the card is wired",
         choices=ROLES,
     ),
     _key(

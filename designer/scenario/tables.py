@@ -12,7 +12,7 @@ from designer.scenario.spec import FIGURES, SpecLine
 from instrument.common.names import nearest, quoted
 from instrument.common.option import Option
 from instrument.common.option_table import at_key, dotted, known_keys, read_value
-from instrument.common.quantities import format_quantity
+from instrument.common.quantities import format_quantity, parse_quantity
 from instrument.common.toml import folded
 from instrument.errors import InputError
 from instrument.interface.limits import DeviceType, Limits, Range
@@ -193,13 +193,32 @@ def read_device(raw: object, folder: Path, confined: bool) -> DeviceTable:
     return replace(read, part=read.part or None, type=DeviceType(read.type) if read.type else None)
 
 
+def pin_words(text: str) -> list[str]:
+    """Roles typed in one line. A unit stays with its number."""
+    return re.findall(r"[-+−.\d]+(?:,\d+)? ?(?:m?V|°?C|K)\b|[^\s,;]+", text, re.IGNORECASE)
+
+
+def _held_at(word: object) -> str | None:
+    """A pin's voltage or temperature, in one spelling."""
+    text = str(word).strip()
+    if not re.match(r"[-+−]?[.,]?\d", text):
+        return None
+    if not text[-1].isalpha():
+        raise InputError(f'{text} needs its unit: a voltage such as "4 V", or a temperature such as "25 C".')
+    unit = "V" if text[-1] in "Vv" else "C"
+    value = parse_quantity(text, unit)
+    if unit == "C" and not -273 < value <= 500:
+        raise InputError(f"{text} is no temperature that a transistor can have.")
+    return f"{value:.9g} {unit}"
+
+
 def _pins(raw: object) -> tuple[str, ...]:
     path = "device.pins"
-    words = raw.replace(",", " ").replace(";", " ").split() if isinstance(raw, str) else raw
+    words = pin_words(raw) if isinstance(raw, str) else raw
     if not isinstance(words, list | tuple):
         raise refuse(path, 'it should be a list of roles, such as ["output", "input", "common"].')
     with at_key(None, path):
-        roles = tuple(read_value(word, str, KEYS[path].option) for word in words)
+        roles = tuple(_held_at(word) or read_value(word, str, KEYS[path].option) for word in words)
     for role in ("output", "input", "common"):
         if role not in roles:
             raise refuse(path, f'no pin has the role "{role}".')

@@ -50,7 +50,7 @@ def test_self_heating_is_a_hotter_ambient():
 @pytest.mark.parametrize("idsmod", [0, 2])
 def test_the_threshold_leaves_little_current(idsmod):
     fet, card = stage(idsmod=idsmod), BARE | {"idsmod": idsmod}
-    assert 1e-5 < fet.bias(Angelov.threshold_v(card), 20.0).current_a[1] < 1e-3
+    assert 1e-5 < fet.bias(Angelov.threshold_v(Model("chip", "angelov", card)), 20.0).current_a[1] < 1e-3
 
 
 def test_a_mode_that_is_not_there_is_refused_or_warned_of():

@@ -4,8 +4,9 @@ import re
 
 import pytest
 
-from designer.engine.spice.formulas import evaluate, spice_number
+from designer.engine.spice.formulas import Context, evaluate
 from designer.engine.spice.library import list_parts, read_part
+from designer.engine.spice.numbers import spice_number
 from designer.engine.spice.writer import subcircuit
 from instrument.errors import InputError
 from tests.support.mangling import CARD, SAVINGS
@@ -101,8 +102,8 @@ def test_random_formulas_agree_with_their_trees():
     rng = random.Random(0)
     for _ in range(300):
         text, value, _ = tree(rng, 4)
-        assert evaluate(text, lambda *_: 2.5) == pytest.approx(value), text
-    assert evaluate("-2**2 + ln(exp(1))", lambda *_: math.nan) == -3
+        assert evaluate(text, Context(lambda *_: 2.5)) == pytest.approx(value), text
+    assert evaluate("-2**2 + ln(exp(1))", Context(lambda *_: math.nan)) == -3
 
 
 def test_vendors_forms(read):
@@ -147,14 +148,31 @@ def test_a_bare_model_is_a_part_and_may_inherit(read):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (wrapped("", ".model n npn level=4\n"), "VBIC"),
-        (wrapped("", ".model n npn rcx=1 rci=2 rbx=3\n"), "VBIC, by its parameters"),
+        (wrapped("", ".model n npn level=8\n"), "HICUM"),
+        (wrapped("", ".model n npn rcc=1 rcv=2 rbc=3\n"), "Mextram, by its parameters"),
         (wrapped("", ".model n npn level=504\n"), "Mextram"),
         (wrapped("b1 c b e g\n.model g gasfet"), "GASFET"),
         (".model g gasfet vto=-1", "GASFET"),
-        (".model m nmos vto=1", "MOSFET"),
-        (wrapped("e1 c b e 0 2"), "controlled voltage source"),
-        (wrapped("g1 c b poly(1) e 0 0 1"), "behavioural"),
+        (".model m nmos level=49", "LEVEL=49"),
+        (".model m nmf level=5", "TOM"),
+        (wrapped("e1 c b laplace {v(e)} = {1/s}"), "LAPLACE"),
+        (wrapped("v1 c b sin(0 1 1g)"), "SIN"),
+        (wrapped("b1 c b i=v(b)*time"), "TIME"),
+        (wrapped("b1 c b i=v(bb)"), '"bb", which is a node that nothing connects to'),
+        (wrapped("f1 c b r1 2\nr1 b e 1"), '"r1", which is no voltage source'),
+        (wrapped("l1 c b {v(b)}"), "changes with the signal"),
+        (wrapped("e1 c b table {v(e)} (1,0) (0,1)"), "first ones rise"),
+        (wrapped("g1 c b poly(99) e 0 1"), "from 1 to 10"),
+        (wrapped("b1 c b i=f(1)\n.func f(x) {f(x)}"), "limit of 40"),
+        (wrapped("b1 c b i=" + "+".join(["v(b)"] * 999)), "limit of 150"),
+        (wrapped("b1 c b i=" + "f(" * 19 + "v(b)" + ")" * 19 + "\n.func f(x) {x*x+x}"), "limit of 5000"),
+        (
+            wrapped(
+                "r1 c b {f0()}\n.func f30() 1\n"
+                + "".join(f".func f{n}() f{n + 1}()+f{n + 1}()\n" for n in range(30))
+            ),
+            "limit of 50000",
+        ),
         (wrapped("l1 c b 1.2 nH"), "unit must touch"),
         (wrapped("l1 c b 1n * wire"), "comment here starts with"),
         (wrapped("", MODEL + "br=5\n"), '"\\+" missing'),

@@ -6,19 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from designer.engine.models.base import (
-    BOLTZMANN,
-    CHARGE,
-    Branch,
-    Conditions,
-    Control,
-    Device,
-    Output,
-    differentiate,
+from designer.engine import expression
+from designer.engine.expression import (
+    CELSIUS,
+    Program,
+    Value,
+    clip,
+    magnitude,
+    minimum,
+    power,
+    shared,
+    sinh,
+    softplus,
+    sqrt,
+    tanh,
+    variable,
 )
-from designer.engine.models.formula import exp, magnitude, ramp, root, shared, tanh, tanh_sinh
-from designer.engine.netlist import GROUND, Capacitor, Inductor, Resistor, Semiconductor
-from instrument.common.arrays import Reals
+from designer.engine.models.base import BOLTZMANN, CHARGE, Branch, Conditions, Control
+from designer.engine.models.equations import EquationDevice
+from designer.engine.netlist import GROUND, Capacitor, Element, Inductor, Model, Resistor, Semiconductor
 from instrument.common.units import ZERO_CELSIUS
 
 DEFAULTS = {
@@ -39,20 +45,38 @@ _CHOICES = {"idsmod": 4, "igmod": 2, "capmod": 3, "selft": 2}
 _KELVIN_PER_VOLT = 100.0  # on the thermal node, which keeps it about as large as the other controls
 
 
+def exp(x: Value) -> Value:
+    return expression.exp(minimum(x, 80.0))
+
+
+def tanh_sinh(x: Value) -> Value:
+    return tanh(sinh(clip(x, -9.0, 9.0)))
+
+
+def ramp(x: Value) -> Value:
+    """The integral of 1 + tanh(x) from minus infinity."""
+    return softplus(2 * x)
+
+
 class _Channel(NamedTuple):
     amps: Any  # of one unit of area
     opening: Any  # 1 + tanh(ψ): 0 at pinch-off, 2 fully open
     saturation: Any
 
 
-class Angelov(Device):
-    family, kinds, letters, in_ngspice = "Angelov", {"angelov": 1}, "nz", False
+class Angelov(EquationDevice):
+    family, kinds, letters = "Angelov", {"angelov": 1}, "nz"
     defaults, aliases, positive = DEFAULTS, {"rtherm": "rth", "ctherm": "cth"}, "ipk0 p1 p11 p41 pg ne"
 
-    def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
-        super().__init__(element, conditions)
-        card = element.model.parameters
-        p = self._p = {**DEFAULTS, **card}
+    @classmethod
+    def for_ngspice(cls, element: Semiconductor) -> list[Element]:
+        device = cls(element, Conditions(27.0, 1e-12, 1.0))
+        # Behind three lead inductors, the chip's voltage to ground would be lost in rounding at short steps.
+        anchor = Capacitor(device.node("anchor"), (device.noise_branches[0][1], GROUND), 1e-17)
+        return [*device.as_sources(), anchor]
+
+    def describe(self, element: Semiconductor) -> None:
+        card, p = element.model.parameters, self.p
         for name, count in _CHOICES.items():
             if p[name] not in range(count):
                 raise ValueError(f"{name.upper()} must be a whole number from 0 to {count - 1}")
@@ -60,15 +84,13 @@ class Angelov(Device):
             raise ValueError("NP and FFE are exponents of the frequency, and cannot exceed 10")
         if p["noimod"]:
             self.warnings.append(f"{self.name}: NOIMOD={p['noimod']:g} is not modelled. NOIMOD=0 is used.")
-        self._pg_from_ne = "ne" in card and "pg" not in card
-        self._size = element.area * element.multiplier
+        self.pg_from_ne = "ne" in card and "pg" not in card
         self.has_flicker_noise = p["klf"] > 0
-        self.names: list[str] = []  # of the controls
-        self._varying: list[str] = []  # the resistors that the channel or the heat changes
+        self._v: dict[str, Value] = {}
         self._wire(*element.nodes[:3])
 
     def _wire(self, drain: str, gate: str, source: str) -> None:
-        p, size = self._p, self._size
+        p, size = self.p, self.size
         heats = bool(p["selft"] and p["rth"] > 0)
         g = self.behind(self._lead(gate, "lg"), "g", p["rg"] / size)
         access = {"rd": self._lead(drain, "ld"), "rs": self._lead(source, "ls")}
@@ -98,18 +120,6 @@ class Angelov(Device):
                 Resistor(hot, (hot, GROUND), p["rth"] / _KELVIN_PER_VOLT, noisy=False),
                 Capacitor(hot, (hot, GROUND), p["cth"] * _KELVIN_PER_VOLT),
             ]
-        channel = tuple(i for i, name in enumerate(self.names) if name != "vgd")
-        heat = (channel[-1],) * heats
-        self.outputs = [
-            Output(self.delayed((d, s), p["tau"]), channel, gain=True),
-            Output((gs, s), (0, *heat)),
-            Output((gd, d), (2, *heat)),
-            Output((gs, s), (0, 1, *heat), charge=True),
-            Output((gd, d), (1, 2, *heat), charge=True),
-        ]
-        if heats:
-            self.outputs.append(Output((GROUND, hot), channel, gain=True))
-
         varying = {
             name: (outer, inner)
             for (name, outer), inner in zip(access.items(), (d, s), strict=True)
@@ -119,73 +129,62 @@ class Angelov(Device):
             trap = self.behind(s, "rc", self._fixed_ohms("rc", 0.0) / size if p["rc"] else 0.0, noisy=False)
             self._capacitor("crf", (d, trap))
             varying |= {"rc": (trap, s)} if p["rc"] else {}
+        v, rise = self._v, self._rise(self._v, CELSIUS)
+        channel, (into_source, into_drain) = self._channel(v, rise), self._gate_currents(v, rise)
+        self.add(self.delayed((d, s), p["tau"]), size * channel.amps, gain=True)
+        self.add_noise((d, s), white := self._channel_noise(v, CELSIUS), p["klf"] * white, p["np"])
+        for branch, amps, charge in zip(
+            ((gs, s), (gd, d)), (into_source, into_drain), self._charges(v, rise), strict=True
+        ):
+            self.add(branch, size * amps)
+            self.add(branch, size * charge, charge=True)
+            flicker = p["kf"] * size * power(magnitude(amps), p["af"])
+            self.add_noise(branch, 2 * CHARGE * size * magnitude(amps), flicker, p["ffe"])
+        if heats:
+            self.add((GROUND, hot), channel.amps * v["vds"] + into_source * v["vgs"], gain=True)
         for name, branch in varying.items():
-            self.outputs.append(Output(branch, (*channel, len(self.controls))))
-            self._control(name, Control(branch))
-            self._varying.append(name)
-        self.noise_branches = [(d, s), (gs, s), (gd, d)]
-        self.flicker_exponents = {0: p["np"], 1: p["ffe"], 2: p["ffe"]}
+            if name == "rc":
+                ohms = p["rcmin"] + p["rc"] * (1 + p["tcrc"] * rise) / (1 + channel.opening)
+            else:
+                ohms = (p[name] + p["rd2"] * channel.opening) * (1 + p["tcrs"] * rise)
+            extra = 1 / ohms - 1 / self._fixed_ohms(name, CELSIUS - p["tnom"])
+            self.add(branch, size * self.voltage(branch) * extra)
 
     def _control(self, name: str, control: Control) -> None:
-        self.names.append(name)
-        self.controls.append(control)
+        self._v[name] = self.voltage(control)
 
     def _capacitor(self, name: str, branch: Branch) -> None:
-        if self._p[name]:
-            self.elements.append(Capacitor(self.node(name), branch, self._p[name] * self._size))
+        self.add_capacitor(name, branch, self.p[name] * self.size)
 
     def _lead(self, node: str, name: str) -> str:
-        if not self._p[name]:
+        if not self.p[name]:
             return node
-        self.elements.append(Inductor(self.node(name), (node, self.node(name)), self._p[name] / self._size))
+        self.elements.append(Inductor(self.node(name), (node, self.node(name)), self.p[name] / self.size))
         return self.node(name)
 
     def _access(self, node: str, name: str) -> str:
-        p, inner = self._p, self.node(name)
+        p, inner = self.p, self.node(name)
         if not (ohms := self._fixed_ohms(name, 0.0)):
             return node
-        self.elements.append(Resistor(inner, (node, inner), ohms / self._size, p["tcrs"], tnom_c=p["tnom"]))
+        self.elements.append(Resistor(inner, (node, inner), ohms / self.size, p["tcrs"], tnom_c=p["tnom"]))
         return inner
 
     def _fixed_ohms(self, name: str, ambient_rise: Any) -> Any:
         """What the linear network holds of a resistor: its value with the channel half open."""
-        p = self._p
+        p = self.p
         if name == "rc":
             return p["rcmin"] + p["rc"] / 2
         return (p[name] + p["rd2"]) * (1 + p["tcrs"] * ambient_rise)
 
     def _gate_steepness(self, celsius: Any) -> Any:
-        p = self._p
-        return CHARGE / (2 * p["ne"] * BOLTZMANN) / (celsius + ZERO_CELSIUS) if self._pg_from_ne else p["pg"]
-
-    def evaluate(self, v: Reals) -> tuple[list[Any], list[Any]]:
-        def outputs(*controls: Any) -> list[Any]:
-            return self.equations(dict(zip(self.names, controls, strict=True)), self.conditions.temperature_c)
-
-        return differentiate(outputs, v, self.outputs)
-
-    def equations(self, v: Mapping[str, Any], ambient_c: Any) -> list[Any]:
-        """The outputs, from the controls by name."""
-        p, rise = self._p, self._rise(v, ambient_c)
-        channel, (into_source, into_drain) = self._channel(v, rise), self._gate_currents(v, rise)
-        outputs = [self._size * x for x in (channel.amps, into_source, into_drain, *self._charges(v, rise))]
-        if "heat" in v:
-            outputs.append(channel.amps * v["vds"] + into_source * v["vgs"])
-        for name in self._varying:
-            if name == "rc":
-                ohms = p["rcmin"] + p["rc"] * (1 + p["tcrc"] * rise) / (1 + channel.opening)
-            else:
-                ohms = (p[name] + p["rd2"] * channel.opening) * (1 + p["tcrs"] * rise)
-            outputs.append(
-                self._size * v[name] * (1 / ohms - 1 / self._fixed_ohms(name, ambient_c - p["tnom"]))
-            )
-        return outputs
+        p = self.p
+        return CHARGE / (2 * p["ne"] * BOLTZMANN) / (celsius + ZERO_CELSIUS) if self.pg_from_ne else p["pg"]
 
     def _rise(self, v: Mapping[str, Any], ambient_c: Any) -> Any:
-        return ambient_c - self._p["tnom"] + _KELVIN_PER_VOLT * v.get("heat", 0.0)
+        return ambient_c - self.p["tnom"] + _KELVIN_PER_VOLT * v.get("heat", 0.0)
 
     def _channel(self, v: Mapping[str, Any], rise: Any) -> _Channel:
-        p, vds = self._p, v["vds"]
+        p, vds = self.p, v["vds"]
         symmetric, sharp = p["idsmod"] % 2, p["idsmod"] >= 2
         breakdown_v = p["vtr"] + p["tcvtr"] * rise
         peak_v = p["vpks"] - p["dvpks"] + p["tcvpk"] * rise
@@ -222,14 +221,14 @@ class Angelov(Device):
         return _Channel(shared(p["ipk0"] * (1 + p["tcipk0"] * rise) * shape), opening, saturation)
 
     def _gate_currents(self, v: Mapping[str, Any], rise: Any) -> list[Any]:
-        p = self._p
+        p = self.p
         steepness, on_v = self._gate_steepness(p["tnom"] + rise), p["vjg"] + p["tcvjg"] * rise
         floor = exp(0 - steepness * (on_v if p["igmod"] else tanh(on_v)))
         over = (v["vgs"] - on_v, v["vgd"] - on_v)
         return [p["ij"] * (exp(steepness * (tanh(x) if p["igmod"] else x)) - floor) for x in over]
 
     def _charges(self, v: Mapping[str, Any], rise: Any) -> tuple[Any, Any]:
-        p, vgs, vds, vgd = self._p, v["vgs"], v["vds"], v["vgd"]
+        p, vgs, vds, vgd = self.p, v["vgs"], v["vds"], v["vgd"]
         if not p["capmod"]:
             return p["cgspi"] * vgs, p["cgdpi"] * vgd
         cross, shift_v = p["p111"], p["tcvpk"] * rise
@@ -253,31 +252,22 @@ class Angelov(Device):
             p["cgdpi"] * vgd + p["cgd0"] * (1 + p["tccgd0"] * rise) * (drain + 2 * cross * vgd),
         )
 
-    def channel_noise(self, v: Mapping[str, Any], ambient_c: Any) -> Any:
+    def _channel_noise(self, v: Mapping[str, Any], ambient_c: Any) -> Any:
         """The white density of the channel's current, in A²/Hz."""
-        p, rise = self._p, self._rise(v, ambient_c)
+        p, rise = self.p, self._rise(v, ambient_c)
         channel, kelvin = self._channel(v, rise), p["tnom"] + ZERO_CELSIUS + rise
         amps = magnitude(channel.amps)
         heating = 1 + p["tmn"] * channel.opening * magnitude(channel.saturation) * (
             1 + p["lambda"] * v["vds"]
         )
-        siemens = root(magnitude(amps * ((p["td"] + ZERO_CELSIUS) * heating / kelvin + p["td1"] * amps)))
-        return self._size * p["lw"] * 4 * BOLTZMANN * kelvin * siemens
-
-    def noise(self, v: Reals) -> list[tuple[Any, Any]]:
-        p, named, ambient_c = self._p, dict(zip(self.names, v, strict=True)), self.conditions.temperature_c
-        channel = self.channel_noise(named, ambient_c)
-        gate = map(np.abs, self._gate_currents(named, self._rise(named, ambient_c)))
-        shot = [(2 * CHARGE * self._size * amps, p["kf"] * self._size * amps ** p["af"]) for amps in gate]
-        return [(channel, p["klf"] * channel), *shot]
+        siemens = sqrt(magnitude(amps * ((p["td"] + ZERO_CELSIUS) * heating / kelvin + p["td1"] * amps)))
+        return self.size * p["lw"] * 4 * BOLTZMANN * kelvin * siemens
 
     @classmethod
-    def threshold_v(cls, card: Mapping[str, float]) -> float:
+    def threshold_v(cls, model: Model) -> float:
         """The channel has no sharp end: this is the gate voltage that leaves a thousandth of IPK0."""
-        p = {**DEFAULTS, **card}
-        below = np.linspace(0, -20, 2001)
-        bend = (p["p2"] + p["p3"] * below) * below
-        shape = (
-            tanh_sinh(p["p1"] * below * (1 + bend)) if p["idsmod"] >= 2 else tanh(below * (p["p1"] + bend))
-        )
+        p, x = {**DEFAULTS, **model.parameters}, variable(0)
+        below, bend = np.linspace(0, -20, 2001), (p["p2"] + p["p3"] * x) * x
+        opening = tanh_sinh(p["p1"] * x * (1 + bend)) if p["idsmod"] >= 2 else tanh(x * (p["p1"] + bend))
+        (shape,) = Program([opening], 1)(below[None])
         return float(p["vpks"] - max(p["dvpks"], 0) + below[np.argmax(shape <= max(1e-3 - 1, shape.min()))])

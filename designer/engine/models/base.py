@@ -17,6 +17,7 @@ from designer.engine.netlist import (
     Capacitor,
     Element,
     Inductor,
+    Model,
     Resistor,
     Semiconductor,
     Transconductance,
@@ -26,6 +27,8 @@ from instrument.common.units import ZERO_CELSIUS
 
 BOLTZMANN = 1.380649e-23
 CHARGE = 1.602176634e-19
+KNEE_SIEMENS = 0.02  # heuristic: where a junction starts to load a 50 Ω circuit
+SHUNT_OHM = 1e5
 RATE_UNIT_S = 1e-11  # keeps a control that is a slope about as large as those that are voltages
 
 Branch = tuple[str, str]
@@ -56,6 +59,8 @@ class Control:
     reverse_knee_v: float = -np.inf  # the same for breakdown
     start_v: float = 0.0  # where a solve from nothing begins
     stride_v: float = np.inf  # the most that one Newton step may move it
+    stride_share: float = 0.0  # and this share of its size besides
+    floats: bool = False  # nothing holds it while the FETs beside it are off
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,7 @@ class Output:
     controls: tuple[int, ...]  # those it depends on
     charge: bool = False
     gain: bool = False  # the controlled source without which the device is passive
+    no_dc: bool = False  # its mean over a cycle does not flow
     # A pure delay of its first control, for which the linear elements hold a Bessel filter.
     delay_s: float = 0.0
 
@@ -75,11 +81,13 @@ class Device(ABC):
     kinds: ClassVar[Mapping[str, int]]  # the types on its cards, each with its polarity: +1 for n
     levels: ClassVar[tuple[int, ...]] = (1,)
     letters: ClassVar[str]  # those that its element lines may begin with
-    terminals: ClassVar[str] = "dgs"  # a letter for each node. Any after the third may be left grounded
+    terminals: ClassVar[str] = "dgs"  # a letter for each node. Any after the third may be left out
     defaults: ClassVar[Mapping[str, float]]  # every parameter that it takes
     aliases: ClassVar[Mapping[str, str]] = {}
     positive: ClassVar[str] = ""  # the parameters that must be above zero
-    in_ngspice: ClassVar[bool] = True
+    may_float: ClassVar[bool] = False  # when it is off, nothing may hold the voltage of a node beside it
+    flags: ClassVar[tuple[str, ...]] = ()  # the parameters that stand without a value
+    instance_keys: ClassVar[tuple[str, ...]] = ()  # those that an element line may give
 
     def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
         self.name = element.name
@@ -91,12 +99,33 @@ class Device(ABC):
         self.flicker_exponents: dict[int, float] = {}  # by noise branch, where the slope is not 1/f
         self.warnings: list[str] = []
         self.has_flicker_noise = element.model.parameters.get("kf", 0.0) > 0
-        self._reverse = self.kinds[element.model.kind] < 0
+        self._reverse = self.polarity(element.model) < 0
 
     @classmethod
-    def threshold_v(cls, card: Mapping[str, float]) -> float | None:
+    def all_nodes(cls, nodes: Sequence[str]) -> tuple[str, ...]:
+        """A bulk that is not given is on the source, and any other node on ground."""
+        return (*nodes, *(nodes[2] if letter == "b" else GROUND for letter in cls.terminals[len(nodes) :]))
+
+    @classmethod
+    def polarity(cls, model: Model) -> int:
+        return cls.kinds[model.kind]
+
+    @classmethod
+    def threshold_v(cls, model: Model) -> float | None:
         """The gate voltage from which a FET conducts, as for an n-channel."""
-        return card.get("vto", cls.defaults.get("vto"))
+        return model.parameters.get("vto", cls.defaults.get("vto"))
+
+    @classmethod  # noqa: B027
+    def interpret(cls, card: dict[str, float], warn: Callable[[str], None]) -> None:
+        """Settle, in place, what simulators read differently. `warn` ends a sentence about the model."""
+
+    @classmethod
+    def for_ngspice(cls, element: Semiconductor) -> list[Element]:
+        """Elements that ngspice runs to the same result."""
+        return [element]
+
+    def finish(self) -> None:  # noqa: B027
+        """Prepare for the solvers. An export has no need of it."""
 
     @abstractmethod
     def evaluate(self, v: Reals) -> tuple[Sequence[Any], Sequence[Any]]:
@@ -113,12 +142,19 @@ class Device(ABC):
     def node(self, label: str) -> str:
         return f"{self.name} {label}"  # no card can put a blank in a name
 
-    def behind(self, node: str, label: str, ohms: float, noisy: bool = True) -> str:
-        """The node behind a series resistance."""
+    def behind(
+        self,
+        node: str,
+        label: str,
+        ohms: float,
+        noisy: bool = True,
+        drift: tuple[float, float, float] = (0.0, 0.0, 27.0),
+    ) -> str:
+        """The node behind a series resistance. `drift` is its TC1, TC2 and TNOM."""
         if ohms == 0:
             return node
         inner = self.node(label)
-        self.elements.append(Resistor(inner, (node, inner), ohms, noisy=noisy))
+        self.elements.append(Resistor(inner, (node, inner), ohms, *drift, noisy))
         return inner
 
     def leak(self, branch: Branch, count: float = 1.0) -> None:
@@ -138,16 +174,3 @@ class Device(ABC):
             Transconductance(late, (*branch, late, GROUND), 1.0),
         ]
         return GROUND, early
-
-
-def differentiate(
-    function: Callable[..., Sequence[Any]], v: Reals, outputs: Sequence[Output]
-) -> tuple[list[Reals], list[Reals]]:
-    """`Device.evaluate` for an analytic function, by complex steps (Squire and Trapp, 1998)."""
-    step = 1e-30
-    values = function(*(v[:, None, :] + 1j * step * np.eye(len(v))[:, :, None]))
-    slopes = [value.imag / step for value in values]
-    return (
-        [value[0].real for value in values],
-        [slope[c] for slope, output in zip(slopes, outputs, strict=True) for c in output.controls],
-    )

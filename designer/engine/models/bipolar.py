@@ -1,13 +1,15 @@
 """The Gummel-Poon transistor (Massobrio and Antognetti, 1993, ch. 2), with ngspice's temperature laws."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from designer.engine.models.base import BOLTZMANN, CHARGE, Conditions, Control, Device, Output
 from designer.engine.models.junction import Depletion, depletion, exponential, junction_control
-from designer.engine.netlist import GROUND, Semiconductor
+from designer.engine.netlist import GROUND, Element, Semiconductor
 from instrument.common.arrays import Reals
 from instrument.common.units import ZERO_CELSIUS
 
@@ -16,15 +18,26 @@ DEFAULTS = {
     **{"br": 1.0, "nr": 1.0, "var": 0.0, "ikr": 0.0, "isc": 0.0, "nc": 2.0},
     **{"rb": 0.0, "irb": 0.0, "rbm": 0.0, "re": 0.0, "rc": 0.0},
     **{"cje": 0.0, "vje": 0.75, "mje": 0.33, "cjc": 0.0, "vjc": 0.75, "mjc": 0.33, "xcjc": 1.0},
-    **{"cjs": 0.0, "vjs": 0.75, "mjs": 0.0, "fc": 0.5},
+    **{"cjs": 0.0, "vjs": 0.75, "mjs": 0.0, "fc": 0.5, "subs": 1.0},
     **{"tf": 0.0, "xtf": 0.0, "vtf": 0.0, "itf": 0.0, "ptf": 0.0, "tr": 0.0},
     **{"eg": 1.11, "xtb": 0.0, "xti": 3.0, "kf": 0.0, "af": 1.0, "tnom": 27.0},
 }
 _ALIASES = {
     **{"ik": "ikf", "va": "vaf", "vb": "var", "nk": "nkf", "ccs": "cjs", "csub": "cjs"},
-    **{"pe": "vje", "me": "mje", "pc": "vjc", "mc": "mjc", "ps": "vjs", "ms": "mjs"},
+    **{
+        "pe": "vje",
+        "me": "mje",
+        "pc": "vjc",
+        "mc": "mjc",
+        "ps": "vjs",
+        "ms": "mjs",
+        "c2": "ise",
+        "c4": "isc",
+    },
 }
 _CROWDING, _CROWDING_ANGLE = 14.59025, 2.4317  # 144/π² and 24/π² in Hauser's base resistance, as in SPICE
+_MOST_GRADING = 0.999
+_MOST_LEAK_A = 1e-4  # above it, ngspice takes ISE and ISC as multiples of IS
 _BE, _BC = 0, 1
 _TWICE = np.array([_BE, _BC, _BE, _BC])
 
@@ -35,8 +48,33 @@ def _reciprocal(value: float) -> float:
 
 
 class Bipolar(Device):
-    family, kinds, letters, terminals = "Gummel-Poon", {"npn": 1, "pnp": -1}, "q", "cbes"
+    family, kinds, letters, terminals = "Gummel-Poon", {"npn": 1, "pnp": -1, "lpnp": -1}, "q", "cbes"
     defaults, aliases, positive = DEFAULTS, _ALIASES, "bf br nf nr ne nc vje vjc"
+
+    @classmethod
+    def interpret(cls, card: dict[str, float], warn: Callable[[str], None]) -> None:
+        for name in ("ise", "isc"):
+            if (multiple := card.get(name, 0.0)) > _MOST_LEAK_A:
+                card[name] *= card.get("is", DEFAULTS["is"])
+                warn(
+                    f"has {name.upper()} = {multiple:g}. As in SPICE 2, that is a multiple of IS: "
+                    f"{card[name]:.4g} A."
+                )
+        for name in ("mje", "mjc", "mjs"):
+            if card.get(name, 0.0) > _MOST_GRADING:
+                warn(f"has {name.upper()} = {card[name]:g}. {_MOST_GRADING} is used, as in ngspice.")
+                card[name] = _MOST_GRADING
+        if not 0 <= (share := card.get("xcjc", 1.0)) <= 1:
+            card["xcjc"] = min(max(share, 0.0), 1.0)
+            warn(f"has XCJC = {share:g}, which is a share of CJC. {card['xcjc']:g} is used, as in ngspice.")
+
+    @classmethod
+    def for_ngspice(cls, element: Semiconductor) -> list[Element]:
+        model = element.model
+        if model.kind == "npn":
+            return [element]
+        card = {"subs": -1.0 if model.kind == "lpnp" else 1.0, **model.parameters}
+        return [replace(element, model=replace(model, kind="pnp", parameters=card))]
 
     def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
         super().__init__(element, conditions)
@@ -53,8 +91,13 @@ class Bipolar(Device):
         b = self.behind(outer_base, "b", self._rb, noisy=not self._base_varies)
         e = self.behind(emitter, "e", p["re"] / size)
         be, bc, bx = self.branch(b, e), self.branch(b, c), self.branch(outer_base, c)
-        # ngspice takes an NPN as vertical and a PNP as lateral, with its substrate under the base.
-        under = (substrate, c) if element.model.kind == "npn" else (b, substrate)
+        lateral = p["subs"] < 0 or element.model.kind == "lpnp"
+        under = self.branch(b, substrate) if lateral else self.branch(substrate, c)
+        if element.model.kind == "pnp" and p["cjs"] and "subs" not in card:
+            self.warnings.append(
+                f"{self.name.upper()} has CJS at its collector, as in SPICE 3, PSpice and LTspice. "
+                "ngspice takes a PNP for a lateral one, with CJS at its base, so the export says SUBS=1."
+            )
         for branch in (be, bc, under):
             self.leak(branch, self._count)
 
@@ -112,9 +155,10 @@ class Bipolar(Device):
             self,
             p[f"cj{which}"] * self._size * share,
             p[f"vj{which}"],
-            min(p[f"mj{which}"], 0.999),
-            0.0 if which == "s" else min(p["fc"], 0.9999),
+            min(p[f"mj{which}"], _MOST_GRADING),
+            0.0 if which == "s" else p["fc"],
             p["tnom"] + ZERO_CELSIUS,
+            self.conditions.kelvin,
         )
 
     def evaluate(self, v: Reals) -> tuple[list[Any], list[Any]]:

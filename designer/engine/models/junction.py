@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from designer.engine.models.base import BOLTZMANN, CHARGE, Branch, Control, Device
+from designer.engine.expression import Value, at_temperature, log, minimum, power
+from designer.engine.models.base import BOLTZMANN, CHARGE, KNEE_SIEMENS, Branch, Control, Device
 from instrument.common.arrays import Reals
 
+MOST_KNEE = 0.9999
 _REFERENCE_K = 300.15
 _LARGEST_EXPONENT = 150.0
-_KNEE_SIEMENS, _KNEE_RAD_PER_S = 0.02, 1e10  # heuristic: where a junction starts to load a 50 Ω circuit
+_KNEE_RAD_PER_S = 1e10  # heuristic: the frequency at which a stored charge is judged
 _EXPANSION_PER_K = 4e-4  # of a junction's capacitance, with its potential held
 
 
@@ -27,7 +29,7 @@ def junction_control(
     """Stored charge makes a junction conduct long before its DC current does, and so lowers the knee."""
     if saturation_a <= 0:
         return Control(branch)
-    knee = scale_v * math.log(_KNEE_SIEMENS * scale_v / saturation_a / (1 + _KNEE_RAD_PER_S * transit_s))
+    knee = scale_v * math.log(KNEE_SIEMENS * scale_v / saturation_a / (1 + _KNEE_RAD_PER_S * transit_s))
     return Control(branch, knee_v=knee, scale_v=scale_v, start_v=knee if on else 0.0)
 
 
@@ -57,33 +59,65 @@ class Depletion:
         stored = (self.farads * self.potential_v - capacitance * room) / (1 - self.grading)
         return stored + beyond * (capacitance + 0.5 * rise), capacitance + rise
 
+    def formula(self, v: Value) -> Value:
+        """The charge alone, for any grading."""
+        below = minimum(v, self.knee_v)
+        beyond, room = v - below, 1 - below / self.potential_v
+        stored = -log(room) if self.grading == 1 else (1 - power(room, 1 - self.grading)) / (1 - self.grading)
+        at_knee = 1 - self.knee_v / self.potential_v
+        along = (
+            power(at_knee, -self.grading)
+            * beyond
+            * (1 + self.grading / (2 * self.potential_v * at_knee) * beyond)
+        )
+        return self.farads * (self.potential_v * stored + along)
 
-def _potential_shift(kelvin: float) -> float:
-    gap = 1.16 - 7.02e-4 * kelvin**2 / (kelvin + 1108)  # silicon's, by Varshni's law
-    ratio = kelvin / _REFERENCE_K
-    return gap - 1.1150877 * ratio - 3 * BOLTZMANN * kelvin / CHARGE * math.log(ratio)
+
+def band_gap_v(kelvin: Value) -> Value:
+    """Silicon's, by Varshni's law."""
+    return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108)
+
+
+def moved_potential_v(volts: float, from_k: float, to_k: Value) -> Value:
+    def shift(kelvin: Value) -> Value:
+        ratio = kelvin / _REFERENCE_K
+        return band_gap_v(kelvin) - 1.1150877 * ratio - 3 * BOLTZMANN / CHARGE * kelvin * log(ratio)
+
+    return shift(to_k) + (volts - shift(from_k)) * to_k / from_k
 
 
 def depletion(
-    device: Device, farads: float, potential_v: float, grading: float, knee: float, nominal_k: float
+    device: Device,
+    farads: float,
+    potential_v: float,
+    grading: float,
+    knee: float,
+    nominal_k: float,
+    kelvin: Value,
 ) -> Depletion:
-    """A junction measured at `nominal_k`, moved to the device's temperature. `knee` is SPICE's FC."""
-    kelvin = device.conditions.kelvin
+    """A junction measured at `nominal_k`, moved to `kelvin`. `knee` is SPICE's FC."""
     if farads == 0:
         return Depletion(0.0, 1.0, 0.0, 0.0)
     if potential_v <= 0:
         raise ValueError("a junction potential must be above zero")
-    reference_v = (potential_v - _potential_shift(nominal_k)) * _REFERENCE_K / nominal_k
-    moved_v = _potential_shift(kelvin) + reference_v * kelvin / _REFERENCE_K
-    if min(reference_v, moved_v) <= 0:
+    if knee > MOST_KNEE:
         device.warnings.append(
-            f"{device.name}: a junction potential of {potential_v:g} V would fall below zero at "
-            f"{device.conditions.temperature_c:g} °C, so that junction keeps its nominal capacitance."
+            f"{device.name}: FC is {knee:g}, where the capacitance is infinite. {MOST_KNEE} is used."
         )
-        return Depletion(farads, potential_v, grading, knee * potential_v)
+        knee = MOST_KNEE
+    reference_v, moved_v = (
+        moved_potential_v(potential_v, nominal_k, to_k) for to_k in (_REFERENCE_K, kelvin)
+    )
 
-    def growth(at_k: float, volts: float) -> float:
+    def growth(at_k: Value, volts: Value) -> Value:
         return 1 + grading * (_EXPANSION_PER_K * (at_k - _REFERENCE_K) - volts / reference_v + 1)
 
-    farads *= growth(kelvin, moved_v) / growth(nominal_k, potential_v)
-    return Depletion(farads, moved_v, grading, knee * moved_v)
+    celsius = device.conditions.temperature_c
+    scale = growth(kelvin, moved_v) / growth(nominal_k, potential_v) if reference_v > 0 else 0.0
+    if min(at_temperature(moved_v, celsius), at_temperature(scale, celsius)) <= 0:
+        device.warnings.append(
+            f"{device.name}: a junction with a potential of {potential_v:g} V is beyond SPICE's "
+            f"temperature law at {celsius:g} °C, so it keeps its nominal capacitance."
+        )
+        return Depletion(farads, potential_v, grading, knee * potential_v)
+    return Depletion(farads * scale, moved_v, grading, knee * moved_v)

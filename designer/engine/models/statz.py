@@ -1,23 +1,13 @@
 """The MESFET of Statz et al. (IEEE Trans. ED-34, 1987). As in ngspice, temperature moves only its noise."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-
-from designer.engine.models.base import (
-    BOLTZMANN,
-    CHARGE,
-    RATE_UNIT_S,
-    Conditions,
-    Control,
-    Device,
-    Output,
-    differentiate,
-)
-from designer.engine.models.junction import exponential, junction_control
-from designer.engine.netlist import Semiconductor
-from instrument.common.arrays import Reals
+from designer.engine.expression import Value, exp, magnitude, maximum, minimum, power, sqrt, where
+from designer.engine.models.base import BOLTZMANN, CHARGE, RATE_UNIT_S, Control
+from designer.engine.models.equations import KELVIN, EquationDevice
+from designer.engine.models.junction import junction_control
+from designer.engine.netlist import Element, Semiconductor
 
 DEFAULTS = {
     **{"vto": -2.0, "beta": 2.5e-3, "b": 0.3, "alpha": 2.0, "lambda": 0.0, "rd": 0.0, "rs": 0.0},
@@ -29,72 +19,65 @@ _PINCH_OFF_WIDTH_V = 0.2
 _LARGEST_DEPLETION_V = 0.5
 
 
-class Statz(Device):
+class Statz(EquationDevice):
     family, kinds, letters = "Statz", {"nmf": 1, "pmf": -1}, "z"
     defaults, positive = DEFAULTS, "pb alpha"
 
-    def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
-        super().__init__(element, conditions)
-        p = self._p = {**DEFAULTS, **element.model.parameters}
+    @classmethod
+    def interpret(cls, card: dict[str, float], warn: Callable[[str], None]) -> None:
+        if card.pop("fc", DEFAULTS["fc"]) != DEFAULTS["fc"]:
+            warn("has FC, which has no part in the Statz model's charge, here or in ngspice.")
+
+    @classmethod
+    def for_ngspice(cls, element: Semiconductor) -> list[Element]:
+        return [
+            element.with_card({name: x for name, x in element.model.parameters.items() if name != "tnom"})
+        ]
+
+    def describe(self, element: Semiconductor) -> None:
+        p, size, count = self.p, self.size, element.multiplier
         if p["pb"] <= _LARGEST_DEPLETION_V:
             raise ValueError(f"PB must be above {_LARGEST_DEPLETION_V} V")
-        self._count = element.multiplier
-        size = self._size = element.area * element.multiplier
         drain, g, source = element.nodes[:3]
         d, s = self.behind(drain, "d", p["rd"] / size), self.behind(source, "s", p["rs"] / size)
         gs, gd = self.branch(g, s), self.branch(g, d)
         self.leak(gs)
         self.leak(gd)
-        if abs(conditions.temperature_c - 27) > 5:
+        if abs(self.conditions.temperature_c - 27) > 5:
             self.warnings.append(f"{self.name}: the Statz model's currents do not change with temperature.")
         on_v = p["vto"] + 0.3
-        self.controls = [
-            replace(junction_control(gs, p["is"] * size, _GATE_SCALE_V), start_v=on_v, stride_v=1.0),
-            replace(junction_control(gd, p["is"] * size, _GATE_SCALE_V), start_v=on_v - 3 / p["alpha"]),
-            Control(gd, rate=True),
-        ]
+        from_source, from_drain = (junction_control(each, p["is"] * size, _GATE_SCALE_V) for each in (gs, gd))
+        vgs = self.voltage(replace(from_source, start_v=on_v, stride_v=1.0))
+        vgd = self.voltage(replace(from_drain, start_v=on_v - 3 / p["alpha"]))
+        channel, (charge, cgd) = size * self._channel(vgs, vgd), self._gate(vgs, vgd)
+        self.add(self.branch(d, s), channel, gain=True)
         # The model defines only the gate's whole charge. The drain's share of that current is
         # Cgd·dVgd/dt, which is no charge's derivative, so it is moved across from the source.
-        self.outputs = [
-            Output(self.branch(d, s), (0, 1), gain=True),
-            Output(gs, (0, 1), charge=True),
-            Output(self.branch(s, d), (0, 1, 2)),
-            Output(gs, (0,)),
-            Output(gd, (1,)),
-        ]
-        self.noise_branches = [(d, s)]
+        self.add(gs, size * charge, charge=True)
+        self.add(self.branch(s, d), size / RATE_UNIT_S * cgd * self.voltage(Control(gd, rate=True)))
+        for branch, volts in ((gs, vgs), (gd, vgd)):
+            self.add(branch, p["is"] * size * (exp(minimum(volts / _GATE_SCALE_V, 150.0)) - 1))
+        thermal = 8 / 3 * BOLTZMANN * KELVIN * magnitude(self.transconductance(channel, vgs, vgd))
+        self.add_noise((d, s), thermal, count * p["kf"] * power(magnitude(channel) / count, p["af"]))
 
-    def evaluate(self, v: Reals) -> tuple[list[Any], list[Any]]:
-        values, slopes = differentiate(self._channel_and_gate, v, self.outputs[:3])
-        currents, conductances = exponential(v[:2], self._p["is"] * self._size, _GATE_SCALE_V)
-        return [*values, *currents], [*slopes, *conductances]
-
-    def _channel_and_gate(self, vgs: Any, vgd: Any, vgd_rate: Any) -> tuple[Any, Any, Any]:
-        p, vds = self._p, vgs - vgd
-        forward = vds.real >= 0
-        sign = np.where(forward, 1.0, -1.0)
-        across, overdrive = sign * vds, np.where(forward, vgs, vgd) - p["vto"]
-        overdrive = overdrive * (overdrive.real > 0)
-        unsaturated = 1 - p["alpha"] / 3 * across
-        knee = 1 - unsaturated * unsaturated * unsaturated * (unsaturated.real > 0)
+    def _channel(self, vgs: Value, vgd: Value) -> Value:
+        p, across = self.p, magnitude(vgs - vgd)
+        overdrive = maximum(maximum(vgs, vgd) - p["vto"], 0.0)
+        knee = 1 - power(maximum(1 - p["alpha"] / 3 * across, 0.0), 3)
         saturated = p["beta"] * overdrive * overdrive / (1 + p["b"] * overdrive)
-        channel = sign * saturated * knee * (1 + p["lambda"] * across)
+        return where(vgs - vgd < 0, -1.0, 1.0) * saturated * knee * (1 + p["lambda"] * across)
 
-        spread = np.sqrt(vds * vds + p["alpha"] ** -2)
+    def _gate(self, vgs: Value, vgd: Value) -> tuple[Value, Value]:
+        """Its whole charge, and its capacitance to the drain."""
+        p, vds = self.p, vgs - vgd
+        spread = sqrt(vds * vds + p["alpha"] ** -2)
         higher = 0.5 * (vgs + vgd + spread)
         above = higher - p["vto"]
-        rounded = np.sqrt(above * above + _PINCH_OFF_WIDTH_V**2)
+        rounded = sqrt(above * above + _PINCH_OFF_WIDTH_V**2)
         effective = p["vto"] + 0.5 * (above + rounded)
-        held = np.where(effective.real < _LARGEST_DEPLETION_V, effective, _LARGEST_DEPLETION_V)
-        root = np.sqrt(1 - held / p["pb"])
-        charge = p["cgs"] * (2 * p["pb"] * (1 - root) + (effective - held) / root) + p["cgd"] * (
-            higher - spread
-        )
+        held = minimum(effective, _LARGEST_DEPLETION_V)
+        root = sqrt(1 - held / p["pb"])
+        depleted = 2 * p["pb"] * (1 - root) + (effective - held) / root
         normal = 0.5 * (1 + vds / spread)
         cgd = p["cgs"] / root * 0.5 * (1 + above / rounded) * (1 - normal) + p["cgd"] * normal
-        return self._size * channel, self._size * charge, self._size / RATE_UNIT_S * cgd * vgd_rate
-
-    def noise(self, v: Reals) -> list[tuple[Any, Any]]:
-        values, slopes = self.evaluate(v)
-        thermal = 8 / 3 * BOLTZMANN * self.conditions.kelvin * np.abs(slopes[0] + slopes[1])
-        return [(thermal, self._count * self._p["kf"] * np.abs(values[0] / self._count) ** self._p["af"])]
+        return p["cgs"] * depleted + p["cgd"] * (higher - spread), cgd

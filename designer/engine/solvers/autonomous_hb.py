@@ -106,7 +106,7 @@ class Balance:
 
         With a `heading` the share is free, and the answer is a rough one, found at right angles to it.
         """
-        nonlinear, transform = self.nonlinear, basis(guess.order)
+        nonlinear, transform = self.nonlinear, basis(guess.order, self.nonlinear.least_samples(guess.order))
         x, hertz, share = guess.controls, guess.frequency_hz, guess.share
         size, tolerance = 2 * x.size, _FINE if heading is None else _ROUGH
         border = _border(guess, heading)

@@ -12,6 +12,8 @@ from instrument.errors import SolveError
 
 # Heuristics of the ramp in drive. Strides are shares of the full drive.
 _MOST_RAMP_SOLVES, _LINEAR_V, _LONGEST_FIRST_STRIDE, _SHORTEST_STRIDE = 60, 0.02, 0.25, 0.004
+# Heuristics of relaxing. The last conductance leaves an error of under a microampere.
+_FIRST_SIEMENS, _MOST_SIEMENS, _NEGLIGIBLE_SIEMENS, _MOST_RELAXING_STEPS = 1e-2, 20.0, 1e-7, 250
 
 
 class _Problem:
@@ -41,7 +43,37 @@ class _Problem:
 
     def from_rest(self) -> Solution | None:
         rest = self.around.point.controls[:, None].astype(complex)
+        if self.around.network.nonlinear.may_float:
+            return self.refine(rest, most_steps=15) or self.relax(rest)
         return self.refine(rest) or self._ramp(rest)
+
+    def relax(self, guess: Complexes) -> Solution | None:
+        """Pseudo-transient continuation (Kelley and Keyes, 1998), for nodes that float while a FET is off.
+
+        Conductances pull each junction towards its last solution, and are then taken away step by step.
+        """
+        nonlinear, guess = self.around.network.nonlinear, resized(guess, self.order)
+        siemens, steps, last = _FIRST_SIEMENS, 0, None
+        while steps < _MOST_RELAXING_STEPS and siemens < _MOST_SIEMENS:
+            pull = siemens * self._z @ nonlinear.shunts
+            known = np.concatenate([(self._source - apply(pull, guess))[:, :, None], self._z], axis=2)
+            try:
+                shunted = np.linalg.solve(np.eye(len(guess)) - pull, known).astype(complex)
+            except np.linalg.LinAlgError:
+                return None
+            most_steps = 15 if last else 30
+            solution = newton(
+                nonlinear, shunted[:, :, 0], np.ascontiguousarray(shunted[:, :, 1:]), guess, most_steps
+            )
+            steps += solution.steps if solution else most_steps
+            if solution is None:
+                siemens *= 2.5 if last else 10
+            elif siemens < _NEGLIGIBLE_SIEMENS:
+                return self.refine(solution.controls, most_steps=8) or solution
+            else:
+                last, guess = solution, solution.controls
+                siemens /= 10 if solution.steps < 7 else 3
+        return None
 
     def _ramp(self, guess: Complexes) -> Solution | None:
         """Raise the drive from a level at which the device is nearly linear."""
@@ -106,5 +138,9 @@ def solve_driven(
                 inner=Orbit(around, hertz, solution.controls, linear_drive),
             )
         problem = problem.at_order(min(higher_order(problem.order), fixed_order or ORDERS[-1]))
-        solution = problem.refine(solution.controls, most_steps=40) or problem.from_rest()
+        lower = solution.controls
+        if nonlinear.may_float:
+            solution = problem.refine(lower, most_steps=15) or problem.relax(lower)
+        else:
+            solution = problem.refine(lower, most_steps=40) or problem.from_rest()
     raise SolveError(f"harmonic balance did not converge at {hertz / 1e9:g} GHz")

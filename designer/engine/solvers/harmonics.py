@@ -4,8 +4,9 @@ A spectrum has one signal in each row and the harmonics 0 to K along it. They ar
 coefficients: a peak phasor is twice as large. The method is Kundert's (IEEE Trans. CAD-5, 1986).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,14 +16,15 @@ from instrument.common.arrays import Complexes, Reals
 _CONVERGED_V2 = 1e-10  # the last step times the Jacobian's age: over 26 mV, the error that is left
 _FRESH_V = 4e-3  # a Jacobian serves again until the solution has moved this far
 _RUNAWAY_V = 1e5
+_LEAST_FACTORED = 90
 
 
 class Basis:
     """Transforms between K harmonics and time samples, oversampled so that spikes do not alias."""
 
-    def __init__(self, order: int) -> None:
+    def __init__(self, order: int, least_samples: int) -> None:
         self.order = order
-        self.samples = max(32, order * (8 if order <= 16 else 6))
+        self.samples = max(32, least_samples, order * (8 if order <= 16 else 6))
         turns = np.exp(
             -2j * np.pi / self.samples * np.outer(np.arange(self.samples), np.arange(2 * order + 1))
         )
@@ -65,8 +67,8 @@ class Basis:
 
 
 @cache
-def basis(order: int) -> Basis:
-    return Basis(order)
+def basis(order: int, least_samples: int = 0) -> Basis:
+    return Basis(order, least_samples)
 
 
 @cache
@@ -80,7 +82,7 @@ def _identity(controls: int, order: int) -> np.ndarray:
 def jacobian(nonlinear: Nonlinear, z: Complexes, slopes: Reals) -> Reals:
     """Of x - Z·F(x). Rows run by (harmonic, control, part), and columns by (control, harmonic, part)."""
     harmonics, controls = z.shape[:2]
-    converted = basis(harmonics - 1).conversion(slopes)
+    converted = basis(harmonics - 1, slopes.shape[1]).conversion(slopes)
     weights = -z.transpose(0, 2, 1).take(nonlinear.slope_output, axis=1)
     columns = np.empty((controls, 2 * harmonics, harmonics, controls), dtype=complex)
     for block, span in zip(columns, nonlinear.slopes_of, strict=True):
@@ -103,6 +105,16 @@ def solved(system: Reals, right: Reals) -> Reals:
         return np.full(len(right), np.inf)
 
 
+def factored(system: Reals) -> Callable[[Reals], Reals]:
+    """`solved` for one system and many right sides. A small one is not worth importing SciPy for."""
+    if len(system) < _LEAST_FACTORED:
+        return partial(solved, system)
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
+    factors, pivots, _ = dgetrf(system, overwrite_a=True)
+    return lambda right: dgetrs(factors, pivots, right)[0]
+
+
 def resized(spectrum: Complexes, order: int) -> Complexes:
     result = np.zeros((len(spectrum), order + 1), dtype=complex)
     result[:, : spectrum.shape[1]] = spectrum[:, : order + 1]
@@ -123,7 +135,7 @@ def newton(
     guess: Complexes,
     most_steps: int,
 ) -> Solution | None:
-    transform = basis(len(z) - 1)
+    transform = basis(len(z) - 1, nonlinear.least_samples(len(z) - 1))
     x, v = guess, transform.waveform(guess)
     safe = v
     age = np.inf
@@ -132,9 +144,9 @@ def newton(
             values, slopes, safe, limited = nonlinear.approach(v, safe)
             residual = np.ascontiguousarray(source + apply(z, transform.spectrum(values)) - x.T)
             if limited or age > _FRESH_V:
-                system = jacobian(nonlinear, z, slopes)
+                solve = factored(jacobian(nonlinear, z, slopes))
                 age = np.inf if limited else 0.0
-            step = solved(system, residual.view(float).ravel()).view(complex).reshape(x.shape)
+            step = solve(residual.view(float).ravel()).view(complex).reshape(x.shape)
             moved = transform.waveform(step)
             size = float(np.abs(moved).max())
             if not size < _RUNAWAY_V:

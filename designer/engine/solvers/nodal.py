@@ -1,7 +1,10 @@
 """Modified nodal equations (Ho, Ruehli and Brennan, 1975): (G + s·C + delays)·x = injected currents."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +22,8 @@ from instrument.common.arrays import Complexes, Reals
 
 _SMALLEST_NODAL_OHM = 5e-4  # a greater conductance would drown a junction's leakage in rounding
 _WIRE_OHM = 1e-9  # keeps a loop of shorts solvable at DC
-_ISLAND_SIEMENS = 1e-12
+ISLAND_SIEMENS = 1e-12
+_MOST_DENSE = 100  # unknowns, beyond which a sparse solve is quicker
 _SECTION_S = 0.5e-12
 _MOST_SECTIONS = 16
 
@@ -42,7 +46,8 @@ class Nodal:
         self._coils: dict[str, tuple[int, float]] = {}
         for element in sorted(elements, key=lambda e: isinstance(e, Coupling)):
             self._stamp(element)
-        self._ground_islands(elements)
+        for group in islands(elements, joined.items(), extra_nodes):
+            self._add(self.g, (group[0], GROUND), (group[0], GROUND), ISLAND_SIEMENS)
 
     def across(self, branch: Sequence[str]) -> Reals:
         """The row that picks a branch's voltage out of x."""
@@ -52,12 +57,49 @@ class Nodal:
                 row[index] += sign
         return row
 
-    def matrices(self, s: Complexes) -> Complexes:
+    def _add(self, matrix: Reals, rows: Sequence[str], columns: Sequence[str], value: float) -> None:
+        ends = [[self._index.get(self._joined.get(name, name)) for name in pair] for pair in (rows, columns)]
+        for (row, sign), (column, other) in product(*(zip(pair, (1, -1), strict=True) for pair in ends)):
+            if row is not None and column is not None and ends[0][0] != ends[0][1]:
+                matrix[row, column] += sign * other * value
+
+    def adjoint(self, s: Complexes, reads: Reals) -> Complexes:
+        """[frequency, read, row]: what each row of `reads` sees of a current injected into each equation."""
+        if self.size > _MOST_DENSE:
+            return np.array([self._sparse_adjoint(one, reads) for one in s]).reshape(len(s), *reads.shape)
         a = s[:, None, None] * self.c
         a += self.g
         for row, delayed, delay_s in self._delays:
             a[:, row] -= np.exp(-s * delay_s)[:, None] * delayed
-        return a
+        return (
+            np.linalg.solve(a.transpose(0, 2, 1), reads.T[None])
+            .transpose(0, 2, 1)
+            .astype(complex, copy=False)
+        )
+
+    @cached_property
+    def _entries(self) -> tuple[Any, Reals, Reals, Reals]:
+        """Where the matrix is not zero, and there the factors of 1, of s and the delays."""
+        rows, columns = np.nonzero((self.g != 0) | (self.c != 0))
+        table: list[Any] = [
+            *zip(rows, columns, self.g[rows, columns], self.c[rows, columns], 0.0 * rows, strict=True)
+        ]
+        for row, delayed, delay_s in self._delays:
+            table += [(row, column, -delayed[column], 0.0, delay_s) for column in np.flatnonzero(delayed)]
+        entries = np.array(table).T
+        return tuple(entries[1::-1].astype(int)), entries[2], entries[3], entries[4]
+
+    def _sparse_adjoint(self, s: complex, reads: Reals) -> Complexes:
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        transposed, g, c, delays_s = self._entries
+        try:
+            matrix = csc_array(((g + s * c) * np.exp(-s * delays_s), transposed), self.g.shape)
+            factors = splu(matrix, diag_pivot_thresh=0.1, relax=1, panel_size=1)
+        except RuntimeError:
+            raise np.linalg.LinAlgError from None
+        return factors.solve(reads.T + 0j).T
 
     def pencil(self) -> tuple[Reals, Reals]:
         """G and C alone, with further unknowns that make each delay a chain of all-pass sections."""
@@ -94,15 +136,15 @@ class Nodal:
             case Resistor() if _currents(element):
                 self._new_current(across, element.ohms or _WIRE_OHM)
             case Resistor():
-                self.g += np.outer(across, across / element.ohms)
+                self._add(self.g, element.nodes, element.nodes, 1 / element.ohms)
             case Capacitor():
-                self.c += np.outer(across, across * element.farads)
+                self._add(self.c, element.nodes, element.nodes, element.farads)
             case Inductor():
                 row = self._new_current(across, _WIRE_OHM)
                 self.c[row, row] = -element.henries
                 self._coils[element.name] = row, element.henries
             case Transconductance():
-                self.g += np.outer(across, self.across(element.nodes[2:]) * element.siemens)
+                self._add(self.g, element.nodes[:2], element.nodes[2:], element.siemens)
             case Line():
                 ends = [across, self.across(element.nodes[2:])]
                 rows = [self._new_current(end, element.ohms + _WIRE_OHM) for end in ends]
@@ -111,18 +153,22 @@ class Nodal:
                     entering[rows[there]] = element.ohms
                     self._delays.append((rows[here], entering, element.delay_s))
 
-    def _ground_islands(self, elements: Sequence[Element]) -> None:
-        """Give a leak to each group of nodes that has no path to ground at DC."""
-        group = {name: {name} for name in (*self._index, GROUND)}
-        for element in elements:
-            if isinstance(element, Resistor | Inductor | Line):
-                names = [self._joined.get(name, name) for name in element.nodes]
-                for first, second in zip(names[::2], names[1::2], strict=True):
-                    merged = group[first] | group[second]
-                    group.update(dict.fromkeys(merged, merged))
-        for name, index in self._index.items():
-            if GROUND not in group[name]:
-                self.g[index, index] += _ISLAND_SIEMENS
+
+def islands(
+    elements: Sequence[Element], links: Iterable[Sequence[str]], nodes: Sequence[str]
+) -> list[list[str]]:
+    """The groups of nodes that have no path to ground at DC. `links` are further paths."""
+    named = [GROUND, *(node for e in elements if not isinstance(e, Coupling) for node in e.nodes), *nodes]
+    group = {name: [name] for name in named}
+    wires = [e.nodes for e in elements if isinstance(e, Resistor | Inductor | Line)]
+    for ends in [*links, *wires]:
+        for pair in zip(ends[::2], ends[1::2], strict=True):
+            small, large = sorted((group.setdefault(name, [name]) for name in pair), key=len)
+            if small is not large:
+                large += small
+                group.update(dict.fromkeys(small, large))
+    distinct = {id(group[name]): group[name] for name in named if group[name] is not group[GROUND]}
+    return list(distinct.values())
 
 
 def _currents(element: Element) -> int:

@@ -1,12 +1,15 @@
 """All of a circuit's semiconductors as one function from controls to outputs."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from designer.engine.models.base import Device
 from instrument.common.arrays import Complexes, Reals
+
+_STEEP_SAMPLES, _STEEP_OVERSAMPLING = 384, 32
 
 
 class Nonlinear:
@@ -26,7 +29,9 @@ class Nonlinear:
         self.slopes_of = [slice(*span) for span in pairwise(edges.tolist())]
         self._gather = (np.arange(len(self.outputs))[:, None] == self.slope_output).astype(float)
         self.gain = np.array([output.gain for output in self.outputs], dtype=bool)
-        self.voltages = np.flatnonzero([not control.rate for control in self.controls])
+        self._steep = any(output.no_dc for output in self.outputs)
+        self.may_float = any(device.may_float for device in devices)
+        self.voltages = np.flatnonzero([not (control.rate or control.floats) for control in self.controls])
         self.flicker_exponents = np.array(
             [d.flicker_exponents.get(i, 1.0) for d in devices for i in range(len(d.noise_branches))]
         )
@@ -37,8 +42,13 @@ class Nonlinear:
         self.start = column("start_v")
         self._knee, self._reverse_knee = column("knee_v"), column("reverse_knee_v")
         self._scale, self._stride = column("scale_v"), column("stride_v")
+        self._stride_share = column("stride_share")
         self._breaks_down = bool(np.isfinite(self._reverse_knee).any())
         self._has_strides = bool(np.isfinite(self._stride).any())
+
+    def least_samples(self, order: int) -> int:
+        """In a cycle. Meyer's capacitances switch within a fraction of a volt, and so need many."""
+        return max(_STEEP_SAMPLES, _STEEP_OVERSAMPLING * order) if self._steep else 0
 
     def evaluate(self, v: Reals) -> tuple[Reals, Reals]:
         """The outputs and their slopes."""
@@ -62,8 +72,10 @@ class Nonlinear:
         return values + self.change(slopes, v - safe), slopes, safe, True
 
     def _limit(self, v: Reals, previous: Reals) -> Reals:
-        if self._has_strides and (np.abs(v - previous) > self._stride).any():
-            v = np.clip(v, previous - self._stride, previous + self._stride)
+        if self._has_strides:
+            stride = self._stride + self._stride_share * np.abs(previous)
+            if (np.abs(v - previous) > stride).any():
+                v = np.clip(v, previous - stride, previous + stride)
         v = self._compress(v, np.maximum(previous, self._knee), self._scale)
         if self._breaks_down:
             v = self._compress(v, np.minimum(previous, self._reverse_knee), -self._scale)
@@ -88,6 +100,16 @@ class Nonlinear:
         dense[self.slope_output, self.slope_control] = slopes
         return dense
 
+    @cached_property
+    def shunts(self) -> Reals:
+        """The matrix of 1 S across each control that has a current of its own, as a junction does."""
+        dense = np.zeros((len(self.outputs), len(self.controls)))
+        for row, column in zip(self.slope_output, self.slope_control, strict=True):
+            output = self.outputs[row]
+            if output.branch == self.controls[column].branch and not (output.charge or output.no_dc):
+                dense[row, column] = not dense[:, column].any()
+        return dense
+
     def purely_delayed(self, matrix: Reals, frequencies_hz: Reals) -> Complexes:
         """The matrix at each frequency, such that each Bessel filter acts as the delay that it stands for."""
         swept = np.tile(matrix + 0j, (len(frequencies_hz), 1, 1))
@@ -102,4 +124,5 @@ class Nonlinear:
         """The white and the flicker density of each noise branch."""
         sources = [source for device, span in self._devices for source in device.noise(v[span])]
         table = np.array([[density + np.zeros(v.shape[1]) for density in source] for source in sources])
+        table = table.reshape(len(sources), 2, v.shape[1])
         return table[:, 0], table[:, 1]

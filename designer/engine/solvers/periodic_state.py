@@ -8,7 +8,7 @@ import numpy as np
 
 from designer.engine.solvers.dc import OperatingPoint
 from designer.engine.solvers.floquet import growing_disturbances
-from designer.engine.solvers.harmonics import apply, basis
+from designer.engine.solvers.harmonics import Basis, apply, basis
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT, Network, diagonal, terminate
 from designer.engine.state import Sidebands
 from designer.engine.terminations import Terminations, reflections
@@ -81,14 +81,18 @@ class Orbit:
         return self.controls.shape[1] - 1
 
     @property
+    def basis(self) -> Basis:
+        return basis(self.order, self.surroundings.network.nonlinear.least_samples(self.order))
+
+    @property
     def waveform(self) -> Reals:
-        return basis(self.order).waveform(self.controls)
+        return self.basis.waveform(self.controls)
 
     @cached_property
     def slope_spectra(self) -> Complexes:
         """[harmonic from -2K to 2K, slope]"""
         slopes = self.surroundings.network.nonlinear.evaluate(self.waveform)[1]
-        wide = basis(self.order).wide_spectrum(slopes).T
+        wide = self.basis.wide_spectrum(slopes).T
         return np.concatenate([wide[:0:-1].conj(), wide])
 
     def frequencies(self, offset_hz: float) -> Reals:

@@ -6,15 +6,26 @@ Waves here are in volts: a port's voltage is a + b.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from designer.engine.models.base import BOLTZMANN, RATE_UNIT_S, Conditions
+from designer.engine.models.base import BOLTZMANN, RATE_UNIT_S, SHUNT_OHM, Conditions, Device
 from designer.engine.models.catalog import build_device
-from designer.engine.netlist import GROUND, Element, Inductor, Part, Resistor, Semiconductor
-from designer.engine.solvers.nodal import Nodal
+from designer.engine.models.sources import Sources
+from designer.engine.netlist import (
+    GROUND,
+    Capacitor,
+    Element,
+    Inductor,
+    Part,
+    Resistor,
+    Semiconductor,
+    Source,
+    Transconductance,
+)
+from designer.engine.solvers.nodal import Nodal, islands
 from designer.engine.solvers.nonlinear import Nonlinear
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import Z0
@@ -23,7 +34,8 @@ from instrument.errors import InputError, SolveError
 VOLTS_PER_ROOT_WATT = math.sqrt(2 * Z0)
 _COMMON = "common pin"
 _CACHED_GRIDS = 48
-_CHUNK = 256
+_DAMPING, _DAMPER_S = 1e-4, 1e-6  # heuristic: a damper's share of its FET's gm, and its time constant
+_CHUNK, _MOST_NOISE_COLUMNS = 64, 24
 _EYE = np.eye(2)
 
 
@@ -36,20 +48,21 @@ class Network:
         conditions: Conditions,
         port_roles: Sequence[str] = ("input", "output"),
         port_ohms: float = Z0,
+        wired: Mapping[str, str] = {},
     ) -> None:
         """With "common" among the `port_roles`, a response has a third wave in its rows and columns.
 
         Ports of other `port_ohms` are seen through ideal transformers, so that waves keep their scale.
+        `wired` joins nodes to others, without changing what the semiconductors make of them.
         """
         port_nodes = {role: f"{role} port" for role in port_roles}
         self.ports = len(port_roles)
         self.kelvin = conditions.kelvin
-        self.devices = [build_device(e, conditions) for e in part.elements if isinstance(e, Semiconductor)]
-        if not self.devices:
+        self.devices = _devices(part, conditions)
+        if not any(device.controls for device in self.devices):
             raise InputError("it holds no transistor", place=f"part {part.name}")
-        self.nonlinear = Nonlinear(self.devices)
 
-        elements: list[Element] = [e for e in part.elements if not isinstance(e, Semiconductor)]
+        elements: list[Element] = [e for e in part.elements if not isinstance(e, Semiconductor | Source)]
         elements += [element for device in self.devices for element in device.elements]
         elements = [_heated(element, conditions) for element in elements]
         elements += [Resistor(port, (port, GROUND), port_ohms, noisy=False) for port in port_nodes.values()]
@@ -57,6 +70,9 @@ class Network:
             elements.append(Inductor(_COMMON, (_COMMON, GROUND), common_lead_h))
         roles = {"common": _COMMON if common_lead_h else GROUND} | port_nodes
         joined = {pin: roles[role] for pin, role in zip(part.pins, pins, strict=True) if role in roles}
+        joined |= {node: joined.get(other, other) for node, other in wired.items()}
+        elements += _dampers(self.devices, elements, joined)
+        self.nonlinear = Nonlinear(self.devices)
         controls, outputs = self.nonlinear.controls, self.nonlinear.outputs
         touched = [node for output in outputs for node in output.branch]
         nodal = self._nodal = Nodal(elements, joined, touched)
@@ -70,8 +86,14 @@ class Network:
         sinks = [*(output.branch for output in outputs), *noisy]
         self._feeds = np.array([*(port * 2 / Z0 for port in ports), *(-nodal.across(b) for b in sinks)]).T
         self.width = self.ports + len(outputs)  # the columns before the noise currents
+        # Many resistors act as a few independent sources, one for each row, which keeps responses small.
+        self._merges_noise = len(resistors) > max(_MOST_NOISE_COLUMNS, len(self._reads))
+        if self._merges_noise:
+            self._feeds[:, -len(resistors) :] *= np.sqrt(self.resistor_noise)
+            self._resistors, self.resistor_noise = len(resistors), np.ones(len(self._reads))
         self._rates = self.ports + np.flatnonzero([control.rate for control in controls])
         self._charges = self.ports + np.flatnonzero([output.charge for output in outputs])
+        self._no_dc = self.ports + np.flatnonzero([output.no_dc for output in outputs])
         self._pencil = nodal.pencil()
         self._responses: dict[bytes, Complexes] = {}
 
@@ -92,13 +114,19 @@ class Network:
 
     def _solve(self, s: Complexes) -> Complexes:
         try:
-            adjoint = np.linalg.solve(self._nodal.matrices(s).transpose(0, 2, 1), self._reads.T[None])
+            adjoint = self._nodal.adjoint(s, self._reads)
         except np.linalg.LinAlgError:
             raise SolveError("the part's linear elements form a circuit that has no solution") from None
-        response = adjoint.transpose(0, 2, 1) @ self._feeds
+        response = adjoint @ self._feeds
+        if self._merges_noise:
+            own, hiss = np.split(response, [-self._resistors], axis=2)
+            merged = np.linalg.qr(hiss.transpose(0, 2, 1)).R.transpose(0, 2, 1)
+            response = np.concatenate([own, merged], axis=2)
         response[:, : self.ports, : self.ports] -= np.eye(self.ports)
         response[:, :, self._charges] *= s[:, None, None]
         response[:, self._rates] *= RATE_UNIT_S * s[:, None, None]
+        if len(self._no_dc):
+            response[:, :, self._no_dc] *= (s != 0)[:, None, None]
         return response
 
     def state_space(self, slopes: Reals) -> tuple[Reals, Reals, Reals, Reals]:
@@ -115,6 +143,55 @@ class Network:
         into, out_of = np.zeros((len(g), 2)), np.zeros((2, len(g)))
         into[:size], out_of[:, :size] = self._feeds[:, :2], self._reads[:2]
         return g, c, into, out_of
+
+
+def _devices(part: Part, conditions: Conditions) -> list[Device]:
+    """In the order of the elements. Each group of sources is one device, in the place of its first."""
+    groups: dict[str, list[Source]] = {}
+    for source in (e for e in part.elements if isinstance(e, Source)):
+        groups.setdefault(source.group, []).append(source)
+    found = []
+    for element in part.elements:
+        if isinstance(element, Semiconductor):
+            found.append(build_device(element, conditions))
+        elif isinstance(element, Source) and element.group in groups:
+            found.append(Sources(groups.pop(element.group), conditions))
+            found[-1].finish()
+    return found
+
+
+def _dampers(devices: list[Device], elements: list[Element], joined: Mapping[str, str]) -> list[Element]:
+    """For each node that only FETs' channels reach, a trace of conductance at RF. Marks its controls.
+
+    Such a node has no voltage of its own while both FETs are off, and harmonic balance would give it any.
+    The conductance lies across the upper channel, which takes its current back, so the ports do not see it.
+    """
+    held = [e for e in elements if not isinstance(e, Resistor) or e.ohms < SHUNT_OHM]
+    links = [e.nodes[:2] for e in held if isinstance(e, Capacitor | Transconductance)]
+    links += [o.branch for device in devices for o in device.outputs if o.charge]
+    found: list[Element] = []
+    for group in islands(
+        held, [*joined.items(), *links], [n for d in devices for c in d.controls for n in c.branch]
+    ):
+        siemens: dict[tuple[str, str], float] = {}
+        for device in devices:
+            crossing = [
+                n for n, c in enumerate(device.controls) if (c.branch[0] in group) != (c.branch[1] in group)
+            ]
+            slopes = device.evaluate(np.array([[c.start_v] for c in device.controls]))[1] if crossing else []
+            reads = [(output, n) for output in device.outputs for n in output.controls]
+            for (output, n), slope in zip(reads, slopes, strict=False):
+                if n in crossing:
+                    device.controls[n] = replace(device.controls[n], floats=True)
+                    siemens[output.branch] = max(siemens.get(output.branch, 0.0), output.gain * abs(slope[0]))
+        if max(siemens.values(), default=0) > 0:
+            first, second = max(siemens, key=siemens.__getitem__)
+            ohms, middle = 1 / (_DAMPING * siemens[first, second]), f"{group[0]} damper"
+            found += [
+                Resistor(middle, (first, middle), ohms, noisy=False),
+                Capacitor(middle, (middle, second), _DAMPER_S / ohms),
+            ]
+    return found
 
 
 def _heated(element: Element, conditions: Conditions) -> Element:

@@ -26,6 +26,7 @@ class Block:
     models: dict[str, list[Statement]] = field(default_factory=dict)
     subcircuits: dict[str, list["Block"]] = field(default_factory=dict)
     parameters: list[Statement] = field(default_factory=list)
+    functions: dict[str, Statement] = field(default_factory=dict)
     options: list[Statement] = field(default_factory=list)
     # By model name: a line that looks like the rest of that card, without its "+".
     orphans: dict[str, Statement] = field(default_factory=dict)
@@ -60,6 +61,8 @@ def sort_into_blocks(statements: Iterable[Statement]) -> Block:
             block.models.setdefault(declared_name(statement).lower(), []).append(statement)
         elif keyword in (".param", ".params"):
             block.parameters.append(statement)
+        elif keyword == ".func":
+            block.functions[declared_name(statement).lower()] = statement
         elif keyword in (".option", ".options", ".opt"):
             block.options.append(statement)
         elif keyword not in _ANALYSES:

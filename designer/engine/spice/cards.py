@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Collection
 
+from designer.engine.expression import Value, at_temperature, is_number
 from designer.engine.models.catalog import MODELS, class_for_card
 from designer.engine.netlist import Model
 from designer.engine.spice.blocks import declared_name
-from designer.engine.spice.formulas import looks_numeric
+from designer.engine.spice.numbers import looks_numeric
 from designer.engine.spice.scope import Scope, blamed_on
 from designer.engine.spice.statements import Statement
 from instrument.common.names import listed, quoted, suggest
@@ -14,10 +15,23 @@ from instrument.errors import InputError
 
 MAX_AKO_DEPTH = 20
 _INFINITE = ("inf", "infinity", "∞")  # as data sheets print them
-_ZERO_MEANS_INFINITE = ("vaf", "var", "ikf", "ikr", "irb", "vtf")
+_ZERO_MEANS_INFINITE = ("vaf", "var", "ikf", "ikr", "irb", "vtf", "bv", "vef", "ver", "ikp")
 _SATURATION_CURRENTS = ("is", "ise", "isc", "iss")
-_NOT_NEGATIVE = "is ise isc iss ikf ikr vaf var rb rbm re rc rs rd rg tf beta cje cjc cjs cjo cgs cgd kf"
-_NOTES = ("mfg", "type", "vceo", "icrating", "iave", "ipk", "vpk", "diss")  # LTspice's catalogue entries
+_NOT_NEGATIVE = "is ise isc iss ikf ikr vaf var rb rbm re rc rs rd rg tf beta cje cjc cjs cjo cgs cgd kf kp"
+_NOTES = (
+    "mfg",
+    "type",
+    "vceo",
+    "icrating",
+    "iave",
+    "ipk",
+    "vpk",
+    "diss",
+    "vds",
+    "ron",
+    "qg",
+)  # LTspice's catalogue entries
+_FLAGS = {flag for model in MODELS for flag in model.flags}
 _ALIASES = {"t_measured": "tnom", "tref": "tnom", "vt0": "vto"}
 _RESISTOR = ("r", "tc1", "tc2", "tnom")
 
@@ -37,6 +51,7 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
         model = None if kind == "r" else class_for_card(kind, level, set(written))
     known: Collection[str] = model.defaults if model else _RESISTOR
     aliases = {**_ALIASES, **(model.aliases if model else {})}
+    formulas = {}
     values, unmodelled, positive = {}, [], model.positive.split() if model else ()
     for spelling, word in written.items():
         key = aliases.get(spelling, spelling)
@@ -44,14 +59,16 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
             warn(f"The {title} gives {key.upper()} twice. The last, {word}, is used.")
         if key in known:
             with blamed_on(statement, f"{title}, {key.upper()}"):
-                values[key] = value = _parameter(key, word, owner, statement)
+                formula = _parameter(key, word, owner, statement)
+                values[key] = value = at_temperature(formula, 27.0)
+                formulas.update({} if is_number(formula) else {key: formula})
                 if (value <= 0 and key in positive) or (value < 0 and key in _NOT_NEGATIVE.split()):
                     raise InputError(f"it is {value:g}, and must be above zero.")
         else:
             unmodelled.append(key)
-    if notes := [key.upper() for key in unmodelled if key in _NOTES]:
+    if notes := [key.upper() for key in unmodelled if _is_note(key, kind)]:
         warn(f"The {title} has {listed(notes)}: notes or ratings, which do not enter the simulation.")
-    if others := [_with_hint(key, known) for key in unmodelled if key not in _NOTES]:
+    if others := [_with_hint(key, known) for key in unmodelled if not _is_note(key, kind)]:
         warn(
             f"The {title} has parameters that are not modelled, and are left out: {listed(others, most=99)}."
         )
@@ -60,7 +77,20 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
         warn(f'The {title} has {listed(lost)} behind a ";", which starts a comment, so it is not used.')
     if "tnom" not in values and (tnom := scope.option("tnom")) is not None:
         values["tnom"] = tnom
-    return Model(name.lower(), kind, values, int(level))
+    if model is None:
+        if formulas:
+            raise statement.error(f"{title}: a resistor's model cannot hold a formula of the temperature.")
+        return Model(name.lower(), kind, values)
+    model.interpret(values, lambda rest: warn(f"The {title} {rest}"))
+    return Model(
+        name.lower(), kind, values, int(level) if level in model.levels else model.levels[0], formulas
+    )
+
+
+def _is_note(key: str, kind: str) -> bool:
+    return key.endswith("_max") or (
+        key in _NOTES and (key, kind) != ("ron", "d")
+    )  # that RON is an ideal diode's
 
 
 def _with_hint(key: str, known: Collection[str]) -> str:
@@ -68,10 +98,10 @@ def _with_hint(key: str, known: Collection[str]) -> str:
     return f"{key.upper()} (did you mean {near.upper()}?)" if near else key.upper()
 
 
-def _parameter(key: str, word: str, scope: Scope, statement: Statement) -> float:
+def _parameter(key: str, word: str, scope: Scope, statement: Statement) -> Value:
     if word.lower() in _INFINITE and key in _ZERO_MEANS_INFINITE:
         return 0.0
-    value = scope.value(word, statement)
+    value = scope.formula(word, statement)
     # A trailing "a" is amperes, except on a saturation current far too large for that.
     atto = key in _SATURATION_CURRENTS and re.fullmatch(r"(?i)[\d.,]+aa?", word) and value >= 1e-3
     return value * 1e-18 if atto else value
@@ -114,6 +144,8 @@ def _written(name: str, scope: Scope, warn: Callable[[str], None], depth: int) -
         key = words.pop().lower()
         if looks_numeric(key) or not key.isidentifier():
             raise InputError(f"{quoted(key)} stands where a parameter's name should.")
+        if key in _FLAGS and not (words and looks_numeric(words[-1])):
+            words.append("1")
         if not words or not (key in _NOTES or looks_numeric(words[-1]) or _is_value(words[-1], owner)):
             raise InputError(f"{key.upper()} has no value, or a blank parts a number from its unit.")
         if key in own and own[key].lower() != words[-1].lower():

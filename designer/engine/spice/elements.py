@@ -3,13 +3,15 @@
 import itertools
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 from designer.engine import netlist
+from designer.engine.expression import CELSIUS, Value, at_temperature, is_number, slopes
 from designer.engine.models.catalog import MODELS, model_class
-from designer.engine.netlist import GROUND, Element, Model
-from designer.engine.spice.formulas import looks_numeric
-from designer.engine.spice.scope import Scope
+from designer.engine.netlist import Element, Model
+from designer.engine.spice.numbers import looks_numeric
+from designer.engine.spice.scope import Instance, split_assignments
+from designer.engine.spice.sources import SourceLine, read_source, resistor_current
 from designer.engine.spice.statements import Statement
 from instrument.common.names import listed, quoted
 from instrument.errors import InputError
@@ -18,38 +20,22 @@ SHORT_OHM = 1e-3  # what ngspice makes of 0 Ω
 
 _REFUSED = {
     "a": "a code model",
-    "b": "a PSpice GASFET or a behavioural source",
-    "e": "a controlled voltage source",
-    "f": "a current-controlled source",
-    "h": "a current-controlled source",
-    "i": "a current source",
-    "j": "a JFET",
-    "m": "a MOSFET",
     "o": "a lossy line",
     "s": "a switch",
-    "v": "a voltage source",
     "w": "a switch",
 }
 # Starting guesses and other simulators' switches.
 _HINTS = ("ic", "rel", "abs", "region", "mode", "noise", "temp", "trise", "dtemp")
 
 
-@dataclass(frozen=True)
-class Instance:
-    """One use of a subcircuit: how its names map into the flat part."""
-
-    scope: Scope
-    prefix: str
-    node: Callable[[str], str]
-    model: Callable[[str], Model]
-    warn: Callable[[str], None]
-    multiplier: float = 1.0
-
-
 def read_element(statement: Statement, instance: Instance) -> list[Element]:
     letter = statement.keyword[0]
     if re.match(r"\w+\s*=", statement.text):
         raise InputError('it looks like the rest of the line above. Is a "+" missing before it?')
+    if letter in "viefghb":
+        return read_source(statement, instance)
+    if letter in "rc" and re.search(r"(?i)\b[vi]\s*\(|\sq\s*=", statement.text):
+        return _by_formula(SourceLine(statement, instance), letter)
     if letter not in _READERS:
         if letter in _REFUSED:
             raise InputError(f"it is {_REFUSED[letter]} ({letter.upper()}), which is not supported.")
@@ -107,10 +93,28 @@ class _ElementLine:
         return value
 
     def value(self, key: str) -> float:
-        value = self.number(self.words.pop(0)) if self.words else self.key(key)
-        if value is None:
-            raise InputError("it has no value.")
-        return value
+        return self.number(self._word(key))
+
+    def formula(self, key: str) -> Value:
+        """A number, or a formula of the temperature."""
+        return self.instance.scope.formula(self._word(key), self.statement)
+
+    def _word(self, key: str) -> str:
+        words = [self.words.pop(0)] if self.words else self.keyed.pop(key, [])
+        if len(words) != 1:
+            raise InputError(
+                f"{key.upper()}= needs one value, not {quoted(' '.join(words))}."
+                if words
+                else "it has no value."
+            )
+        return words[0]
+
+    def drift(self) -> dict[str, float]:
+        pair = [self.number(piece) for word in self.keyed.pop("tc", []) for piece in word.split(",")]
+        if len(pair) > 2:
+            raise InputError("TC= takes one or two values, written with decimal points.")
+        given = dict(zip(("tc1", "tc2"), pair, strict=False))
+        return given | {key: value for key in ("tc1", "tc2") if (value := self.key(key)) is not None}
 
     def is_model(self, word: str) -> bool:
         return self.instance.scope.model_owner(word) is not None
@@ -121,6 +125,9 @@ class _ElementLine:
             raise InputError(f"{quoted(left)} is left over. {hint}")
         if unknown := [key.upper() for key in self.keyed if key not in _HINTS]:
             raise InputError(f"{listed(unknown)} is not supported on this element.")
+        for key in ("trise", "dtemp"):
+            if len(self.keyed.get(key, ())) == 1 and self.number(self.keyed[key][0]) == 0:
+                del self.keyed[key]
         if self.keyed:
             left_out = listed([f"{key.upper()}={' '.join(words)}" for key, words in self.keyed.items()])
             heat = " The scenario sets the temperature." if {"temp", "trise", "dtemp"} & {*self.keyed} else ""
@@ -138,16 +145,24 @@ def _resistor(line: _ElementLine) -> list[Element]:
             f"{line.name.upper()} is {line.words[0]}, which SPICE reads as milli. Mega is Meg."
         )
     # Beside a value of the element's own, the card's R is a factor, as in PSpice.
-    ohms = card.get("r", 1.0) * (line.value("r") if line.words or "r" in line.keyed or "r" not in card else 1)
+    ohms = card.get("r", 1.0) * (
+        line.formula("r") if line.words or "r" in line.keyed or "r" not in card else 1
+    )
     if ohms == 0:
         line.instance.warn(f"{line.name.upper()} is 0 Ω, and is simulated as 1 mΩ.")
-    pair = [line.number(piece) for word in line.keyed.pop("tc", []) for piece in word.split(",")]
-    if len(pair) > 2:
-        raise InputError("TC= takes one or two values, written with decimal points.")
-    card |= dict(zip(("tc1", "tc2"), pair, strict=False))
-    card |= {key: value for key in ("tc1", "tc2") if (value := line.key(key)) is not None}
+    card |= line.drift()
     tnom = card.get("tnom", line.instance.scope.option("tnom"))
     switch = "".join(line.keyed.pop("noisy", []) or line.keyed.pop("noise", [])).lower()
+    if not is_number(ohms):
+        if card.get("tc1") or card.get("tc2"):
+            raise InputError("it has both a formula of the temperature and TC. Put them in one formula.")
+        first = slopes([ohms], "temper")[0]
+        second, tnom = slopes([first], "temper")[0], 27.0
+        if not is_number(second) or not (nominal := at_temperature(ohms, tnom)):
+            line.instance.warn(f"{line.name.upper()} is a formula, and is simulated without noise.")
+            source = SourceLine(line.statement, line.instance)
+            return source.elements("current", source.volts / ohms, line.copies / line.instance.multiplier)
+        ohms, card = nominal, {"tc1": at_temperature(first, tnom) / nominal, "tc2": second / (2 * nominal)}
     return [
         netlist.Resistor(
             line.name,
@@ -162,8 +177,27 @@ def _resistor(line: _ElementLine) -> list[Element]:
 
 
 def _capacitor(line: _ElementLine) -> list[Element]:
-    a, b = line.nodes(2)
-    return [netlist.Capacitor(line.name, (a, b), line.value("c") * line.copies)]
+    (a, b), farads, drift = line.nodes(2), line.formula("c"), line.drift()
+    rise = CELSIUS - (line.instance.scope.option("tnom") or 27.0)
+    farads *= 1 + rise * (drift.get("tc1", 0.0) + drift.get("tc2", 0.0) * rise)
+    if is_number(farads):
+        return [netlist.Capacitor(line.name, (a, b), farads * line.copies)]
+    source = SourceLine(line.statement, line.instance)
+    return source.elements("charge", farads * source.volts, line.copies / line.instance.multiplier)
+
+
+def _by_formula(line: SourceLine, letter: str) -> list[Element]:
+    """A resistor or a capacitor that changes with the signal. In a charge, x is its own voltage."""
+    head, formulas = split_assignments(line.rest)
+    key = "q" if letter == "c" and "q" in formulas else letter
+    text = formulas.pop(key, head)
+    if formulas or (head.strip() and text is not head):
+        raise InputError(f"{listed([*formulas]).upper() or quoted(head)} is not supported beside a formula.")
+    if key == "q":
+        return line.elements("charge", line.formula(text, {"x": line.volts}))
+    if key == "r":
+        return line.elements("current", resistor_current(line, line.formula(text)))
+    return line.elements("current", line.formula(text) * line.rate(line.volts))
 
 
 def _inductor(line: _ElementLine) -> list[Element]:
@@ -189,13 +223,6 @@ def _coupling(line: _ElementLine) -> list[Element]:
     return [netlist.Coupling(line.name + (f".{n}" if n else ""), p, factor) for n, p in enumerate(pairs)]
 
 
-def _transconductance(line: _ElementLine) -> list[Element]:
-    if form := re.search(r"(?i)\s(poly|value|table|laplace|freq|cur)\s*[=({]", line.statement.text):
-        raise InputError(f"it is a behavioural source ({form[1].upper()}). Only a linear G is supported.")
-    a, b, c, d = line.nodes(4)
-    return [netlist.Transconductance(line.name, (a, b, c, d), line.value("g") * line.copies)]
-
-
 def _line(line: _ElementLine) -> list[Element]:
     a, b, c, d = line.nodes(4)
     ohms = line.positive("zo" if "zo" in line.keyed else "z0")
@@ -218,9 +245,20 @@ def _semiconductor(line: _ElementLine) -> list[Element]:
     most = len(model_class(model).terminals)
     if not least <= count <= most:
         raise InputError(f"it has {count} nodes, and needs {least}{f' to {most}' * (most > least)}.")
-    nodes = line.nodes(count) + (GROUND,) * (most - count)
+    described = model_class(model)
+    nodes = described.all_nodes(line.nodes(count))
     line.words.pop(0)
-    area = line.positive("area", line.number(line.words.pop(0)) if line.words else 1.0)
+    own = {key: value for key in described.instance_keys if (value := line.key(key)) is not None}
+    if own.get("l", 1) <= 0 or own.get("w", 1) <= 0 or min(own.values(), default=0) < 0:
+        raise InputError("its sizes must be above zero.")
+    if described.instance_keys:
+        scope = line.instance.scope
+        scale = scope.option("scale") or 1.0
+        own = {key: x * scale ** {"a": 2, "n": 0}.get(key[0], 1) for key, x in own.items()}
+        usual = {key: x for key in "lw" if (x := scope.option(f"def{key}"))}
+        model = replace(model, parameters={**usual, **model.parameters, **own})
+    has_area = letter != "m"
+    area = line.positive("area", line.number(line.words.pop(0)) if line.words else 1.0) if has_area else 1.0
     return [netlist.Semiconductor(line.name, nodes, model, area, line.copies)]
 
 
@@ -237,7 +275,6 @@ _READERS: dict[str, Callable[[_ElementLine], list[Element]]] = {
     "c": _capacitor,
     "l": _inductor,
     "k": _coupling,
-    "g": _transconductance,
     "t": _line,
     **{letter: _semiconductor for model in MODELS for letter in model.letters},
 }

@@ -3,11 +3,21 @@
 from dataclasses import replace
 
 from designer.engine.models.catalog import model_class
-from designer.engine.netlist import GROUND, Coupling, Element, Inductor, Model, Part, Semiconductor
+from designer.engine.netlist import (
+    GROUND,
+    Coupling,
+    Element,
+    Inductor,
+    Model,
+    Part,
+    Semiconductor,
+    Source,
+    current_node,
+)
 from designer.engine.spice.blocks import Block
 from designer.engine.spice.cards import read_model
-from designer.engine.spice.elements import Instance, read_element
-from designer.engine.spice.scope import Scope, blamed_on, split_assignments
+from designer.engine.spice.elements import read_element
+from designer.engine.spice.scope import Instance, Scope, blamed_on, split_assignments
 from designer.engine.spice.statements import Statement
 from instrument.common.names import quoted, suggest
 from instrument.common.safe import one_line
@@ -16,6 +26,7 @@ from instrument.errors import InputError
 MAX_NESTING = 20
 MAX_NODES = 500
 MAX_ELEMENTS = 5000
+MAX_TERMS = 20_000  # in the formulas of all its sources
 
 
 def flatten_subcircuit(name: str, top: Block) -> Part:
@@ -32,7 +43,7 @@ def wrap_model(name: str, top: Block) -> Part:
     builder = _Builder(top)
     model = builder.model(name, builder.top)
     described = model_class(model)
-    nodes = (*described.terminals[:3], *[GROUND] * len(described.terminals[3:]))
+    nodes = described.all_nodes(described.terminals[:3])
     chip = Semiconductor(described.letters[0] + "1", nodes, model)
     builder.elements[chip.name] = chip
     builder.warn(f"{name} is a bare .MODEL, so it is simulated with no package around it.")
@@ -57,9 +68,10 @@ class _Builder:
     def __init__(self, top: Block) -> None:
         self.top = Scope(top)
         self.elements: dict[str, Element] = {}
-        self._warnings: dict[str, None] = {}
+        self._warnings = self.top.warnings
         self._models: dict[tuple[Scope | None, str], Model] = {}
         self._couplings: list[tuple[Coupling, Statement]] = []
+        self._sources: list[tuple[Source, Statement]] = []
         self._nodes: set[str] = set()
         self._lines_read = 0
         self._global = {w.lower() for s in top.body if s.keyword == ".global" for w in s.words()[1:]}
@@ -126,11 +138,24 @@ class _Builder:
                     )
             if coupling.inductors[0] == coupling.inductors[1]:
                 raise statement.error(f"{coupling.name.upper()} couples an inductor with itself.")
+        self._check_probes(pins)
         if scope.option("temp") is not None or any(s.keyword == ".temp" for s in self.top.block.body):
             self.warn("The file sets a temperature, which is not used. The scenario sets the temperature.")
         gmin = scope.option("gmin")
         elements = tuple(self.elements.values())
         return Part(one_line(name), pins, elements, 1e-12 if gmin is None else gmin, tuple(self._warnings))
+
+    def _check_probes(self, pins: tuple[str, ...]) -> None:
+        wired = {GROUND, *pins, *(current_node(s.name) for s, _ in self._sources if s.quantity == "voltage")}
+        for element in self.elements.values():
+            wired.update(element.branch if isinstance(element, Source) else getattr(element, "nodes", ()))
+        for source, statement in self._sources:
+            for node in (node for node in source.nodes[2:] if node not in wired):
+                name, is_current, _ = node.partition(current_node(""))
+                what = "is no voltage source" if is_current else "is a node that nothing connects to"
+                raise statement.error(f"{source.name.upper()} reads {quoted(name)}, which {what}.")
+        if sum(getattr(source.formula, "size", 1) for source, _ in self._sources) > MAX_TERMS:
+            raise InputError(f"the part's sources have more terms than the limit of {MAX_TERMS}.")
 
     def _add(self, element: Element, statement: Statement) -> None:
         if element.name in self.elements:
@@ -139,6 +164,8 @@ class _Builder:
         self.elements[element.name] = element
         if isinstance(element, Coupling):
             self._couplings.append((element, statement))
+        elif isinstance(element, Source):
+            self._sources.append((element, statement))
 
     def _call(self, statement: Statement, instance: Instance) -> None:
         words, caller = call_words(statement), instance.scope
@@ -153,10 +180,10 @@ class _Builder:
         if len(words) != len(pins):
             raise InputError(f"it has {len(words)} nodes, and {block.name} has {len(pins)} pins.")
         formulas = split_assignments(statement.text)[1]
-        given = {name: caller.value(formula, statement) for name, formula in formulas.items()}
+        given = {name: caller.formula(formula, statement) for name, formula in formulas.items()}
         scope = Scope(block, caller, given)
         copies = 1.0 if "m" in scope.formulas else given.pop("m", 1.0)
-        if copies <= 0:
+        if not isinstance(copies, float) or copies <= 0:
             raise InputError("M= needs a value above zero.")
         for name in given.keys() - scope.formulas.keys():
             raise InputError(f"{block.name} has no parameter {quoted(name)}.{suggest(name, scope.formulas)}")

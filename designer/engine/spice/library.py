@@ -117,7 +117,7 @@ class Library:
 
     def _refuse_loose_package(self, name: str) -> None:
         for statement in self._top.body:
-            if statement.keyword[0] in "qzn" and name.lower() in statement.text.lower().split()[4:]:
+            if statement.keyword[0] in "qznjm" and name.lower() in statement.text.lower().split()[4:]:
                 raise statement.error(
                     "this transistor stands outside any .SUBCKT, so its pins are unknown. Wrap it and its "
                     f"package in one, or set `part` to {quoted(name)} for the bare chip."

@@ -26,8 +26,9 @@ _PLAUSIBLE = {
     "xcjc": (0, 1),
     "fc": (0, 0.9999),
     "tnom": (-60, 150),
-    "vto": (-30, 10),
-    **dict.fromkeys(("cje", "cjc", "cjs", "cjo", "cgs", "cgd", "cds", "cgs0", "cgd0"), (0, 1e-9)),
+    "vto": (-30, 15),
+    **dict.fromkeys(("cje", "cjc", "cjs", "cgd", "cds", "cgs0", "cgd0"), (0, 1e-9)),
+    **dict.fromkeys(("cjo", "cgs", "cgdmax", "cgdmin", "cbd", "cbs"), (0, 1e-7)),
     **dict.fromkeys(("vje", "vjc", "vjs", "vj", "pb"), (0, 10)),
     **dict.fromkeys(("lg", "ld", "ls"), (0, 1e-7)),
 }
@@ -43,13 +44,13 @@ def _loose_ends(part: Part) -> Iterator[str]:
     users = defaultdict(list)
     for element in part.elements:
         if not isinstance(element, netlist.Coupling):
-            for node in element.nodes:
+            for node in (node for node in element.nodes if " " not in node):  # the engine's own
                 users[node].append(element)
     for pin in part.pins:
         if pin not in users:
             yield f"Pin {pin} connects to nothing."
     for node, (element, *others) in users.items():
-        is_open_stub = isinstance(element, netlist.Line)
+        is_open_stub = isinstance(element, netlist.Line | netlist.Source)
         if not others and node != GROUND and node not in part.pins and not is_open_stub:
             yield (
                 f"Node {node} is dangling: only {element.name.upper()} touches it, so that carries no "
@@ -58,12 +59,14 @@ def _loose_ends(part: Part) -> Iterator[str]:
 
 
 def _odd_values(part: Part) -> Iterator[str]:
+    # A capacitor to ground beside formulas may hold heat.
+    has_formulas = any(isinstance(element, netlist.Source) for element in part.elements)
     for element in part.elements:
         match element:
             case netlist.Inductor():
                 value, unit, most = element.henries, "H", 1e-6
             case netlist.Capacitor():
-                value, unit, most = element.farads, "F", 1e-8
+                value, unit, most = element.farads, "F", 1e3 if has_formulas else 1e-7
             case netlist.Line():
                 value, unit, most = element.delay_s, "s", 1e-8
             case netlist.Resistor():
@@ -77,6 +80,8 @@ def _odd_values(part: Part) -> Iterator[str]:
 
 def _odd_parameters(model: Model) -> Iterator[str]:
     for name, value in model.parameters.items():
+        if model.kind == "d" and name in ("n", "vj"):  # vendors bend a diode to fit any capacitance
+            continue
         least, most = _PLAUSIBLE.get(name, (value, value))
         if value and not least <= value <= most:
             yield f"The model {model.name.upper()} has {name.upper()} = {value:g}, which is implausible."

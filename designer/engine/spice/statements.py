@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 
 from instrument.common.files import MAX_FILE_BYTES, read_text
@@ -22,6 +23,21 @@ _NOT_VALUES = re.compile(r"(?im)^[ \t]*(?:\*|\.inc|\.lib).*|;.*|\{[^{}\n]*\}")
 _VALUE = re.compile(r"(?<![\w.])[\d.]+(?:[eE][-+]?\d)?")
 
 
+class Dialect(StrEnum):
+    NGSPICE = "ngspice"
+    LTSPICE = "LTspice"
+    PSPICE = "PSpice"
+
+
+# Syntax that only one simulator has comes first, then what the comments say.
+_SIGNS = (
+    (Dialect.NGSPICE, r"temper\b"),
+    (Dialect.LTSPICE, r"rser ?=|mfg ?=|\nb\S{1,40} [^\n=]{1,80}=[ (]{0,4}if ?\("),
+    (Dialect.LTSPICE, r"ltspice"),
+    (Dialect.PSPICE, r"pspice|\n\*\$|value ?=? ?\{"),
+)
+
+
 @dataclass(frozen=True, slots=True)
 class Statement:
     text: str
@@ -31,6 +47,7 @@ class Statement:
     decimal_commas: bool = False  # its file uses only them, so 1,006 is not a thousand and six
     fault: str | None = None  # an include that could not be followed
     remarks: str = ""  # what stood behind semicolons
+    dialect: Dialect = Dialect.NGSPICE  # its file's
 
     @property
     def keyword(self) -> str:
@@ -49,6 +66,8 @@ class Statement:
 def _logical_lines(text: str, file: Path) -> list[Statement]:
     commas = bool(re.search(r"\d,\d", text) and _CLEAR_DECIMAL_COMMA.search(text))
     commas = commas and not NumberStyle.of(_VALUE.findall(_NOT_VALUES.sub("", text))).point
+    lowered = text.lower()
+    dialect = next((d for d, sign in _SIGNS if re.search(sign, lowered)), Dialect.NGSPICE)
     groups: list[tuple[int, list[str], list[str]]] = []
     in_script = False
     for number, raw in enumerate(text.split("\n"), 1):
@@ -66,7 +85,9 @@ def _logical_lines(text: str, file: Path) -> list[Statement]:
         elif line:
             groups.append((number, [line], [remark]))
     return [
-        Statement(" ".join(lines), file, number, len(lines) > 1, commas, remarks="".join(remarks))
+        Statement(
+            " ".join(lines), file, number, len(lines) > 1, commas, remarks="".join(remarks), dialect=dialect
+        )
         for number, lines, remarks in groups
     ]
 
@@ -117,8 +138,13 @@ class Includer:
             raise InputError(f"it has no section {quoted(section)}.{suggest(section or '', named)}", path)
         statements = sections[section]
         if section is None and named and not any(s.keyword == ".lib" for s in statements):
+            typical = next((name for name in named if re.search(r"(?:^|_)(?:typ|tt|nom)[a-z]*$", name)), None)
             if len(named) == 1:
                 statements = statements + sections[named[0]]
+            elif typical:
+                statements = statements + sections[typical]
+                hint = f'for another, use a file that says .LIB "{path.name}" and its name'
+                yield Statement(".lib", path, 1, fault=f"the section {typical} is used: {hint}")
             else:
                 hint = f'choose one in a file that says .LIB "{path.name}" {named[0]}'
                 fault = f"the sections {listed(named)} of {path.name} were not read: {hint}"

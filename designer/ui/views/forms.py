@@ -7,12 +7,14 @@ from typing import Any
 
 import streamlit as st
 
+from designer.device.roles import usual_roles
 from designer.engine.netlist import Part
 from designer.engine.spice.library import Library
-from designer.engine.spice.terminals import terminals
+from designer.engine.spice.terminals import heat_pins, terminals
 from designer.report.markup import quiet, tag
 from designer.report.text import words
 from designer.scenario.keys import KEYS, ROLES, Key
+from designer.scenario.tables import pin_words
 from designer.ui.app_state import AppState
 from designer.ui.device_change import change_device
 from designer.ui.fields import choice_field, flag_field, showing, text_field, uploader
@@ -147,8 +149,7 @@ def _pins(editor: ScenarioEditor) -> None:
     if part is None:
         html(quiet("Choose the part first."))
         return
-    usual = ["output", "input", *["common"] * len(part.pins)]
-    given = editor.fields.get("device.pins", "").replace(",", " ").split()
+    usual, given = usual_roles(part), pin_words(editor.fields.get("device.pins", ""))
     roles = [*given, *usual[len(given) :]][: len(part.pins)]
 
     def changed(index: int, role: str) -> None:
@@ -157,23 +158,31 @@ def _pins(editor: ScenarioEditor) -> None:
 
     with st.container(gap="xsmall"):
         for index, terminal in enumerate(terminal_names(part)):
-            key = showing(
-                f"pin:{index}", roles[index] if roles[index] in ROLES else None, partial(changed, index)
-            )
+            key = showing(f"pin:{index}", roles[index], partial(changed, index))
             with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
                 html(tag("span", f"Pin {index + 1}: {terminal}", kind="ls-label"))
-                st.selectbox(f"Pin {index + 1}", ROLES, key=key, label_visibility="collapsed", width=130)
+                st.selectbox(
+                    f"Pin {index + 1}",
+                    [*dict.fromkeys([*ROLES, roles[index]])],
+                    key=key,
+                    accept_new_options=True,
+                    label_visibility="collapsed",
+                    width=130,
+                )
+        html(quiet("To hold a pin, type a voltage such as 4 V, or a temperature such as 85 C."))
         if given:
             action("Reset to the usual order", lambda: editor.fields.pop("device.pins"), type="tertiary")
 
 
 def terminal_names(part: Part) -> list[str]:
     """What each pin leads to inside the card."""
-    names = []
+    names, heat = [], heat_pins(part)
     for pin, end in zip(part.pins, terminals(part), strict=True):
-        bipolar = end is not None and end.transistor.model.kind in ("npn", "pnp")
+        bipolar = end is not None and end.transistor.bipolar
         electrodes = ("collector", "base", "emitter") if bipolar else ("drain", "gate", "source")
-        names.append(electrodes[end.electrode] if end else f"“{pin}”, no terminal")
+        names.append(
+            electrodes[end.electrode] if end else f"“{pin}”, {'heat' if pin in heat else 'no terminal'}"
+        )
     return names
 
 
