@@ -53,6 +53,18 @@ class SimulatedCircuit:
         return self.figures | band_figures(self.figures, self.rest.context.rejected_hz)
 
 
+def resistor_heat_w(simulated: SimulatedCircuit) -> dict[str, float]:
+    """By each resistor's key, the most at rest or under drive. Empty where the bias is not known."""
+    spectra = [{net: np.array([volts]) for net, volts in simulated.rest.net_v.items()}]
+    spectra += [each.net_v for each in simulated.driven.waveforms] if simulated.driven else []
+    found = {}
+    for part in simulated.circuit.passives if simulated.rest.known else ():
+        if part.kind == "resistor":
+            across = (squared(volts[part.nets[0]] - volts[part.nets[1]]) for volts in spectra)
+            found[part.key] = float(max(2 * each.sum() - each[0] for each in across)) / part.value
+    return found
+
+
 def knows_rejection(context: Context) -> bool:
     band, hertz = context.transistor.band_hz, context.rejected_hz
     return bool(band and hertz.size and band[0] <= hertz.min() and hertz.max() <= band[1])

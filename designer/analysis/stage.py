@@ -8,6 +8,7 @@ from designer.circuit.compiled import CompiledCircuit
 from designer.circuit.small_signal import SmallSignal
 from designer.device.transistor import MeasuredTransistor
 from designer.engine.measured import MeasuredStage
+from designer.engine.solvers.poles import PoleModel
 from designer.engine.stage import Stage
 from instrument.rf.noise import noise_parameters
 from instrument.rf.touchstone import NetworkData
@@ -33,3 +34,14 @@ def stage_model(rest: Rest) -> Stage | MeasuredStage:
     )
     noise = noise_parameters(noisy.s[0], noisy.noise_waves(noises, context.kelvin())[0])
     return MeasuredStage(NetworkData(hertz, s, noise_hz, noise, path=data.path))
+
+
+def is_quiet(rest: Rest) -> bool:
+    """Whether the stage alone has no unstable pole between 50 Ω ports. Measured data is taken to have none."""
+    if not rest.context.has_card:
+        return True
+    stage = rest.circuit.section("stage", rest.net_v)
+    network = CompiledCircuit(stage, rest.context.library, rest.context.transistor.terminals())
+    controls = rest.controls[list(rest.circuit.amplifying), 0].reshape(-1, 1)
+    slopes = network.nonlinear.matrix(network.nonlinear.evaluate(controls)[1][:, 0])
+    return not PoleModel(network, slopes).growing.size

@@ -8,7 +8,7 @@
 The loss elements are fixed ones, so SPICE runs the same circuit in time as we do in frequency.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,13 +46,11 @@ _SKIN_CORNER = 0.25
 _LEAST_ESR_OHM = 0.05
 _BELOW_RESONANCE = 0.45  # the most of (f / self-resonance)² at which an inductor is used to match
 _RESISTOR_OHMS = (1.0, 1e6)
+_DERATING = 0.8
 _SHORTEST_LINE_M = 0.5e-3
 _BULK_F, _BULK_TOLERANCE = 1e-6, 0.1
-_VIA_RADIUS_M, _VIA_SHARE, _PAD_H = (
-    0.15e-3,
-    0.6,
-    0.05e-9,
-)  # two vias side by side have 0.6 of one's inductance
+_VIA_RADIUS_M, _PAD_H = 0.15e-3, 0.1e-9
+_VIA_COUPLING = 1.2  # by which its neighbours raise a via's inductance (heuristic)
 _MU_0 = 4e-7 * np.pi
 
 
@@ -77,7 +75,7 @@ PACKAGES = {
         Package("0603", 1.6e-3, 0.5e-9, 0.08e-12, (0.5e-12, 10e-9), (1.6e-9, 470e-9), 0.1),
         Package("0805", 2.0e-3, 0.65e-9, 0.12e-12, (0.5e-12, 33e-9), (2.7e-9, 2.2e-6), 0.125),
         Package("1210", 3.2e-3, 0.9e-9, 0.3e-12, (1e-12, 220e-9), (10e-9, 330e-6), 0.5),
-        Package("2220", 5.7e-3, 1.4e-9, 1e-12, (10e-12, 470e-9), (1e-6, 10e-3), 1.0),
+        Package("2512", 6.3e-3, 1.4e-9, 1e-12, (10e-12, 470e-9), (1e-6, 10e-3), 1.0),
     )
 }
 
@@ -123,13 +121,12 @@ class PartLibrary:
         """Lines are drawn to this step."""
         return 50e-6 if self.hertz < 3e9 else 10e-6
 
-    @cached_property
-    def via_h(self) -> float:
-        """A pad and two vias through the board. One via is from Goldfarb and Pucel (1991)."""
+    def via_h(self, count: int) -> float:
+        """Vias through the board, with their pads. One via is from Goldfarb and Pucel (1991)."""
         height, radius = self.board.height, _VIA_RADIUS_M
         slant = np.hypot(height, radius)
         one = _MU_0 / (2 * np.pi) * (height * np.log((height + slant) / radius) + 1.5 * (radius - slant))
-        return round(float(_VIA_SHARE * one + _PAD_H), 11)
+        return round(float((_VIA_COUPLING * one + _PAD_H) / count), 11)
 
     def _holding(self, field: str, value: float) -> Package:
         """The usual package, or the first larger one in which this value is made."""
@@ -171,6 +168,14 @@ class PartLibrary:
         per_metre = float(microstrip.per_metre(self.board, width, self.hertz)[0].imag) / self.omega
         ends = _SHORTEST_LINE_M / 2, max(min(8e-3, self.wavelength_m / 12), _SHORTEST_LINE_M)
         return Component("line", float(np.clip(henries / per_metre, *ends)), role, ends, "", width)
+
+    def bearing(self, resistor: Component, watts: float) -> Component:
+        """In the smallest package, from its own up, that is rated for this heat with some to spare."""
+        larger = [each for each in PACKAGES.values() if each.length_m >= PACKAGES[resistor.package].length_m]
+        return replace(
+            resistor,
+            package=next((each for each in larger if _DERATING * each.resistor_w >= watts), larger[-1]).name,
+        )
 
     def fixed(self, part: Component) -> Component:
         """The nearest stock part, which no fit may change."""

@@ -1,18 +1,16 @@
 """The order of a design's steps: search, adequate S, synthesis, and any return to the bench."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from designer.analysis.stage import stage_model
 from designer.analysis.targets import BenchTargets
-from designer.circuit.graph import STAGE_INPUT, STAGE_OUTPUT
+from designer.jobs.mounting import Mounting
 from designer.jobs.result_builder import Attempt, Findings
 from designer.jobs.session import Session
 from designer.progress import Event
+from designer.runs.conclusion import conclude
 from designer.runs.recorded import RecordedRig
 from designer.scenario.checks import without_idle_bias
 from designer.scenario.model import Scenario
@@ -22,11 +20,9 @@ from designer.search.outcome import Outcome
 from designer.synthesis.amplifier_result import AmplifierPrototype, build_amplifier
 from designer.synthesis.explain import topology
 from designer.synthesis.prototype import Prototype, Unbuilt
-from designer.topologies.amplifier import Arrangement
-from designer.topologies.supply import bench_feed, expects_class_ab, within_supply
+from designer.topologies.supply import expects_class_ab, within_supply
 from instrument.errors import SolveError
-from instrument.interface.limits import Range
-from instrument.interface.readings import BiasRequest, Reading, Setting
+from instrument.interface.readings import Reading, Setting
 
 _RETURNS_TO_THE_BENCH = 2
 _FIRST_TRY = 40  # measurements at each frequency, for lines that the circuit may have to meet instead
@@ -45,32 +41,24 @@ class DesignSteps:
 
     def run(self) -> None:
         """Where the spec has lines that the bare transistor seldom meets, the stage is chosen first."""
-        scenario, attempts = self._scenario, self._findings.attempts
-        rig = RecordedRig(self._session.rig, self._findings.journal)
+        scenario, findings = self._scenario, self._findings
         helped = any(line.figure.needs_circuit_help and line.name != "harmonics" for line in scenario.spec)
-        goal = scenario.search.maximise or scenario.search.minimise
-        first = self._simulated and (
-            scenario.matching.stages > 1 or (helped and not goal and not expects_class_ab(scenario))
-        )
+        goal, two = scenario.search.maximise or scenario.search.minimise, scenario.matching.stages > 1
+        first = self._simulated and (two or (helped and not goal and not expects_class_ab(scenario)))
         planned = self._synthesised(None) if first else None
-        measured_bare = any(not entry.mounted for entry in self._findings.journal.entries)
-        if (
-            isinstance(planned, AmplifierPrototype)
-            and not measured_bare
-            and (planned.met or not planned.problem.large_signal or scenario.matching.stages > 1)
-        ):
-            attempts.append(self._with_its_stage(planned))
-            return
-        self._bare(rig)
-        best = self._findings.best
-        if self._simulated and isinstance(planned, AmplifierPrototype) and _better(planned, best.prototype):
-            attempts[:] = [self._with_its_stage(planned)]
-        elif (
-            self._simulated
-            and isinstance(best.prototype, AmplifierPrototype)
-            and best.prototype.chosen.design.has_stage
-        ):
-            attempts[:] = [self._with_its_stage(best.prototype)]
+        # Targets help only where the drive matters. Readings of the bare transistor are never left unused.
+        settled = isinstance(planned, AmplifierPrototype) and (
+            planned.met or two or not planned.problem.large_signal
+        )
+        if not settled or any(not entry.mounted for entry in findings.journal.entries):
+            self._bare(RecordedRig(self._session.rig, findings.journal))
+            own = findings.best.prototype
+            planned = planned if isinstance(planned, AmplifierPrototype) and _better(planned, own) else own
+            findings.attempts[:] = [replace(findings.best, prototype=planned)]
+        if self._simulated and isinstance(planned, AmplifierPrototype):
+            if planned.chosen.design.has_stage and planned.chosen.measurable and (two or not goal):
+                findings.attempts[:] = self._mounted(planned, bare=False) or findings.attempts
+            findings.attempts[:] = findings.attempts or self._mounted(planned, bare=True)
 
     def _bare(self, rig: RecordedRig) -> None:
         margins: Mapping[str, float] | None = {}
@@ -166,66 +154,23 @@ class DesignSteps:
         except SolveError as error:
             return Unbuilt(f"No prototype could be simulated, so only the targets stand: {error}")
 
-    def _with_its_stage(self, prototype: AmplifierPrototype) -> Attempt:
-        """The stage goes on the bench at its own bias. The first setting is what its networks present."""
-        session, rest, design = self._session, prototype.rest, prototype.chosen.design
-        scenario, problem = self._scenario, prototype.problem
-        model = stage_model(rest) if design.has_stage else session.device.model
-        assert model is not None
-        cascade = design.arrangement is Arrangement.CASCADE
-        device = topology(prototype.chosen).lower() if design.has_stage else "the transistor"
+    def _mounted(self, prototype: AmplifierPrototype, bare: bool) -> list[Attempt]:
+        """Empty where a stage gives no reading at all, as when it oscillates between the tuners."""
+        session, run, mounting = self._session, self._findings.run, Mounting(self._session, prototype, bare)
+        device = "the transistor" if mounting.bare else topology(prototype.chosen).lower()
         session.progress(Event("search", f"On the bench: {device}"))
-        label = hashlib.sha256(repr(rest.circuit.values.tolist()).encode()).hexdigest()[:12]
-        rig = RecordedRig(
-            session.remounted(model, None if cascade else bench_feed(session.scenario, session.device)),
-            self._findings.journal,
-            label,
-        )
-        request, search = (
-            None,
-            replace(
-                scenario.search, maximise=None, minimise=None, budget=min(scenario.search.budget, _FIRST_TRY)
-            ),
-        )
-        if session.device.bias_plan is not None:
-            volts, amps = rest.net_v, float(rest.figures["quiescent_current_a"][0, -1])
-            by_input = cascade or search.quiescent_current_a is None
-            request = BiasRequest(
-                volts[STAGE_OUTPUT], None if by_input else amps, volts[STAGE_INPUT] if by_input else None
-            )
-            fixed: dict[str, Any] = {
-                name: None if value is None else Range(value, value) for name, value in vars(request).items()
-            }
-            search = replace(search, **fixed)
-        # Damping in the networks, or a supply that the bench does not meter, makes a line the circuit's.
-        skipped = {"efficiency", "dc_efficiency"} if cascade else set()
-        damped = design.choices and not design.has_stage
-        lines = tuple(
-            each
-            for each in scenario.spec
-            if each.name not in skipped and not (damped and each.figure.needs_circuit_help)
-        )
-        (source, loss_db), (load, _) = prototype.networks_at(problem.hertz)
-        for point, *values in zip(
-            prototype.chosen.points, loss_db, source.tolist(), load.tolist(), strict=True
-        ):
-            drive_dbm = float(
-                np.clip(point["drive_dbm"] - values[0], problem.drive_span.min, problem.drive_span.max)
-            )
-            rig.read(
-                Setting(point["frequency_hz"], request, drive_dbm, *values[1:]),
-                [each.figure.key for each in lines if each.figure.on_request],
-            )
-        run = self._findings.run
-        outcome = rig.search(
-            replace(scenario, spec=lines, search=search), run.seed, run.sampler, {}, (), session.progress
-        )
-        attempt = self._measured(rig, _judged(outcome, scenario))
-        attempt.prototype = prototype
-        if design.has_stage:
-            parts = [row["name"] for row in prototype.export.rows if row["network"] == "stage"]
-            attempt.mounted = {"description": topology(prototype.chosen), "parts": parts}
-        return attempt
+        rig, scenario = mounting.rig(self._findings.journal), mounting.scenario(self._scenario, _FIRST_TRY)
+        wanted = [line.figure.key for line in scenario.spec if line.figure.on_request]
+        for _ in range(2 * (scenario.search.budget > 2)):  # a pass counts only if it is read again
+            readings = [rig.read(setting, wanted) for setting in mounting.first_settings]
+            if not mounting.bare and all(reading.rejected for reading in readings):
+                session.guard.shutdown()
+                return []
+        outcome = conclude(scenario, rig.searched)
+        if outcome is None or (not outcome.met and rig.budget_left(scenario) > 0):
+            outcome = rig.search(scenario, run.seed, run.sampler, {}, (), session.progress)
+        attempt = self._measured(rig, _judged(outcome, self._scenario))
+        return [replace(attempt, prototype=prototype, mounted=mounting.description)]
 
 
 def _judged(outcome: Outcome, scenario: Scenario) -> Outcome:

@@ -136,6 +136,12 @@ class Findings:
     def _result(self, status: str, explanation: list[str], attempt: Attempt | None = None) -> Result:
         searched = self.journal.searched
         warnings = [*self.warnings, *(self.calibration.warnings if self.calibration else ())]
+        if attempt and not attempt.mounted and (parts := attempt.prototype and attempt.prototype.stage_parts):
+            warnings.append(
+                "The targets and S are the bare transistor's. The prototype's stage was worked out from "
+                f"its model or its measured S; to measure that stage, mount {listed(parts)} between the "
+                "tuners, with damping if it oscillates there."
+            )
         warnings += [warning for one in (attempt.measured if attempt else ()) for warning in one.warnings]
         data = {
             "status": status,

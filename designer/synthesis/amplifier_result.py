@@ -74,6 +74,14 @@ class AmplifierPrototype:
         lacking.pop("gain_flatness", None)
         return {name: float(more) for name, more in lacking.items() if np.isfinite(more)}
 
+    @property
+    def stage_parts(self) -> list[str]:
+        return [
+            row["name"]
+            for row in self.export.rows
+            if row["network"] == "stage" and self.chosen.design.has_stage
+        ]
+
     def write(self, folder: Path) -> None:
         self.export.write(folder)
 

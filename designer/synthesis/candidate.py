@@ -8,25 +8,31 @@ import numpy as np
 
 from designer.analysis.corners import HOLDING, bias_drift, limits_of
 from designer.analysis.rest import Rest
-from designer.analysis.simulation import SimulatedCircuit
+from designer.analysis.simulation import SimulatedCircuit, resistor_heat_w
 from designer.analysis.stability import StabilityReport, at_rest, dense_grid, encirclements, examine
+from designer.analysis.stage import is_quiet
 from designer.analysis.targets import interpolated
 from designer.analysis.tolerance import MonteCarlo, Yield
 from designer.circuit.admittances import Sweep
 from designer.circuit.graph import Circuit
 from designer.circuit.small_signal import SmallSignal
+from designer.scenario.figures import FIGURES
 from designer.scenario.spec import FAR_OUT, SpecLine, Verdict, judge, least_margins
+from designer.synthesis.local_model import RINGING, StabilityGrid
 from designer.synthesis.problem import DesignProblem
 from designer.synthesis.proposal import USUAL_PARTS, Proposal
 from designer.synthesis.trim import Aim, Trial, on_stock, trimmed
 from designer.topologies.amplifier import Arrangement, Design
 from designer.topologies.bias import Scheme
 from instrument.common.arrays import Reals
+from instrument.interface.limits import LIMITED_FIGURES
 
 _FULL_MARGIN = 0.55  # more than this earns no better rank
 _PART_WORTH, _YIELD_WORTH, _WISH_WORTH = 0.04, 0.005, 2.0
+_MEASURABLE_WORTH = 0.15
 _BLEEDS = (0.7, 1.5, 3.0, 6.0)
 _BUILDS_AT_ONCE = 100
+_POINT_KEYS = (*(figure.key for figure in FIGURES.values()), *LIMITED_FIGURES.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +59,9 @@ class Candidate:
         """The figures at each frequency checked."""
         simulated = self.simulated[corner]
         found = {
-            key: value[0]
-            for key, value in simulated.figures.items()
-            if (not key.startswith("rejected") and "voltage_v" not in key[-16:]) or key.startswith("peak")
-        }
-        found = {
-            key: np.broadcast_to(value, simulated.hertz.shape)
-            for key, value in found.items()
-            if key != "quiescent_current_a"
+            key: np.broadcast_to(simulated.figures[key][0], simulated.hertz.shape)
+            for key in _POINT_KEYS
+            if key in simulated.figures
         }
         found |= {"frequency_hz": simulated.hertz, "drive_dbm": simulated.drive_dbm[0]}
         return [
@@ -139,6 +140,11 @@ class Candidate:
         )
         return bias_drift(Rest(self.problem, self.circuit, warm=self.simulated[0].rest)) if held else 0.0
 
+    @cached_property
+    def measurable(self) -> bool:
+        """Whether its stage alone is stable in 50 Ω, as it must be to be measured."""
+        return not self.design.has_stage or is_quiet(self.simulated[0].rest)
+
     @property
     def suffices(self) -> bool:
         return (
@@ -180,7 +186,7 @@ class Candidate:
         worth -= (
             _PART_WORTH * (len(self.circuit.bought) + 10 * self.surplus_parts) + _WISH_WORTH * self.trial.cost
         )
-        return False, not self.robust, self.drift > HOLDING, -worth
+        return False, not self.robust, self.drift > HOLDING, -worth - _MEASURABLE_WORTH * self.measurable
 
     @cached_property
     def yield_(self) -> Yield:
@@ -266,7 +272,7 @@ def _finished(design: Design, drive_dbm: Reals, aim: Aim, steps: int, seed: int)
     problem = aim.objective.problem
     trial = Trial(aim, problem.topology.circuit(design), drive_dbm)
     for last in (False, True):
-        trial = on_stock(trimmed(trial, steps))
+        trial = on_stock(_rated(trimmed(trial, steps)))
         candidate = judged(design, trial, seed)
         missed_hz = [
             each.frequency_hz or 0.0
@@ -276,8 +282,27 @@ def _finished(design: Design, drive_dbm: Reals, aim: Aim, steps: int, seed: int)
         steady = candidate.robust if aim.objective.unconditional else candidate.stable is not False
         if last or trial.margin < -0.1 or (candidate.met and steady):
             break
-        trial = trial.aimed(replace(trial.aim, hertz=np.union1d(trial.aim.hertz, missed_hz)))
+        ringing_hz = np.outer(
+            candidate.stability.unstable_hz if candidate.stability else (), (0.93, 1.0, 1.07)
+        ).ravel()
+        grid = trial.aim.grid.joined(
+            StabilityGrid.of(np.clip(ringing_hz, *(problem.span_hz or (0, 0))), 0.0, RINGING)
+        )
+        trial = trial.aimed(Aim(aim.objective, np.union1d(trial.aim.hertz, missed_hz), grid))
     return candidate
+
+
+def _rated(trial: Trial) -> Trial:
+    """With each resistor in a package that can bear its heat."""
+    heat, library = resistor_heat_w(trial.simulated[0]), trial.problem.library
+    parts = tuple(
+        library.bearing(part, heat[part.key]) if part.key in heat else part for part in trial.circuit.parts
+    )
+    return (
+        trial
+        if parts == trial.circuit.parts
+        else Trial(trial.aim, replace(trial.circuit, parts=parts), trial.drive_dbm, trial)
+    )
 
 
 def judged(design: Design, trial: Trial, seed: int = 0) -> Candidate:

@@ -26,7 +26,9 @@ from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import db
 from instrument.interface.readings import BiasRequest
 
-DRIVEN = -1  # in place of a corner: the transistor at the mean current that it draws under drive
+# In place of a corner: the transistor at the mean current that it draws under drive; and a frequency at
+# which the circuit was found to oscillate.
+DRIVEN, RINGING = -1, -2
 _BIAS_SHARE, _REFERENCE_SHARE = 0.03, 0.14  # of the quiescent current, what a divider and a mirror draw
 
 
@@ -36,7 +38,7 @@ class StabilityGrid:
 
     hertz: Reals
     lead_offset_h: Reals
-    corner: np.ndarray  # an index of `held_corners`, or DRIVEN
+    corner: np.ndarray  # an index of `held_corners`, DRIVEN or RINGING
 
     @classmethod
     def of(cls, hertz: Any, lead_offset_h: Any = 0.0, corner: Any = 0) -> "StabilityGrid":
@@ -113,6 +115,11 @@ class LocalModel:
             problem.table.entries(hertz, noise=True),
         )
         self._exact: list[Complexes] | None = None
+
+    @cached_property
+    def targets(self) -> tuple[Complexes, Complexes]:
+        assert self.problem.targets is not None
+        return self.problem.targets.reflections(self.hertz)
 
     def in_band(self) -> "LocalModel":
         return LocalModel(self.problem, self.hertz, None, self.state)

@@ -15,7 +15,7 @@ from designer.circuit.graph import STAGE_INPUT, STAGE_OUTPUT
 from designer.circuit.small_signal import SmallSignal
 from designer.scenario.figures import FIGURES
 from designer.scenario.spec import Bound
-from designer.synthesis.local_model import DRIVEN, LocalModel
+from designer.synthesis.local_model import DRIVEN, RINGING, LocalModel
 from designer.synthesis.problem import DesignProblem
 from instrument.common.arrays import Reals
 from instrument.common.units import Z0
@@ -92,7 +92,7 @@ class Objective:
                 (1, 0),
                 ("input", "output"),
                 (STAGE_INPUT, STAGE_OUTPUT),
-                self._targets(model.hertz.tobytes()),
+                model.targets,
                 strict=True,
             ):
                 siemens = Z0 * linear.presented(group, net, linear.volts(port, model.band), model.band)
@@ -106,31 +106,25 @@ class Objective:
         wishes.append(_LEVEL_DRIVE_PULL * (drive_dbm - drive_dbm.mean(axis=1, keepdims=True)))
         return rows + [wish / np.sqrt(count) for wish in wishes]
 
-    @cached_property
-    def _targets(self):  # type: ignore[no-untyped-def]
-        from functools import lru_cache
-
-        targets = self.problem.targets
-        assert targets is not None
-        return lru_cache(lambda key: targets.reflections(np.frombuffer(key)))
-
     def beyond_band(
         self, model: LocalModel, linear: SmallSignal, surplus_offset: Reals | float = 0.0
     ) -> list[Reals]:
         if model.grid is None:
             return []
-        surplus = np.arcsinh(linear.rollett_k[:, model.wide] - 1) + surplus_offset
-        rows = [_K_WISH * np.maximum(_CLEAR_K - surplus, 0)]
+        surplus, corner = np.arcsinh(linear.rollett_k[:, model.wide] - 1) + surplus_offset, model.grid.corner
         held = self.unconditional and self.problem.span_hz is not None
         if held:
-            weights = np.where(model.grid.corner == DRIVEN, 0.1, 0.5)
-            rows = [weights * hinges(3 * surplus, 3 * _CLEAR_K, 3 * _COMFORTABLE_K)]
-        if not held or len(linear.circuit.amplifying) > 1 or self.problem.class_ab:
-            rows.append(
-                np.sqrt(
-                    sum(np.maximum(0.05 - each, 0) ** 2 for each in conductance_margins(linear, model.wide))
-                )
+            rows = [
+                np.where(corner == DRIVEN, 0.1, 0.5) * hinges(3 * surplus, 3 * _CLEAR_K, 3 * _COMFORTABLE_K)
+            ]
+        else:
+            rows = [_K_WISH * np.maximum(_CLEAR_K - surplus, 0)]
+        if not held or (corner == RINGING).any():
+            # Where K is above 1, no termination can start an oscillation, though a loop inside still may.
+            lacking = np.sqrt(
+                sum(np.maximum(0.05 - each, 0) ** 2 for each in conductance_margins(linear, model.wide))
             )
+            rows.append(lacking * np.where(corner == RINGING, 1.0, np.clip(-5 * surplus, 0, 1) * (not held)))
         return rows
 
 

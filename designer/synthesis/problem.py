@@ -46,6 +46,7 @@ class DesignProblem(Context):
         self.request = self._first_request()
         self.table = BiasTable(self, self.powering, self.request)
         self.class_ab = self.request is not None and self.powering.is_class_ab(self.request)
+        self.works_at_its_voltage = self.powering.drops_under_drive(self.powering.schemes(self.request)[0])
 
     def _first_request(self) -> BiasRequest | None:
         """The bench's bias, or the middle of the ranges."""

@@ -97,6 +97,7 @@ class DesignFit:
                     Scheme.LIFTED,
                 ):
                     low_v = high_v = volts = abs(powering.supply_v(self.design.scheme))
+                low_v = high_v if problem.works_at_its_voltage else low_v
                 spans = (search.quiescent_current_a.min, search.quiescent_current_a.max), (low_v, high_v)
             columns += [(np.clip(now, *span), *span) for now, span in zip((amps, volts), spans, strict=True)]
         return np.log(np.maximum(np.array(columns).reshape(-1, 3).T, 1e-9))
@@ -137,6 +138,8 @@ class DesignFit:
             lost_v = amps[:, stage] * values[:, self._dc_resistors[stage]].sum(axis=1)
             if not powering.drops(design.scheme) and design.scheme is not Scheme.LIFTED:
                 volts[:, stage] = np.maximum(volts[:, stage] - lost_v, 0.2)
+                continue
+            if self.problem.works_at_its_voltage:
                 continue
             headroom_v = powering.headroom_v(design.scheme, request)
             spare_v = headroom_v - volts[:, stage] - lost_v

@@ -20,6 +20,10 @@ class Prototype(Protocol):
     def margins_wanted(self) -> Mapping[str, float]:
         """By spec line, how much more margin the bench should find. Empty where none would help."""
 
+    @property
+    def stage_parts(self) -> Sequence[str]:
+        """The names of those between its networks, where they are more than the bare transistor."""
+
     def to_dict(self) -> dict[str, Any]:
         """The result object's `prototype`."""
 
@@ -31,6 +35,7 @@ class Unbuilt:
     reason: str
     met: bool = False
     margins_wanted: Mapping[str, float] = field(default_factory=dict)
+    stage_parts: Sequence[str] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {"status": "not_met", "basis": "model", "spec": [], "points": [], "explanation": [self.reason]}

@@ -175,7 +175,8 @@ class Trial:
         search, found = self.problem.scenario.search, []
         spans = {"quiescent_current_a": search.quiescent_current_a}
         if len(self.circuit.supplies) == 1:
-            spans |= {"output_voltage_v": search.output_voltage_v, "input_voltage_v": search.input_voltage_v}
+            spans["input_voltage_v"] = search.input_voltage_v
+            spans["output_voltage_v"] = None if self.problem.works_at_its_voltage else search.output_voltage_v
         for key, span in spans.items():
             if span is not None and key in bias:
                 size = max(abs(span.min), abs(span.max), 0.1 * key.endswith("_v"))
@@ -214,10 +215,11 @@ class Trial:
         hertz = dense_grid(problem, problem.span_hz)[::2] if problem.span_hz else np.zeros(0)
         for corner, simulated in enumerate(self.simulated if hertz.size else ()):
             for (_, offset_h), answer in wide_answers(simulated.rest, hertz).items():
-                margins = np.min(conductance_margins(answer, slice(None)), axis=0)[0] + 0.3
-                if self.aim.objective.unconditional:
-                    surplus = 10 * (answer.rollett_k[0] - 1.012)
-                    margins = np.minimum(margins, surplus) if len(self.circuit.amplifying) > 1 else surplus
+                margins = 10 * (answer.rollett_k[0] - 1.012)
+                if not self.aim.objective.unconditional:
+                    margins = np.maximum(
+                        margins, np.min(conductance_margins(answer, slice(None)), axis=0)[0] + 0.3
+                    )
                 around = np.pad(margins, 1, constant_values=np.inf)
                 known = grid.hertz[(grid.corner == corner) & (grid.lead_offset_h == offset_h)]
                 for dip in np.flatnonzero((margins < 0) & (margins <= around[:-2]) & (margins <= around[2:])):

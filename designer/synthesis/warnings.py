@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from designer.analysis.corners import HOLDING
+from designer.analysis.simulation import resistor_heat_w
 from designer.circuit.graph import SUPPLY
 from designer.circuit.parts import PACKAGES
 from designer.device.transistor import MeasuredTransistor
@@ -42,6 +43,12 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
         said.append(
             f"The quiescent current moves by up to {100 * candidate.drift:.0f} % over temperature and "
             "current gain."
+        )
+    resting_v = abs(float(candidate.simulated[0].figures.get("output_voltage_v", np.zeros((1, 1)))[0, -1]))
+    if problem.works_at_its_voltage and resting_v > problem.most_volts:
+        said.append(
+            f"With no drive the output rests at {resting_v:.2f} V, above search.output_voltage. It falls to "
+            f"{problem.most_volts:g} V as the current rises; a larger resistor would cost power."
         )
     if candidate.met and candidate.yield_.pct < _LOW_YIELD_PCT:
         said.append(
@@ -83,21 +90,14 @@ def _stability(candidate: Candidate) -> list[str]:
 
 def _ratings(candidate: Candidate) -> list[str]:
     """Chip parts are chosen for their RF behaviour alone."""
-    simulated, said = candidate.simulated[0], []
-    rest, figures = simulated.rest, simulated.figures
-    states = [each.net_v for each in simulated.driven.waveforms] if simulated.driven else []
-    for part in candidate.circuit.named().passives if rest.known else ():
-        if part.kind == "resistor":
-            across = [np.array([rest.net_v[part.nets[0]] - rest.net_v[part.nets[1]]])]
-            across += [volts[part.nets[0]] - volts[part.nets[1]] for volts in states]
-            watts = (
-                max(2 * float(np.sum(np.abs(each) ** 2)) - abs(each[0]) ** 2 for each in across) / part.value
-            )
-            if watts > PACKAGES[part.package].resistor_w:
-                said.append(
-                    f"{part.name} turns {format_quantity(watts, 'W', 2)} into heat, too much for an "
-                    f"{part.package}. Use a larger one, or several."
-                )
+    simulated = candidate.simulated[0]
+    figures, heat_of = simulated.figures, resistor_heat_w(simulated)
+    said = [
+        f"{part.name} turns {format_quantity(heat_of[part.key], 'W', 2)} into heat, too much for a "
+        f"{part.package} chip. Use several."
+        for part in candidate.circuit.named().passives
+        if part.key in heat_of and heat_of[part.key] > PACKAGES[part.package].resistor_w
+    ]
     if "dc_efficiency_pct" in figures and "dissipation_w" in figures and not said:
         output_w = from_dbm(figures["output_power_dbm"])
         taken_w = 100 * output_w / figures["dc_efficiency_pct"] + from_dbm(simulated.drive_dbm)

@@ -32,6 +32,7 @@ from instrument.interface.readings import BiasRequest
 # The transistor that it serves, its slot, and its name.
 Choice = tuple[int, str, str]
 _LOWER_SHARE, _LOWER_LEAST_V = 0.35, 1.5  # of a cascode's voltage, what its lower transistor gets
+_AMPS_FOR_TWO_VIAS = 0.1
 _LIGHT_LOAD = 12.0  # a bias resistor this many times the ladder's impedance needs no choke
 
 
@@ -95,6 +96,11 @@ class AmplifierTopology:
     ladders: tuple[LadderFactory, LadderFactory]  # the input's and the output's
     common_lead_h: float = 0.0  # the user's own, in place of the vias
     offered: tuple[Addition, ...] = ()
+
+    @property
+    def vias(self) -> int:
+        """Under each common pin. A transistor that carries more current has a larger pad."""
+        return min(2 + 2 * int(self.ladders[1].dc_amps / _AMPS_FOR_TWO_VIAS), 12)
 
     def addition(self, choice: Choice) -> Addition:
         return self._by_name[choice[1:]]
@@ -229,7 +235,7 @@ class AmplifierTopology:
         under = replace(place, connection="common pin")
         wiring.ladder(self._added(design, stage, "common"), pins[2], f"common_{number}", under)
         role = Role.COMMON_LEAD if self.common_lead_h else Role.GROUNDING
-        lead = Component("lead", self.common_lead_h or self.library.via_h, role)
+        lead = Component("lead", self.common_lead_h or self.library.via_h(self.vias), role)
         wiring.add(lead, f"{stage} lead", (f"ground_{number}", GROUND), replace(under, branch=10))
         transistor = Component("transistor", 0.0, Role.AMPLIFYING)
         if design.arrangement is not Arrangement.CASCODE:

@@ -82,6 +82,7 @@ class BiasDesigner:
     wiring: Wiring
     supply_v: float
     solve: Callable[[BiasRequest], PinBias]
+    drop_a: float | None = None  # the current that the drop resistor is sized for, if not that at rest
 
     def _resistor(self, ohms: float, free: bool = True) -> Component:
         ohms = max(ohms, _LEAST_OHM)
@@ -97,8 +98,8 @@ class BiasDesigner:
 
     def _drop(self, site: BiasSite, volts: float, amps: float, needed: bool = True) -> None:
         """From the output's feed, at `volts`, to the supply."""
-        ohms = abs(self.supply_v) - volts
-        self._to_supply(site.output, f"{site.stage} drop", ohms / max(amps, 1e-6) if needed else None)
+        ohms = (abs(self.supply_v) - volts) / max(self.drop_a or amps, 1e-6)
+        self._to_supply(site.output, f"{site.stage} drop", ohms if needed else None, free=self.drop_a is None)
 
     def _divider(self, feed: Feed, key: str, top: str, volts: Bounds, tap_a: float, lower_a: float) -> None:
         """`volts` are the tap's and the top's. The lower resistor is a stock one, and the upper trims."""

@@ -11,6 +11,7 @@ from designer.engine.solvers.dc import OperatingPoint
 from designer.engine.stage import Stage
 from designer.scenario.model import Scenario
 from designer.topologies.bias import BiasDesigner, BiasSite, PinBias, Scheme
+from designer.topologies.supply import expects_class_ab, is_near_supply
 from designer.topologies.wiring import Wiring
 from instrument.interface.readings import BiasRequest
 
@@ -63,11 +64,16 @@ class Powering:
         if abs(pins.output_a) < _CLASS_C * self.driven_a:
             return [Scheme.DIVIDER]
         resistive = Scheme.FEEDBACK if abs(pins.output_v) > abs(pins.input_v) + 0.2 else Scheme.DIVIDER
+        span = self._scenario.search.output_voltage_v
+        no_drop = (
+            span is not None
+            and min(abs(span.min), abs(span.max)) > abs(self.supply_v(resistive)) - _LEAST_DROP_V
+        )
         if asked == "resistors":
-            return [resistive]
-        if self.is_class_ab(request):
+            return [Scheme.DIVIDER if no_drop else resistive]
+        if self.is_class_ab(request) or (expects_class_ab(self._scenario) and is_near_supply(self._scenario)):
             return [Scheme.STIFF_MIRROR]
-        return [Scheme.MIRROR] if asked == "active" else [resistive, Scheme.MIRROR]
+        return [Scheme.MIRROR] if asked == "active" or no_drop else [resistive, Scheme.MIRROR]
 
     def supply_v(self, scheme: Scheme) -> float:
         """The one supply, given or chosen; with two, the most that the output's may be set to."""
@@ -87,7 +93,17 @@ class Powering:
             return False
         reaches = max(abs(span.min), abs(span.max)) >= abs(self.supply_v(scheme)) - _LEAST_DROP_V
         rising = scheme is Scheme.STIFF_MIRROR or (scheme is Scheme.DIVIDER and self.driven_a > 0)
-        return not (reaches and rising)
+        fixed = min(abs(span.min), abs(span.max)) > abs(self.supply_v(scheme)) - _LEAST_DROP_V
+        return not (reaches and (rising or fixed))
+
+    def drops_under_drive(self, scheme: Scheme) -> bool:
+        """Whether the drop resistor is sized for the driven current, so that it takes next to nothing."""
+        return (
+            self.drops(scheme)
+            and scheme in (Scheme.STIFF_MIRROR, Scheme.DIVIDER)
+            and self.driven_a > 0
+            and is_near_supply(self._scenario)
+        )
 
     def headroom_v(self, scheme: Scheme, request: BiasRequest) -> float:
         """What the transistor, the drop resistor and the other resistors in its path may share."""
@@ -141,6 +157,7 @@ class Powering:
         more_a: float,
     ) -> None:
         scenario, direct = self._scenario, site.input.place.rung is None
+        designer = replace(designer, drop_a=self.driven_a if self.drops_under_drive(scheme) else None)
         if scheme is Scheme.TWO_SUPPLIES:
             search, allowed = scenario.search, scenario.limits.input_voltage
             known = request is not None and self.card is not None

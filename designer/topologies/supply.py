@@ -14,7 +14,9 @@ from instrument.interface.limits import DeviceType, Range
 from instrument.interface.readings import Bias
 
 _LEAST_DROP_V, _LEAST_DROP_SHARE = 0.3, 0.08
+_NEAR_SUPPLY = 1.08
 _CLASS_A_SHARE = 0.35  # of the DC power at rest, the most that comes out without the current rising
+_LEAST_DROP_A = 1e-3  # in class C there is no current at rest to size a drop resistor by
 _MIRROR_OHM = 10.0  # about what a stiff mirror puts behind the input
 _BLEED, _LEAST_DIVIDER_A = 2.0, 5e-5
 
@@ -33,6 +35,18 @@ def expects_class_ab(scenario: Scenario) -> bool:
         return True
     most_w = abs(search.output_voltage_v.middle) * search.quiescent_current_a.max
     return power is not None and power.min is not None and from_dbm(power.min) > _CLASS_A_SHARE * most_w
+
+
+def is_near_supply(scenario: Scenario) -> bool:
+    """Whether the supply is so little above the output's range that a class AB stage may rest at the
+    supply.
+    """
+    supply, span = scenario.matching.supply, scenario.search.output_voltage_v
+    return (
+        supply is not None
+        and span is not None
+        and abs(supply) <= _NEAR_SUPPLY * max(abs(span.min), abs(span.max))
+    )
 
 
 def within_supply(scenario: Scenario) -> Scenario:
@@ -92,7 +106,12 @@ def bench_feed(scenario: Scenario, device: Device) -> Callable[[Bias], Reals] | 
             return (abs(pin_v) + np.diag([0.0, max(spare_v - abs(pin_v), 0.0)])) / amps
         drop = max(spare_v, 0.0) / amps
         if expects_class_ab(scenario):
-            return np.diag([_MIRROR_OHM, drop if bias.quiescent_current_a > 0.1 * _most_a(scenario) else 0.0])
+            return np.diag(
+                [
+                    _MIRROR_OHM,
+                    0.0 if is_near_supply(scenario) or bias.quiescent_current_a < _LEAST_DROP_A else drop,
+                ]
+            )
         lower_a = max(_BLEED * input_a, _LEAST_DIVIDER_A)
         lower = max(abs(pin_v), 0.01) / lower_a
         above = drop + max(abs(bias.output_voltage_v) - abs(pin_v), 0.05) / (input_a + lower_a)
@@ -101,9 +120,3 @@ def bench_feed(scenario: Scenario, device: Device) -> Callable[[Bias], Reals] | 
         )
 
     return ohms
-
-
-def _most_a(scenario: Scenario) -> float:
-    """In class C there is no current at rest to size a drop resistor by."""
-    span = scenario.search.quiescent_current_a
-    return 0.0 if span else scenario.limits.output_current or np.inf

@@ -63,6 +63,7 @@ def _common(task: Task, met: bool) -> dict[str, Any]:
 
 
 class NoOscillator:
+    stage_parts = ()
     met = False
 
     def __init__(self, task: Task, reason: str) -> None:
@@ -78,6 +79,8 @@ class NoOscillator:
 
 
 class OscillatorPrototype:
+    stage_parts = ()
+
     def __init__(self, ranked: Sequence[Candidate], seed: int) -> None:
         self.ranked, self.task, self._seed = ranked, ranked[0].tester.task, seed
         self.chosen = self.task.kit.options.chosen(ranked)
