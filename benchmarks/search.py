@@ -145,6 +145,7 @@ def main() -> None:
     loose = [case.scenario(options.shared) for case in CASES]
     if options.find_best:
         found = {s.name: cached(options.cache, f"best {s.name}", partial(best_figures, s)) for s in loose}
+        found = json.loads(BEST.read_text("utf-8")) | found
         BEST.write_text(json.dumps(found, indent=1) + "\n", "utf-8")
     best = json.loads(BEST.read_text("utf-8"))
     specs = [(case, tightened(s, best[case.name])) for case, s in zip(CASES, loose, strict=True)]

@@ -31,7 +31,7 @@ from instrument.interface.readings import Reading, Setting
 from instrument.rf.twoport import gamma_in, gamma_out
 
 METHODS = ("model", "load-pull", "gp", "tpe", "cmaes")
-SPECS = ("BFP420 driver", "BFP193 power", "BFP640 low noise", "BFU520W driver")
+SPECS = ("BFP420 driver", "BFU520W driver")
 _MOST_REFLECTION = 0.8  # of a conjugate match: a device that is not stable has none
 
 
@@ -132,7 +132,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="*", choices=METHODS, default=METHODS)
     parser.add_argument("--specs", nargs="*", choices=[case.name for case in CASES], default=SPECS)
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--budget", type=int, default=150)
+    parser.add_argument("--budget", type=int, default=100)
     parser.add_argument("--shared", type=Path, default=SHARED, help="the folder of vendors' files")
     options = parser.parse_args()
     optuna_samplers.SAMPLERS["gp"] = optuna.samplers.GPSampler
