@@ -37,7 +37,7 @@ def stage_model(rest: Rest) -> Stage | MeasuredStage:
 
 
 def is_quiet(rest: Rest) -> bool:
-    """Whether the stage alone has no unstable pole between 50 Ω ports. Measured data is taken to have none."""
+    """Whether the stage alone has no unstable pole in 50 Ω. Measured data is taken to have none."""
     if not rest.context.has_card:
         return True
     stage = rest.circuit.section("stage", rest.net_v)

@@ -56,7 +56,7 @@ class Mounting:
             if self.bare
             else (rest.net_v[STAGE_INPUT], rest.net_v[STAGE_OUTPUT])
         )
-        # The input's supply does not set the current of a second stage, which is the one that the bench reads.
+        # The input's supply does not set a second stage's current, which is the one that the bench reads.
         if self._cascade or self._session.scenario.search.quiescent_current_a is None:
             fed_v = self._session.scenario.device.input_feed_ohm * float(
                 rest.pin_a[0, rest.circuit.amplifying[0], 0]

@@ -191,7 +191,7 @@ class Candidate:
     @cached_property
     def yield_(self) -> Yield:
         return MonteCarlo(self.circuit, self.problem.library).estimate(
-            self._margins, self._unstable, self.seed
+            self.margins, self._unstable, self.seed
         )
 
     def _rows(self, values: Reals) -> Reals:
@@ -200,7 +200,7 @@ class Candidate:
             [trial.scale.variables(values), np.tile(trial.start[values.shape[1] :], (len(values), 1))]
         )
 
-    def _margins(self, values: Reals) -> dict[str, Reals]:
+    def margins(self, values: Reals) -> dict[str, Reals]:
         """A line that cannot be judged fails in every build."""
         unknown = {
             each.line.name: np.full(len(values), -FAR_OUT) for each in self.worst if each.value is None

@@ -11,33 +11,41 @@ def run(deck):
     return ngspice.run(deck, timeout=120)
 
 
-def _deck(netlist, source, *lines):
-    bench = [f"Vs s 0 {source}", "Rs s in 50 noisy=0", "Rl out 0 50 noisy=0", "X1 in out prototype"]
+def _deck(netlist, source, *lines, ohms=50):
+    bench = [f"Vs s 0 {source}", f"Rs s in {ohms} noisy=0", f"Rl out 0 {ohms} noisy=0", "X1 in out prototype"]
     return "\n".join(["judge", netlist, ".options reltol=1e-6", *bench, *lines, ".end", ""])
 
 
-def small_signal(netlist, hertz):
+def small_signal(netlist, hertz, ohms=50):
     """Gain, noise figure and input return loss in dB, and the output supply's current."""
     sweep = f"lin 1 {hertz:.12g} {hertz:.12g}"
-    plots = run(_deck(netlist, "dc 0 ac 1", ".op", f".ac {sweep}", f".noise v(out) Vs {sweep}"))
+    plots = run(_deck(netlist, "dc 0 ac 1", ".op", f".ac {sweep}", f".noise v(out) Vs {sweep}", ohms=ohms))
     ac = plots["AC Analysis"]
     noise = next(v for plot in plots.values() for name, v in plot.items() if "inoise_spectrum" in name)
     return {
         "gain_db": 20 * np.log10(2 * abs(ac["v(out)"][0])),
-        "noise_figure_db": 10 * np.log10(1 + noise[0].real ** 2 / (4 * 1.380649e-23 * 290 * 50)),
+        "noise_figure_db": 10 * np.log10(1 + noise[0].real ** 2 / (4 * 1.380649e-23 * 290 * ohms)),
         "input_return_loss_db": -20 * np.log10(abs(2 * ac["v(in)"][0] - 1)),
         "supply_a": abs(plots["Operating Point"]["i(v.x1.vsupply)"][0]),
     }
 
 
-def s_parameters(netlist, low_hz, high_hz, per_decade):
+def s_parameters(netlist, low_hz, high_hz, per_decade, ohms=50):
     """The frequencies and the S matrices."""
-    lines = ["Vb b 0 dc 0 ac 1", "Rb b out2 50", "Ra in2 0 50", "X2 in2 out2 prototype"]
-    ac = run(_deck(netlist, "dc 0 ac 1", *lines, f".ac dec {per_decade} {low_hz:g} {high_hz:g}"))[
-        "AC Analysis"
-    ]
+    lines = ["Vb b 0 dc 0 ac 1", f"Rb b out2 {ohms}", f"Ra in2 0 {ohms}", "X2 in2 out2 prototype"]
+    ac = run(
+        _deck(netlist, "dc 0 ac 1", *lines, f".ac dec {per_decade} {low_hz:.12g} {high_hz:g}", ohms=ohms)
+    )["AC Analysis"]
     volts = np.array([[ac["v(in)"], ac["v(in2)"]], [ac["v(out)"], ac["v(out2)"]]])
     return ac["frequency"].real, 2 * volts.transpose(2, 0, 1) - np.eye(2)
+
+
+def least_mu(s):
+    """Edwards and Sinsky's μ, where enough passes for the solver's rounding not to decide it."""
+    s11, s22, cross = s[:, 0, 0], s[:, 1, 1], s[:, 0, 1] * s[:, 1, 0]
+    room = 1 - abs(s11) ** 2
+    mu = room / (abs(s22 * room + cross * s11.conj()) + abs(cross))
+    return float(mu[abs(room) > 1e-7].min())
 
 
 def driven(netlist, hertz, drive_dbm, cycles=150):
