@@ -1,7 +1,7 @@
 """Amplifiers from a spec alone: how many are met, at what cost, and whether ngspice agrees.
 
-Sets: `shared` (../shared/scenarios/briefs), and `tuned` and `held-out` (amplifier_specs.toml). Each design runs
-as a command of its own, so its time includes starting Python, calibration, the search and the report.
+Sets: `shared` (../shared/scenarios/briefs), and `tuned` and `held-out` (amplifier_specs.toml). Each design
+is a command of its own, so its time includes starting Python, calibration, the search and the report.
 """
 
 import argparse

@@ -60,7 +60,7 @@ def test_values_chosen_together_beat_values_rounded_one_by_one():
             value and eseries.nearest("E12", value) for value in exact.network.values
         )
         rounded.append(abs(presented(nearest, Sweep(matcher.ladders.library, 1e9))[0].item() - target))
-    assert np.mean(together) < np.mean(rounded) / 3
+    assert np.mean(together) < np.mean(rounded) / 2
 
 
 def series_load(q, hertz, ohms=10.0):

@@ -20,7 +20,7 @@ from tests.support.amplifiers import (
 
 
 def undamped(lead_nh, overrides=TWO_SUPPLIES):
-    """With a capacitor right at each of the device's pins, which a long common lead makes an oscillator of."""
+    """With a capacitor right at each of the device's pins, so that a long common lead makes it oscillate."""
     problem = problem_for("lna", overrides | {"device.common_lead": f"{lead_nh} nH"}, spec=())
     return as_it_is(problem, plain_design(problem, "KcLB", "KcLB"))
 
