@@ -1,11 +1,12 @@
 """An amplifier at work, simulated as exactly as what is known of its transistor allows."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from designer.analysis.context import Context
-from designer.analysis.driven import Driven
+from designer.analysis.driven import Driven, Waveforms
 from designer.analysis.estimated_drive import bench_effects, load_reflection
 from designer.analysis.figures import DriveEffects, Figures, amplifier_figures, band_figures
 from designer.analysis.rest import Rest
@@ -53,12 +54,12 @@ class SimulatedCircuit:
         return self.figures | band_figures(self.figures, self.rest.context.rejected_hz)
 
 
-def resistor_heat_w(simulated: SimulatedCircuit) -> dict[str, float]:
+def resistor_heat_w(rest: Rest, waveforms: Sequence[Waveforms]) -> dict[str, float]:
     """By each resistor's key, the most at rest or under drive. Empty where the bias is not known."""
-    spectra = [{net: np.array([volts]) for net, volts in simulated.rest.net_v.items()}]
-    spectra += [each.net_v for each in simulated.driven.waveforms] if simulated.driven else []
+    spectra = [{net: np.array([volts]) for net, volts in rest.net_v.items()}]
+    spectra += [each.net_v for each in waveforms]
     found = {}
-    for part in simulated.circuit.passives if simulated.rest.known else ():
+    for part in rest.circuit.passives if rest.known else ():
         if part.kind == "resistor":
             across = (squared(volts[part.nets[0]] - volts[part.nets[1]]) for volts in spectra)
             found[part.key] = float(max(2 * each.sum() - each[0] for each in across)) / part.value

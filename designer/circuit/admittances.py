@@ -30,11 +30,11 @@ class Sweep:
     ) -> None:
         """`lead_offset_h` is added to each ground lead, and may differ from one frequency to the next."""
         self.library, self.lines, self._lead_offset_h = library, lines, lead_offset_h
-        self.hertz = np.atleast_1d(np.asarray(hertz, dtype=float))
+        self.hertz = np.atleast_1d(np.asarray(hertz) + 0.0)
         self.s = 2j * np.pi * self.hertz
         self._henry_siemens = library.henry_siemens(self.s)
         self._known: Any = None  # the last circuit, and how its parts are laid out
-        self._line_hz = np.maximum(self.hertz, _LOWEST_LINE_HZ)
+        self._line_hz = np.maximum(self.hertz.real, _LOWEST_LINE_HZ)
 
     def stamps(self, circuit: Circuit, values: Reals) -> Complexes:
         """(`circuit.branches`, sets, frequencies). Each row of `values` stands in for `circuit.values`."""
@@ -97,6 +97,8 @@ class Sweep:
             extension = microstrip.open_end(board, width)
         else:
             ohms, gamma, extension = self._looked_up(width[:, 0])
+        if np.iscomplexobj(self.hertz):  # off the frequency axis, for poles: good for a line of low loss
+            gamma = gamma * (1 + 1j * self.hertz.imag / self._line_hz)
         decay = np.exp(-gamma * (length + extension * is_stub))
         if is_stub:
             entries = [(1 - decay**2) / ((1 + decay**2) * ohms)]

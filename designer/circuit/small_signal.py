@@ -107,8 +107,8 @@ class SmallSignal:
         one, two = (matrix[node] for node in _BORDER)
         s = (
             scale * one[_BORDER[0]] - 1,
-            scale * one[_BORDER[1]],
-            scale * two[_BORDER[0]],
+            scale * one.get(_BORDER[1], 0j),
+            scale * two.get(_BORDER[0], 0j),
             scale * two[_BORDER[1]] - 1,
         )
         self.s11, self.s12, self.s21, self.s22 = np.broadcast_arrays(*s)

@@ -38,6 +38,7 @@ def design_summary(result: Result) -> str:
         mounted_block(result),
         targets_block(result),
         _prototype(result.prototype),
+        tables.tuning_table((result["prototype"] or {}).get("tuning") or ()),
         warning_notes(sentences(result, "warnings")),
         join(device and f"Device: {device}", f"Run folder: {result.folder} (open report.html)"),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from designer.device.bias_plan import bias_plan
 from designer.device.pins import wiring_as_declared, wiring_of_card
 from designer.device.roles import pin_roles, with_pins_held
+from designer.device.varactor import load_varactor
 from designer.engine.measured import MeasuredStage
 from designer.engine.spice.library import read_part
 from designer.engine.spice.terminals import Electrode
@@ -83,7 +84,9 @@ def _from_card(scenario: Scenario) -> Device:
         raise InputError(error.cause, error.file or table.file, error.place) from None
     warnings = dict.fromkeys((*part.warnings, *notes, *wiring.warnings, *stage.warnings))
     plan = bias_plan(scenario, wiring)
-    return Device(stage, wiring.type, plan, tuple(warnings), wiring.common, wiring.polarity)
+    return Device(
+        stage, wiring.type, plan, tuple(warnings), wiring.common, wiring.polarity, load_varactor(scenario)
+    )
 
 
 def _check_measured(scenario: Scenario, data: NetworkData) -> None:

@@ -41,10 +41,10 @@ class Terminals:
         """Rows: the terminals' currents, then the controls. Columns: their voltages, the outputs, the
         noise.
         """
-        return self._hybrids(hertz.tobytes())
+        return self._hybrids(hertz.tobytes(), hertz.dtype)
 
-    def _hybrid(self, key: bytes) -> Complexes:
-        waves = self.network.response(np.frombuffer(key), noise=True, keep=False)
+    def _hybrid(self, key: bytes, kind: np.dtype) -> Complexes:
+        waves = self.network.response(np.frombuffer(key, kind), noise=True, keep=False)
         try:
             # V = a + b and I = (a - b) / Z0 give the incident waves for any voltages.
             known = np.concatenate([np.tile(np.eye(3), (len(waves), 1, 1)), -waves[:, :3, 3:]], axis=2)

@@ -8,6 +8,7 @@ from typing import Any
 
 from designer.device.load import Device, load_device
 from designer.jobs.bench_selection import check_frequencies, no_operator, simulated_bench
+from designer.jobs.oscillator_bench import for_the_emulator
 from designer.jobs.session import announcing, guarded
 from designer.progress import Progress, silent
 from designer.runs.result import Result
@@ -131,6 +132,9 @@ def emulator_for(
     device = load_device(scenario)
     if device.model is None:
         raise InputError("the emulator needs a device file.", scenario.path, "device.file")
+    if scenario.kind == "oscillator":
+        mounting = for_the_emulator(scenario, device)
+        scenario, device = mounting.scenario, mounting.device
     mix, signs = _wired_for(scenario, device, mix)
     with serve(simulated_bench(scenario, device, seed), path, mix, signs, timeout_s) as emulator:
         yield emulator

@@ -103,6 +103,8 @@ def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedB
         resting = search.quiescent_current_a
         amps = scenario.limits.output_current or (3 * resting.max if resting else 0.0)
         ranges["output_range"] = float(dbm(volts * amps)) + 3
+        if scenario.kind == "oscillator" and not scenario.device.fixes_feedback:
+            ranges["input_range"] = ranges["output_range"]  # a resonator's waves can be as large
     given = scenario.document.get("simulation", {})
     raised = {key: round(v) for key, v in ranges.items() if key not in given and v > getattr(options, key)}
     options = replace(options, **raised)  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from designer.jobs.design_steps import DesignSteps
+from designer.jobs.oscillator_bench import OscillatorSteps
 from designer.jobs.result_builder import Findings
 from designer.jobs.session import never, open_session
 from designer.progress import Event, Progress, silent
@@ -61,7 +62,8 @@ def design(
                 progress(Event("start", folder=run.folder))
                 session.calibration.save(run.calibration)
                 findings.calibration = session.calibration
-                DesignSteps(session, findings, earlier, prototype).run()
+                steps = OscillatorSteps if scenario.kind == "oscillator" else DesignSteps
+                steps(session, findings, earlier, prototype).run()
             progress(Event("write", "Writing the run folder"))
             return findings.finish()
         except (Exception, KeyboardInterrupt) as error:

@@ -36,8 +36,7 @@ class DesignSteps:
         self._scenario = within_supply(
             without_idle_bias(session.scenario, real_bench=session.device.bias_plan is not None)
         )
-        self._amplifier = build and session.scenario.kind == "amplifier"
-        self._simulated = self._amplifier and session.simulated_here
+        self._simulated = build and session.simulated_here
 
     def run(self) -> None:
         """Where the spec has lines that the bare transistor seldom meets, the stage is chosen first."""
@@ -86,7 +85,7 @@ class DesignSteps:
         def searched(scenario: Scenario) -> Outcome:
             return rig.search(scenario, run.seed, run.sampler, margins, self._earlier, self._session.progress)
 
-        if not self._amplifier or own == scenario.spec or search.maximise or search.minimise:
+        if not self._build or own == scenario.spec or search.maximise or search.minimise:
             return searched(scenario)
         spent = search.budget - rig.budget_left(scenario)
         outcome = searched(
@@ -111,20 +110,9 @@ class DesignSteps:
         return attempt
 
     def _prototype(self, attempt: Attempt, searched: Sequence[Reading]) -> Prototype | None:
-        session, outcome = self._session, attempt.outcome
+        outcome = attempt.outcome
         if not self._build:
             return None
-        if session.scenario.kind == "oscillator":
-            from designer.prototype.oscillator.build import build_oscillator
-
-            seed = self._findings.run.seed
-            return (
-                build_oscillator(
-                    session.scenario, session.device, attempt.measured, searched, seed, session.progress
-                )
-                if outcome.met
-                else None
-            )
         whole = len(attempt.measured) == len(outcome.points)
         failed = [
             each for each in outcome.verdicts if not each.met and not each.line.figure.needs_circuit_help

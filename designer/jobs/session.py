@@ -48,6 +48,9 @@ class Session:
     progress: Progress
     saved: Calibration | None
     instruments: Bench | None = None
+    bench_file: Path | None = None
+    operator: Operator = no_operator
+    stop: Stop = never
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -75,6 +78,17 @@ class Session:
         self.instruments.remount(mounted_for(self.scenario, model))
         self.rig = self._rig(feed)
         return self.rig
+
+    def refit(self, scenario: Scenario, device: Device, feed: Feed | None, instruction: str) -> None:
+        """Another mounting of the same transistor, with its own bias plan and limits. A lab is told of it."""
+        self.guard.shutdown()
+        self.scenario, self.guard.limits, self.guard.plan = scenario, scenario.limits, device.bias_plan
+        self.guard.change_device()
+        if isinstance(self.instruments, SimulatedBench):
+            self.instruments.remount(mounted_for(scenario, device.model))
+        elif not self.guard.info.simulated:  # an emulator has mounted it already
+            self.operator(instruction)
+        self.rig = self._rig(feed)
 
     def _rig(self, feed: Feed | None) -> CalibratedRig:
         phase_noise = self.scenario.line("phase_noise")
@@ -116,7 +130,9 @@ def open_session(
                 saved = load_calibration(labs_own, *fit_for)
             except InputError as error:
                 progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
-        yield Session(scenario, device, guard, progress, saved, instruments)
+        yield Session(
+            scenario, device, guard, progress, saved, instruments, path, operator or no_operator, stop
+        )
 
 
 @contextmanager

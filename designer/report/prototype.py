@@ -49,6 +49,8 @@ def response_panels(prototype: Row, bench: Sequence[Row], lines: responses.Lines
         panels.append(Panel("Phase noise", responses.phase_noise(noise, lines.get("phase_noise"), bench)))
     if tuning := curves.get("tuning"):
         panels.append(Panel("Tuning with the trimmer", responses.tuning(tuning, lines.get("frequency"))))
+    if rows := prototype.get("tuning"):
+        panels += _vco(rows, prototype["spec"], lines)
     panels.append(Panel("Prototype figures", tables.figures_table(points), wide=len(points) > 1))
     if limits := tables.limits_table(prototype.get("limits") or ()):
         return [
@@ -56,6 +58,30 @@ def response_panels(prototype: Row, bench: Sequence[Row], lines: responses.Lines
             Panel("Against the limits that were given", limits, "The worse of RF on and RF off."),
         ]
     return [*panels, Panel("Limits", notes(["No limit of the device was checked."], "warn"))]
+
+
+def _vco(rows: Sequence[Row], spec: Sequence[Row], lines: responses.Lines) -> list[Panel]:
+    ends = [row["at_hz"] for row in spec if row["name"] == "tuning_range"]
+    frequency = responses.against_voltage(
+        rows, "frequency_hz", "gain_hz_per_v", SpecLine("tuning_range", *ends)
+    )
+    return [
+        Panel("Tuning", frequency),
+        Panel(
+            "Power across the range",
+            responses.against_voltage(rows, "output_power_dbm", None, lines.get("output_power")),
+        ),
+        Panel(
+            "Phase noise across the range",
+            responses.against_voltage(rows, "phase_noise_dbc_hz", None, lines.get("phase_noise")),
+        ),
+        Panel(
+            "Against the tuning voltage",
+            tables.tuning_table(rows),
+            "The varactor's are reverse volts, with the RF swing.",
+            True,
+        ),
+    ]
 
 
 def yield_panels(prototype: Row) -> list[Panel]:

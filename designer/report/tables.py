@@ -145,6 +145,14 @@ def figures_table(points: Sequence[Row]) -> Html:
     return table(head, rows)
 
 
+def tuning_table(rows: Sequence[Row]) -> Html:
+    """A VCO's figures against its tuning voltage."""
+    keys = list(rows[0]) if rows else []
+    return table(
+        [COLUMNS[key][0] for key in keys], [[column_text(key, row[key]) for key in keys] for row in rows]
+    )
+
+
 def checks_table(points: Sequence[Row]) -> Html:
     keys = [key for key in _CHECKS if any(point.get(key) is not None for point in points)]
     rows = [

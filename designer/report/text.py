@@ -25,6 +25,10 @@ COLUMNS = {figure.key: (figure.label, figure.unit) for figure in FIGURES.values(
     "am_pm_at_p1db_deg": ("AM-PM at P1dB", "°"),
     "input_loss_db": ("Input network loss", "dB"),
     "output_loss_db": ("Output network loss", "dB"),
+    "voltage_v": ("Tuning voltage", "V"),
+    "gain_hz_per_v": ("Tuning gain", "Hz/V"),
+    "varactor_least_v": ("Varactor, least", "V"),
+    "varactor_most_v": ("Varactor, most", "V"),
     "p1db_input_dbm": ("P1dB at the input", "dBm"),
     "p1db_output_dbm": ("P1dB at the output", "dBm"),
 }
@@ -53,7 +57,7 @@ def figure_text(value: float | None, unit: str) -> str:
         return "-"
     if unit == "Hz":
         return f"{value / 1e9:.5f} GHz" if value >= 1e9 else f"{value / 1e6:.3f} MHz"
-    if unit in ("A", "W", "F", "H", "ohm"):
+    if unit in ("A", "W", "F", "H", "ohm", "Hz/V"):
         return format_quantity(float(f"{value:.3g}"), unit)
     if unit == "°":
         return f"{value:z.1f}°"

@@ -28,7 +28,9 @@ def write_targets(result: Result, folder: Path) -> None:
         gammas = np.array([[[complex(*point[f"{side}_reflection"])]] for point in points])
         heading = f"The {side} reflection that the device must see, looking out of its own plane"
         write_touchstone(folder / f"{side}.s1p", hertz, gammas, result.z0_ohm, [heading, *comments])
-    s = np.array([point["s"] for point in points]) @ np.array([1, 1j])
+    s = np.array([point["s"] for point in points], dtype=float) @ np.array([1, 1j])
+    if not np.isfinite(s).all():  # an oscillation that no probe could be read beside still has its targets
+        return
     heading = "Adequate S-parameters: valid at this bias and drive, and near these loads"
     write_touchstone(folder / "adequate.s2p", hertz, s, result.z0_ohm, [heading, *comments])
 

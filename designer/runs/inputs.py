@@ -24,7 +24,7 @@ def copy_inputs(scenario: Scenario, bench: Path | None, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     document: dict[str, Any] = copy.deepcopy(dict(scenario.document))
     for (table, key), path in _named_files(scenario).items():
-        files = _with_includes(path) if table == "device" else [path]
+        files = _with_includes(path) if table in ("device", "varactor") else [path]
         root = Path(os.path.commonpath([file.parent for file in files]))
         home = Path(table if key == "file" else f"{table}-{key}")
         for file in files:
@@ -63,7 +63,7 @@ def fingerprint(scenario: Scenario) -> str:
     """
     content = plain(dataclasses.replace(scenario, document={}))
     for (table, key), path in _named_files(scenario).items():
-        files = _with_includes(path) if table == "device" else [path]
+        files = _with_includes(path) if table in ("device", "varactor") else [path]
         content[table][key] = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
     del content["search"]["budget"], content["device"]["confined"]
     kept = {key: value for key, value in content.items() if key not in _FREE}
@@ -74,8 +74,8 @@ def fingerprint(scenario: Scenario) -> str:
 def _named_files(scenario: Scenario) -> dict[tuple[str, str], Path]:
     return {
         (table, key): value.resolve()
-        for table in ("device", "matching", "measurement", "simulation")
-        for key, value in vars(getattr(scenario, table)).items()
+        for table in ("device", "varactor", "matching", "measurement", "simulation")
+        for key, value in getattr(getattr(scenario, table), "__dict__", {}).items()
         if isinstance(value, Path) and value.is_file()
     }
 

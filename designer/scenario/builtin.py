@@ -31,23 +31,23 @@ def describe(name: str) -> str:
 
 
 def copy_out(name: str, destination: str | Path = ".", edited: str | None = None) -> Path:
-    """Copies the scenario, or its `edited` text, and its card to a folder or a new .toml file.
+    """Copies the scenario, or its `edited` text, and its cards to a folder or a new .toml file.
 
     It overwrites nothing.
     """
     source, target = path(name), Path(destination)
     target = target if target.suffix.lower() == ".toml" else target / source.name
-    card = read_toml(source)["device"]["file"]
-    card_bytes, card_target = (source.parent / card).read_bytes(), target.parent / card
+    named = (table["file"] for table in map(read_toml(source).get, ("device", "varactor")) if table)
+    cards = {target.parent / card: (source.parent / card).read_bytes() for card in named}
     try:
         if target.exists():
             raise InputError("it exists already, and was left as it is.", target)
-        if card_target.exists() and card_target.read_bytes() != card_bytes:
-            raise InputError(
-                "a different card of this name exists already. Choose another folder.", card_target
-            )
-        card_target.parent.mkdir(parents=True, exist_ok=True)
-        card_target.write_bytes(card_bytes)
+        for card, content in cards.items():
+            if card.exists() and card.read_bytes() != content:
+                raise InputError("a different card of this name exists already. Choose another folder.", card)
+        for card, content in cards.items():
+            card.parent.mkdir(parents=True, exist_ok=True)
+            card.write_bytes(content)
         target.write_bytes(edited.encode() if edited else source.read_bytes())
     except OSError as error:
         raise InputError(f"it cannot be written: {error.strerror}.", target) from None

@@ -59,7 +59,9 @@ def check_for_design(scenario: Scenario, real_bench: bool = False) -> None:
         )
     if scenario.kind == "oscillator":
         window = scenario.line("frequency")
-        if window is None or window.min == window.max:
+        if scenario.varactor and (scenario.device.file is None or is_linear(scenario)):
+            raise blame(scenario, "device.file", "a VCO is tuned by simulation, so it needs a SPICE card.")
+        if not scenario.varactor and (window is None or window.min == window.max):
             raise blame(scenario, "spec.frequency", "an oscillator needs a window: { min = ..., max = ... }.")
     elif search.drive_dbm is None:
         raise blame(scenario, "search.drive", 'it is missing. Give a value such as "-20 dBm", or a range.')

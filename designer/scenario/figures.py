@@ -36,6 +36,7 @@ class Figure:
 
 _large_signal = partial(Figure, needs_card=True, meters=(Meter.POWER,))
 _efficiency = partial(_large_signal, span=(0, 100), better=1, scale=6.0, headroom=3.5, kinds=KINDS)
+_oscillators = partial(Figure, relative=True, kinds=("oscillator",), circuit_only=True, needs_card=True)
 _return_loss = partial(
     Figure,
     span=(0, 100),
@@ -102,6 +103,18 @@ FIGURES = {
     "phase_noise": Figure(
         "phase_noise_dbc_hz", "Phase noise", "dBc/Hz", "Single-sideband, at the `offset` given beside it",
         (-250, 0), better=-1, scale=2.0, kinds=("oscillator",), meters=(Meter.SPECTRUM,), on_request=True,
+    ),
+    "tuning_range": _oscillators(
+        "tuning_range_hz", "Tuning range", "Hz", "What a VCO must cover, in place of the frequency",
+        (1e5, 1e12), scale=0.01,
+    ),
+    "pulling": _oscillators(
+        "pulling_hz", "Load pulling", "Hz", "Peak to peak, over all phases of a load of 12 dB return loss",
+        (1e-3, 1e11), better=-1, scale=0.15,
+    ),
+    "pushing": _oscillators(
+        "pushing_hz_per_v", "Supply pushing", "Hz/V", "How far the supply moves the frequency",
+        (1e-3, 1e11), better=-1, scale=0.15,
     ),
 }
 # fmt: on

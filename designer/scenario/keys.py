@@ -25,11 +25,27 @@ OPTION_TABLES = {
     "simulation": SimulationOptions,
 }
 
-# range: one value, or { min, max }. limit: a table of min, max or both.
+# range: one value, or { min, max }. limit: a table of min, max or both. span: { from, to }.
 Shape = Literal[
-    "text", "choice", "file", "flag", "count", "quantity", "range", "limit", "frequency", "pins", "rejection"
+    "text",
+    "choice",
+    "file",
+    "flag",
+    "count",
+    "quantity",
+    "range",
+    "limit",
+    "frequency",
+    "pins",
+    "rejection",
+    "span",
 ]
-_LINE_SHAPES: dict[str, Shape] = {"frequency": "frequency", "stability": "choice", "rejection": "rejection"}
+_LINE_SHAPES: dict[str, Shape] = {
+    "frequency": "frequency",
+    "stability": "choice",
+    "rejection": "rejection",
+    "tuning_range": "span",
+}
 
 
 @dataclass(frozen=True)
@@ -112,8 +128,11 @@ _DECLARED = (
     _amount(
         "device.input_feed", "quantity", "DC resistance of the input's bias feed", "ohm", 0, 1e8, default=0.0
     ),
-    _amount("device.common_lead", "quantity", "From the common pin to ground", "H", 0, 1e-5, default=0.0),
+    _amount("device.common_lead", "quantity", "From the common pin to ground", "H", 0, 1e-4, default=0.0),
     _amount("device.temperature", "quantity", "Of the whole device", "C", -200, 300, default=27.0),
+    _key("varactor.file", "file", "A VCO's tuning diode: a SPICE file", kinds=KINDS[1:]),
+    _key("varactor.part", "text", "The subcircuit or model, where the file holds several", kinds=KINDS[1:]),
+    _amount("varactor.voltage", "range", "The reverse voltage that tunes it", "V", 0, 200, kinds=KINDS[1:]),
     _amount("search.output_voltage", "range", "The output supply, signed, against ground", "V", -500, 500),
     _amount("search.quiescent_current", "range", "The output's DC current with RF off", "A", 0, 100),
     _amount(

@@ -19,6 +19,7 @@ from designer.scenario.tables import (
     read_search,
     read_spec,
     read_temperature,
+    read_varactor,
     refuse,
     table_of,
 )
@@ -126,6 +127,7 @@ def _read(document: dict[str, Any], folder: Path, file: Path | None, confined: b
         search=read_search(top.get("search", {}), kind),
         limits=read_limits(top.get("limits", {})),
         temperature_c=read_temperature(top.get("spec", {}), device.temperature_c),
+        varactor=read_varactor(top.get("varactor", {}), folder, kind, spec),
         path=file,
         document=document,
         **options,

@@ -23,6 +23,19 @@ class DeviceTable:
     common_lead_h: float = 0.0
     temperature_c: float = 27.0
     confined: bool = False  # an upload: it may include nothing outside its own folder
+    given: tuple[str, ...] = ()  # of `common_lead` and `input_feed`, those that the scenario has
+
+    @property
+    def fixes_feedback(self) -> bool:
+        """Whether an oscillator's configuration is the scenario's own, and not loadsmith's to choose."""
+        return self.pins is not None and ("common_lead" in self.given or self.common_lead_h > 0)
+
+
+@dataclass(frozen=True)
+class VaractorTable:
+    file: Path
+    part: str | None
+    voltage_v: Range  # reverse
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,7 @@ class Scenario:
     # The file's tables with overrides applied: what a run folder keeps, and the app edits.
     document: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     temperature_c: Range | None = None  # every line must hold across it
+    varactor: VaractorTable | None = None  # a VCO's
 
     def line(self, name: str) -> SpecLine | None:
         return next((line for line in self.spec if line.name == name), None)

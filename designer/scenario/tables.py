@@ -1,13 +1,13 @@
 """Reads each table of a scenario. Errors carry the dotted key; the loader adds the file and line."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from designer.scenario.keys import KEYS, MAX_POINTS, names_in
-from designer.scenario.model import DeviceTable, SearchTable
+from designer.scenario.model import DeviceTable, SearchTable, VaractorTable
 from designer.scenario.spec import FIGURES, SpecLine
 from instrument.common.names import nearest, quoted
 from instrument.common.option import Option
@@ -106,6 +106,8 @@ def _require_kind(table: Mapping[str, Any], place: str, kind: str) -> None:
 def read_spec(raw: object, kind: str) -> tuple[tuple[float, ...], tuple[SpecLine, ...]]:
     table = table_of(raw, "spec")
     _require_kind(table, "spec", kind)
+    if "tuning_range" in table:
+        return _tuned_spec(table)
     if "frequency" not in table:
         raise refuse("spec.frequency", 'it is missing. Write frequency = "1.8 GHz" or the like under [spec].')
     frequency = table.pop("frequency")
@@ -117,6 +119,22 @@ def read_spec(raw: object, kind: str) -> tuple[tuple[float, ...], tuple[SpecLine
     # A list of frequencies is no band: a dual-band amplifier may reject what lies between.
     spans = [(one, one) for one in band] if isinstance(frequency, list | tuple) else [(band[0], band[-1])]
     return band, (*lines, *_rejections(table.get("rejection", []), spans))
+
+
+def _tuned_spec(table: Mapping[str, Any]) -> tuple[tuple[float, ...], tuple[SpecLine, ...]]:
+    """A VCO's range is two lines: it must tune down to one end, and up to the other."""
+    path, raw = "spec.tuning_range", table["tuning_range"]
+    if "frequency" in table:
+        raise refuse(path, "give frequency or tuning_range, not both.")
+    ends = known_keys(raw, ("from", "to"), None, path) if isinstance(raw, Mapping) else {}
+    if len(ends) < 2:
+        raise refuse(path, 'it needs both ends, as in { from = "955 MHz", to = "1050 MHz" }.')
+    low, high = (_amount(path, ends[end], end) for end in ("from", "to"))
+    if low >= high:
+        raise refuse(path, f"from ({ends['from']}) must be below to ({ends['to']}).")
+    lines = [_line(name, table) for name in table if name not in ("temperature", "tuning_range")]
+    down, up = SpecLine("tuning_range", max=low, at_hz=low), SpecLine("tuning_range", min=high, at_hz=high)
+    return ((low + high) / 2,), (down, up, *lines)
 
 
 def read_temperature(raw: object, device_c: float) -> Range | None:
@@ -189,7 +207,12 @@ def _by_field(cls: Any, place: str, table: Mapping[str, Any], folder: Path = Pat
 
 
 def read_device(raw: object, folder: Path, confined: bool) -> DeviceTable:
-    read = DeviceTable(**_by_field(DeviceTable, "device", table_of(raw, "device"), folder), confined=confined)
+    table = table_of(raw, "device")
+    read = DeviceTable(
+        **_by_field(DeviceTable, "device", table, folder),
+        confined=confined,
+        given=tuple(key for key in ("common_lead", "input_feed") if key in table),
+    )
     return replace(read, part=read.part or None, type=DeviceType(read.type) if read.type else None)
 
 
@@ -210,6 +233,24 @@ def _held_at(word: object) -> str | None:
     if unit == "C" and not -273 < value <= 500:
         raise InputError(f"{text} is no temperature that a transistor can have.")
     return f"{value:.9g} {unit}"
+
+
+def read_varactor(raw: object, folder: Path, kind: str, spec: Sequence[SpecLine]) -> VaractorTable | None:
+    table, tunes = table_of(raw, "varactor"), any(line.name == "tuning_range" for line in spec)
+    _require_kind(table, "varactor", kind)
+    if not tunes:
+        if table:
+            raise refuse(
+                "spec.tuning_range", "it is missing. With a [varactor], give it in place of the frequency."
+            )
+        return None
+    for name, example in (("file", '"diodes.lib"'), ("voltage", '{ min = "0.5 V", max = "5 V" }')):
+        if name not in table:
+            raise refuse(f"varactor.{name}", f"it is missing, and a VCO needs it: {name} = {example}.")
+    read = VaractorTable(**_by_field(VaractorTable, "varactor", table, folder))
+    if read.voltage_v.fixed:
+        raise refuse("varactor.voltage", "it needs a range to tune over: { min = ..., max = ... }.")
+    return read
 
 
 def _pins(raw: object) -> tuple[str, ...]:

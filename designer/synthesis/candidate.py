@@ -294,7 +294,8 @@ def _finished(design: Design, drive_dbm: Reals, aim: Aim, steps: int, seed: int)
 
 def _rated(trial: Trial) -> Trial:
     """With each resistor in a package that can bear its heat."""
-    heat, library = resistor_heat_w(trial.simulated[0]), trial.problem.library
+    simulated, library = trial.simulated[0], trial.problem.library
+    heat = resistor_heat_w(simulated.rest, simulated.driven.waveforms if simulated.driven else ())
     parts = tuple(
         library.bearing(part, heat[part.key]) if part.key in heat else part for part in trial.circuit.parts
     )

@@ -6,6 +6,7 @@ hand. Every value is a variable here, the bias resistors and the supplies too.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -243,7 +244,21 @@ class Trial:
         return self.aimed(replace(self.aim, grid=self.aim.grid.joined(spots))) if spots.hertz.size else self
 
 
-def trimmed(trial: Trial, steps: int) -> Trial:
+class Trimmable(Protocol):
+    @property
+    def cost(self) -> float: ...
+
+    def solved(self, rounds: int, radius: float) -> tuple[Reals, float]: ...
+
+    def at(self, x: Reals) -> Self: ...
+
+    def watchful(self) -> Self: ...
+
+
+T = TypeVar("T", bound=Trimmable)
+
+
+def trimmed(trial: T, steps: int) -> T:
     """It moves only where the exact simulation agrees that the circuit is better."""
     trial, radius = trial.watchful(), 0.5
     for _ in range(steps):

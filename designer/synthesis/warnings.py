@@ -91,7 +91,10 @@ def _stability(candidate: Candidate) -> list[str]:
 def _ratings(candidate: Candidate) -> list[str]:
     """Chip parts are chosen for their RF behaviour alone."""
     simulated = candidate.simulated[0]
-    figures, heat_of = simulated.figures, resistor_heat_w(simulated)
+    figures, heat_of = (
+        simulated.figures,
+        resistor_heat_w(simulated.rest, simulated.driven.waveforms if simulated.driven else ()),
+    )
     said = [
         f"{part.name} turns {format_quantity(heat_of[part.key], 'W', 2)} into heat, too much for a "
         f"{part.package} chip. Use several."

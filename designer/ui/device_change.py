@@ -86,6 +86,8 @@ def _resolve_conflicts(editor: ScenarioEditor) -> list[str]:
         if key == "kind":
             _preset(editor, "kind", "amplifier")
             editor.clear("spec.frequency.max")
+            if lowest := editor.fields.get("spec.tuning_range.min"):
+                _preset(editor, "spec.frequency.min", lowest)
             notices.append("A Touchstone file cannot make an oscillator, so the kind is now Amplifier.")
         elif key == "spec.frequency" and editor.is_measured_data:
             notices += _move_into_data(editor)

@@ -94,6 +94,8 @@ class ScenarioEditor:
         """What does not apply keeps its text, for when the kind or the device is changed back."""
         if key.startswith("matching.substrate.") and self.fields.get("matching.technology") != "microstrip":
             return False
+        if key == "spec.frequency" and self.kind == "oscillator" and self.given("spec.tuning_range"):
+            return False
         return self.kind in KEYS[key].kinds and not (self.is_measured_data and key in _OF_A_CARD)
 
     def document(self, without: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -183,6 +185,8 @@ class ScenarioEditor:
                 count = {"points": int(points) if points.isdecimal() else points} if points else {}
                 return {"from": given[0], "to": given[1]} | count
             return given and ([one.strip() for one in given[0].split(";")] if ";" in given[0] else given[0])
+        if shape == "span":
+            return {name: ends[end] for end, name in (("min", "from"), ("max", "to")) if end in ends}
         if shape in ("range", "frequency"):
             return dict(zip(("min", "max"), given, strict=True)) if len(given) == 2 else given and given[0]
         text = self.fields.get(key, "").strip()
@@ -214,7 +218,7 @@ def _flattened(value: Any, name: str) -> Iterator[tuple[str, str]]:
         return
     if isinstance(value, Mapping):
         for key, inner in value.items():
-            end = {"from": "min", "to": "max"}.get(key, key) if shape == "frequency" else key
+            end = {"from": "min", "to": "max"}.get(key, key) if shape in ("frequency", "span") else key
             yield from _flattened(inner, f"{name}.{end}".lstrip("."))
         return
     text = (

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from designer.engine.spice.library import list_parts
+from designer.engine.spice.library import Library, list_parts
 from designer.scenario.keys import KEYS
 from designer.scenario.load import from_document
 from designer.scenario.overrides import apply_overrides, tidied
@@ -73,12 +73,15 @@ def with_uploads(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
 
 
 def with_file(editor: ScenarioEditor, key: str, uploads: Uploads) -> ScenarioEditor:
-    """A Touchstone file for one of the options, such as a fixture half."""
+    """A varactor's card, or a Touchstone file for one of the options, such as a fixture half."""
     trial = editor.copy()
     try:
         (folder := trial.folder / key).mkdir(exist_ok=True)
         (path,) = store(uploads, folder)
-        read_touchstone(path)
+        if key == "varactor.file":
+            Library(path, confined=True, diodes=True)
+        else:
+            read_touchstone(path)
     except (LoadsmithError, OSError) as error:
         raise _without_folder(error, trial) from None
     trial.fields[key] = path.relative_to(trial.folder).as_posix()

@@ -12,6 +12,7 @@ TABS = {
     "": "Spec",
     "spec": "Spec",
     "device": "Device",
+    "varactor": "Device",
     "search": "Ranges",
     "limits": "Limits",
     "matching": "Matching",

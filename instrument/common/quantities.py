@@ -17,6 +17,7 @@ _SMALL = ("f", "p", "n", "u", "m", "")
 # The prefixes that make sense for each unit. So letter case need not be trusted: "mhz" is mega, "MA" milli.
 _SCALED = {
     "Hz": (("hz",), ("", "k", "meg", "g", "t")),
+    "Hz/V": (("hz/v",), ("", "k", "meg", "g")),
     "ohm": (("ohm", "ohms", "r"), ("m", "", "k", "meg", "g")),
     "V": (("v", "volt", "volts"), (*_SMALL, "k")),
     "A": (("a", "amp", "amps"), _SMALL),
@@ -31,6 +32,7 @@ _EXPONENTS = {
     for unit, (names, prefixes) in _SCALED.items()
 }
 _EXPONENTS["Hz"] |= {"mhz": 6, "k": 3, "m": 6, "g": 9}
+_EXPONENTS["Hz/V"] |= {"mhz/v": 6}
 _EXPONENTS["ohm"] |= {"k": 3, "meg": 6}
 _EXPONENTS["m"] |= {"cm": -2}
 # Other spellings, as (factor, offset).
@@ -48,9 +50,18 @@ _LINEAR = {
     | {"k": (1.0, -ZERO_CELSIUS)},
 }
 # A bare number is in the unit itself, but outside these sizes its prefix was most likely left off.
-_BARE = {"Hz": (1e5, math.inf), "A": (0, 1), "W": (0, 1), "H": (0, 1e-3), "F": (0, 1e-3), "m": (0, 0.01)}
+_BARE = {
+    "Hz": (1e5, math.inf),
+    "Hz/V": (1e5, math.inf),
+    "A": (0, 1),
+    "W": (0, 1),
+    "H": (0, 1e-3),
+    "F": (0, 1e-3),
+    "m": (0, 0.01),
+}
 _EXAMPLES = {
     "Hz": "1.8 GHz",
+    "Hz/V": "2 MHz/V",
     "A": "20 mA",
     "W": "200 mW",
     "H": "0.5 nH",

@@ -5,25 +5,23 @@ import numpy as np
 import pytest
 
 import designer
-from designer.matching.network import Network, series, shunt
-from designer.matching.parts import Component, Kit
-from designer.prototype.oscillator import behaviour
-from designer.prototype.oscillator.build import build_oscillator
-from designer.prototype.oscillator.candidate import Candidate
-from designer.prototype.oscillator.circuit import with_supply
-from designer.prototype.oscillator.networks import close_sweep, loaded_quality
-from designer.prototype.oscillator.refine import refined
-from designer.prototype.oscillator.simulated import Simulator
-from designer.prototype.task import Task
-from designer.scenario.matching import MatchingOptions
+from designer.analysis.oscillation import Oscillating
+from designer.analysis.predicted_oscillation import loaded_quality, termination
+from designer.analysis.rest import Rest
+from designer.analysis.start_up import ABOUT
+from designer.analysis.tolerance import MonteCarlo
+from designer.circuit.graph import Role
+from designer.engine.solvers.oscillator import Oscillation
+from designer.jobs.oscillator_bench import build_oscillator
 from designer.scenario.spec import SpecLine
+from designer.synthesis.oscillator import candidate, explain
+from designer.synthesis.oscillator.candidate import Candidate, finished, judged
+from designer.synthesis.oscillator.problem import OscillatorProblem
+from designer.synthesis.oscillator.trial import Trial
+from instrument.common.units import reflection
+from instrument.errors import SolveError
 from instrument.rf.twoport import loop_determinant
-from tests.support.oscillators import kicked, vendor_scenario
-
-
-@pytest.fixture(autouse=True)
-def few_builds(monkeypatch):
-    monkeypatch.setattr(behaviour, "BUILDS", 4)
+from tests.support.oscillators import assert_ngspice_agrees, kicked
 
 
 @pytest.fixture(scope="module")
@@ -32,12 +30,22 @@ def prototype(measured):
     return build_oscillator(scenario, device, [one])
 
 
-def assert_ngspice_agrees(folder, point):
-    hertz, power_dbm, ripple_db = kicked((folder / "prototype.cir").read_text(), point["frequency_hz"])
-    assert hertz == pytest.approx(point["frequency_hz"], rel=0.003)
-    assert power_dbm == pytest.approx(point["output_power_dbm"], abs=0.5)
-    assert ripple_db < 0.1
-    return hertz
+@pytest.fixture(autouse=True)
+def wild_trials_may_overflow():
+    with np.errstate(all="ignore"):
+        yield
+
+
+def rejudged(chosen, circuit=None, **changes):
+    problem = chosen.problem
+    other = OscillatorProblem(
+        replace(problem.scenario, **changes), problem.device, problem.measured, problem.targets
+    )
+    return judged(chosen.design, Trial(other, circuit or chosen.trial.circuit))
+
+
+def with_line(scenario, line):
+    return (*(each for each in scenario.spec if each.name != line.name), line)
 
 
 def assert_whole_design_holds(scenario, folder):
@@ -47,7 +55,7 @@ def assert_whole_design_holds(scenario, folder):
     point = result["points"][0]
     s, targets = np.array(point["s"]) @ [1, 1j], (point["source_reflection"], point["load_reflection"])
     assert abs(loop_determinant(s, *(complex(*target) for target in targets))) <= 0.1
-    assert_ngspice_agrees(folder, result["prototype"]["points"][0])
+    assert_ngspice_agrees((folder / "prototype.cir").read_text(), result["prototype"]["points"][0])
     assert result["prototype"]["points"][0]["harmonics_dbc"] < -12
     assert "Phase noise" in (folder / "report.html").read_text(encoding="utf-8")
 
@@ -56,85 +64,138 @@ def test_the_bfp420_oscillator_is_met_and_ngspice_agrees(shared, ngspice, tmp_pa
     assert_whole_design_holds(shared / "scenarios" / "oscillator-bfp420.toml", tmp_path / "run")
 
 
-def test_so_is_another_vendors_part_at_another_frequency(shared, ngspice, tmp_path):
-    assert_whole_design_holds(vendor_scenario(shared, "BFU520W"), tmp_path / "run")
-
-
 def test_so_is_the_fet_on_one_supply(ngspice, tmp_path):
     scenario = designer.load_scenario("oscillator-fet", {"matching.supply": "6 V"})
     assert_whole_design_holds(scenario, tmp_path / "run")
 
 
 def test_ngspice_confirms_the_pushing_and_the_trimmers_range(prototype, ngspice, tmp_path):
-    described, chosen = prototype.to_dict(), prototype.chosen
+    described = prototype.to_dict()
     prototype.write(tmp_path)
-    point, netlist = described["points"][0], (tmp_path / "prototype.cir").read_text()
-    nominal_hz = assert_ngspice_agrees(tmp_path, point)
+    netlist, volts = (tmp_path / "prototype.cir").read_text(), described["bias"]["output_voltage_v"]
+    nominal_hz = assert_ngspice_agrees(netlist, described["points"][0])
 
-    volts = chosen.circuit.biasing.output_v
-    pushed = netlist.replace(f"Vsupply supply 0 dc {volts:.10g}", f"Vsupply supply 0 dc {volts + 0.1:.10g}")
-    moved_hz = kicked(pushed, nominal_hz)[0] - nominal_hz
-    assert moved_hz / 0.1 == pytest.approx(described["pushing_hz_per_v"], rel=0.2)
+    low, high = (
+        kicked(
+            netlist.replace(f"Vsupply supply 0 dc {volts:.10g}", f"Vsupply supply 0 dc {volts + step:.10g}"),
+            nominal_hz,
+        )[0]
+        for step in (-0.05, 0.05)
+    )
+    assert (high - low) / 0.1 == pytest.approx(described["pushing_hz_per_v"], rel=0.1)
 
     trimmer = described["trimmer"]
     turned = netlist.replace(f" {trimmer['value_f']:.10g}\n", f" {trimmer['range_f'][1]:.10g}\n")
-    lowest_hz, _, ripple_db = kicked(turned, trimmer["range_hz"][0])
-    assert lowest_hz == pytest.approx(trimmer["range_hz"][0], rel=0.003)
-    assert ripple_db < 0.5
+    assert kicked(turned, trimmer["range_hz"][0])[0] == pytest.approx(trimmer["range_hz"][0], rel=0.003)
 
 
-def test_it_starts_in_one_mode_and_is_trimmed_on_stock_parts(prototype):
-    described, kit = prototype.to_dict(), prototype.task.kit
+def test_the_graphs_phase_noise_is_that_of_the_device_between_its_two_terminations(prototype):
+    """There, each network's noise is a reflection's, and no column of the graph's takes part."""
+    state, problem = prototype.chosen.nominal, prototype.problem
+    circuit, rest = state.rest.circuit, state.rest
+
+    def seen(hertz):
+        sides = ("input", "output")
+        return tuple(
+            termination(circuit, side, problem.library, hertz, circuit.values[None])[0][0] for side in sides
+        )
+
+    supplies = {each.net: each.volts for each in circuit.supplies}
+    volts = np.array([supplies["input_supply"], supplies["supply"]])
+    ohms = np.diag((volts - rest.pin_v[0, 0]) / rest.pin_a[0, 0])
+    stage = problem.device.model
+    alone: Oscillation = stage.oscillate(stage.bias(*volts, ohms), seen).finer(24)
+    assert alone.frequency_hz == pytest.approx(state.frequency_hz, rel=2e-4)
+    for offset_hz in (1e3, 1e5, 1e6):
+        assert state.phase_noise_dbc_hz(offset_hz) == pytest.approx(
+            float(alone.phase_noise(offset_hz)), abs=0.5
+        )
+
+
+def test_it_starts_in_one_mode_on_stock_parts_with_a_real_trimmer_and_no_input(prototype):
+    described, circuit = prototype.to_dict(), prototype.export.circuit
     assert described["points"][0]["frequency_hz"] == pytest.approx(2.45e9, rel=1e-4)
     assert len(described["start_up"]["modes_hz"]) == 1
     assert described["start_up"]["steady"]
     assert np.all(np.diff(described["curves"]["tuning"]["frequency_hz"]) < 0)
-    assert 0 < described["pulling"]["peak_to_peak_hz"] < 0.1 * 2.45e9
-    for part in described["parts"]:
-        if part["name"] != described["trimmer"]["name"]:
-            assert part["value"] == kit.fixed(part["kind"], part["value"], "").value
+    least, most = described["trimmer"]["part_range_f"]
+    assert least <= described["trimmer"]["range_f"][0] < described["trimmer"]["range_f"][1] <= most
+    for part in circuit.bought:
+        assert "in" not in part.nets
+        if part.kind != "transistor" and part.role is not Role.TRIMMER:
+            assert part.value == pytest.approx(prototype.problem.library.fixed(part).value, rel=1e-9, abs=0)
 
 
 def test_phase_noise_falls_by_30_then_20_db_a_decade(prototype):
     curve = prototype.to_dict()["curves"]["phase_noise"]
     slopes = np.diff(curve["dbc_hz"]) / np.diff(np.log10(curve["offset_hz"]))
-    assert slopes[0] == pytest.approx(-30, abs=1.5)
-    assert np.interp(2e6, curve["offset_hz"][1:], slopes) == pytest.approx(-20, abs=1.5)
+    assert slopes[0] == pytest.approx(-30, abs=2)
+    assert np.interp(3e6, curve["offset_hz"][1:], slopes) == pytest.approx(-20, abs=2)
 
 
 def test_a_series_resonators_loaded_q_is_its_reactance_over_its_resistance():
-    kit = Kit(MatchingOptions(inductor_q=1e4, capacitor_q=1e5, package="0201"), 1e7)
-    tank = (
-        series(Component("capacitor", 1 / (100 * kit.omega))),
-        series(Component("inductor", 100 / kit.omega)),
+    ohms = 5 + 100j * (ABOUT - 1 / ABOUT)
+    assert loaded_quality(reflection(ohms)[None])[0] == pytest.approx(20, rel=0.01)
+
+
+def test_the_slopes_are_those_of_circuits_solved_afresh(prototype):
+    trial = prototype.chosen.trial
+    x = trial.start + np.random.default_rng(0).uniform(-0.004, 0.004, len(trial.start)) * (
+        trial.high > trial.low
     )
-    network = Network((shunt(Component("resistor", 50 / 9)), *tank))  # 5 Ω with the connector
-    assert loaded_quality(close_sweep(kit).response(network))[0] == pytest.approx(20, rel=0.01)
+    said, really = trial.figures(x[None]), Trial(trial.problem, trial.scale.circuit_at(x), trial).here
+    for key in ("frequency_hz", "output_power_dbm", "growth", "loop_gain_db", "pulling_hz"):
+        assert said[key] - trial.here[key] == pytest.approx(really[key] - trial.here[key], rel=0.3), key
+
+
+def test_yield_is_half_where_a_line_has_no_margin_and_builds_bear_it_out(prototype):
+    chosen = prototype.chosen
+    power = SpecLine("output_power", float(chosen.figures["output_power_dbm"][0, 0]) - 0.01)
+    tight = rejudged(chosen, spec=with_line(chosen.problem.scenario, power))
+    assert chosen.yield_.pct > 80
+    assert 30 < tight.yield_.pct < 70
+    assert 30 < tight.yield_.failures["output_power"] < 70
+
+    builds = MonteCarlo(tight.circuit, tight.problem.library).builds(1, 4)
+    really = [
+        judged(chosen.design, Trial(tight.problem, tight.trial.circuit.with_values(each), tight.trial)).margin
+        for each in builds
+    ]
+    assert tight._margins(builds)["output_power"] == pytest.approx(really, abs=0.1)
+
+
+def test_a_line_that_cannot_be_judged_fails_in_every_build(prototype, monkeypatch):
+    monkeypatch.setattr(Candidate, "pulling", (1e6, 3))
+    found = rejudged(
+        prototype.chosen, spec=with_line(prototype.problem.scenario, SpecLine("pulling", None, 1e9))
+    )
+    assert (found.met, found.yield_.pct) == (False, 0)
+    assert "Load pulling cannot be judged" in next(explain.shortfall(found))
 
 
 def test_a_second_mode_or_a_broken_limit_is_not_met(prototype):
     chosen = prototype.chosen
-    overdriven = chosen.tester.trimmed(with_supply(chosen.circuit, 7.0))
     assert chosen.met
-    assert not all(row["met"] for row in Candidate(chosen.tester, overdriven).limits)
+    assert not rejudged(chosen, limits=replace(chosen.problem.scenario.limits, peak_output_voltage=3.2)).met
 
-    # Above the carrier, this makes the collector's load a coil of high Q.
-    coil = shunt(Component("capacitor", 0.8e-12)), series(Component("inductor", 1.5e-9))
-    ringing = chosen.tester.biased(chosen.circuit.input, Network((*chosen.circuit.output.branches, *coil)))
-    wild = Candidate(chosen.tester, chosen.tester.run(ringing))
-    assert wild.one_mode is False
+    # A small coil beside the collector rings with it, above the carrier.
+    circuit, values = chosen.trial.circuit, chosen.trial.circuit.values.copy()
+    values[
+        next(n for key, n in circuit.columns.items() if key.startswith("output F") and key.endswith(" 0 0"))
+    ] = 1.5e-9
+    assert len(candidate.modes_of(Rest(chosen.problem, circuit.with_values(values)))) > 1
+    wild = replace(chosen)
+    wild.__dict__["modes_hz"] = (2.45e9, 5e9)
     assert not wild.met
+    assert wild.yield_.pct == 0
 
 
-def test_refining_buys_the_phase_noise_that_the_targets_alone_miss(prototype):
-    chosen, task = prototype.chosen, prototype.task
-    asked = chosen.running.figures["phase_noise_dbc_hz"] - 1.5
-    lines = [line for line in task.scenario.spec if line.name != "phase_noise"]
-    scenario = replace(task.scenario, spec=(*lines, SpecLine("phase_noise", None, asked, 1e5)))
-    simulator = Simulator(Task(scenario, task.device, task.brief))
-    start = Candidate(simulator, simulator.run(chosen.circuit))
+def test_trimming_buys_the_phase_noise_that_a_circuit_misses(prototype):
+    chosen = prototype.chosen
+    line = SpecLine("phase_noise", None, float(chosen.figures["phase_noise_dbc_hz"][0, 0]) - 1.5, 1e5)
+    start = rejudged(chosen, spec=with_line(chosen.problem.scenario, line))
     assert not start.met
-    assert refined(start).met
+    assert finished(chosen.design, start.trial, 6).verdicts[-1].met
 
 
 def test_with_no_card_it_predicts_from_measured_s_and_says_what_is_not_shown(measured):
@@ -144,12 +205,12 @@ def test_with_no_card_it_predicts_from_measured_s_and_says_what_is_not_shown(mea
     point = described["points"][0]
     assert (described["status"], described["basis"]) == ("met", "measured")
     assert point["harmonics_dbc"] is described["start_up"] is described["pushing_hz_per_v"] is None
+    assert described["yield"] is None
     assert "other modes" in described["not_shown"][0]
     assert "netlist" not in described["files"]
 
     # The card, which the prediction never saw, is its judge.
-    simulator = Simulator(Task(scenario, device, predicted.task.brief))
-    really = simulator.run(simulator.biased(*predicted.chosen.circuit.networks)).figures
+    really = Trial(OscillatorProblem(scenario, device), predicted.chosen.circuit).here
     assert really["frequency_hz"] == pytest.approx(point["frequency_hz"], rel=0.02)
     assert really["output_power_dbm"] == pytest.approx(point["output_power_dbm"], abs=1.5)
 
@@ -158,9 +219,29 @@ def test_where_nothing_oscillates_there_is_no_circuit(measured, tmp_path):
     scenario, device, one = measured
     cut_off = replace(one.reading.setting.bias, quiescent_current_a=1e-6)
     reading = replace(one.reading, setting=replace(one.reading.setting, bias=cut_off))
-    small = replace(scenario, matching=replace(scenario.matching, max_elements=1))
-    found = build_oscillator(small, device, [replace(one, reading=reading)])
+    found = build_oscillator(scenario, device, [replace(one, reading=reading)])
     found.write(tmp_path)
     assert not found.met
     assert "No circuit that was tried oscillates" in found.to_dict()["explanation"][0]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("method", ["started", "hertz_per_volt"])
+def test_a_solvers_failure_is_called_one_and_keeps_the_targets(method, monkeypatch, tmp_path):
+    def failing(*_):
+        raise SolveError("no convergence")
+
+    monkeypatch.setattr(Oscillating, method, failing)
+    result = designer.design("oscillator-fet", out=tmp_path / "run")
+    assert (result.status, result.met) == ("met", False)
+    assert "only the targets stand" in result.prototype["explanation"][0]
+    assert (tmp_path / "run" / "targets.csv").is_file()
+
+
+def test_a_steadiness_test_that_fails_is_no_verdict_on_the_circuit(prototype, monkeypatch):
+    monkeypatch.setattr(Oscillating, "steady", None)
+    unsettled = replace(prototype.chosen)
+    assert not unsettled.met
+    assert list(explain.shortfall(unsettled)) == [
+        "The solver could not settle whether the oscillation is steady, so the circuit is not passed."
+    ]

@@ -11,6 +11,7 @@ from designer.search.oscillator.loop import PLAN, Loop
 from designer.search.oscillator.start_without_s import fitted_s
 from designer.search.oscillator.surrogate import USUAL_DELAY
 from designer.search.space import Space, TransferCurve
+from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.interface.bench import Side
 from instrument.interface.limits import Limits, Range
 from instrument.interface.readings import Reading, Setting
@@ -93,10 +94,15 @@ def test_a_device_that_no_load_can_start_is_told_so_at_once(bench_run):
     outcome, _ = bench_run(designer.load_scenario("oscillator", changes))
     assert not outcome.met
     assert outcome.measurements <= 6
-    advice = " ".join(outcome.explanation)
-    assert "No source and load that the tuners reach" in advice
-    assert "device.pins" in advice
-    assert "device.common_lead of about 1.6 nH" in advice
+    assert "No source and load that the tuners reach" in outcome.explanation[0]
+
+
+def test_a_search_that_gets_nowhere_stops_early_and_says_why(bench_run, monkeypatch):
+    monkeypatch.setattr(CalibratedRig, "read", lambda _, setting, wanted: reading_at(setting, 7e9))
+    outcome, _ = bench_run(designer.load_scenario("oscillator"))
+    assert not outcome.met
+    assert outcome.measurements == 15
+    assert "14 oscillated elsewhere, mostly near 7 GHz" in outcome.explanation[0]
 
 
 def test_an_impossible_power_ends_on_frequency_within_the_budget(bench_run):

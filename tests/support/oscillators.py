@@ -1,6 +1,9 @@
 """Oscillator scenarios on vendors' parts, and ngspice's verdict on a finished prototype."""
 
+import re
+
 import numpy as np
+import pytest
 
 import designer
 from tests.support.judge import settled_tone
@@ -32,6 +35,12 @@ def vendor_scenario(shared, name):
     return designer.load_scenario(shared / "scenarios" / "oscillator-bfp420.toml", changes)
 
 
+def tuned(netlist, volts):
+    changed, count = re.subn(r"(?m)^(Vtune \S+ \S+ dc) .*$", rf"\1 {volts}", netlist)
+    assert count == 1
+    return changed
+
+
 def kicked(netlist, hertz, cycles=400, load_ohm=50.0, steps=128):
     """With 50 Ω on the input and one 0.1 mA pulse: the frequency, the power in dBm, and its ripple in dB."""
     step = 1 / (hertz * steps)
@@ -48,3 +57,11 @@ def kicked(netlist, hertz, cycles=400, load_ohm=50.0, steps=128):
     found_hz, peak_v = settled_tone(time, volts)
     swings = [np.ptp(piece) for piece in np.array_split(volts, 20)]
     return found_hz, 10 * np.log10(peak_v**2 / (2 * load_ohm)) + 30, 20 * np.log10(max(swings) / min(swings))
+
+
+def assert_ngspice_agrees(netlist, point):
+    hertz, power_dbm, ripple_db = kicked(netlist, point["frequency_hz"])
+    assert hertz == pytest.approx(point["frequency_hz"], rel=0.002)
+    assert power_dbm == pytest.approx(point["output_power_dbm"], abs=0.3)
+    assert ripple_db < 0.1
+    return hertz

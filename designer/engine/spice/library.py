@@ -40,8 +40,9 @@ def included_files(path: str | Path) -> list[Path]:
 class Library:
     """A file that is indexed once, to read any number of parts from."""
 
-    def __init__(self, path: str | Path, confined: bool = False) -> None:
-        self.path = Path(path)
+    def __init__(self, path: str | Path, confined: bool = False, diodes: bool = False) -> None:
+        """With `diodes`, a bare card is a part if it is a diode's, and not if it is a transistor's."""
+        self.path, self._diodes = Path(path), diodes
         self._top = sort_into_blocks(Includer(self.path, confined).statements)
         self._faults = [statement.fault for statement in self._top.body if statement.fault]
         is_spice = self._top.subcircuits or self._top.models
@@ -82,7 +83,8 @@ class Library:
         return [
             declared_name(cards[0])
             for name, cards in self._top.models.items()
-            if is_transistor(card_kind(cards[0])) and name not in self._top.subcircuits
+            if (card_kind(cards[0]) == "d" if self._diodes else is_transistor(card_kind(cards[0])))
+            and name not in self._top.subcircuits
         ]
 
     def _words_used(self) -> set[str]:
@@ -91,7 +93,7 @@ class Library:
             word
             for block in self._blocks()
             for statement in block.body
-            if statement.keyword[0] in "qzbnjm"
+            if statement.keyword[0] in "qzbnjmd"
             for word in statement.text.lower().split()[3:]
             if word not in block.models
         }
@@ -108,7 +110,9 @@ class Library:
         names = self.names()
         names = [name for name in names if name.lower() not in called] or names
         if not names:
-            raise InputError("it holds no .SUBCKT and no transistor's .MODEL.")
+            raise InputError(
+                f"it holds no .SUBCKT and no {'diode' if self._diodes else 'transistor'}'s .MODEL."
+            )
         if len(names) > 1:
             raise InputError(f"it holds {len(names)} parts, so name one as `part`: {listed(names)}.")
         if not self._top.subcircuits:

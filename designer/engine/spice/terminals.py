@@ -90,6 +90,10 @@ def terminals(part: Part) -> list[Terminal | None]:
     return ends
 
 
+def pin_nearest(part: Part, node: str) -> str | None:
+    return next((each for each in _distances(node, _paths(part)) if each in part.pins), None)
+
+
 def heat_pins(part: Part) -> dict[str, HeatPin]:
     """The pins that lead to no terminal, but to a node into which a transistor's heat flows."""
     heated = {e.nodes[4]: True for e in part.elements if isinstance(e, Semiconductor) and e.nodes[4:]}

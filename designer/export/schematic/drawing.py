@@ -49,6 +49,8 @@ class _Draughtsman:
         self.tree, self.captions = tree, captions
         self.volts = {supply.net: supply.volts for supply in tree.circuit.supplies}
         self._islands = list(tree.islands)  # those not yet drawn
+        varactor = captions.device.varactor if captions.device else None
+        self._varactor_name = one_line(varactor.part.name)[:24] if varactor else "varactor"
         self.symbol = transistor_symbol(captions.device)
         self.electrodes = (captions.device or Device(None, None, None)).electrodes
 
@@ -215,7 +217,7 @@ class _Draughtsman:
             turn = way if part.nets[0] == start else -way
             one = Sheet([Placed(SYMBOLS[name], 2 * way, turn, turn.real < 0 or turn == _UP, part)])
             title = str(part.role) if part.kind == "lead" else part.name
-            words = [title, value_text(part)]
+            words = [title, self._varactor_name if part.kind == "varactor" else value_text(part)]
             if part.kind == "line":
                 words[1:] = f"{1e3 * part.value:.2f} mm long", f"{1e3 * part.width_m:.2f} mm wide"
             reach = max(

@@ -20,7 +20,7 @@ from designer.report.plots.chart import (
     right_axis,
 )
 from designer.report.plots.colours import BLUE, GREEN, ORANGE, PURPLE, RED
-from designer.report.text import Row, words
+from designer.report.text import Row, label_and_unit, words
 from designer.scenario.spec import SpecLine
 
 Lines = Mapping[str, SpecLine]
@@ -105,6 +105,18 @@ def tuning(curves: Row, window: SpecLine | None) -> Figure:
         return chart(traces, x, column_axis("frequency_hz"))
     traces.append(curve(values, curves["output_power_dbm"], "Output power", ORANGE, yaxis="y2"))
     return chart(traces, x, column_axis("frequency_hz"), yaxis2=right_axis("Output power", "dBm"))
+
+
+def against_voltage(rows: Sequence[Row], key: str, beside: str | None, line: SpecLine | None) -> Figure:
+    """One of a VCO's figures, and perhaps its tuning gain on the right."""
+    volts, label = [row["voltage_v"] for row in rows], label_and_unit(key)[0]
+    traces = [curve(volts, [row[key] for row in rows], label, BLUE), *limit_lines(line, volts)]
+    if beside is None:
+        return chart(traces, column_axis("voltage_v"), column_axis(key))
+    traces.append(curve(volts, [row[beside] / 1e6 for row in rows], "Tuning gain", ORANGE, yaxis="y2"))
+    return chart(
+        traces, column_axis("voltage_v"), column_axis(key), yaxis2=right_axis("Tuning gain", "MHz/V")
+    )
 
 
 def sensitive_parts(parts: Sequence[Row]) -> Figure:

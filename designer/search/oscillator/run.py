@@ -17,6 +17,7 @@ from designer.search.outcome import Ending, PointResult
 from designer.search.runner import Runner
 from designer.search.space import BIAS, VOLTAGE, Space, TransferCurve
 from instrument.common.arrays import Complexes, Reals
+from instrument.common.names import listed
 from instrument.common.quantities import format_quantity
 from instrument.interface.bench import Side
 from instrument.interface.limits import LIMITED_FIGURES, Range
@@ -27,7 +28,6 @@ _PROBE = Range(-35.0, -35.0)  # dBm, for the small-signal look
 _QUIET_TRIES = 5
 _SURE_START = 1.12  # with less loop gain than this, other biases are looked at too
 _OTHER_BIASES = ((0.9, 0.9), (0.9, 0.3), (0.3, 0.6))
-_LEAD_OHM = 25.0  # a common lead of this reactance makes most common-base stages oscillate
 
 
 def search_oscillator(
@@ -111,26 +111,24 @@ def _cannot_start(scenario: Scenario, gain: float) -> Iterator[str]:
         f"{format_quantity(hertz, 'Hz')}: by its measured S-parameters the loop gain is {gain:.2f} at most, "
         "and it must be above 1."
     )
-    lead = format_quantity(_LEAD_OHM / (2 * np.pi * hertz), "H", 2)
-    yield (
-        "It needs feedback. Make the base or gate the common pin (device.pins), and give it a "
-        f"device.common_lead of about {lead}. If it has that already, try other lengths of lead."
-    )
 
 
 def _never_ran(taken: Sequence[Reading]) -> Iterator[str]:
+    """Why the search stopped. What to do about it is for a simulation to say."""
     tries = [reading for reading in taken if reading.setting.drive_dbm is None]
-    if not tries or any(detuning(r) is not None or r.rejected in LIMITED_FIGURES for r in tries):
+    if not tries or any(detuning(reading) is not None for reading in tries):
         return
-    if elsewhere := [
-        reading.oscillation_hz for reading in tries if reading.oscillation_hz and not reading.rejected
-    ]:
-        usual_hz = float(np.median(elsewhere))
-        cure = "Shorten" if usual_hz > tries[0].setting.frequency_hz else "Change"
-        yield (
-            f"In {len(elsewhere)} of {len(tries)} settings the device oscillated elsewhere, mostly near "
-            f"{format_quantity(usual_hz, 'Hz', 3)}, and never near the aim. {cure} device.common_lead, "
-            "which sets the band where it has feedback."
-        )
-    elif not all(reading.rejected for reading in tries):
-        yield f"None of {len(tries)} settings started it. Try another device.common_lead or common pin."
+    elsewhere = [each.oscillation_hz for each in tries if each.oscillation_hz and not each.rejected]
+    broken = [each.rejected for each in tries if each.rejected in LIMITED_FIGURES]
+    unsteady = sum(bool(each.rejected) for each in tries) - len(broken)
+    endings = [
+        (len(tries) - len(elsewhere) - len(broken) - unsteady, "stayed silent"),
+        (
+            len(elsewhere),
+            f"oscillated elsewhere, mostly near {format_quantity(float(np.median(elsewhere or 0)), 'Hz', 3)}",
+        ),
+        (len(broken), f"broke limits.{max(broken, key=broken.count, default='')}"),
+        (unsteady, "gave no steady reading"),
+    ]
+    said = listed([f"{count} {ending}" for count, ending in endings if count])
+    yield f"The search stopped after {len(tries)} settings, since none ran near the aim: {said}."

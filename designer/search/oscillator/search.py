@@ -11,6 +11,7 @@ from designer.search.oscillator.surrogate import DELAYS, USUAL_DELAY, Oscillator
 from designer.search.outcome import Ending, PointResult
 from designer.search.runner import Runner
 from instrument.common.arrays import Reals
+from instrument.interface.limits import LIMITED_FIGURES
 from instrument.interface.readings import Reading
 
 # All of these are heuristic.
@@ -21,11 +22,21 @@ _USUAL_TURN, _SATURATION_WEIGHT = 0.7, 0.1
 _CENTRED = 0.5  # of the window's half width: room for the tuners to return a little elsewhere
 # Measurements with no gain after which a pass is taken as it is, and after which a loop is given up.
 _CONTENT, _STALLED = 10, 45
+# While nothing has run near the aim: the most tries that run wild, and the most of any kind, for one loop.
+_MOST_WILD, _MOST_FRUITLESS = 7, 18
 
 
 def _saturation(loop: Loop, reading: Reading) -> float:
     """How far saturation has turned the loop's phase, past the usual. Networks cannot copy such a state."""
     return max(abs(loop.phase(reading) - USUAL_DELAY * (detuning(reading) or 0.0)) - _USUAL_TURN, 0.0)
+
+
+def _gets_nowhere(tries: Sequence[Reading]) -> bool:
+    """A broken limit is no wild try: the search learns to keep clear of it."""
+    wild = [r for r in tries if r.rejected not in LIMITED_FIGURES and (r.rejected or r.oscillation_hz)]
+    return all(detuning(r) is None for r in tries) and (
+        len(wild) >= _MOST_WILD or len(tries) >= _MOST_FRUITLESS
+    )
 
 
 class OscillatorSearch:
@@ -59,7 +70,7 @@ class OscillatorSearch:
 
     def _follow(self, loop: Loop) -> None:
         """Until the best reading is good enough and on frequency, or nothing more is gained."""
-        idle, record, last_tunings = 0, -np.inf, _LAST_TUNINGS
+        idle, record, last_tunings, before = 0, -np.inf, _LAST_TUNINGS, len(self._known())
         patience = _CONTENT * (3 if self._goal.objective else 2 if self._goal.insists else 1)
         while self._left > 1:
             for reading in self._unspent():
@@ -68,6 +79,8 @@ class OscillatorSearch:
             score = self._score(best) if best else -np.inf
             idle, record = (0, score) if score > record + 0.02 else (idle + 1, record)
             ending = idle >= _STALLED or (best is not None and self._left <= _TUNING_READS)
+            if best is None and _gets_nowhere(self._known()[before:]):
+                return
             if best is not None and (ending or self._good_enough(best, idle >= patience)):
                 last_tunings -= ending
                 if self._centred(best) or last_tunings < 0:

@@ -75,7 +75,7 @@ def _fields(app: AppState, key: Key) -> None:
         box("max", "to, for a band")
         if editor.fields["spec.frequency.max"]:
             box("points", "5 points", width=72)
-    elif key.shape in ("limit", "range", "frequency"):
+    elif key.shape in ("limit", "range", "frequency", "span"):
         box("min", f"{'min' if key.shape == 'limit' else 'from'} ({unit})")
         box("max", f"{'max' if key.shape == 'limit' else 'to'} ({unit})")
         if path == "spec.phase_noise":

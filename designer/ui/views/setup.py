@@ -24,7 +24,16 @@ from designer.ui.wording import TABS, in_form_words
 from instrument.errors import LoadsmithError
 from instrument.rf.touchstone import NetworkData, read_touchstone
 
-_USUAL_LINES = ("frequency", "gain", "output_power", "noise_figure", "efficiency", "phase_noise")
+_USUAL_LINES = (
+    "frequency",
+    "tuning_range",
+    "gain",
+    "output_power",
+    "noise_figure",
+    "efficiency",
+    "phase_noise",
+)
+_CHOOSES = "Leave the pins, the common lead and the input feed unset, and loadsmith chooses the circuit."
 _HINTS = {
     "Ranges": "The search moves within these. Give one end alone to fix a value.",
     "Limits": "The guard refuses any setting past these, and backs off on any reading past them.",
@@ -92,6 +101,9 @@ def _form(app: AppState, label: str, checked: Checked) -> None:
     for table in (table for table, tab in TABS.items() if tab == label):
         if label == "Advanced":
             title({"measurement": "Calibration and measurement", "simulation": "The simulated bench"}[table])
+        if table == "varactor" and app.editor.kind == "oscillator":
+            html(quiet(_CHOOSES))
+            title("A VCO's varactor")
         rows(app, keys_in(table), errors)
         for inner in dict.fromkeys(key.rpartition(".")[0] for key in KEYS if key.startswith(f"{table}.")):
             if inner != table and app.editor.applies(keys_in(inner)[0]):

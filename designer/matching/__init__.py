@@ -1,1 +1,0 @@
-"""From targets to networks."""

@@ -1,1 +1,0 @@
-"""Device and networks together: check, trim, export."""

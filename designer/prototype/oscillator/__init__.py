@@ -1,1 +1,0 @@
-"""The prototype of an oscillator: a resonator and a match, trimmed to frequency and checked whole."""

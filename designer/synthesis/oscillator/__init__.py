@@ -1,0 +1,1 @@
+"""An oscillator's synthesis: first values, trimming, judging, and its result."""

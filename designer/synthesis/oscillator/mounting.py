@@ -1,0 +1,230 @@
+"""What goes between the tuners: the transistor with the feedback that loadsmith has chosen for it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designer.circuit import microstrip
+from designer.circuit.graph import Component, Role
+from designer.circuit.parts import PartLibrary
+from designer.device.load import Device, load_device
+from designer.device.roles import pin_roles
+from designer.engine.netlist import Element, Part, renamed
+from designer.engine.spice.library import read_part
+from designer.engine.spice.terminals import Electrode, terminals
+from designer.engine.stage import Stage
+from designer.engine.terminations import matched
+from designer.export.parts_list import value_text
+from designer.scenario.model import Scenario
+from designer.synthesis.oscillator.candidate import Candidate
+from designer.topologies.oscillator import VIAS, Feedback
+from instrument.common.quantities import format_quantity
+from instrument.errors import InputError, SolveError
+from instrument.interface.limits import Range
+from instrument.rf.twoport import gamma_in
+
+# Heuristics. Tuners have more loss than a resonator, so the bench may need other feedback than the circuit.
+_SCALES = (1.0, 1.5, 0.65, 2.3, 3.5, 0.4)
+_LEADS_OHM = (15.0, 25.0, 50.0, 100.0, 250.0, 500.0)
+_TUNER_REACH, _SURE_GAIN = 0.8, 1.12
+_LOADS = (np.array([0.0, 0.25, 0.5])[:, None] * np.exp(2j * np.pi * np.arange(12) / 12)).ravel()
+_FEED_V = 1.5  # across a bipolar's feed, which holds its current once it oscillates
+_BASE_V, _EMITTER_V, _CHOKE_OHM = 0.85, 1.2, 600.0
+
+
+@dataclass(frozen=True)
+class Mounting:
+    scenario: Scenario
+    device: Device
+    description: str = ""  # empty for the scenario's own
+
+
+def _common_base_pins(scenario: Scenario) -> tuple[str, ...]:
+    table = scenario.device
+    assert table.file is not None
+    part = read_part(table.file, table.part, table.confined)
+    swapped = {("input", Electrode.BASE): "common", ("common", Electrode.EMITTER): "input"}
+    ends = zip(pin_roles(scenario, part)[0], terminals(part), strict=True)
+    return tuple(swapped.get((role, end.electrode), role) if end else role for role, end in ends)
+
+
+def feedbacks(scenario: Scenario, device: Device) -> list[Feedback]:
+    """Those that the scenario leaves open."""
+    if (
+        not isinstance(device.model, Stage)
+        or scenario.device.fixes_feedback
+        or device.common is Electrode.COLLECTOR
+    ):
+        return [Feedback.GIVEN]
+    if scenario.device.pins is None:
+        return [Feedback.DIVIDER, Feedback.SERIES]
+    return [Feedback.SERIES if device.common is Electrode.BASE else Feedback.DIVIDER]
+
+
+def _feed_ohm(scenario: Scenario, device: Device) -> float:
+    amps = scenario.search.quiescent_current_a
+    if (
+        "input_feed" in scenario.device.given
+        or amps is None
+        or not (device.bias_plan and device.bias_plan.bipolar)
+    ):
+        return scenario.device.input_feed_ohm
+    ohms = _FEED_V / amps.middle
+    return (
+        PartLibrary(replace(scenario.matching, series="E6"), (1.0, 1.0))
+        .fixed(Component("resistor", ohms, Role.BIAS))
+        .value
+    )
+
+
+def _names(device: Device) -> tuple[str, ...]:
+    return (
+        ("collector", "base", "emitter")
+        if device.bias_plan and device.bias_plan.bipolar
+        else ("drain", "gate", "source")
+    )
+
+
+def _fed(ohms: float, pin: str) -> str:
+    return f"; {format_quantity(ohms, 'ohm').replace('ohm', 'Ω')} in the {pin}'s DC feed" if ohms else ""
+
+
+def as_written(scenario: Scenario, device: Device) -> Mounting:
+    """But with a resistor in a bipolar's emitter feed, where the scenario names none."""
+    ohms = (
+        _feed_ohm(scenario, device)
+        if device.common is Electrode.BASE and isinstance(device.model, Stage)
+        else 0.0
+    )
+    if not ohms or ohms == scenario.device.input_feed_ohm:
+        return Mounting(scenario, device)
+    fed = replace(scenario, device=replace(scenario.device, input_feed_ohm=ohms))
+    return Mounting(fed, load_device(fed), f"the transistor as the scenario has it{_fed(ohms, 'emitter')}")
+
+
+def mountings(best: Candidate) -> list[Mounting]:
+    """Its own stage and others like it, then series feedback. Sure starters come first."""
+    problem, parts = best.problem, {part.key: part for part in best.circuit.passives}
+    scenario, device, library = problem.scenario, problem.device, problem.library
+    own: list[Mounting] = []
+    leads_h = (
+        [ohms / library.omega for ohms in _LEADS_OHM]
+        if "common_lead" not in scenario.device.given
+        else [scenario.device.common_lead_h]
+    )
+    if best.design.feedback is Feedback.DIVIDER:
+        divider = parts["divider upper"], parts["divider lower"]
+        own = [
+            _with_divider(
+                scenario, device, library, [replace(each, value=each.value / scale) for each in divider]
+            )
+            for scale in _SCALES
+        ]
+    elif (coil := parts.get("feedback 0")) is not None:
+        per_unit = (
+            microstrip.per_metre(library.board, coil.width_m, library.hertz)[0].imag / library.omega
+            if coil.kind == "line"
+            else 1.0
+        )
+        leads_h = [scale * (coil.value * float(per_unit) + library.via_h(VIAS)) for scale in _SCALES]
+    series: list[Mounting] = []
+    if Feedback.SERIES in feedbacks(scenario, device):
+        with suppress(InputError):  # the scenario's limits may rule a common base out
+            series = list(_with_leads(scenario, device, leads_h))
+
+    def ordered(found: list[Mounting]) -> list[Mounting]:
+        starts = [(_start(each, best), each) for each in {each.description: each for each in found}.values()]
+        return [
+            each
+            for _, each in sorted(starts, key=lambda pair: (not pair[0][0], -min(pair[0][1], _SURE_GAIN)))
+        ]
+
+    return [*ordered(own)[:2], *ordered(series)[: 2 if own else 4]]
+
+
+def _start(mounting: Mounting, candidate: Candidate) -> tuple[bool, float]:
+    """Whether it rests between 50 Ω ports, where its S is read, and about its loop gain with tuners."""
+    stage, search = mounting.device.model, mounting.scenario.search
+    assert isinstance(stage, Stage) and search.output_voltage_v
+    with suppress(SolveError):
+        amps = float(candidate.nominal.rest.figures["quiescent_current_a"][0, 0])
+        point = stage.bias_for_current(amps, search.output_voltage_v.middle)
+        gain = _TUNER_REACH * np.abs(gamma_in(stage.s(point, candidate.problem.aim_hz), _LOADS)).max()
+        return stage.stability(point, matched).stable, float(gain)
+    return False, 1e-3
+
+
+def _with_leads(scenario: Scenario, device: Device, leads_h: Sequence[float]) -> Iterator[Mounting]:
+    """Against a grounded base, a bipolar's collector is lower by the base's own voltage."""
+    ohms, (_, base, emitter) = _feed_ohm(scenario, device), _names(device)
+    if device.common is not Electrode.BASE:
+        search, limits, sign = scenario.search, scenario.limits, device.polarity
+        assert search.output_voltage_v is not None
+        lower_v = _BASE_V * (base == "base")
+        volts = Range(
+            *sorted(sign * max(abs(each) - lower_v, 0.3) for each in vars(search.output_voltage_v).values())
+        )
+        peak_v = limits.peak_output_voltage and limits.peak_output_voltage - lower_v
+        # The input is now the emitter, for which the base's limits do not hold.
+        limits = replace(limits, peak_output_voltage=peak_v, input_current=None, input_voltage=None)
+        scenario = replace(
+            scenario,
+            device=replace(scenario.device, pins=_common_base_pins(scenario)),
+            search=replace(search, output_voltage_v=volts),
+            limits=limits,
+        )
+    scenario = replace(scenario, device=replace(scenario.device, input_feed_ohm=ohms))
+    device = load_device(scenario)
+    assert isinstance(device.model, Stage)
+    for henries in (float(f"{each:.2g}") if len(leads_h) > 1 else each for each in leads_h):
+        yield Mounting(
+            replace(scenario, device=replace(scenario.device, common_lead_h=henries)),
+            replace(device, model=device.model.varied(common_lead_h=henries)),
+            f"a common {base}, with {format_quantity(henries, 'H')} from the {base} to ground "
+            f"and the {emitter} as the input{_fed(ohms, emitter)}",
+        )
+
+
+def _with_divider(
+    scenario: Scenario, device: Device, library: PartLibrary, divider: Sequence[Component]
+) -> Mounting:
+    """A resistor under the emitter holds the current, so the bench's output voltage is higher by its drop."""
+    card, (_, base, emitter), search = device.model, _names(device), scenario.search
+    amps, volts = search.quiescent_current_a, search.output_voltage_v
+    resistor = library.resistor(_EMITTER_V / amps.max if amps else 1.0, Role.BIAS)
+    if amps and volts:
+        lift_v = device.polarity * resistor.value * amps.min
+        scenario = replace(
+            scenario, search=replace(search, output_voltage_v=Range(volts.min + lift_v, volts.max + lift_v))
+        )
+    assert isinstance(card, Stage)
+    nets = {"input": "base", "output": "collector", "common": "emitter"}
+    elements: list[Element] = renamed(
+        card.part,
+        "q ",
+        {pin: nets[role] for pin, role in zip(card.part.pins, card.pins, strict=True) if role in nets},
+    )
+    parts = [
+        library.fixed(each)
+        for each in (*divider, library.inductor(_CHOKE_OHM, Role.FEED, (1.0, _CHOKE_OHM)), resistor)
+    ]
+    choked = resistor.value * parts[1].value * library.omega < 4  # else the capacitor hides the resistor
+    wired = {
+        0: ("base", "emitter"),
+        1: ("emitter", "common"),
+        3: ("under" if choked else "emitter", "common"),
+    }
+    for n, ends in (wired | ({2: ("emitter", "under")} if choked else {})).items():
+        elements += library.elements(replace(parts[n], name=f"part{n}", nets=ends))
+    stage = Stage(
+        Part(card.part.name, ("collector", "base", "common"), tuple(elements), card.part.gmin),
+        None,
+        card.common_lead_h or library.via_h(VIAS),
+        card.temperature_c,
+    )
+    upper, lower, choke, ohms = map(value_text, parts)
+    under = f"{lower} beside {f'{choke} in series with ' * choked}{ohms} from the {emitter} to ground"
+    text = f"the {base} as the input, with {upper} from it to the {emitter}, and {under}"
+    return Mounting(scenario, replace(device, model=stage), text)
