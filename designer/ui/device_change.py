@@ -81,13 +81,15 @@ def _adapt_example(editor: ScenarioEditor, device: str) -> list[str]:
 def _resolve_conflicts(editor: ScenarioEditor) -> list[str]:
     """No error is shown about a field that the user never wrote, where it can be set right or left out."""
     notices, tried, dropped = [], set(), []
+    if editor.is_measured_data and _is_preset(editor, "spec.tuning_range"):  # a VCO needs a card
+        for end in ("min", "max"):
+            _preset(editor, f"spec.frequency.{end}", editor.fields.pop(f"spec.tuning_range.{end}"))
+        editor.clear("varactor")
     while key := next((k for k in editor.check().errors if k not in tried and _is_preset(editor, k)), None):
         tried.add(key)
         if key == "kind":
             _preset(editor, "kind", "amplifier")
             editor.clear("spec.frequency.max")
-            if lowest := editor.fields.get("spec.tuning_range.min"):
-                _preset(editor, "spec.frequency.min", lowest)
             notices.append("A Touchstone file cannot make an oscillator, so the kind is now Amplifier.")
         elif key == "spec.frequency" and editor.is_measured_data:
             notices += _move_into_data(editor)
