@@ -143,7 +143,8 @@ class _Rounds:
                 nearest = min(untrimmed, key=lambda each: each.pool[0].cost)
                 yield self._round("Simulating and trimming the whole amplifier", nearest, 6)
             for longest in (3, 4)[: 1 + last_chance]:
-                if ranked and ranked[0].margin > _HOPELESS:
+                # Harmonics show only once a circuit is simulated, and a filter mends any miss of them.
+                if ranked and (ranked[0].margin > _HOPELESS or self._problem.scenario.line("harmonics")):
                     yield self._round(
                         "Trying longer networks and more damping",
                         self._widened(ranked, unconditional, longest),

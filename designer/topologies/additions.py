@@ -122,6 +122,10 @@ def harmonic_filters(library: PartLibrary) -> Iterator[Addition]:
         ends, middle = shunt(library.capacitor(1.2 * z, role)), series(library.inductor(0.96 * z, role))
         trap = shunt(library.inductor(0.8 * z, role), library.capacitor(3.4 * z, role))
         ways = {"low-pass": (ends, middle, ends), "trap": (trap,)}
+        # A class AB stage needs 25 dB or more at its second harmonic. Chebyshev, 0.1 dB, cut off at 1.15 f.
+        outer, inner = (shunt(library.capacitor(share * z, role)) for share in (1.0, 0.58))
+        coil = series(library.inductor(1.19 * z, role))
+        ways["five-element low-pass"] = outer, coil, inner, coil, outer
     for name, branches in ways.items():
         purpose = f"at the output connector: a {name} filter that holds the harmonics back"
         yield Addition("harmonic filter", name, "connector", branches, purpose, "output")
