@@ -71,28 +71,48 @@ def speed() -> None:
         )
         if shutil.which("vacask"):
             for order in (6, 8, 12, 16, 24):
-                start = children_s()
-                levels = vacask.sweep(stage.part, point.supply_v, feed_ohm, tee, HERTZ, DRIVES_DBM, order)
-                theirs_s, error = (children_s() - start) / len(levels), np.abs(levels - exact).max()
+                circuit, start = (stage.part, point.supply_v, feed_ohm, tee, HERTZ), children_s()
+                vacask.sweep(*circuit, DRIVES_DBM[:1], order)  # starting the program, and one cold point
+                first_s = children_s() - start
+                levels = vacask.sweep(*circuit, DRIVES_DBM, order)
+                theirs_s = (children_s() - start - 2 * first_s) / (len(levels) - 1)
+                error = np.abs(levels - exact).max()
                 if error < WITHIN_DB:
                     break
             found = f"{order} harmonics, within {error:.4f} dB: {theirs_s / ours_s:.1f} times"
             print(f"  VACASK, a sweep {1e3 * theirs_s:9.2f} ms, {found}")
 
 
-def transient(card, point, feed_ohm, tee, drive_dbm, exact_dbm) -> tuple[float, int]:
-    """The CPU time and cycles of the first run, of ever longer ones, that has settled with the next."""
-    settled = None
-    for cycles in np.rint(np.geomspace(10, 5120, 19)):
+def transient(card, point, feed_ohm, tee, drive_dbm, exact_dbm, hertz=HERTZ, load_ohm=50.0, most=5120):
+    """The CPU time and cycles of the first run, of ever longer ones, that has settled with the next.
+
+    The time to start ngspice, read the deck and find the bias is taken off: a warm point has none of those.
+    """
+
+    def run(cycles, steps=128):
         start = children_s()
-        level_dbm = judge.driven(card, point.supply_v, feed_ohm, HERTZ, drive_dbm, cycles, tee=tee)[0][0]
-        if abs(level_dbm - exact_dbm) > WITHIN_DB:
+        level_dbm = judge.driven(
+            card, point.supply_v, feed_ohm, hertz, drive_dbm, cycles, load_ohm, steps, tee
+        )
+        return level_dbm[0][0], children_s() - start
+
+    settled = None
+    for cycles in np.rint(5 * 2 ** np.arange(0, np.log2(most / 5) + 0.1, 0.5)):
+        if abs(run(cycles)[0] - exact_dbm) > WITHIN_DB:
             settled = None
         elif settled:
-            return settled
+            start_s = min(idle_s(card, point) for _ in range(3))
+            return min(run(settled)[1] for _ in range(2)) - start_s, settled
         else:
-            settled = children_s() - start, cycles
+            settled = cycles
     raise RuntimeError("ngspice does not settle on the engine's answer")
+
+
+def idle_s(card, point) -> float:
+    start = children_s()
+    supplies = (f"R{n} {n} s{n} 1m\nV{n} s{n} 0 {v}" for n, v in zip("io", point.supply_v, strict=True))
+    judge.run(card.deck(card.placed(), *supplies, ".op"))
+    return children_s() - start
 
 
 def convergence() -> None:

@@ -45,7 +45,12 @@ DESIGNS = {
         *("polyfet.lib", "F1007_PF", "145 MHz"),
         {"output_power": "10 W", "gain": "13 dB", "efficiency": "45 %"},
         {},
-        *(span("22 V", "28 V"), span("100 mA", "400 mA"), span("18 dBm", "28 dBm"), ("1.6 A", "20 W", "65 V")),
+        *(
+            span("22 V", "28 V"),
+            span("100 mA", "400 mA"),
+            span("18 dBm", "28 dBm"),
+            ("1.6 A", "20 W", "65 V"),
+        ),
     ),
     "j310": tables(
         *("jfet.lib", "J310", "145 MHz"),
@@ -82,7 +87,10 @@ def main(names, folder):
         start = time.process_time()
         result = designer.design(from_document(DESIGNS[name], MODELS), out=folder / name)
         seconds, prototype = time.process_time() - start, result.prototype
-        print(f"{name}: bench {result.status} in {result.measurements} measurements, {seconds:.0f} s", flush=True)
+        print(
+            f"{name}: bench {result.status} in {result.measurements} measurements, {seconds:.0f} s",
+            flush=True,
+        )
         if prototype is None:
             continue
         (point,), netlist = prototype["points"], (result.folder / "prototype.cir").read_text(encoding="utf-8")
@@ -91,6 +99,10 @@ def main(names, folder):
         if "output_power" in DESIGNS[name]["spec"]:
             judged = connectors.driven(netlist, point["frequency_hz"], point["drive_dbm"], cycles=300)
             print(f"  spurs {judged['spurs_dbc']:.0f} dBc")
+            watts = 1e-3 * (10 ** (point["output_power_dbm"] / 10) - 10 ** (point["drive_dbm"] / 10))
+            heat_w = sum(part["heat_w"] or 0 for part in prototype["parts"])
+            lost_w = watts * (100 / judged["efficiency_pct"] - 1)
+            print(f"  heat {heat_w:.3g} W in the parts list, and {lost_w:.3g} W lost in ngspice")
         for key in (key for key in JUDGED if key in judged):
             print(f"  {key:18} {point[key]:8.2f} {judged[key]:8.2f}", flush=True)
 

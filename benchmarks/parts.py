@@ -1,6 +1,7 @@
 """Every part in a folder of SPICE files: simulated and checked against ngspice, or refused, with counts.
 
-Usage: python benchmarks/parts.py [FOLDER]. The default is ../shared/data/models.
+Usage: python benchmarks/parts.py [FOLDER]. The default is the RF libraries in ../shared/data/models;
+families.py has the rest of that folder.
 """
 
 import re
@@ -23,6 +24,10 @@ from instrument.errors import InputError, LoadsmithError
 from instrument.rf.noise import noise_factor
 from tests.support import judge
 
+RF_FILES = (
+    *("infineon_rf_v2.1.lib", "philips_ph_rfdev.lib", "nxp_BFU630F.prm", "ltspice_BFU520W.sub"),
+    *("user_BFP740ESD_qucs.cir", "ltspice_ATF34143.sub", "ngspice_angelov.mod"),
+)
 VOLTS, AMPS, DRIVE_DBM = 2.5, 5e-3, -10.0
 SWEEP = (0.5e9, 6e9, 4)
 MOST_NOISE_DB = 0.05
@@ -53,9 +58,9 @@ def check(path: Path, name: str) -> dict[str, tuple[float, float]]:
     return {source: against_ngspice(card, stage, point) for source, card in cards.items()}
 
 
-def main(folder: Path) -> None:
+def main(files: list[Path]) -> None:
     counts, worst = Counter(), {}
-    for path in sorted(folder.iterdir()):
+    for path in files:
         for name in list_parts(path):
             try:
                 errors = check(path, name)
@@ -76,7 +81,7 @@ def main(folder: Path) -> None:
             counts["all", outcome] += 1
     outcomes = ("agrees", "refused", "disagrees", "failed")
     print(f"\n{'':28}" + "".join(f"{outcome:>11}" for outcome in outcomes))
-    for file in [*sorted(path.name for path in folder.iterdir()), "all"]:
+    for file in [*(path.name for path in files), "all"]:
         print(f"{file:28}" + "".join(f"{counts[file, outcome]:11}" for outcome in outcomes))
     for source, errors in worst.items():
         share, noise = np.max(errors, axis=0)
@@ -86,4 +91,4 @@ def main(folder: Path) -> None:
 if __name__ == "__main__":
     default = Path(__file__).resolve().parents[2] / "shared/data/models"
     with threadpool_limits(1):
-        main(Path(sys.argv[1]) if sys.argv[1:] else default)
+        main(sorted(Path(sys.argv[1]).glob("*.*")) if sys.argv[1:] else [default / name for name in RF_FILES])

@@ -14,7 +14,7 @@ from designer.scenario.figures import FIGURES
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Bound, SpecLine, bounds_of
 from instrument.common.arrays import Reals
-from instrument.common.units import T0, ZERO_CELSIUS
+from instrument.common.units import T0, ZERO_CELSIUS, from_dbm
 
 _CHECKED_POINTS = 25  # across a band, at least
 _WIDEST_STEP = 1.5  # between two frequencies of a list that still belong to one band
@@ -38,7 +38,13 @@ class Context:
         self.hertz = np.array(scenario.frequencies_hz) if targets is None else targets.hertz
         read = (targets.hertz, targets.s, targets.source, targets.figures, targets.bias) if targets else None
         self.scenario, self.transistor, self.notes = transistor_for(scenario, device, read)
-        self.library = PartLibrary(scenario.matching, (float(self.hertz[0]), float(self.hertz[-1])))
+        asked = scenario.line("output_power")
+        levels_dbm = [
+            *(targets.figures.get("output_power_dbm", ()) if targets else ()),
+            *([asked.min] if asked and asked.min is not None else []),
+        ]
+        watts = float(from_dbm(max(levels_dbm, default=-np.inf)))
+        self.library = PartLibrary(scenario.matching, (float(self.hertz[0]), float(self.hertz[-1])), watts)
         self._varactor = CardTransistor(device.varactor) if device.varactor else None
         self.has_card = self.transistor.card is not None
         self.rejected_hz = np.array([line.at_hz for line in scenario.spec if line.at_hz is not None])

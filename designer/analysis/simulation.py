@@ -13,6 +13,7 @@ from designer.analysis.rest import Rest
 from designer.circuit.admittances import Sweep
 from designer.circuit.graph import SUPPLY
 from designer.circuit.small_signal import SmallSignal, squared
+from designer.circuit.stress import Stress, passive_stresses, stress_of, worst
 from designer.device.transistor import MeasuredTransistor
 from instrument.common.arrays import Reals
 from instrument.common.units import db, dbm, from_dbm
@@ -64,6 +65,25 @@ def resistor_heat_w(rest: Rest, waveforms: Sequence[Waveforms]) -> dict[str, flo
             across = (squared(volts[part.nets[0]] - volts[part.nets[1]]) for volts in spectra)
             found[part.key] = float(max(2 * each.sum() - each[0] for each in across)) / part.value
     return found
+
+
+def stresses(simulated: SimulatedCircuit) -> dict[str, Stress]:
+    """By each part's key, the most at rest or under drive. Empty where the bias is not known."""
+    rest, circuit, driven = simulated.rest, simulated.circuit, simulated.driven
+    if not rest.known:
+        return {}
+    at_rest = {net: np.array([volts + 0j]) for net, volts in rest.net_v.items()}
+    states: list[Any] = [(0.0, at_rest, rest.pin_v[:1], rest.pin_a[:1])]
+    for hertz, each in zip(driven.hertz, driven.waveforms, strict=True) if driven else ():
+        states.append((hertz, each.net_v, each.pin_v[0], each.pin_a[0]))
+    found = []
+    for hertz, net_v, pin_v, pin_a in states:
+        found.append(passive_stresses(circuit, rest.context.library, hertz, net_v))
+        for n, part in enumerate(circuit.transistors):
+            into, out_of = (stress_of(pin_v[:, n, pin], pin_a[:, n, pin]) for pin in (0, 1))
+            found[-1][part.key] = out_of._replace(heat_w=into.heat_w + out_of.heat_w)
+    return {key: worst(each[key] for each in found) for key in found[0]}
+
 
 
 def knows_rejection(context: Context) -> bool:

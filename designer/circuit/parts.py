@@ -79,6 +79,10 @@ PACKAGES = {
     )
 }
 
+# A coil that the builder winds. `coils.py` gives its turns.
+WOUND = Package("wound", 12e-3, 0.0, 0.5e-12, (0.0, 0.0), (4e-9, 20e-6), np.inf)
+_POWER_W, _HIGHEST_WOUND_HZ = 1.0, 300e6  # heuristic: chip coils overheat above the one
+
 
 @dataclass(frozen=True)
 class PartLibrary:
@@ -86,6 +90,7 @@ class PartLibrary:
 
     options: MatchingOptions
     band_hz: Bounds
+    watts: float = 0.0  # of RF, that the circuit is to give
 
     @cached_property
     def hertz(self) -> float:
@@ -95,10 +100,15 @@ class PartLibrary:
     def omega(self) -> float:
         return 2 * np.pi * self.hertz
 
+    @property
+    def carries_power(self) -> bool:
+        """Whether it is an HF or VHF power stage, which gets large chips and wound coils."""
+        return self.watts >= _POWER_W and self.hertz <= _HIGHEST_WOUND_HZ and not self.options.package
+
     @cached_property
     def package(self) -> Package:
         suited = "0603" if self.hertz < 0.5e9 else "0402" if self.hertz < 4e9 else "0201"
-        return PACKAGES[self.options.package or suited]
+        return PACKAGES[self.options.package or ("1210" if self.carries_power else suited)]
 
     @cached_property
     def board(self) -> Substrate:
@@ -136,6 +146,8 @@ class PartLibrary:
     def inductor(self, ohms: float, role: Role = Role.MATCHING, span: Bounds = (1.0, 600.0)) -> Component:
         """An inductor of about this reactance, free within `span`. Only a choke may work near resonance."""
         package = self._holding("henries", 1.5 * ohms / self.omega)
+        if self.carries_power and ohms / self.omega <= WOUND.henries[1]:
+            package = WOUND
         share = 1.5 if role in (Role.FEED, Role.DECOUPLING) else _BELOW_RESONANCE
         least, most = package.henries
         most = max(min(most, share / (self.omega**2 * package.winding_f)), least)
@@ -230,7 +242,7 @@ class PartLibrary:
     @staticmethod
     def parasitic(part: Component) -> float:
         """A chip's ESL, or the capacitance across its winding."""
-        package = PACKAGES[part.package]
+        package = WOUND if part.package == WOUND.name else PACKAGES[part.package]
         return {"inductor": package.winding_f, "capacitor": package.lead_h}.get(part.kind, package.lead_h / 2)
 
     def admittance(self, kind: Kind, value: Any, parasitic: Any, s: Any, henry_siemens: Any) -> Any:

@@ -12,6 +12,7 @@ from designer.circuit.admittances import Sweep
 from designer.circuit.graph import Circuit
 from designer.circuit.parts import PartLibrary
 from designer.circuit.small_signal import SmallSignal
+from designer.circuit.stress import Stress
 from designer.device.load import Device
 from designer.engine.stage import Stage
 from designer.export.parts_list import part_rows, substrate_text, write_parts
@@ -45,6 +46,7 @@ class Export:
     # At rest, where the bias is known: each net's voltage, and the current into each transistor's output.
     net_v: Mapping[str, float] = field(default_factory=dict)
     output_a: Mapping[str, float] = field(default_factory=dict)
+    stresses: Mapping[str, Stress] = field(default_factory=dict)  # by each part's key
 
     @property
     def card(self) -> Stage | None:
@@ -57,7 +59,11 @@ class Export:
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
         return part_rows(
-            self.circuit, self.library, self.device_name, self.varactor.part.name if self.varactor else ""
+            self.circuit,
+            self.library,
+            self.device_name,
+            self.varactor.part.name if self.varactor else "",
+            self.stresses,
         )
 
     @property

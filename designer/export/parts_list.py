@@ -1,13 +1,15 @@
 """A circuit's parts, for the result object and as a CSV file."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from designer.circuit import microstrip
+from designer.circuit.coils import winding
 from designer.circuit.graph import Circuit, Component, Role, listing_order
-from designer.circuit.parts import UNITS, PartLibrary
+from designer.circuit.parts import UNITS, WOUND, PartLibrary
+from designer.circuit.stress import Stress
 from designer.scenario.matching import Substrate
 from instrument.common.quantities import format_quantity
 
@@ -23,7 +25,11 @@ _COLUMNS = (
         "angle_deg",
         "nets",
     ),
+    *("peak_voltage_v", "rms_current_a", "heat_w", "note"),
 )
+
+_RATING_MARGIN = 2.0  # heuristic: a mismatched load can double a voltage or a current
+_RATINGS_V, _LEAST_RATING_A = (16, 25, 50, 100, 250, 500, 1000), 0.15
 
 
 def value_text(part: Component) -> str:
@@ -47,7 +53,11 @@ def ascii_text(text: str) -> str:
 
 
 def part_rows(
-    circuit: Circuit, library: PartLibrary, device_name: str = "", varactor_name: str = ""
+    circuit: Circuit,
+    library: PartLibrary,
+    device_name: str = "",
+    varactor_name: str = "",
+    stresses: Mapping[str, Stress] = {},
 ) -> list[dict[str, Any]]:
     """From each connector inward, then the stage and the bias. A line's text is its length by its width.
 
@@ -65,9 +75,23 @@ def part_rows(
             "rung": place.rung,
             "connection": place.connection,
         }
+        if stress := stresses.get(part.key):
+            row |= {key: _rounded(x) for key, x in stress._asdict().items() if key in row}
+        row["note"] = _note(part, stress or Stress(0.0, 0.0, 0.0), library)
         name = {"transistor": device_name, "varactor": varactor_name}.get(part.kind)
         rows.append(row | (_passive(part, circuit, library) if name is None else {"text": name}))
     return rows
+
+
+def _note(part: Component, stress: Stress, library: PartLibrary) -> str | None:
+    """How to wind it, or the rating to buy where the commonest would not do."""
+    if part.package == WOUND.name:
+        return winding(part.value, library.hertz, stress.rms_current_a, stress.rf_voltage_v)
+    if part.kind == "capacitor" and (volts := _RATING_MARGIN * stress.peak_voltage_v) > _RATINGS_V[0]:
+        return f"rated for {next((v for v in _RATINGS_V if v >= volts), round(volts))} V or more"
+    if part.kind == "inductor" and (amps := _RATING_MARGIN * stress.rms_current_a) > _LEAST_RATING_A:
+        return f"rated for {format_quantity(amps, 'A', 2)} or more"
+    return None
 
 
 def _passive(part: Component, circuit: Circuit, library: PartLibrary) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from designer.report.text import (
 )
 from designer.scenario.spec import FIGURES, SpecLine
 from instrument.common.names import listed
+from instrument.common.quantities import format_quantity
 from instrument.common.units import Z0
 
 _MOST_COLUMNS = 9
@@ -197,11 +198,20 @@ def parts_table(parts: Sequence[Row]) -> Html:
             f"{part['q']:.0f}" if part.get("q") else "",
             hertz_text(part["self_resonance_hz"], 2) if part.get("self_resonance_hz") else "",
             f"± {part['tolerance_pct']:g} %" if part.get("tolerance_pct") else "",
+            _stress(part),
+            part.get("note") or "",
         ]
         for part in parts
     ]
     head = ["Part", "Value", "Place", "Role", "Package", "Part number", "Q", "Self-resonance", "Tolerance"]
-    return filled_table(head, rows)
+    return filled_table([*head, "Peak voltage, rms current, heat", "Note"], rows)
+
+
+def _stress(part: Row) -> str:
+    if part.get("heat_w") is None:
+        return ""
+    units = {"peak_voltage_v": "V", "rms_current_a": "A", "heat_w": "W"}
+    return ", ".join(format_quantity(round(part[key], 6), unit, 2) for key, unit in units.items())
 
 
 def limits_table(limits: Sequence[Row]) -> Html:

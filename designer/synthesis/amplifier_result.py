@@ -9,6 +9,7 @@ import numpy as np
 from designer.analysis.corners import corners
 from designer.analysis.curves import curves
 from designer.analysis.networks import described, network_of, presented
+from designer.analysis.simulation import stresses
 from designer.analysis.targets import BenchTargets
 from designer.analysis.tolerance import BUILDS
 from designer.circuit.admittances import Sweep
@@ -55,7 +56,7 @@ class AmplifierPrototype:
         self.ranked, self.problem = ranked, ranked[0].problem
         self.chosen = self.problem.library.options.chosen(ranked)
         self.rest = self.chosen.simulated[0].rest
-        self.export = export_of(self.rest)
+        self.export = export_of(self.rest, stresses(self.chosen.simulated[0]))
 
     @property
     def met(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from designer.analysis.networks import described
 from designer.analysis.rest import Rest
 from designer.circuit.graph import INPUT_SUPPLY, SUPPLY
+from designer.circuit.stress import Stress
 from designer.export.files import Export
 from designer.topologies.bias import Scheme
 
@@ -44,7 +45,7 @@ class Unbuilt:
         """There is no circuit to write."""
 
 
-def export_of(rest: Rest) -> Export:
+def export_of(rest: Rest, stresses: Mapping[str, Stress] = {}) -> Export:
     context, circuit = rest.context, rest.circuit.named()
     amps = (
         {part.name: abs(float(a)) for part, a in zip(circuit.transistors, rest.pin_a[0, :, 1], strict=True)}
@@ -61,6 +62,7 @@ def export_of(rest: Rest) -> Export:
         context.transistor.name,
         rest.net_v,
         amps,
+        stresses,
     )
 
 

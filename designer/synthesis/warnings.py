@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from designer.analysis.corners import HOLDING
-from designer.analysis.simulation import resistor_heat_w
-from designer.circuit.graph import SUPPLY
+from designer.analysis.simulation import stresses
+from designer.circuit.graph import SUPPLY, Role
 from designer.circuit.parts import PACKAGES
+from designer.device.roles import held_voltages
 from designer.device.transistor import MeasuredTransistor
 from designer.engine.terminations import at_fundamental
 from designer.synthesis.candidate import Candidate
@@ -23,7 +24,6 @@ from instrument.errors import SolveError
 
 _CARD_MISFIT_DB = 1.0
 _LOW_YIELD_PCT = 80.0
-_CHIP_RATING_W = 0.2
 
 
 def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[str]:
@@ -65,7 +65,7 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
         said.append("matching.supply is not used: the device's bias is not known.")
     if problem.library.options.technology == "microstrip" and not uses_lines(problem.library):
         said.append("At this frequency lines would not fit on a board, so coils and capacitors are used.")
-    return said + _ratings(candidate)
+    return said + _held_pins(problem) + _ratings(candidate)
 
 
 def _stability(candidate: Candidate) -> list[str]:
@@ -89,31 +89,25 @@ def _stability(candidate: Candidate) -> list[str]:
 
 
 def _ratings(candidate: Candidate) -> list[str]:
-    """Chip parts are chosen for their RF behaviour alone."""
-    simulated = candidate.simulated[0]
-    figures, heat_of = (
-        simulated.figures,
-        resistor_heat_w(simulated.rest, simulated.driven.waveforms if simulated.driven else ()),
-    )
-    said = [
-        f"{part.name} turns {format_quantity(heat_of[part.key], 'W', 2)} into heat, too much for a "
-        f"{part.package} chip. Use several."
+    borne = stresses(candidate.simulated[0])
+    return [
+        f"{part.name} turns {format_quantity(borne[part.key].heat_w, 'W', 2)} into heat, too much for a "
+        f"{part.package} chip. Use several, or a part that is rated for it."
         for part in candidate.circuit.named().passives
-        if part.key in heat_of and heat_of[part.key] > PACKAGES[part.package].resistor_w
+        if part.key in borne
+        and part.package in PACKAGES
+        and borne[part.key].heat_w > PACKAGES[part.package].resistor_w
     ]
-    if "dc_efficiency_pct" in figures and "dissipation_w" in figures and not said:
-        output_w = from_dbm(figures["output_power_dbm"])
-        taken_w = 100 * output_w / figures["dc_efficiency_pct"] + from_dbm(simulated.drive_dbm)
-        if (heat_w := float(np.max(taken_w - output_w - figures["dissipation_w"]))) > _CHIP_RATING_W:
-            heat, amps = (
-                format_quantity(heat_w, "W", 2),
-                format_quantity(figures["output_current_a"].max(), "A", 2),
-            )
-            said.append(
-                f"Up to {heat} is lost outside the device, and its feed carries {amps}. Check the ratings of "
-                f"{candidate.problem.library.package.name} parts, or set a larger matching.package."
-            )
-    return said
+
+
+def _held_pins(problem: DesignProblem) -> list[str]:
+    card, library = problem.transistor.card, problem.library
+    bypass = format_quantity(library.fixed(library.capacitor(1.0, Role.BYPASS, (1.0, 1.0))).value, "F")
+    return [
+        f"Pin {pin} of the transistor is held at {volts:g} V by an ideal source, which the schematic and "
+        f"the parts list leave out. Add a divider from the supply, and {bypass} from the pin to ground."
+        for pin, volts in (held_voltages(card.part) if card else {}).items()
+    ]
 
 
 def card_misfit(problem: DesignProblem) -> list[str]:
