@@ -29,7 +29,12 @@ FILES = (
 )
 VBIC = {"BFP780": {"volts": 3, "amps": 0.05}, "BFQ790": {"volts": 3, "amps": 0.05}}
 MOST_ERRORS = np.array([0.1, 1.0, 0.2])  # S21 in dB and degrees, and compressed power in dB
-DIALECTS = ("SUBTHRES, which", "read as PSpice", "SUBS=1")  # in the warnings of a card that is read otherwise
+DIALECTS = (
+    "SUBTHRES, which",
+    "read as PSpice",
+    "SUBS=1",
+    "would lower",
+)  # in the warnings of a card that is read otherwise
 # For each family: file, part, frequency, load, and the ranges of volts, amps and drive in dBm.
 STAGES = {
     "VDMOS": ("ltspice_vdmos.lib", "IRF510", 7e6, 12, (10, 14), (0.02, 0.3), (10, 27)),
@@ -105,9 +110,7 @@ class Placed(judge.Card):
 
 
 def speed():
-    print(
-        "CPU time for a warm point, each within 0.02 dB. The tees have the reactances of the engine's benchmark."
-    )
+    print("CPU time for a warm point, each within 0.02 dB. Tees are as in engine.py, scaled.")
     for family, (file, name, hertz, load_ohm, volts, amps, drives) in STAGES.items():
         celsius = 25.0 if family == "VBIC" else 27.0  # ngspice 39 has VBIC right only at its TNOM
         stage = families.case(MODELS / file, name, celsius, volts=3).stage

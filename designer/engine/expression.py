@@ -4,7 +4,6 @@ Every function here takes numbers as well as trees, and gives a number when it c
 zero removes its term from a model. Equal trees are one object, and are computed once.
 """
 
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -257,27 +256,19 @@ def linear_terms(x: Value) -> tuple[float, dict[Any, float]] | None:
     return substitute([x], dict.fromkeys(factors, 0.0))[0], factors
 
 
-def written(
-    x: Value, name_of: Callable[[Any], str], share: Callable[[str], str] = str, longest: float = np.inf
-) -> str:
-    """In ngspice's syntax. `share` is given the text of each shared value, and says how to refer to it.
-
-    A value that is used twice is shared too, if it has more characters than `longest`.
-    """
+def written(x: Value, name_of: Callable[[Any], str], share: Callable[[str], str] = str) -> str:
+    """In ngspice's syntax. `share` is given the text of each shared value, and says how to refer to it."""
     texts: dict[Any, str] = {}
 
     def text(value: Value) -> str:
         return texts.get(value) or (f"{value:.12g}" if value >= 0 else f"({value:.12g})")
 
-    nodes = ordered([x])
-    uses = Counter(argument for node in nodes for argument in node.arguments if not is_number(argument))
-    for node in nodes:
+    for node in ordered([x]):
         if node.operation == "variable":
             texts[node] = "temper" if node is CELSIUS else name_of(node.arguments[0])
         else:
             plain = _OPERATIONS[node.operation].text.format(*map(text, node.arguments))
-            repeated = uses[node] > 1 and len(plain) > longest and node.operation not in "<=="
-            texts[node] = share(plain) if node.operation == "shared" or repeated else plain
+            texts[node] = share(plain) if node.operation == "shared" else plain
     return text(x)
 
 
@@ -311,6 +302,3 @@ class Program:
                 else:
                     keep(compute(held[first], held[second], held[third]))
         return [held[n] if n >= 0 else np.full(v.shape[1], number) for n, number in self._results]
-
-
-IN_TRANSIENT = variable("time") > 0

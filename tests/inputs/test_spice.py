@@ -224,6 +224,8 @@ def test_a_doubling_tree_of_calls_is_refused_before_it_grows(read):
         (wrapped("", ".model n npn cjc=4.1\n"), "CJC = 4.1, which is implausible"),
         (wrapped("", ".model n npn qco=1p fb=3\n"), "left out: QCO and FB (did you mean BF?)"),
         (wrapped("", ".model n npn is=1f; bf=50\n"), 'BF behind a ";"'),
+        (wrapped("", ".model n npn bf=50.0-5\n"), "looks like a slip. As in ngspice, it is 50.0"),
+        (wrapped("d1 e c v", MODEL + ".model v d cjo=9p m=1.5\n"), "ngspice would lower"),
         (wrapped("", ".model n npn bf=5 bf=50\n"), "BF twice"),
         (wrapped("", ".model n npn vceo=12 mfg=acme\n"), "VCEO and MFG"),
         (wrapped("q2 c b e n temp=85"), "TEMP=85, which is not used"),

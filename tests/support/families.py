@@ -74,7 +74,7 @@ class Case:
                 f".ac {sweep}",
                 f".noise v(o) Vs lin 2 {self.hertz:.12g} {2 * self.hertz:.12g}",
             ),
-            5,
+            30,
         )
         ratio = stage.s(self.point, self.hertz, pure_delay=True)[1, 0] / (2 * plots["AC Analysis"]["v(o)"][0])
         noise = next(v[0] for plot in plots.values() for name, v in plot.items() if "inoise_spectrum" in name)
@@ -91,16 +91,16 @@ class Case:
         step = 1 / (128 * self.hertz)
         case = Case(self.device, self.point, self.load_ohm, self.hertz, share * self.peak_v)
         span = f".tran {step:g} {cycles / self.hertz:.12g} {(cycles - 2.1) / self.hertz:.12g} {step:g}"
-        plot = run(case._deck(card, ".save v(o)", span), 5)["Transient Analysis"]
+        plot = run(case._deck(card, ".save v(o)", span), 30)["Transient Analysis"]
         volts = np.interp((cycles - 2 + np.arange(1024) / 512) / self.hertz, plot["time"], plot["v(o)"])
         return dbm(np.abs(np.fft.rfft(volts.reshape(2, -1))[:, 1] / 256) ** 2 / (2 * self.load_ohm))
 
     def settled_dbm(self, card):
-        for cycles in (6, 24, 96):
+        for cycles in (6, 24, 96, 384):
             before, last = self.transient(card, cycles)
             if abs(last - before) < 0.02 / cycles:
-                break
-        return last
+                return last
+        raise RuntimeError("the transient has not settled")
 
 
 def case(path, name, celsius=27.0, volts=5.0, amps=None):

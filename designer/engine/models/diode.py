@@ -1,7 +1,7 @@
 """The junction diode (Massobrio and Antognetti, 1993, ch. 1), with PSpice's recombination current."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from designer.engine.expression import CELSIUS, Value, exp, magnitude, maximum, power, sqrt
@@ -35,6 +35,10 @@ class Diode(EquationDevice):
     family, kinds, letters, terminals = "diode", {"d": 1}, "d", "ak"
     defaults, aliases, positive = DEFAULTS, _ALIASES, "n nr vj"
 
+    @classmethod
+    def interpret(cls, card: dict[str, float], warn: Callable[[str], None]) -> None:
+        warn_of_capacitance(DEFAULTS | card, warn)
+
     def describe(self, element: Semiconductor) -> None:
         p, (anode, cathode) = self.p, element.nodes
         inner = self.behind(anode, "a", p["rs"] / self.size, drift=(p["trs1"], p["trs2"], p["tnom"]))
@@ -65,6 +69,14 @@ class Diode(EquationDevice):
         }
         charge = diode.source("charge", diode.junction, "charge", diode.depletion_charge)
         return [*diode.resistors, replace(element.with_card(bare), nodes=diode.junction), charge]
+
+
+def warn_of_capacitance(p: Mapping[str, float], warn: Callable[[str], None]) -> None:
+    if p["cjo"] and (p["m"] > _NGSPICE_MOST_M or p["fc"] > _NGSPICE_MOST_FC or p["fc"] * p["vj"] > 1):
+        warn(
+            f"has M = {p['m']:g}, VJ = {p['vj']:g} and FC = {p['fc']:g}, which are followed. "
+            "ngspice would lower them, so the export has the capacitance as a formula."
+        )
 
 
 def ngspice_changes_capacitance(p: Mapping[str, float]) -> bool:

@@ -7,7 +7,6 @@ from typing import Any
 
 from designer.engine.expression import (
     CELSIUS,
-    IN_TRANSIENT,
     Program,
     Value,
     at_temperature,
@@ -38,7 +37,7 @@ THERMAL_V = KELVIN * (BOLTZMANN / CHARGE)
 
 def outside_transients(value: Value) -> Value:
     """For an export: what only AC and noise analyses need is not computed at each time step."""
-    return where(IN_TRANSIENT, 0.0, value)
+    return where(variable("time") > 0, 0.0, value)
 
 
 class EquationDevice(Device):
@@ -147,14 +146,9 @@ class EquationDevice(Device):
                 self.source(f"source {n}", output.branch, "charge" if output.charge else "current", value)
             )
         for n, (branch, (white, _)) in enumerate(zip(self.noise_branches, self._densities, strict=True)):
-            found += self.noise_source(f"noise {n}", branch, white)
+            # A behavioural source is silent, so it scales the noise of a resistor that carries nothing else.
+            hiss = self.node(f"noise {n}")
+            current = variable((hiss, GROUND)) * sqrt(white / (4 * BOLTZMANN * KELVIN) + 1e-30)
+            found.append(Resistor(hiss, (hiss, GROUND), 1.0))
+            found.append(self.source(f"noise {n}", branch, "current", outside_transients(current)))
         return found
-
-    def noise_source(self, label: str, branch: Branch, white: Value) -> list[Element]:
-        """A behavioural source is silent, so it scales the noise of a resistor that carries nothing else."""
-        hiss = self.node(label)
-        current = variable((hiss, GROUND)) * sqrt(white / (4 * BOLTZMANN * KELVIN) + 1e-30)
-        return [
-            Resistor(hiss, (hiss, GROUND), 1.0),
-            self.source(label, branch, "current", outside_transients(current)),
-        ]

@@ -1,7 +1,7 @@
 """SPICE's MOSFET levels 1 and 3 (Vladimirescu and Liu, UCB/ERL M80/7, 1980), with Meyer's capacitances."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,11 +17,20 @@ from designer.engine.expression import (
     variable,
     where,
 )
-from designer.engine.models.base import BOLTZMANN, CHARGE, RATE_UNIT_S, Conditions, Control
+from designer.engine.models.base import BOLTZMANN, CHARGE, RATE_UNIT_S, Control
 from designer.engine.models.diode import add_junction
 from designer.engine.models.equations import KELVIN, THERMAL_V, EquationDevice, outside_transients
 from designer.engine.models.junction import band_gap_v, moved_potential_v
-from designer.engine.netlist import GROUND, Element, Model, Resistor, Semiconductor, Source, current_node
+from designer.engine.netlist import (
+    GROUND,
+    Capacitor,
+    Element,
+    Model,
+    Resistor,
+    Semiconductor,
+    Source,
+    current_node,
+)
 from instrument.common.units import ZERO_CELSIUS
 
 _GEOMETRY = {"l": 1e-4, "w": 1e-4, "ad": 0.0, "as": 0.0, "pd": 0.0, "ps": 0.0, "nrd": 1.0, "nrs": 1.0}
@@ -53,7 +62,8 @@ _INTRINSIC_PER_CM3 = 1.45e10
 # Meyer's capacitances swap ends as the drain passes the source. ngspice spreads that over at least 25 mV,
 # which harmonics cannot follow.
 _LEAST_SATURATION_V = 0.25
-_NARROWING = 1e-4
+_MEAN_OHM, _MEAN_FARADS = 1e4, 1e-8
+_NARROWING, _STEP_V = 1e-4, 1e-4
 _LEAST_OVERLAP_F = 2e-14  # heuristic: a discrete part's gate has more than this
 
 
@@ -154,7 +164,6 @@ class Mos1(EquationDevice):
         )
         thermal = 8 / 3 * BOLTZMANN * KELVIN * magnitude(self.transconductance(amps, vgs))
         self.add_noise((d, s), thermal, flicker)
-        self.channel = self.branch(d, s), amps, thermal
 
     def _junction(self, bulk: str, node: str, side: str) -> Value:
         p, branch = self.p, self.branch(bulk, node)
@@ -212,7 +221,7 @@ class Mos1(EquationDevice):
         if p["rds"]:
             extra.append(Resistor(f"{element.name} rds", (nodes[0], nodes[2]), p["rds"] / size, noisy=False))
         own_junctions = p["n"] != 1 or p["tt"] or 1 in (p["mj"], p["mjsw"])
-        own_channel = p.get("vmax", 0) > 0 and p["nsub"] and p["kappa"]
+        own_channel = p.get("vmax", 0) > 0
         if own_junctions or own_channel:
             for place, side in ((0, "d"), (2, "s")):
                 behind(place, p[f"r{side}"] or p["rsh"] * p[f"nr{side}"])
@@ -225,32 +234,55 @@ class Mos1(EquationDevice):
             card = {name: x for name, x in card.items() if name not in ("cbd", "cbs", "cj", "js", "mj")}
             card["is"] = 1e-60
         if own_channel:
-            extra += cls(element, Conditions(27.0, 1e-12, 1.0))._channel_apart(element, card, nodes)
+            extra += _channel_apart(replace(element, nodes=tuple(nodes)), p, card)
             card["kp"] = 1e-20
         return [replace(element.with_card(card), nodes=tuple(nodes)), *extra]
 
-    def _channel_apart(
-        self, element: Semiconductor, card: dict[str, float], nodes: list[str]
-    ) -> list[Element]:
-        """With VMAX, ngspice's slopes are not those of its own current, and its AC gain is up to 1 dB out.
 
-        So a chip too narrow to have capacitance carries the current in a transient, where a formula would be
-        slow. In every other analysis its current is taken back, and the formula's flows.
-        """
-        (branch, amps, thermal), meter = self.channel, self.node("meter")
-        bare = {name: x for name, x in card.items() if not name.startswith(("c", "a", "js"))} | {"is": 1e-60}
-        bare |= {
-            "kp": self.p["kp"] / _NARROWING,
-            "w": card["w"] * _NARROWING,
-            "delta": self.p["delta"] * _NARROWING,
-        }
-        metered = variable((current_node(meter), GROUND)) * self.polarity(element.model)
-        return [
-            Source(meter, (nodes[0], meter), "voltage", 0.0),
-            replace(element.with_card(bare), name=self.node("channel"), nodes=(meter, *nodes[1:])),
-            self.source("slopes", branch, "current", outside_transients(amps - metered)),
-            *self.noise_source("noise", branch, thermal),
-        ]
+def _channel_apart(
+    element: Semiconductor, p: Mapping[str, float], card: Mapping[str, float]
+) -> list[Element]:
+    """With VMAX, ngspice's slopes are not those of its own current, and its AC gain is up to 1 dB out.
+
+    A chip too narrow to have capacitance carries the current. Outside transients its signal current and
+    white noise are replaced, by slopes from copies that stand at the bias and at a small step from it.
+    """
+    name, (drain, gate, source, bulk) = element.name, element.nodes
+    bare = {key: x for key, x in card.items() if not key.startswith(("c", "a", "js"))} | {"is": 1e-60}
+    bare |= {"kp": p["kp"] / _NARROWING, "w": card["w"] * _NARROWING, "delta": p["delta"] * _NARROWING}
+    found: list[Element] = []
+
+    def amps(label: str, nodes: Sequence[str], step_v: float = 0.0) -> Value:
+        meter = f"{name} {label}"
+        found.append(Source(meter, (nodes[0], meter), "voltage", -step_v))
+        found.append(replace(element.with_card(bare), name=meter, nodes=(meter, *nodes[1:])))
+        return variable((current_node(meter), GROUND))
+
+    def mean(label: str, value: Value) -> Value:
+        node = f"{name} mean {label}"
+        found.append(Source.of(node, (GROUND, node), "current", value / _MEAN_OHM))
+        found.append(Resistor(node, (node, GROUND), _MEAN_OHM, noisy=False))
+        found.append(Capacitor(node, (node, GROUND), _MEAN_FARADS))
+        return variable((node, GROUND))
+
+    volts = {key: variable((node, source)) for key, node in zip("dgb", (drain, gate, bulk), strict=True)}
+    signals = {key: v - mean(key, v) for key, v in volts.items()}
+    held, g, b = f"{name} held", f"{name} mean g", f"{name} mean b"
+    found.append(Source.of(held, (held, GROUND), "voltage", variable((f"{name} mean d", GROUND))))
+    found += [Source(f"{node} up", (f"{node} up", node), "voltage", _STEP_V) for node in (g, b)]
+    resting = amps("at rest", (held, g, GROUND, b))
+    stepped = {
+        "d": amps("drain up", (held, g, GROUND, b), _STEP_V),
+        "g": amps("gate up", (held, f"{g} up", GROUND, b)),
+        "b": amps("bulk up", (held, g, GROUND, f"{b} up")),
+    }
+    siemens = {key: (stepped[key] - resting) / _STEP_V for key in signals}
+    hiss = f"{name} noise"
+    found.append(Resistor(hiss, (hiss, GROUND), 1.0))
+    true = mean("current", resting) + sum(siemens[key] * signals[key] for key in signals)
+    true += variable((hiss, GROUND)) * sqrt(2 / 3 * magnitude(siemens["g"]) + 1e-30)
+    change = outside_transients(true - amps("channel", element.nodes))
+    return [*found, Source.of(f"{name} slopes", (drain, source), "current", change)]
 
 
 def _junction_card(p: Mapping[str, float], side: str) -> dict[str, Value]:

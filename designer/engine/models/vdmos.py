@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from designer.engine.expression import CELSIUS, Value, atan, log, magnitude, minimum, power, softplus, where
 from designer.engine.models.base import BOLTZMANN, Control
-from designer.engine.models.diode import add_junction, ngspice_changes_capacitance
+from designer.engine.models.diode import add_junction, ngspice_changes_capacitance, warn_of_capacitance
 from designer.engine.models.equations import KELVIN, EquationDevice
 from designer.engine.netlist import GROUND, Element, Model, Resistor, Semiconductor
 from instrument.common.units import ZERO_CELSIUS
@@ -51,6 +51,7 @@ class Vdmos(EquationDevice):
 
     @classmethod
     def interpret(cls, card: dict[str, float], warn: Callable[[str], None]) -> None:
+        warn_of_capacitance(_BODY | card, warn)
         if (amps := card.pop("subthres", 0.0)) > 0 and "ksubthres" not in card and card.get("kp", 1.0) > 0:
             # The square law's own slope at that current: I = KP/2·x² grows e-fold for each x/2.
             card["ksubthres"] = math.sqrt(2 * amps / card.get("kp", 1.0))

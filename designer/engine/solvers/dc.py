@@ -1,5 +1,6 @@
 """The DC operating point."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -17,7 +18,7 @@ _DC = np.zeros(1)
 _TOLERANCE_V = 1e-7  # of the last step, whose own error is its square
 _MOST_STEPS = 60
 _TRIAL_INPUTS_V = np.geomspace(0.5, 300, 26)
-_BISECTIONS = 8
+_BISECTIONS, _MOST_BISECTIONS = 8, 45  # before Newton's method is tried again, and in all
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +94,15 @@ def solve_for_current(
         if point and _is_plausible(point):
             return point
     if ends := _bracket(network, feed, wanted, output_v):
-        for _ in range(_BISECTIONS):
+        for count in range(1, _MOST_BISECTIONS):
             middle = solve_bias(network, feed, (ends[0].supply_v + ends[1].supply_v) / 2, ends[0])
             ends[int((middle.current_a[1] < wanted) != (ends[0].current_a[1] < wanted))] = middle
-        if point := _newton(network, feed, ends[0].supply_v, ends[0].controls, wanted):
-            return point
+            if abs(middle.current_a[1] - wanted) < 1e-7 * current_a:
+                return middle
+            if count == _BISECTIONS and (
+                point := _newton(network, feed, ends[0].supply_v, ends[0].controls, wanted)
+            ):
+                return point
     raise SolveError(f"no input voltage gives {1e3 * current_a:g} mA at {output_v:g} V")
 
 
@@ -113,7 +118,8 @@ def _bracket(network: Network, feed: Feed, wanted_a: float, output_v: float) -> 
         if sign not in last:
             continue
         near = last.pop(sign)  # a side that fails once is not followed further
-        if point := _newton(network, feed, np.array([sign * volts, output_v]), near.controls):
+        with suppress(SolveError):
+            point = solve_bias(network, feed, np.array([sign * volts, output_v]), near)
             if (point.current_a[1] < wanted_a) != (rest.current_a[1] < wanted_a):
                 return [near, point]
             last[sign] = point

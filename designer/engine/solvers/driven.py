@@ -45,7 +45,7 @@ class _Problem:
         rest = self.around.point.controls[:, None].astype(complex)
         if self.around.network.nonlinear.may_float:
             return self.refine(rest, most_steps=15) or self.relax(rest)
-        return self.refine(rest) or self._ramp(rest)
+        return self.refine(rest) or self._ramp(rest) or self.relax(rest)
 
     def relax(self, guess: Complexes) -> Solution | None:
         """Pseudo-transient continuation (Kelley and Keyes, 1998), for nodes that float while a FET is off.
@@ -142,5 +142,5 @@ def solve_driven(
         if nonlinear.may_float:
             solution = problem.refine(lower, most_steps=15) or problem.relax(lower)
         else:
-            solution = problem.refine(lower, most_steps=40) or problem.from_rest()
+            solution = problem.refine(lower, most_steps=40) or problem.relax(lower) or problem.from_rest()
     raise SolveError(f"harmonic balance did not converge at {hertz / 1e9:g} GHz")

@@ -58,6 +58,12 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
         if key in values:
             warn(f"The {title} gives {key.upper()} twice. The last, {word}, is used.")
         if key in known:
+            if slip := re.fullmatch(r"([-+]?[\d.]+)[-+]\d+", word):
+                warn(
+                    f"The {title} has {key.upper()}={word}, which looks like a slip. "
+f"As in ngspice, it is {slip[1]}."
+                )
+                word = slip[1]
             with blamed_on(statement, f"{title}, {key.upper()}"):
                 formula = _parameter(key, word, owner, statement)
                 values[key] = value = at_temperature(formula, 27.0)

@@ -3,12 +3,10 @@
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
-from math import inf
 from typing import Any
 
 from designer.engine import netlist
-from designer.engine.expression import IN_TRANSIENT, Value, is_number, written
+from designer.engine.expression import Value, is_number, written
 from designer.engine.models.catalog import model_class
 from designer.engine.netlist import GROUND, Element, Part, Semiconductor, Source, current_node
 from designer.engine.solvers.nodal import ISLAND_SIEMENS, islands
@@ -17,7 +15,6 @@ from instrument.common.safe import one_line
 # Behavioural sources round by more than the default 1 pA, and a transient then stalls now and again.
 _LOOSER_CURRENTS = ".options abstol=1e-6"
 _LEAST_SATURATION_A = 1e-28  # ngspice raises a smaller IS to its option EPSMIN
-_LONGEST_REPEATED = 300
 _LOOP_OHM = 1e-5
 _FARADS, _STIFF_SIEMENS = 1e-12, 100.0  # together they delay a charge by 10 fs
 
@@ -186,10 +183,7 @@ class _Writer:
             self._line("B", name, (first, second), "V=" + self._text(formula))
 
     def _text(self, formula: Value) -> str:
-        spared = not is_number(formula) and formula.arguments[0] is IN_TRANSIENT
-        return written(
-            formula, self._probe, partial(self._share, spared), _LONGEST_REPEATED if spared else inf
-        )
+        return written(formula, self._probe, self._share)
 
     def _probe(self, key: Any) -> str:
         if key == "time":
@@ -201,10 +195,8 @@ class _Writer:
             return first if second == "0" else f"({first}-{second})"
         return f"v({self.nodes(key[:1] if key[1] == GROUND else key).replace(' ', ',')})"
 
-    def _share(self, spared: bool, text: str) -> str:
+    def _share(self, text: str) -> str:
         """The value gets a node that holds it across 1 Ω."""
-        if spared and text not in self._shared:
-            text = f"(time>0 ? 0 : {text})"
         if text not in self._shared:
             node = self._shared[text] = f"shared value {len(self._shared)}"
             self.add(netlist.Resistor(node, (node, GROUND), 1.0, noisy=False))
