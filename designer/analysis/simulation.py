@@ -85,7 +85,6 @@ def stresses(simulated: SimulatedCircuit) -> dict[str, Stress]:
     return {key: worst(each[key] for each in found) for key in found[0]}
 
 
-
 def knows_rejection(context: Context) -> bool:
     band, hertz = context.transistor.band_hz, context.rejected_hz
     return bool(band and hertz.size and band[0] <= hertz.min() and hertz.max() <= band[1])

@@ -76,8 +76,8 @@ def _from_card(scenario: Scenario) -> Device:
         raise
     roles, notes = pin_roles(scenario, part)
     try:
-        wiring = wiring_of_card(scenario, part, roles)
         stage = Stage(*with_pins_held(part, roles), table.common_lead_h, table.temperature_c)
+        wiring = wiring_of_card(scenario, part, roles)
     except InputError as error:
         if error.place and error.place.startswith("device."):
             raise

@@ -61,7 +61,7 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
             if slip := re.fullmatch(r"([-+]?[\d.]+)[-+]\d+", word):
                 warn(
                     f"The {title} has {key.upper()}={word}, which looks like a slip. "
-f"As in ngspice, it is {slip[1]}."
+                    f"As in ngspice, it is {slip[1]}."
                 )
                 word = slip[1]
             with blamed_on(statement, f"{title}, {key.upper()}"):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from designer.engine import netlist
-from designer.engine.expression import Value, is_number, written
+from designer.engine.expression import Value, is_number, variables, written
 from designer.engine.models.catalog import model_class
 from designer.engine.netlist import GROUND, Element, Part, Semiconductor, Source, current_node
 from designer.engine.solvers.nodal import ISLAND_SIEMENS, islands
@@ -162,6 +162,8 @@ class _Writer:
 
     def _source(self, source: Source) -> None:
         name, (first, second), formula = source.name, source.branch, source.by_branch()
+        if source.quantity == "charge" or "time" in variables(formula):
+            self.options[_LOOSER_CURRENTS] = None
         if source.quantity == "charge":
             # A stiff source holds a fixed capacitor at the voltage that stores the charge. The usual
             # way, an inductor that carries it, stalls ngspice's time step.
@@ -169,7 +171,6 @@ class _Writer:
             self._line("B", name, (inner, second), "I=" + self._text(formula * (_STIFF_SIEMENS / _FARADS)))
             self.add(netlist.Capacitor(inner, (first, inner), _FARADS))
             self.add(netlist.Transconductance(inner, (second, inner, first, inner), _STIFF_SIEMENS))
-            self.options[_LOOSER_CURRENTS] = None
         elif is_number(formula):
             self._line(
                 "V" if source.quantity == "voltage" else "I", name, source.branch, f"dc {formula:.12g}"
