@@ -141,7 +141,7 @@ def bench_effects(
     """
 
     def read(key: str) -> Any:
-        return targets.at(hertz, targets.figures[key]) if key in targets.figures else None
+        return targets.at(hertz, targets.figures[key])[None] if key in targets.figures else None
 
     rise_db = 0.0
     if source is not None and (noise_db := read("noise_figure_db")) is not None:

@@ -44,7 +44,7 @@ class Mounting:
         )
         feed = None if holds_own_bias else bench_feed(session.scenario, session.device)
         label = hashlib.sha256(repr((self.bare, rest.circuit.values.tolist())).encode()).hexdigest()[:12]
-        return RecordedRig(session.remounted(model, feed), journal, label)
+        return RecordedRig(session.remounted(model, feed, self._cascade), journal, label)
 
     @property
     def _request(self) -> BiasRequest | None:

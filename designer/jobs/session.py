@@ -68,12 +68,17 @@ class Session:
         """Whether this is the built-in simulated bench. An emulator's is reached only through VISA."""
         return isinstance(self.instruments, SimulatedBench)
 
-    def remounted(self, model: Stage | MeasuredStage, feed: Feed | None) -> CalibratedRig:
+    def remounted(
+        self, model: Stage | MeasuredStage, feed: Feed | None, two_stages: bool = False
+    ) -> CalibratedRig:
         """The rig with another model in the simulated bench. It replaces `rig`; earlier ones are void.
 
         The calibration, the limits and the bias plan stay as they are.
         """
         assert isinstance(self.instruments, SimulatedBench)
+        self.guard.shutdown()
+        if self.guard.plan is not None:
+            self.guard.plan = replace(self.guard.plan, input_holds_off=not two_stages)
         self.guard.change_device()
         self.instruments.remount(mounted_for(self.scenario, model))
         self.rig = self._rig(feed)

@@ -142,7 +142,7 @@ class _Rounds:
             if untrimmed and last_chance and not any(each.margin > _PROMISING for each in ranked):
                 nearest = min(untrimmed, key=lambda each: each.pool[0].cost)
                 yield self._round("Simulating and trimming the whole amplifier", nearest, 6)
-            for longest in (3, 4)[: 1 + last_chance]:
+            for longest in (3, max(self._longest, 4))[: 1 + (last_chance and self._longest > 2)]:
                 # Harmonics show only once a circuit is simulated, and a filter mends any miss of them.
                 if ranked and (ranked[0].margin > _HOPELESS or self._problem.scenario.line("harmonics")):
                     yield self._round(
@@ -162,7 +162,7 @@ class _Rounds:
         proposer.keep(proposer.fitted(each.design, each.drive_dbm) for each in starts)
         for start in proposer.pool[:1]:
             proposer.grow(start, _GROWTH_STEPS)
-        if longest == 4:
+        if longest >= 4:
             self._search(proposer, arrangement, 3)
         proposer.prune()
         return proposer

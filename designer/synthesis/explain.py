@@ -11,6 +11,7 @@ from designer.analysis.feasibility import obstacles
 from designer.analysis.rest import Rest
 from designer.analysis.stability import dense_grid, wide_answers
 from designer.circuit.graph import Role
+from designer.engine.terminations import matched
 from designer.export.parts_list import value_text
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
@@ -113,6 +114,15 @@ def shortfall(candidate: Candidate, losses_db: Sequence[float]) -> list[str]:
     if found and found.unstable_hz:
         where = listed([hertz_text(hertz) for hertz in found.unstable_hz])
         said.append(f"The prototype oscillates near {where}, and no damping that was tried stops it.")
+        if (
+            problem.transistor.card
+            and problem.request
+            and problem.transistor.card.unstable_modes(problem.powering.point(problem.request), matched)
+        ):
+            said.append(
+                "The card oscillates by itself between 50 Ω ports. Where that is far above its band, it "
+                "may be a flaw of the card's package model: try another card of this part."
+            )
     elif found and not found.stable:
         said.append("The prototype is stable at rest, but oscillates at the working drive.")
     elif found and found.unsettled:

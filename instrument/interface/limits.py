@@ -63,6 +63,7 @@ class BiasPlan:
     bipolar: bool
     input_feed_ohm: float = 0.0
     input_carries_output_current: bool = False  # common base or gate
+    input_holds_off: bool = True  # not so for a simulated second stage, which has a bias of its own
 
     @property
     def symmetric(self) -> bool:

@@ -168,7 +168,7 @@ class Supplies:
         steps = math.ceil(abs(volts - start) / max(_RAMP_STEP_V, 0.1 * abs(volts)))
         for index, value in enumerate(np.linspace(start, volts, steps + 1)[1:], 1):
             self._set(Side.OUTPUT, float(value))
-            if self._volts[Side.INPUT] == self._plan.off_voltage:
+            if self._volts[Side.INPUT] == self._plan.off_voltage and self._plan.input_holds_off:
                 self._check_off(self.read())
             elif index < steps:
                 self.read()

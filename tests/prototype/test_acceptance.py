@@ -9,7 +9,8 @@ from tests.support import connectors
 from tests.support.peer_networks import read_s2p, rebuilt
 
 MICROSTRIP = {"matching.technology": "microstrip"}
-CYCLES = 50
+CYCLES = 80
+VIAS_H = 0.1e-9
 
 
 def design(shared, folder, name, overrides=None):
@@ -77,11 +78,14 @@ def test_scikit_rf_confirms_a_prototype_from_a_touchstone_file(shared, tmp_path)
     device = read_s2p(shared / "data" / "measured" / "BFU520_05V0_010mA_NF_SP.s2p")
     row = np.flatnonzero(np.isclose(device.f, 900e6))
     before, after = (rebuilt(result.folder / "parts.csv", side, 900e6) for side in ("input", "output"))
-    whole = before ** Network(frequency=at, s=device.s[row], z0=50) ** after.flipped()
+    grounded = Network(frequency=at, s=device.s[row], z0=50)
+    grounded.z = grounded.z + 2j * np.pi * 900e6 * VIAS_H
+    whole = before**grounded ** after.flipped()
     assert whole.s_db[0, 1, 0] == pytest.approx(point["gain_db"], abs=0.05)
     source = before.s[0, 1, 1]
     kept = abs(before.s[0, 1, 0]) ** 2 / (1 - abs(source) ** 2)
     factor = device.nf(50 * (1 + source) / (1 - source))[row[0]] / kept
     assert 10 * np.log10(factor) == pytest.approx(point["noise_figure_db"], abs=0.05)
     assert not (result.folder / "prototype.cir").exists()
+    assert result.prototype["bias"]["quiescent_current_a"] == pytest.approx(0.01, rel=0.06)
     assert "stability below 400 MHz and above 2 GHz" in result.prototype["not_shown"][0]

@@ -86,7 +86,7 @@ def test_not_met_names_the_line_its_best_value_and_a_change_that_helps(driver):
     }
     said = judged_by(problem_for("driver", TWO_SUPPLIES | tight), driver).to_dict()["explanation"]
     assert f"Output power at the connectors is {reached_dbm:.2f} dBm" in said[0]
-    assert "search.drive" in said[-1]
+    assert said[-1].startswith("A quick fit of this circuit meets the spec with")
 
 
 def test_lossy_parts_send_it_back_for_the_margin_that_they_cost():

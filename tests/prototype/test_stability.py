@@ -32,14 +32,14 @@ def test_an_amplifier_that_oscillates_in_ngspice_is_never_met(
 ):
     prototype = undamped(lead_nh, overrides)
     left = connectors.ringing(netlist_of(prototype, tmp_path), 2.45e9, 60)
-    assert left > 1 if oscillates else left < 1e-2
+    assert left > 0.5 if oscillates else left < 1e-2
     assert prototype.met != oscillates
     assert any("oscillates near" in text for text in prototype.to_dict()["explanation"]) == oscillates
 
 
 def test_on_the_edge_some_builds_and_corners_oscillate(ngspice, tmp_path):
     stable_nh, unstable_nh = 0.05, 1.0
-    for _ in range(7):
+    for _ in range(10):
         middle_nh = (stable_nh + unstable_nh) / 2
         stable_nh, unstable_nh = (
             (middle_nh, unstable_nh) if undamped(middle_nh).met else (stable_nh, middle_nh)

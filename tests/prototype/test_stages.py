@@ -71,6 +71,7 @@ def test_rejection_and_75_ohm_connectors_hold_in_ngspice(ngspice, tmp_path):
     prototype = built(
         "preamp-433",
         {
+            "search.drive": "-60 dBm",
             "spec.rejection": rejection,
             "matching.connector_impedance": "75 ohm",
             "spec.noise_figure.max": "2.5 dB",
