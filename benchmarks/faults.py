@@ -1,27 +1,28 @@
 """Seeded faults at random points of a design run, through pyvisa-py and the emulator. All simulated.
 
-Usage: python benchmarks/faults.py [COUNT [FIRST SEED]]
+Usage: python benchmarks/faults.py [COUNT [FIRST SEED [LINEUP ...]]]
 """
 
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from random import Random
 
 from instrument.emulator.lineup import LINEUPS
 from tests.support.faults import KINDS, Drill
 
-ENDINGS = ("recovered", "bench fault", "bench fault, with the banner", "interrupted")
+ENDINGS = ("recovered", "bench fault", "bench fault, with the banner", "interrupted", "not met")
 
 
-def main(count: int = 240, first: int = 0) -> int:
+def main(count: int = 1050, first: int = 0, lineups: Sequence[str] = tuple(LINEUPS)) -> int:
     verdicts = []
     with tempfile.TemporaryDirectory() as folder:
-        drills = [Drill(Path(folder) / name, name) for name in LINEUPS]
+        drills = [Drill(Path(folder) / name, name) for name in lineups]
         for seed in range(first, first + count):
             chance = Random(f"trial {seed}")
-            drill, fault = drills[seed % len(drills)], KINDS[seed % len(KINDS)]
+            fault = (drill := drills[seed % len(drills)]).kinds[seed // len(drills) % len(drill.kinds)]
             one = drill.trial(seed, fault, lasting=chance.random() < 0.5, calibrating=chance.random() < 0.1)
             verdicts.append(one)
             what = f"{'lasting ' * one.lasting}{one.fault} ({one.lineup}, {one.place})"
@@ -40,4 +41,4 @@ def main(count: int = 240, first: int = 0) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*map(int, sys.argv[1:3]), *filter(None, [sys.argv[3:]])))

@@ -38,6 +38,7 @@ class WatchedRig:
             rig.control_ranges,
             rig.reflection_at,
         )
+        self.traits = rig.traits
         for side in Side:
             for hertz in scenario.frequencies_hz:
                 rig.nearest(side, hertz, 0j)  # inverts the map, once

@@ -16,6 +16,7 @@ class Event:
     verdicts: tuple[Verdict, ...] = ()  # of that measurement
     count: int = 0  # measurements so far
     folder: Path | None = None  # the run's, at "start"
+    left_s: float | None = None  # roughly the bench time that a search still needs, on a bench that is slow
 
 
 Progress = Callable[[Event], None]

@@ -15,6 +15,7 @@ def add(commands: common.Commands) -> None:
 
     template = jobs.add_parser("template", help="write a bench file to edit for your lab")
     template.add_argument("file", metavar="FILE", type=Path, help="a new file, such as lab.toml")
+    template.add_argument("--lineup", metavar="NAME", help="vna, vna-load-pull, manual, scalar or pna")
     common.add_json(template)
     template.set_defaults(run=_template)
 
@@ -42,9 +43,15 @@ def add(commands: common.Commands) -> None:
     common.add_scenario(emulate)
     emulate.add_argument("--write", metavar="FILE", required=True, help="the bench file to write")
     emulate.add_argument(
-        "--lineup", default="keysight", metavar="NAME", help="keysight (the default), rohde-schwarz or pna"
+        "--lineup",
+        default="keysight",
+        metavar="NAME",
+        help="keysight (the default), rohde-schwarz, pna, vna-load-pull, scalar, vna or manual",
     )
     emulate.add_argument("--seed", type=int, default=0, metavar="N", help="seeds the errors (default: 0)")
+    emulate.add_argument(
+        "--log", metavar="FILE", help="add every message that the instruments get to this file"
+    )
     emulate.set_defaults(run=_emulate)
 
 
@@ -53,7 +60,7 @@ def _template(args: argparse.Namespace) -> int:
 
     if args.file.exists():
         raise InputError("it exists already, and was left as it is.", args.file)
-    args.file.write_text(bench_template(), encoding="utf-8")
+    args.file.write_text(bench_template(args.lineup), encoding="utf-8")
     text = f"Wrote {args.file}. Edit it, then run: loadsmith bench check {args.file}"
     common.emit(args, {"format": 1, "bench": str(args.file)}, text)
     return common.DONE
@@ -82,6 +89,7 @@ def _calibrate(args: argparse.Namespace) -> int:
     from designer.jobs.bench import calibrate_bench
     from designer.report.markup import warning_notes
     from designer.report.tables import residuals_table
+    from designer.report.text import effort_text
 
     if args.set and not args.scenario:
         raise InputError("it overrides a scenario's keys, so it needs --scenario.", place="--set")
@@ -95,7 +103,7 @@ def _calibrate(args: argparse.Namespace) -> int:
             operator=common.ask_operator,
         )
     title = f"Calibrated{' (simulated)' if result['simulated'] else ''} at "
-    title += f"{_frequencies(result['frequencies_hz'])} in {result['readings']} readings."
+    title += f"{_frequencies(result['frequencies_hz'])} with {effort_text(result['effort'])}."
     checks = residuals_table(result["residuals"]), warning_notes(result["warnings"])
     common.emit(args, result, blocks(title, *checks, f"Saved in {result['file']}"))
     return common.DONE
@@ -108,7 +116,7 @@ def _emulate(args: argparse.Namespace) -> int:
     scenario = common.scenario_from(args)
     with (
         ending_as_interrupt(),
-        emulate_bench(scenario, args.write, lineup=args.lineup, seed=args.seed) as path,
+        emulate_bench(scenario, args.write, lineup=args.lineup, seed=args.seed, log=args.log) as path,
     ):
         text = (
             f"Simulated instruments are listening on loopback. Use them with --bench {path}; end with Ctrl-C."

@@ -4,7 +4,7 @@ import shutil
 import sys
 
 from designer.progress import Event
-from designer.report.text import figure_text
+from designer.report.text import duration_text, figure_text
 from instrument.common.quantities import format_quantity
 from instrument.common.safe import one_line
 
@@ -51,4 +51,5 @@ def _measurement(event: Event) -> str:
     ]
     body = one_line(event.reading.detail) if event.reading.rejected else ", ".join(figures) or event.message
     where = format_quantity(event.reading.setting.frequency_hz, "Hz")
-    return f"{event.stage:>9}  {event.count:3d}  {where}  {one_line(body)}"
+    left = f"  (about {duration_text(event.left_s)} left)" if event.left_s else ""
+    return f"{event.stage:>9}  {event.count:3d}  {where}  {one_line(body)}{left}"

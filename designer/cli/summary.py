@@ -9,7 +9,7 @@ from designer.report.markup import Html, join, notes, table, text_of, tiles, tit
 from designer.report.match import ranking_tables
 from designer.report.page import Panel
 from designer.report.prototype import basis_notes
-from designer.report.text import Row, bench_text
+from designer.report.text import Row, bench_text, effort_text
 from designer.report.verdict import reservations, sentences, vital_figures
 from designer.runs.inputs import device_text
 from designer.runs.result import Result
@@ -40,7 +40,11 @@ def design_summary(result: Result) -> str:
         _prototype(result.prototype),
         tables.tuning_table((result["prototype"] or {}).get("tuning") or ()),
         warning_notes(sentences(result, "warnings")),
-        join(device and f"Device: {device}", f"Run folder: {result.folder} (open report.html)"),
+        join(
+            device and f"Device: {device}",
+            f"Effort: {effort_text(result['effort'])}" if result.get("effort") else "",
+            f"Run folder: {result.folder} (open report.html)",
+        ),
     )
 
 

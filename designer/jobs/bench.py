@@ -2,19 +2,21 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from designer.device.load import Device, load_device
-from designer.jobs.bench_selection import check_frequencies, no_operator, simulated_bench
+from designer.jobs.bench_selection import check_frequencies, most_output_dbm, no_operator, simulated_bench
+from designer.jobs.lab_calibration import calibrate_for
+from designer.jobs.session import guarded
 from designer.jobs.oscillator_bench import for_the_emulator
-from designer.jobs.session import announcing, guarded
 from designer.progress import Progress, silent
 from designer.runs.result import Result
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
-from instrument.analyzer.calibration.procedure import calibrate, load_calibration
+from instrument.analyzer.calibration.procedure import load_calibration
+from instrument.analyzer.rigs.choice import limitations
 from instrument.common.names import listed, quoted, suggest
 from instrument.common.quantities import parse_quantity
 from instrument.common.toml import read_toml
@@ -23,10 +25,11 @@ from instrument.emulator.server import Emulator, serve
 from instrument.errors import BenchFault, InputError
 from instrument.interface.bench import BenchInfo, Meter, Operator
 from instrument.interface.measurement_options import MeasurementOptions
-from instrument.visa.bench import open_bench
+from instrument.visa.bench import VisaBench, open_bench
 from instrument.visa.check import Finding, bias_may_be_on, check_instruments
 from instrument.visa.config.bench_file import read_bench_file
 from instrument.visa.config.wiring import BenchFile
+from instrument.visa.info import bench_info
 
 
 def check_bench(bench: str | Path) -> Result:
@@ -87,8 +90,12 @@ def calibrate_bench(
     _check_for_calibration(file, frequencies_hz, path)
     options = loaded.measurement if loaded else MeasurementOptions()
     oscillator = loaded is not None and loaded.kind == "oscillator"
-    with guarded(lambda: open_bench(file, operator or no_operator), stop, progress) as (guard, _, found):
-        made = calibrate(guard, frequencies_hz, options, announcing(progress), oscillator)
+    with guarded(lambda: open_bench(file, operator or no_operator), stop, progress) as (
+        guard,
+        instruments,
+        found,
+    ):
+        made = calibrate_for(guard, frequencies_hz, options, oscillator, progress, file.calibration)
         made.save(path)
     return Result(
         {
@@ -96,6 +103,7 @@ def calibrate_bench(
             "simulated": file.simulated,
             "frequencies_hz": frequencies_hz,
             "readings": guard.readings,
+            "effort": dataclasses.asdict(cast(VisaBench, instruments).effort),
             "residuals": made.residuals,
             "warnings": [*found, *made.warnings],
         }
@@ -104,19 +112,34 @@ def calibrate_bench(
 
 @contextmanager
 def emulate_bench(
-    scenario: Scenario | str | Path, write: str | Path, *, lineup: str = "keysight", seed: int = 0
+    scenario: Scenario | str | Path,
+    write: str | Path,
+    *,
+    lineup: str = "keysight",
+    seed: int = 0,
+    log: str | Path | None = None,
 ) -> Iterator[Path]:
     """Serve a scenario's simulated bench as instruments on loopback, for as long as the block lasts.
 
     Gives the bench file, `write`, once they are listening. `lineup` chooses the instruments:
-    "keysight", "rohde-schwarz", or "pna" for wave receivers in place of the bridges.
+    "keysight", "rohde-schwarz", "pna", "vna-load-pull", "scalar", "vna" or "manual". `log` is a file
+    for every message that they receive, one a line after the instrument's name and a tab.
     """
     if lineup not in LINEUPS:
         hint = suggest(lineup, LINEUPS)
         raise InputError(f"{quoted(lineup)} is not {listed(list(LINEUPS), 'or')}.{hint}", place="lineup")
     if seed < 0:
         raise InputError("it must be zero or more.", place="seed")
-    with emulator_for(as_scenario(scenario), Path(write), LINEUPS[lineup], seed):
+    with (
+        emulator_for(as_scenario(scenario), Path(write), LINEUPS[lineup], seed) as emulator,
+        ExitStack() as files,
+    ):
+        if log is not None:
+            try:
+                file = files.enter_context(Path(log).open("a", encoding="utf-8", buffering=1))
+            except OSError as error:
+                raise InputError(f"The log cannot be written: {error.strerror}.", log) from None
+            emulator.log = lambda name, message: file.closed or file.write(f"{name}\t{message}\n")
         yield Path(write)
 
 
@@ -126,7 +149,7 @@ def emulator_for(
 ) -> Iterator[Emulator]:
     """The emulator itself, with its hooks for faults."""
     _keep_real_bench_file(path)
-    if mix.detectors == "pna-x":
+    if mix.waves:
         waves = dataclasses.replace(scenario.simulation, receivers="waves")
         scenario = dataclasses.replace(scenario, simulation=waves)
     device = load_device(scenario)
@@ -136,6 +159,10 @@ def emulator_for(
         mounting = for_the_emulator(scenario, device)
         scenario, device = mounting.scenario, mounting.device
     mix, signs = _wired_for(scenario, device, mix)
+    drive = scenario.search.drive_dbm
+    mix = dataclasses.replace(
+        mix, most_drive_dbm=drive.max if drive else 0.0, most_output_dbm=most_output_dbm(scenario) or 0.0
+    )
     with serve(simulated_bench(scenario, device, seed), path, mix, signs, timeout_s) as emulator:
         yield emulator
 
@@ -170,8 +197,8 @@ def _check_for_calibration(file: BenchFile, frequencies_hz: Sequence[float], pat
         cause = "no frequency to calibrate at. Give --frequency or --scenario, or set this key."
         raise InputError(cause, file.path, "calibrate_at")
     check_frequencies(frequencies_hz, file.frequency_hz, file.path)
-    if not file.meters & {Meter.BRIDGES, Meter.WAVE_RECEIVERS}:
-        raise InputError("a calibration needs bridges or wave receivers.", file.path)
+    if not file.meters & {Meter.BRIDGES, Meter.WAVE_RECEIVERS, Meter.POWER}:
+        raise InputError("a calibration needs bridges, wave receivers or a power meter.", file.path)
     if not path.parent.is_dir() or path.is_dir():
         raise InputError("the calibration cannot be saved here: name a file in a folder that exists.", path)
 
@@ -182,9 +209,7 @@ def _warnings(file: BenchFile, findings: list[Finding]) -> list[str]:
     if untried:
         whose = "Every instrument's profile is" if len(untried) == len(findings) else f"{listed(untried)}:"
         warnings.append(f"{whose} untried on hardware. Watch the first run with a device you can spare.")
-    if Meter.SPECTRUM not in file.meters:
-        warnings.append("There is no spectrum analyser, so an unwanted oscillation may go unseen.")
-    return warnings
+    return warnings + limitations(bench_info(file))
 
 
 def _instrument_object(finding: Finding) -> dict[str, Any]:

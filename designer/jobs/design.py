@@ -57,11 +57,14 @@ def design(
         try:
             with open_session(scenario, bench, seed or 0, progress, operator, stop, calibration) as session:
                 run = run or start_run(scenario, out, bench, seed or 0, sampler or "model", start_from, held)
-                findings = Findings(session.scenario, session.guard.info, run, list(session.device.warnings))
+                findings = Findings(
+                    session.scenario, session.guard.info, run, list(session.device.warnings), session.effort
+                )
                 findings.begin()
                 progress(Event("start", folder=run.folder))
                 session.calibration.save(run.calibration)
                 findings.calibration = session.calibration
+                findings.begin()
                 steps = OscillatorSteps if scenario.kind == "oscillator" else DesignSteps
                 steps(session, findings, earlier, prototype).run()
             progress(Event("write", "Writing the run folder"))

@@ -102,9 +102,17 @@ class DesignSteps:
         return _judged(fewer, scenario)
 
     def _measured(self, rig: RecordedRig, outcome: Outcome) -> Attempt:
-        self._session.progress(Event("measure", "Measuring S-parameters in that state"))
+        self._session.progress(
+            Event(
+                "measure",
+                "Measuring S-parameters in that state"
+                if self._session.guard.info.vector
+                else "Reading the targets' state once more",
+            )
+        )
         settings = _settings(outcome)
-        small_signal = [rig.small_signal_beside(each) for each in settings if each.drive_dbm is not None]
+        driven = [each for each in settings if each.drive_dbm is not None and self._session.guard.info.vector]
+        small_signal = [rig.small_signal_beside(each) for each in driven]
         attempt = Attempt(outcome, rig.measure_all(settings), small_signal, simulated=self._simulated)
         self._session.guard.shutdown()
         return attempt

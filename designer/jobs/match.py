@@ -200,7 +200,8 @@ def _as_measured(wanted: BenchTargets, path: Path) -> BenchTargets | None:
             for key in points[0]
             if all(isinstance(point.get(key), float) for point in points)
         }
-        s = renormalise(np.array([point["s"] for point in points]) @ np.array([1, 1j]), z0)
+        read = [point["s"] for point in points]  # a scalar bench has none
+        s = renormalise(np.array(read) @ np.array([1, 1j]), z0) if all(read) else None
         bias = None if result["bias"]["output_voltage_v"] is None else Bias(**result["bias"])
         return BenchTargets(
             wanted.hertz, wanted.source, wanted.load, figures["drive_dbm"], None, figures, s, bias

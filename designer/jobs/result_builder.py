@@ -9,15 +9,17 @@ from designer.runs.exports import write_measurements, write_targets
 from designer.runs.folder import Run
 from designer.runs.journal import Journal
 from designer.runs.points import bias_object, measured_point, normalised, read_point
-from designer.runs.result import Result
+from designer.runs.result import FORMAT, Result
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Verdict
 from designer.search.outcome import Outcome
 from designer.synthesis.prototype import Prototype
 from instrument.analyzer.calibration.procedure import Calibration
 from instrument.common.names import listed
-from instrument.common.storage import staged
+from instrument.common.storage import read_json, staged
+from instrument.errors import InputError
 from instrument.interface.bench import BenchInfo
+from instrument.interface.effort import Effort
 from instrument.interface.readings import Setting, SMeasurement
 
 _UNFINISHED = "The run did not finish. Its measurements are kept: go on with --resume."
@@ -90,6 +92,8 @@ class Findings:
     info: BenchInfo
     run: Run
     warnings: list[str]
+    effort: Effort = field(default_factory=Effort)  # it grows as the bench works
+    earlier_effort: dict[str, float] = field(default_factory=dict)  # of a run that is being resumed
     calibration: Calibration | None = None
     attempts: list[Attempt] = field(default_factory=list)
 
@@ -103,6 +107,10 @@ class Findings:
 
     def begin(self) -> None:
         """Store the result that a kill would leave true."""
+        with suppress(InputError, TypeError, ValueError):
+            if self.calibration is None:  # the first time, when any stored result is an earlier one's
+                stored = read_json(self.run.folder / "result.json", FORMAT).get("effort") or {}
+                self.earlier_effort = {key: +value for key, value in dict(stored).items()}
         self.run.store(self._result("stopped", [_UNFINISHED]))
         self._drop_report()
 
@@ -152,8 +160,9 @@ class Findings:
             "started": self.run.started,
             "seed": self.run.seed,
             "sampler": self.run.sampler,
-            "measurements": len(searched),
+            "measurements": sum(reading.settings for reading in searched),
             "readings": sum(reading.readings for reading in searched),
+            "effort": self._effort(),
             "z0_ohm": self.scenario.measurement.z0,
             "explanation": explanation,
             "warnings": list(dict.fromkeys(warnings)),
@@ -172,6 +181,14 @@ class Findings:
             "prototype": attempt.prototype.to_dict() if attempt and attempt.prototype else None,
         }
         return Result(data, self.run.folder)
+
+    def _effort(self) -> dict[str, float]:
+        """A resumed run that had every measurement already has not used the bench."""
+        if self.earlier_effort and not self.effort.connections:
+            return self.earlier_effort
+        return {
+            key: round(value + self.earlier_effort.get(key, 0), 3) for key, value in vars(self.effort).items()
+        }
 
     def _points(self, attempt: Attempt) -> list[dict[str, Any]]:
         z0 = self.scenario.measurement.z0

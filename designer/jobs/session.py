@@ -1,5 +1,6 @@
 """A scenario's hold on a bench, from the first check to the confirmed shutdown."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -11,22 +12,28 @@ from threadpoolctl import threadpool_limits
 from designer.device.load import Device, load_device
 from designer.engine.measured import MeasuredStage
 from designer.engine.stage import Stage
-from designer.jobs.bench_selection import check_bench_file, check_reach, mounted_for, no_operator, open_bench
+from designer.jobs.bench_selection import check_reach, fit_to_bench, mounted_for, no_operator, open_bench
 from designer.jobs.interrupts import ending_as_interrupt, uninterrupted
+from designer.jobs.lab_calibration import calibrate_for, keep
 from designer.progress import Event, Progress, silent
 from designer.scenario.model import Scenario
 from designer.topologies.supply import bench_feed
-from instrument.analyzer.calibration.procedure import Calibration, calibrate, load_calibration
+from instrument.analyzer.calibration.procedure import Calibration, load_calibration
+from instrument.analyzer.calibration.standards import fixture_kind
+from instrument.analyzer.rigs.choice import limitations, rig_class
 from instrument.analyzer.rigs.meters import Feed
 from instrument.analyzer.rigs.vector import CalibratedRig
+from instrument.common.units import Z0
 from instrument.errors import InputError, advised
 from instrument.interface.bench import Bench, Operator
+from instrument.interface.effort import Effort
 from instrument.interface.limits import BiasPlan, Limits
 from instrument.safety.guard import Guard
 from instrument.safety.shutdown import live_supplies
 from instrument.simulated.bench import SimulatedBench
 
 Stop = Callable[[], bool]
+_USUAL_MEASUREMENTS = 10  # at the first frequency, and half as many at each further one
 _FOUND_POWERED = (
     "The bench was found powered ({}), as a killed run leaves it, and was switched off. "
     "No limit was watched in the meantime, so check that the device is unharmed."
@@ -48,16 +55,32 @@ class Session:
     progress: Progress
     saved: Calibration | None
     instruments: Bench | None = None
-    bench_file: Path | None = None
+    labs_own: Path | None = None  # where the bench file keeps its calibration
     operator: Operator = no_operator
     stop: Stop = never
 
     @cached_property
     def calibration(self) -> Calibration:
-        scenario, say = self.scenario, announcing(self.progress)
-        return self.saved or calibrate(
-            self.guard, scenario.frequencies_hz, scenario.measurement, say, scenario.kind == "oscillator"
+        if self.saved:
+            return self.saved
+        scenario, options = self.scenario, self.scenario.measurement
+        oscillator = scenario.kind == "oscillator"
+        made = calibrate_for(
+            self.guard, scenario.frequencies_hz, options, oscillator, self.progress, self.labs_own
         )
+        # A later scenario that says nothing of its fixture would take this one's on trust.
+        if self.labs_own and fixture_kind(options) == "auto" and options.standard_impedance == Z0:
+            try:
+                keep(made, self.labs_own)
+                self.progress(Event("calibrate", f"Kept for later runs in {self.labs_own}"))
+            except (InputError, OSError) as error:
+                self.progress(Event("calibrate", f"It cannot be kept for later runs: {error}"))
+        return made
+
+    @property
+    def effort(self) -> Effort:
+        """All that has been done on the bench since it was opened."""
+        return getattr(self.instruments, "effort", None) or Effort()
 
     @cached_property
     def rig(self) -> CalibratedRig:
@@ -98,7 +121,11 @@ class Session:
     def _rig(self, feed: Feed | None) -> CalibratedRig:
         phase_noise = self.scenario.line("phase_noise")
         offset_hz = phase_noise.offset_hz if phase_noise else None
-        return CalibratedRig(self.guard, self.calibration, self.scenario.measurement, feed, offset_hz)
+        if self.guard.plan and self.guard.plan.one_supply:
+            feed = None
+        return rig_class(self.guard.info)(
+            self.guard, self.calibration, self.scenario.measurement, feed, offset_hz
+        )
 
 
 @contextmanager
@@ -120,12 +147,18 @@ def open_session(
     path = Path(bench) if bench else None
     device = load_device(scenario, real_bench=path is not None)
     bench_feed(scenario, device)
-    labs_own = check_bench_file(scenario, device, path)
+    scenario, device, lab = fit_to_bench(scenario, device, path)
+    labs_own = lab.calibration if lab else None
     for warning in device.warnings:
         progress(Event("device", f"Warning: {warning}"))
     opener = partial(open_bench, scenario, device, path, seed, operator or no_operator)
     with guarded(opener, stop, progress, scenario.limits, device.bias_plan) as (guard, instruments, found):
-        device = replace(device, warnings=(*found, *device.warnings))  # so every job's result has them
+        lacks = [f"This bench{text.removeprefix('It')}" for text in limitations(guard.info)]
+        for warning in lacks:
+            progress(Event("device", warning))
+        device = replace(
+            device, warnings=(*found, *lacks, *device.warnings)
+        )  # so every job's result has them
         check_reach(scenario, guard.info, path)
         saved, fit_for = None, (guard.info, scenario.frequencies_hz, scenario.measurement)
         if calibration is not None:
@@ -133,11 +166,33 @@ def open_session(
         elif labs_own is not None and labs_own.exists():
             try:
                 saved = load_calibration(labs_own, *fit_for)
+                when = time.strftime("%Y-%m-%d %H:%M", time.localtime(labs_own.stat().st_mtime))
+                progress(
+                    Event(
+                        "calibrate", f"Using the calibration of {when}. Calibrate again if a cable has moved"
+                    )
+                )
             except InputError as error:
                 progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
-        yield Session(
-            scenario, device, guard, progress, saved, instruments, path, operator or no_operator, stop
-        )
+        session = Session(scenario, device, guard, progress, saved, instruments, labs_own, operator or no_operator, stop)
+        if any(tuner.unit != "V" for tuner in guard.info.tuners):
+            session.progress = _with_time_left(progress, session)
+        yield session
+
+
+def _with_time_left(progress: Progress, session: Session) -> Progress:
+    """At the pace so far, until the search has had as many measurements as most need."""
+    usual, marks = _USUAL_MEASUREMENTS * (1 + len(session.scenario.frequencies_hz)) // 2, []
+
+    def timed(event: Event) -> None:
+        if event.stage == "search" and event.reading is not None:
+            marks.append(session.effort.estimated_s)
+            if len(marks) > 1:
+                pace_s = (marks[-1] - marks[0]) / (len(marks) - 1)
+                event = replace(event, left_s=pace_s * max(usual - event.count, event.count // 4 + 1))
+        progress(event)
+
+    return timed
 
 
 @contextmanager
@@ -163,7 +218,3 @@ def guarded(
         finally:
             with uninterrupted(), closing(instruments):
                 guard.shutdown()
-
-
-def announcing(progress: Progress) -> Callable[[str], None]:
-    return lambda message: progress(Event("calibrate", message))

@@ -7,7 +7,7 @@ from designer.report.markup import Html, join, paragraph, table, tiles, titled, 
 from designer.report.page import Panel, write_page
 from designer.report.plots import bench
 from designer.report.prototype import circuit_panels, response_panels, yield_panels
-from designer.report.text import Row, bench_text, capitalised
+from designer.report.text import Row, bench_text, capitalised, effort_text
 from designer.report.verdict import headline, sentences, verdict_block
 from designer.runs.folder import read_manifest, run_readings
 from designer.runs.inputs import device_text
@@ -95,9 +95,14 @@ def _summary(result: Result) -> list[Panel]:
 
 def _s_parameters(result: Result) -> list[Panel]:
     points = [point for point in result.points if point.get("s")]
-    if not points:
+    if not any(point.get("s") or point.get("uncertainty") for point in result.points):
         return []
+    figures = Panel("Bench figures", tables.figures_table(result.points), _figures_note(result), wide=True)
+    if not points:
+        return [figures]
     note = "Adequate S holds at this bias and drive, and near these loads. ± is a 95 % radius."
+    if points[0].get("method") == "one-signal":
+        note = "S12 and S22 were read with the drive off. ± is a 95 % radius."
     trust = "Small values mean that S alone describes the device well in this state."
     entries = titled("S-parameters in the working state", tables.s_table(points), note)
     checks = titled("Checks on the measurement", tables.checks_table(points), trust)
@@ -109,8 +114,16 @@ def _s_parameters(result: Result) -> list[Panel]:
     return [
         Panel("Port reflections", bench.port_reflections(points, result.z0_ohm)),
         *beside,
-        Panel("Bench figures", tables.figures_table(points), "At the device's planes.", wide=True),
+        figures,
     ]
+
+
+def _figures_note(result: Result) -> str:
+    radii = [point["uncertainty"].get("gain_db") for point in result.points if point.get("uncertainty")]
+    widest = max(filter(None, radii), default=None)
+    return "At the device's planes." + (
+        f" Gain and power hold within about {widest:.1f} dB." if widest else ""
+    )
 
 
 def _search(result: Result) -> list[Panel]:
@@ -127,6 +140,7 @@ def _search(result: Result) -> list[Panel]:
         ("Bench", result.bench),
         ("Search", f"{result.sampler}, seed {result.seed}"),
         ("Cost", f"{result.measurements} measurements, {result.readings} single readings"),
+        *([("Whole run", effort_text(result["effort"]))] if result.get("effort") else []),
         ("Versions", ", ".join(f"{name} {number}" for name, number in versions.items())),
     ]
     panels.append(Panel("This run", table([], facts)))

@@ -121,6 +121,7 @@ def s_table(points: Sequence[Row], heading: str = "Adequate") -> Html:
     for point in points:
         radii = (point.get("uncertainty") or {}).get("s") or [[None, None], [None, None]]
         cells = [polar_text(point["s"][i][j], radii[i][j]) for i, j in _ENTRIES.values()]
+        heading = "One port at a time" if point.get("method") == "one-signal" else heading
         lines.append([hertz_text(point["frequency_hz"]), heading, *cells])
         if small := point.get("small_signal_s"):
             lines.append(["", "Small-signal", *(polar_text(small[i][j]) for i, j in _ENTRIES.values())])

@@ -145,3 +145,14 @@ def span_text(values: Sequence[float | None], unit: str) -> str:
 def _from_to(low: str, high: str) -> str:
     number, _, unit = low.partition(" ")
     return f"{number if unit == high.partition(' ')[2] else low} to {high}"
+
+
+def duration_text(seconds: float) -> str:
+    return f"{max(round(seconds, -1), 10):.0f} s" if seconds < 55 else f"{seconds / 60:.0f} min"
+
+
+def effort_text(effort: Row) -> str:
+    counts = (
+        f"{effort[key]:,} {key.replace('_', ' ')}" for key in ("tuner_moves", "readings", "connections")
+    )
+    return f"{', '.join(counts)}: about {duration_text(effort['estimated_s'])} in a lab"

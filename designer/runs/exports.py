@@ -11,14 +11,15 @@ import numpy as np
 
 from designer.runs.result import Result
 from instrument.common.safe import cell
-from instrument.interface.readings import Reading
+from instrument.errors import InputError
+from instrument.interface.readings import Method, Reading
 from instrument.rf.touchstone import write_touchstone
 
 _SIDES = ("source", "load")
 
 
 def write_targets(result: Result, folder: Path) -> None:
-    points = [point for point in result.points if point["s"] is not None]
+    points = [point for point in result.points if point["s"] is not None or point["uncertainty"]]
     if not points:
         return
     write_rows(folder / "targets.csv", [_target_row(point, result.z0_ohm) for point in points])
@@ -28,15 +29,24 @@ def write_targets(result: Result, folder: Path) -> None:
         gammas = np.array([[[complex(*point[f"{side}_reflection"])]] for point in points])
         heading = f"The {side} reflection that the device must see, looking out of its own plane"
         write_touchstone(folder / f"{side}.s1p", hertz, gammas, result.z0_ohm, [heading, *comments])
+    if any(point["s"] is None for point in points):
+        return
     s = np.array([point["s"] for point in points], dtype=float) @ np.array([1, 1j])
     if not np.isfinite(s).all():  # an oscillation that no probe could be read beside still has its targets
         return
     heading = "Adequate S-parameters: valid at this bias and drive, and near these loads"
+    if points[0].get("method") == Method.ONE_SIGNAL:
+        heading = (
+            "Read one port at a time, so S12 and S22 are small-signal: under a large drive this is not "
+            "adequate S"
+        )
     write_touchstone(folder / "adequate.s2p", hertz, s, result.z0_ohm, [heading, *comments])
 
 
 def write_measured_s(result: Result, path: Path) -> Path:
     """The S of a result of `measure`, with the state that it was measured in."""
+    if any(point["s"] is None for point in result.points):
+        raise InputError("This bench has power meters alone, so there is no S to write.", path)
     origin = f"By the {result.method} method on a {'simulated' if result.simulated else 'real'} bench"
     comments = [f"loadsmith: {result.name}", origin]
     keys = ("frequency_hz", "drive_dbm", "source_reflection", "load_reflection")

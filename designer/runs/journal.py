@@ -28,13 +28,13 @@ class Entry:
 KEYS: dict[type, str] = {
     Entry: "stage reading measurement wanted mounted inherited",
     Reading: """setting bias source load controls figures input_reflection transmission output_reflection
-        oscillation_hz rejected detail readings""",
+        oscillation_hz rejected detail readings settings""",
     Setting: "frequency_hz bias drive_dbm source load controls",
     BiasRequest: "output_voltage_v quiescent_current_a input_voltage_v",
     Bias: "input_voltage_v output_voltage_v quiescent_current_a input_current_a",
     SMeasurement: """reading method s s_uncertainty source load source_uncertainty load_uncertainty
         conjugate_term cross_check probe_dbc probe_offset_hz loop_residual source_slope_per_hz
-        load_slope_per_hz patched_s warnings""",
+        load_slope_per_hz patched_s warnings gain_uncertainty_db power_uncertainty_db""",
 }
 _SCHEMA = Schema(KEYS)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import Z0, impedance, reflection
-from instrument.interface.readings import Bias, Reading, SMeasurement
+from instrument.interface.readings import Bias, Method, Reading, SMeasurement
 from instrument.rf.twoport import renormalise
 
 _ALWAYS_PRESENT = (
@@ -54,16 +54,17 @@ def measured_point(measured: SMeasurement, z0: float, judged: Reading | None = N
     """`judged` is the reading of the same state that the spec was held against, if another."""
     reading = measured.reading
     figures = reading.figures | (judged.figures if judged else {})
-    point = point_object(
-        reading.setting.frequency_hz, figures, measured.source, measured.load, measured.s, z0
-    )
+    s = None if measured.method is Method.SCALAR else measured.s  # an estimate, which is not for use as S
+    point = point_object(reading.setting.frequency_hz, figures, measured.source, measured.load, s, z0)
     source_scale, load_scale = _stretch(measured.source, z0), _stretch(measured.load, z0)
     point |= {
         "tuner_voltages_v": _controls(reading),
         "uncertainty": {
             "source_reflection": measured.source_uncertainty * abs(source_scale),
             "load_reflection": measured.load_uncertainty * abs(load_scale),
-            "s": _s_uncertainty(measured, z0),
+            "s": None if s is None else _s_uncertainty(measured, z0),
+            "gain_db": measured.gain_uncertainty_db,
+            "output_power_dbm": measured.power_uncertainty_db,
         },
         "method": measured.method,
         "conjugate_term": measured.conjugate_term,

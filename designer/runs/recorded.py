@@ -21,7 +21,7 @@ from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.errors import InputError
 from instrument.interface.bench import Controls, Side
 from instrument.interface.limits import Range
-from instrument.interface.readings import Method, Reading, Setting, SMeasurement
+from instrument.interface.readings import Method, Reading, RigTraits, Setting, SMeasurement, traits_of
 
 
 class _SearchChanged(Exception):
@@ -39,7 +39,9 @@ class RecordedRig:
         self.searched: list[Reading] = []  # what the searches have been given so far
 
     def budget_left(self, scenario: Scenario) -> int:
-        spent = Counter(reading.setting.frequency_hz for reading in self.searched)
+        spent = Counter(
+            reading.setting.frequency_hz for reading in self.searched for _ in range(reading.settings)
+        )
         return scenario.search.budget - max(spent.values(), default=0)
 
     def search(
@@ -76,6 +78,10 @@ class RecordedRig:
         count = min((n for n in later if n > len(self.searched)), default=len(self._stored))
         self._spare += self._stored[self._inherited : count]
         self._inherited, self.searched = count, [entry.reading for entry in self._stored[:count]]
+
+    @property
+    def traits(self) -> RigTraits:
+        return traits_of(self._rig)
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
         return self._rig.nearest(side, frequency_hz, gamma)

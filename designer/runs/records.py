@@ -43,7 +43,16 @@ class Bias(Record):
 class Uncertainty(Record):
     source_reflection: float
     load_reflection: float
-    s: list[list[float]]
+    s: list[list[float]] | None
+    gain_db: float | None
+    output_power_dbm: float | None
+
+
+class Effort(Record):
+    tuner_moves: int
+    readings: int
+    connections: int
+    estimated_s: float
 
 
 class Point(Record):

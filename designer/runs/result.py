@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from designer.runs.records import Bias, Part, Point, Prototype, SpecRow, Status, declared, typed
+from designer.runs.records import Bias, Effort, Part, Point, Prototype, SpecRow, Status, declared, typed
 from instrument.common.json_codec import plain
 from instrument.common.storage import read_json
 
@@ -25,6 +25,7 @@ class Result(Mapping[str, Any]):
     simulated: bool
     measurements: int
     readings: int
+    effort: Effort | None
     z0_ohm: float
     spec: list[SpecRow]
     bias: Bias

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from designer.scenario.spec import FAR_OUT, bounds_of
 from designer.search.goal import Goal, mismatch_penalty
-from designer.search.space import BIAS, DRIVE, Space, TransferCurve
+from designer.search.space import BIAS, DRIVE, Space, States, TransferCurve
 from designer.search.surrogate import NORMALS, Surrogate
 from instrument.common.arrays import Reals
 from instrument.interface.readings import Reading
@@ -20,6 +20,7 @@ _POPULATION, _ELITE, _GENERATIONS = 128, 20, 9
 _HEADROOM, _RESTING_HEADROOM = 0.985, 0.9  # of a limit
 LIMIT_SIGMAS = 1.8  # standard deviations kept between a forecast and a limit
 _LIMIT_WEIGHT = 40.0
+_SECOND_WEIGHT, _PROBE_TURNS = 0.004, 0.3  # a tuner's second in the score; its probe's whole way, in turns
 _RECALLED = 150  # readings
 _REJECTION_RADIUS = 0.1  # how far from a rejected setting the penalty reaches, in the unit cube
 
@@ -66,6 +67,7 @@ class Acquisition:
     goal: Goal
     rejections: RejectionPenalty
     normal_draws: Reals
+    last: Reading | None = None  # where the tuners are
 
     def score(self, points: Reals, share: float, sigma_scale: float = 1.0) -> Reals:
         """The mean score of the best `share` of draws, with the model's errors times `sigma_scale`."""
@@ -78,7 +80,7 @@ class Acquisition:
             s, states.source, states.load, figures["input_reflection"], self.goal.comfort
         )
         score -= self.goal.detour_penalty(states)
-        score -= self.rejections.at(points)
+        score -= self.rejections.at(points) + _SECOND_WEIGHT * self._travel_s(states)
         if self.space.table.input_voltage_v is not None:
             excess = states.amps / self.space.most_amps(states.volts) - _RESTING_HEADROOM
             score -= _LIMIT_WEIGHT * sigma_scale * np.maximum(excess, 0)
@@ -87,6 +89,18 @@ class Acquisition:
             excess = np.median(drawn, axis=0) + LIMIT_SIGMAS * drawn.std(0) / sigma_scale - _HEADROOM
             score -= _LIMIT_WEIGHT * sigma_scale * np.maximum(excess, 0)
         return np.nan_to_num(score, nan=-1e6)
+
+    def _travel_s(self, states: States) -> Reals | float:
+        """A slide-screw's carriage turns the reflection, and its probe sets the size."""
+        seconds: Reals | float = 0.0
+        for turn_s, side, new in zip(
+            self.space.traits.turn_s, ("source", "load"), (states.source, states.load), strict=True
+        ):
+            if turn_s and self.last:
+                old = getattr(self.last, side)
+                turns = np.abs(np.angle(new * np.conj(old))) / (2 * np.pi)
+                seconds += turn_s * np.maximum(turns, _PROBE_TURNS * np.abs(np.abs(new) - abs(old)))
+        return seconds
 
 
 def maximise(score: Score, starts: Reals, random: Generator, radius: float = 1.0) -> tuple[Reals, float]:

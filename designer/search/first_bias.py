@@ -2,22 +2,15 @@
 
 import numpy as np
 
-from designer.scenario.model import Scenario
 from designer.search.runner import Runner
 from designer.search.space import BIAS, INPUT_BIAS, LOAD, SOURCE, VOLTAGE, Space
 from instrument.common.arrays import Reals
+from instrument.interface.readings import traits_of
 
 # Heuristic. A device conducts once it draws this share of the most that its limits allow, or else this much.
 _ALIVE_SHARE, _ALIVE_AMPS = 1 / 15, 2e-3
 _FIRST_SHARE = 0.7  # of that most, for the first bias
 _BISECTIONS = 8
-
-
-def _opens_upward(scenario: Scenario) -> bool:
-    """Whether a higher input voltage gives more current."""
-    volts, pins = scenario.search.output_voltage_v, scenario.device.pins
-    common_base = pins is not None and pins[1] == "common"
-    return (volts is None or volts.middle > 0) != common_base
 
 
 def first_point(space: Space) -> Reals:
@@ -37,10 +30,10 @@ def measure_first_s(
     runner: Runner, space: Space, point: Reals, random: np.random.Generator, tries: int = 30
 ) -> Reals | None:
     """Measure S at or near a point. Gives the point where that worked, or None."""
-    scenario, found = runner.scenario, None
+    found, opens_downward = None, traits_of(runner.rig).input_direction < 0
     by_voltage = space.table.input_voltage_v is not None and INPUT_BIAS in space.axes
     # The input's bias is bisected between these.
-    off, on = (0.0, 1.0) if space.table.input_voltage_v is None or _opens_upward(scenario) else (1.0, 0.0)
+    off, on = (1.0, 0.0) if space.table.input_voltage_v is not None and opens_downward else (0.0, 1.0)
     known = any(r.bias and not r.rejected for r in runner.history.at(space.frequency_hz))
 
     def biased_at(share: float) -> Reals:

@@ -94,7 +94,8 @@ class FittedModel:
         )
         self._constants = model.constants
         rejections = RejectionPenalty(space, history.at(space.frequency_hz))
-        return Acquisition(space, self._curve, model, goal, rejections, normal_draws(self.random))
+        last = history.taken[-1] if history.taken else None
+        return Acquisition(space, self._curve, model, goal, rejections, normal_draws(self.random), last)
 
     def surprised_by(self, reading: Reading, model: Surrogate) -> bool:
         """Whether a reading's gain or Γin lies far from all that `model`, made before it, allowed for."""

@@ -86,9 +86,14 @@ class ModelSampler:
         """A reading at this point, unless its bias is so new that S should be measured there first."""
         history, setting = self._model.history, self.space.setting(point)
         self._starts = [point, *self._starts[:3]]
-        affordable = left > 3 and history.small_signals_tried[setting.frequency_hz] < _MOST_SMALL_SIGNALS
+        cost = self.space.traits.small_signal_settings
+        affordable = (
+            left > 2 + cost and history.small_signals_tried[setting.frequency_hz] * cost < _MOST_SMALL_SIGNALS
+        )
         if affordable and self._model.novelty(point) > _NEW_BIAS:
             quiet = history.small_signals[-1].reading.setting
+            if any(self.space.traits.turn_s) and not history.taken[-1].rejected:
+                quiet = history.taken[-1].setting  # slow tuners stay where they are
             return Proposal(replace(setting, source=quiet.source, load=quiet.load), small_signal=True)
         self._read.append(point)
         return Proposal(setting)

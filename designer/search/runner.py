@@ -127,6 +127,6 @@ class Runner:
 
     def _record(self, reading: Reading, verdicts: tuple[Verdict, ...]) -> None:
         self.history.taken.append(reading)
-        self._spent[reading.setting.frequency_hz] += 1
+        self._spent[reading.setting.frequency_hz] += reading.settings
         message = reading.detail if reading.rejected else "" if verdicts else "small-signal S"
         self.progress(Event("search", message, reading, verdicts, len(self.history.taken)))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -13,7 +13,7 @@ from designer.scenario.model import Scenario, SearchTable
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.bench import Side
 from instrument.interface.limits import Limits, Range
-from instrument.interface.readings import BiasRequest, Reading, Rig, Setting
+from instrument.interface.readings import BiasRequest, Reading, Rig, RigTraits, Setting, traits_of
 
 # The axes. The input's bias is the quiescent current or the input voltage, whichever the scenario gives.
 VOLTAGE, INPUT_BIAS, DRIVE = "output_voltage", "input_bias", "drive"
@@ -104,13 +104,20 @@ class Space:
     table: SearchTable
     reach: tuple[Complexes, Complexes]  # the nearest that each tuner gives to points round the rim
     limits: Limits
+    traits: RigTraits = field(default_factory=RigTraits)
 
     @classmethod
     def of(cls, rig: Rig, scenario: Scenario, frequency_hz: float) -> "Space":
         """It leaves out the biases that would break a limit before any drive is applied."""
         rim = _RIM * np.exp(1j * _ANGLES)
         source, load = (np.array([rig.nearest(side, frequency_hz, g) for g in rim]) for side in Side)
-        return cls(frequency_hz, _within(scenario.search, scenario.limits), (source, load), scenario.limits)
+        return cls(
+            frequency_hz,
+            _within(scenario.search, scenario.limits),
+            (source, load),
+            scenario.limits,
+            traits_of(rig),
+        )
 
     def holding(self, bias: BiasRequest | None) -> "Space":
         """The same space with the bias fixed."""

@@ -73,10 +73,10 @@ class AppState:
     def open_example(self, name: str) -> None:
         self.editor, self.example, self.measured = ScenarioEditor.of_example(name, picked=True), name, None
 
-    def use_bench(self, path: Path | None, emulated: bool = False) -> None:
+    def use_bench(self, path: Path | None, emulated: bool = False, lineup: str = "keysight") -> None:
         with self._starting:
             self._refuse_if_busy()
-            emulation = Emulation(self.editor.ready()) if emulated else None
+            emulation = Emulation(self.editor.ready(), lineup) if emulated else None
             if self.emulation:
                 self.emulation.close()
             self.bench, self.emulation = emulation.path if emulation else path, emulation

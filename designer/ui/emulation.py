@@ -10,7 +10,8 @@ from designer.scenario.model import Scenario
 
 
 class Emulation:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, lineup: str = "keysight") -> None:
+        self.lineup = lineup
         self._home = tempfile.TemporaryDirectory(prefix="loadsmith-")
         self.path = Path(self._home.name) / "emulated.toml"
         self._serving, self._mark = ExitStack(), ""
@@ -20,7 +21,7 @@ class Emulation:
         """An emulator holds one device, so another scenario gets a new one, with no calibration."""
         if (mark := fingerprint(scenario)) != self._mark:
             self.close()
-            self._serving.enter_context(emulate_bench(scenario, self.path))
+            self._serving.enter_context(emulate_bench(scenario, self.path, lineup=self.lineup))
             self._mark = mark
 
     def close(self) -> None:

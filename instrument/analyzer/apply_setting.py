@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
@@ -11,13 +11,14 @@ from itertools import chain
 from instrument.analyzer.calibration import phase_reference
 from instrument.analyzer.calibration.phase_reference import Pair, Phases
 from instrument.analyzer.calibration.procedure import CalibratedPoint, Calibration
+from instrument.analyzer.calibration.standards import adapter
 from instrument.analyzer.correction import fixture
 from instrument.analyzer.correction.terms import UncertainTerms
 from instrument.analyzer.receivers.raw_waves import BOTH
 from instrument.analyzer.receivers.receiver_setup import move_tuners
 from instrument.analyzer.state import Arm, State
 from instrument.common.quantities import format_quantity
-from instrument.errors import LimitExceeded, Refused, SolveError
+from instrument.errors import LimitExceeded, MeasurementError, Refused, SolveError
 from instrument.interface.bench import Connection, Controls, Meter, Side, Standard, Tone
 from instrument.interface.readings import Bias, BiasRequest, Setting
 from instrument.safety.guard import Guard
@@ -25,7 +26,9 @@ from instrument.safety.guard import Guard
 DEVICE = Connection(Standard.DEVICE)
 LOWEST_HZ, _HIGHEST_HZ = 1e5, 1e12
 _WEAK_REFLECTION = 0.6  # a reflection that seldom starts a device at one bias if it did not at another
-_STRAY_W = 1e-8  # on the power meter with RF off
+_STRAY_W, _MOST_ZERO_W = 1e-8, 1e-4  # on the power meter with RF off: an oscillation, and past any zero error
+_LARGEST_COMPUTED = 0.95  # |Γ| on a side with no tuner
+_MOST_AMBIENT, _AMBIENT_WIDTH, _OVER_AMBIENT_DB = 4, 0.005, 6.0  # tones that are there with the bias off
 # Sources and loads at which to look for quiet, once the last quiet place has failed.
 _QUIET_LOADS = ((0, 0), (0.5, 0), (-0.5, 0), (0, -0.5), (0.5j, 0.5), (-0.5j, 0.5), (0.7, -0.7), (0.7, 0.7))
 _BIASED_RUNNING = (
@@ -73,11 +76,15 @@ class BenchController:
         }
         self._quiet: Pair | None = None  # where the device last kept still
         self._always_oscillates, self._bias_note = False, ""
+        self._ambient: list[Tone] | None = None
+        self._stray_w = _STRAY_W
         self._point = lru_cache(maxsize=None)(self._find_point)
         self._arm = lru_cache(maxsize=64)(self._find_arm)
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
         point, terms = self._point(frequency_hz)
+        if side not in self.guard.info.tuned:
+            return gamma / max(abs(gamma) / _LARGEST_COMPUTED, 1)
         half = terms.nominal.fixtures[side]
         wanted = complex(fixture.coaxial_for(half, gamma / max(abs(gamma), 1)))
         reached = point.tuners[side].nearest(wanted)
@@ -94,7 +101,11 @@ class BenchController:
         else:
             near, far = setting.controls
             arms = self.arm_at(Side.INPUT, hertz, near), self.arm_at(Side.OUTPUT, hertz, far)
-        return State(setting, point, terms, arms, Phases())
+        source, load = (
+            None if side in self.guard.info.tuned else self.nearest(side, hertz, gamma)
+            for side, gamma in zip(BOTH, (setting.source, setting.load), strict=True)
+        )
+        return State(setting, point, terms, arms, Phases(), computed=(source, load))
 
     def arm_at(self, side: Side, frequency_hz: float, controls: Controls) -> Arm:
         point, terms = self._point(frequency_hz)
@@ -110,6 +121,9 @@ class BenchController:
         guard.set_frequency(hertz)
         guard.rf_off()
         self.references_off()
+        if self._ambient is None and request and not guard.powered:
+            move_tuners(guard, [guard.controls(side) or state.controls[side] for side in BOTH])
+            self._look_with_bias_off()
         if request and not guard.holds_bias(request):
             self._bias_in_quiet(state, request)
         move_tuners(guard, state.controls)
@@ -146,18 +160,48 @@ class BenchController:
             for side in BOTH:
                 self.guard.set_reference(side, None)
 
-    def strongest_tone(self) -> Tone | None:
-        return self.guard.read_spectrum(LOWEST_HZ, _HIGHEST_HZ)
+    def strongest_tone(self, start_hz: float = LOWEST_HZ, stop_hz: float = _HIGHEST_HZ) -> Tone | None:
+        """Past those that were there with the bias off, such as a phone's or the analyser's own."""
+        return self._strongest(start_hz, stop_hz, self._ambient or [])
+
+    def _strongest(self, start_hz: float, stop_hz: float, ambient: Sequence[Tone]) -> Tone | None:
+        tone = self.guard.read_spectrum(start_hz, stop_hz) if start_hz < stop_hz else None
+        for known in ambient if tone else ():
+            assert tone is not None
+            low, high = (known.frequency_hz * (1 + sign * _AMBIENT_WIDTH) for sign in (-1, 1))
+            if low < tone.frequency_hz < high and tone.level_dbm < known.level_dbm + _OVER_AMBIENT_DB:
+                others = [each for each in ambient if each is not known]
+                sides = self._strongest(start_hz, low, others), self._strongest(high, stop_hz, others)
+                return max(filter(None, sides), key=lambda each: each.level_dbm, default=None)
+        return tone
+
+    def _look_with_bias_off(self) -> None:
+        guard, self._ambient = self.guard, []
+        if Meter.SPECTRUM in guard.info.meters:
+            while tone := self.strongest_tone():
+                self._ambient.append(tone)
+                if len(self._ambient) > _MOST_AMBIENT:
+                    raise MeasurementError(
+                        "The spectrum analyser shows tone after tone with RF and bias off, so it could not "
+                        "show an oscillation. It is stuck or picks up other signals: screen the bench, or "
+                        "narrow spectrum.frequency."
+                    )
+        elif Meter.POWER in guard.info.meters:
+            if (zero_w := max(abs(guard.read_power()) for _ in range(2))) > _MOST_ZERO_W:
+                raise MeasurementError(
+                    "The power meter reads power with RF and bias off: it is stuck, or needs zeroing."
+                )
+            self._stray_w = max(_STRAY_W, 5 * zero_w)
 
     def require_quiet(self, state: State | None = None) -> None:
         """With RF off, anything that reaches the meters is an oscillation."""
         meters = self.guard.info.meters
-        if self.connection != DEVICE:
+        if self.connection.standard is not Standard.DEVICE:
             return
         if Meter.SPECTRUM in meters:
             if tone := self.strongest_tone():
                 raise oscillation(tone)
-        elif Meter.POWER in meters and self.guard.read_power() > _STRAY_W:
+        elif Meter.POWER in meters and self.guard.read_power() > self._stray_w:
             raise oscillation(None)
         if state and all(abs(arm.reflection) < _WEAK_REFLECTION for arm in state.arms):
             self._quiet = state.controls
@@ -175,6 +219,8 @@ class BenchController:
         loads = _QUIET_LOADS[:1] if amplifier or self._always_oscillates else _QUIET_LOADS
         places = (self.plan(Setting(hertz, None, None, *pair)).controls for pair in loads)
         known, self._quiet, self._bias_note = None if self._always_oscillates else self._quiet, None, ""
+        if amplifier and any(tuner.unit != "V" or tuner.by_hand for tuner in self.guard.info.tuners):
+            known = state.controls  # going to a safer place and back would triple these tuners' moves
         failures = 0
         for controls in chain([known] if known else [], places):
             move_tuners(self.guard, controls)
@@ -200,7 +246,12 @@ class BenchController:
 
     def _find_point(self, hertz: float) -> tuple[CalibratedPoint, UncertainTerms]:
         point = self.calibration.at(hertz)
-        return point, point.terms if self.connection == DEVICE else point.terms.without_fixture()
+        return (
+            point,
+            point.terms
+            if self.connection.standard is Standard.DEVICE
+            else point.terms.without_fixture(adapter(self.guard.info, hertz)),
+        )
 
     def _find_arm(self, side: Side, hertz: float, gamma: complex) -> Arm:
         point, terms = self._point(hertz)

@@ -63,6 +63,17 @@ class State:
     phases: Phases
     bias: Bias | None = None
     note: str = ""
+    # Where a side has no tuner, the reflection that its figures are worked out for.
+    computed: tuple[complex | None, complex | None] = (None, None)
+    drive_offset_db: float = 0.0  # what makes the real source send the wave that a computed one would
+
+    @property
+    def source(self) -> complex:
+        return self.arms[0].reflection if self.computed[0] is None else self.computed[0]
+
+    @property
+    def load(self) -> complex:
+        return self.arms[1].reflection if self.computed[1] is None else self.computed[1]
 
     @property
     def controls(self) -> tuple[Controls, Controls]:
@@ -71,14 +82,11 @@ class State:
     @property
     def reading(self) -> Reading:
         """With no figures yet."""
-        near, far = self.arms
-        return Reading(
-            self.setting, self.bias, near.reflection, far.reflection, self.controls, detail=self.note
-        )
+        return Reading(self.setting, self.bias, self.source, self.load, self.controls, detail=self.note)
 
     def drive(self, available_dbm: float) -> Signal:
         """The input source's setting for this power available at the device."""
-        outer_dbm = available_dbm - 10 * math.log10(self.arms[Side.INPUT].efficiency)
+        outer_dbm = available_dbm + self.drive_offset_db - 10 * math.log10(self.arms[Side.INPUT].efficiency)
         return Signal(self.point.levels.setting_for(outer_dbm))
 
     def level_for(self, side: Side, watts: float) -> float:

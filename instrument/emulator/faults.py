@@ -1,8 +1,11 @@
 """Faults that a test can have the emulator commit."""
 
+import math
 from enum import StrEnum
 from random import Random
+from typing import Any, TypeVar, cast
 
+T = TypeVar("T")
 _NOISE = [chr(code) for code in (*range(0x80, 0x100), *b"~^&|`")]
 
 
@@ -14,6 +17,35 @@ class Fault(StrEnum):
     OVERLOAD = "overload"  # of whichever RF meter reads next
     STUCK_TUNER = "stuck tuner"  # moves are accepted and not made
     TRIPPED_SUPPLY = "tripped supply"
+    # These three give plausible numbers and no error. They last until they are mended.
+    DEAF_METER = "deaf meter"
+    STUCK_METER = "stuck meter"
+    COMPRESSED_METER = "compressed meter"
+
+
+METER_FAULTS = (Fault.DEAF_METER, Fault.STUCK_METER, Fault.COMPRESSED_METER)
+_DEAFNESS, _CEILING = 1e-5, 0.4  # of an amplitude: what is left, and the share of the largest so far
+
+
+class Health:
+    """How one meter distorts what reaches it."""
+
+    def __init__(self) -> None:
+        self.fault: Fault | None = None
+        self._last: Any = None
+        self._largest = 0.0
+
+    def gain(self, amplitude: float) -> float:
+        if self.fault is None or not self._largest:
+            self._largest = max(self._largest, amplitude if math.isfinite(amplitude) else 0.0)
+        if self.fault == Fault.COMPRESSED_METER and amplitude:
+            return min(_CEILING * self._largest / amplitude, 1.0)
+        return _DEAFNESS if self.fault == Fault.DEAF_METER else 1.0
+
+    def shown(self, reading: T) -> T:
+        if self.fault != Fault.STUCK_METER or self._last is None:
+            self._last = reading
+        return cast(T, self._last)
 
 
 def garble(reply: str, random: Random) -> str:

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from instrument.emulator.lab import Lab, Rail
 from instrument.emulator.scpi import EmulatedInstrument
 
-STEPS = 10_000
+STEPS = (14_800, 10_000, 10_000)  # a CCMT-1808's carriage, and its probes
 _PROMPT = "CCMT->"
 _MOVE_S = 0.02  # a move ends after this long, or once it has been asked about
 _BAD_COMMAND, _BAD_PARAMETER = -1, -2
 
 
 class ITuner(EmulatedInstrument):
-    """Newer firmware gives the status a line of its own, and announces finished moves unasked."""
+    """Newer firmware gives the status a line of its own, announces finished moves, and refuses ECHO."""
 
     terminator = re.compile("[\r\n]")
     single_client = True
@@ -50,7 +50,7 @@ class ITuner(EmulatedInstrument):
 
     def _run(self, command: str, arguments: list[str]) -> tuple[int, list[str]]:
         match command, arguments:
-            case "ECHO", ["ON" | "OFF" as state]:
+            case "ECHO", ["ON" | "OFF" as state] if not self._newer:
                 self._echo = state == "ON"
                 return 0, []
             case (("POS" | "MOVE"), _):
@@ -68,8 +68,8 @@ class ITuner(EmulatedInstrument):
                 homing = self._homing
                 return 0, [f"INIT: 0x{self._poll() * homing:02X}"]
             case "CONFIG?", []:
-                limits = [f"#{n}\tLimit: {STEPS}" for n in range(1, len(self._positions) + 1)]
-                return 0, ["iTuner CCMT-1808", f"SN#{self._serial}", "Step Size: 25.4 um/step", *limits]
+                limits = [f"#{n}\tLimit: {STEPS[n - 1]}" for n in range(1, len(self._positions) + 1)]
+                return 0, ["iTuner CCMT-1808", f"SN#{self._serial}", "Step Size: 12.7 um/step", *limits]
         return _BAD_COMMAND, []
 
     def _move(self, arguments: list[str], relative: bool) -> int:
@@ -84,7 +84,7 @@ class ITuner(EmulatedInstrument):
             if not 1 <= axis <= len(targets):
                 return _BAD_PARAMETER
             # Past its travel, an axis just stops.
-            targets[axis - 1] = min(max(steps + relative * targets[axis - 1], 0), STEPS)
+            targets[axis - 1] = min(max(steps + relative * targets[axis - 1], 0), STEPS[axis - 1])
         if targets != self._targets and self._lab.tuner_sticks():
             targets = self._targets
         self._start(targets)
@@ -109,5 +109,5 @@ class ITuner(EmulatedInstrument):
 
     def _stand_at(self, positions: list[int]) -> None:
         self._positions = list(positions)
-        for rail, steps in zip(self._rails, positions, strict=True):
-            rail.apply(self._full_v * steps / STEPS, rail.limit_a, True)
+        for rail, steps, travel in zip(self._rails, positions, STEPS, strict=True):
+            rail.apply(self._full_v * steps / travel, rail.limit_a, True)

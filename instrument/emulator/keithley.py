@@ -9,6 +9,7 @@ from instrument.emulator.scpi import EmulatedInstrument
 from instrument.emulator.values import NOT_A_NUMBER, ScpiError
 from instrument.errors import SolveError
 
+Corners = Sequence[tuple[float, float]]  # the volts and amperes that it gives together
 _NAME = r"[A-Za-z_][\w.]*"
 _VALUE = rf"(?:{_NAME}(?:\(\))?|[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
 _STATEMENT = re.compile(
@@ -39,13 +40,14 @@ _AT_VOLTAGE_LIMIT, _AT_CURRENT_LIMIT = 1, 2
 
 
 class _Smu:
-    def __init__(self, rail: Rail, volts: float, amps: float) -> None:
-        self.rail = rail
+    def __init__(self, rail: Rail, corners: Corners) -> None:
+        self.rail, self._corners = rail, corners
+        volts, amps = map(max, zip(*corners, strict=True))
         self._rules = _ATTRIBUTES | {
             "source.levelv": (0, -volts, volts),
             "source.leveli": (0, -amps, amps),
             "source.limitv": (20, 0.01, volts),
-            "source.limiti": (1, 1e-8, amps),
+            "source.limiti": (0.1, 1e-8, amps),
         }
         self.reset()
 
@@ -73,7 +75,12 @@ class _Smu:
             raise ScpiError(-286, name)
         if not self._rules[name][1] <= value <= self._rules[name][2]:
             raise ScpiError(-222, name)
-        values = self.values
+        values, asked = self.values, self.values | {name: value}
+        if asked["source.func"] and not any(
+            abs(asked["source.levelv"]) <= volts and asked["source.limiti"] <= amps
+            for volts, amps in self._corners
+        ):
+            raise ScpiError(-221, "the voltage and the current limit together are too much")
         values["source.output"] = self.rail.on
         values[name] = value
         volts, amps = values["source.levelv"], values["source.limiti"]
@@ -84,12 +91,10 @@ class _Smu:
 
 
 class Keithley2600b(EmulatedInstrument):
-    def __init__(self, identity: str, rails: Sequence[Rail], volts: float, amps: float) -> None:
+    def __init__(self, identity: str, rails: Sequence[Rail], corners: Corners) -> None:
         self.errors: deque[ScpiError] = deque(maxlen=64)
         self._identity = identity
-        self._smus = {
-            name: _Smu(rail, volts, amps) for name, rail in zip(("smua", "smub"), rails, strict=True)
-        }
+        self._smus = {name: _Smu(rail, corners) for name, rail in zip(("smua", "smub"), rails, strict=True)}
 
     def answer(self, message: str) -> str:
         message = message.strip()

@@ -1,11 +1,13 @@
 """The cables between the emulated instruments and the simulated bench."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from instrument.common.units import from_db
+from instrument.emulator.faults import Health
 from instrument.errors import MeasurementError
 from instrument.interface.bench import Side, Signal, SupplyReading
 from instrument.interface.limits import Range
@@ -14,6 +16,7 @@ from instrument.simulated.bench import SimulatedBench
 # Path losses in dB. They all differ, so that a driver that mixes two up reads wrongly.
 SOURCE_LOSS = (-30.0, -29.0)  # amplifiers
 REFERENCE_LOSS = (9.0, 11.0)
+INPUT_POWER_LOSS = 20.0
 POWER_LOSS = 30.0
 SPECTRUM_LOSS = 3.0
 NOISE_SOURCE_LOSS = 0.3
@@ -105,12 +108,18 @@ class BiasRail(Rail):
 
     def read(self) -> SupplyReading:
         found = self._lab.settled().read_supply(self._side)
-        return SupplyReading(self.sign * found.volts, self.sign * found.amps, found.on, found.limited)
+        amps, health = found.amps, self._lab.health["ammeter"]
+        if self._side is Side.OUTPUT:
+            amps = health.shown(amps * health.gain(0.0))
+        return SupplyReading(self.sign * found.volts, self.sign * amps, found.on, found.limited)
 
 
 class Lab:
     def __init__(self, bench: SimulatedBench, signs: tuple[int, int]) -> None:
         self.bench = bench
+        self.source_loss, self.spectrum_loss = SOURCE_LOSS, SPECTRUM_LOSS
+        self.health: dict[str, Health] = defaultdict(Health)  # by the meter's name in the bench file
+        self.swapped = False  # the network analyser's two cables
         self.sources, self.references = (RfOutput(), RfOutput()), (RfOutput(), RfOutput())
         self.bias = [BiasRail(self, side, signs[side]) for side in Side]
         self.controls = [[ControlRail(self) for _ in tuner.controls] for tuner in bench.info.tuners]
@@ -136,7 +145,7 @@ class Lab:
         for side in _SIDES:
             source, reference = self.sources[side], self.references[side]
             if self._is_new(source, source.state(hertz)):
-                bench.set_source(side, _signal(source, SOURCE_LOSS[side], hertz, info.source_dbm))
+                bench.set_source(side, _signal(source, self.source_loss[side], hertz, info.source_dbm))
             if self._is_new(reference, reference.state(hertz)):
                 bench.set_reference(side, _signal(reference, REFERENCE_LOSS[side], hertz, info.reference_dbm))
             if self._is_new(side, volts := [rail.output_v for rail in self.controls[side]]):
@@ -168,6 +177,8 @@ class Lab:
 
     def detector_volts(self, side: Side) -> float:
         watts = math.inf if self.overloaded() else self.settled().read_detector(side)
+        health = self.health[f"{side.name.lower()} detector"]
+        watts = health.shown(watts * health.gain(abs(watts) ** 0.5) ** 2) if math.isfinite(watts) else watts
         return watts * DETECTOR_VOLTS_PER_WATT[side] + DETECTOR_OFFSET_V[side]
 
     def log_supplies(self) -> None:

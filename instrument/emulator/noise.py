@@ -65,7 +65,11 @@ class N8975a(Scpi):
         # A wrong ENR goes straight into the noise figure.
         error = from_db(self._enr.value - ENR_DB) if self._enr_mode.value == "SPOT" else 1.0
         chains = [self._lab.noise_chain(hertz, NOISE_METER_LOSS) for hertz in frequencies_hz]
-        self._results_db = [(db(factor * error), db(gain)) for factor, gain in chains]
+        health = self._lab.health["noise"]
+        # A meter that reads too little of the hot noise finds less gain, and as much more noise.
+        shares = [health.gain(gain**0.5) ** 2 for _, gain in chains]
+        pairs = zip(chains, shares, strict=True)
+        self._results_db = health.shown([(db(f * error / share), db(g * share)) for (f, g), share in pairs])
 
     def _offer(self, pattern: str, which: int, swept: bool) -> None:
         def fetch(call: Call) -> str:

@@ -1,7 +1,7 @@
 """Power meters: the Keysight EPM and the R&S NRP."""
 
 from instrument.common.units import dbm, from_db
-from instrument.emulator.lab import POWER_LOSS, Lab
+from instrument.emulator.lab import INPUT_POWER_LOSS, POWER_LOSS, Lab
 from instrument.emulator.scpi import Call, Scpi
 from instrument.emulator.values import (
     FLAG,
@@ -21,6 +21,8 @@ _ROLL_OFF_DB_PER_HZ = 0.02e-9  # what the correction frequency takes out
 
 
 class _PowerMeter(Scpi):
+    role = "power"  # or "input_power"
+
     def __init__(self, identity: str, lab: Lab, unit: str, free_running: bool) -> None:
         super().__init__(identity)
         self._lab = lab
@@ -39,6 +41,8 @@ class _PowerMeter(Scpi):
 
     def _sense(self) -> float:
         bench = self._lab.settled()
+        if self.role == "input_power":
+            return bench.read_input_power() / from_db(INPUT_POWER_LOSS)
         # Moved to the coaxial plane, the sensor leaves its attenuator behind.
         loss_db = 0.0 if bench.connection.standard is Standard.SENSOR else POWER_LOSS
         signal_hz = bench.truth.oscillation_hz() or self._lab.sources[0].hertz
@@ -46,7 +50,10 @@ class _PowerMeter(Scpi):
 
     def _take(self) -> None:
         self._watts = None
-        watts = self._sense()
+        watts, health = self._sense(), self._lab.health[self.role]
+        # Its ceiling is learnt in its usual place, behind its attenuator.
+        in_place = self._lab.bench.connection.standard is not Standard.SENSOR
+        watts = health.shown(watts * health.gain(abs(watts) ** 0.5 * in_place) ** 2)
         self._watts = OVERLOAD if self._lab.overloaded() or watts > _LARGEST_W else watts
 
     def _initiate(self) -> None:

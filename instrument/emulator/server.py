@@ -12,7 +12,7 @@ from typing import Any
 from instrument.common.quantities import format_quantity
 from instrument.common.storage import write_atomically
 from instrument.common.toml import toml_lines
-from instrument.emulator.faults import Fault, garble
+from instrument.emulator.faults import METER_FAULTS, Fault, garble
 from instrument.emulator.lab import Lab, SupplyMoment
 from instrument.emulator.lineup import Mix, Rack
 from instrument.emulator.links import HOST, ClientSocket, Sockets
@@ -25,10 +25,15 @@ _LATENESS = 1.5  # times the timeout
 
 
 class Emulator:
-    def __init__(self, bench: SimulatedBench, mix: Mix, signs: tuple[int, int], timeout_s: float) -> None:
+    def __init__(
+        self, bench: SimulatedBench, mix: Mix, signs: tuple[int, int], timeout_s: float, stem: str = "lab"
+    ) -> None:
         self.bench, self.timeout_s = bench, timeout_s
         self.lab = Lab(bench, signs)
-        self.rack = Rack(self.lab, mix)
+        self.rack = Rack(self.lab, mix, stem)
+        self.log: Callable[[str, str], object] | None = (
+            None  # is given each message, after its instrument's name
+        )
         self.heard: Counter[str] = Counter()  # messages, by instrument
         self.committed: list[tuple[int, str, Fault]] = []  # message number, instrument, fault
         self._lock = threading.RLock()
@@ -60,17 +65,21 @@ class Emulator:
         times: float = 1,
         seed: int = 0,
         side: Side = Side.OUTPUT,
+        meter: str = "power",
     ) -> None:
         """Commit `fault` once `after` more messages have been served.
 
         A fault of the link hits `instrument`, or else whichever is spoken to next. It lasts for
         `times` messages, readings or moves, which may be infinite. `side` is the supply that trips.
+        `meter` is a key of `Lab.health`.
         """
 
         def begin(name: str) -> None:
             self.committed.append((self.messages, name, fault))
             if fault == Fault.OVERLOAD:
                 self.lab.overloads = times
+            elif fault in METER_FAULTS:
+                self.lab.health[meter].fault = fault
             elif fault == Fault.STUCK_TUNER:
                 self.lab.stuck_moves = times
             elif fault == Fault.TRIPPED_SUPPLY:
@@ -92,6 +101,8 @@ class Emulator:
             self._due.clear()
             self._spoiling.clear()
             self.lab.overloads = self.lab.stuck_moves = 0
+            for health in self.lab.health.values():
+                health.fault = None
 
     def bench_file(self) -> str:
         top: dict[str, Any] = {"format": 1, "name": "Emulated bench", "simulated": True}
@@ -116,6 +127,8 @@ class Emulator:
                 entry[2](link.name)
             self.lab.messages += 1
             self.heard[link.name] += 1
+            if self.log:
+                self.log(link.name, message)
             if link.name in self._spoiling:
                 self._spoil(link, message)
             else:
@@ -151,9 +164,11 @@ def serve(
     `signs` says how the two bias channels are wired: -1 is in reverse, for a negative voltage.
     """
     path = Path(bench_file_path)
-    emulator = Emulator(bench, mix or Mix(), signs, timeout_s or _TIMEOUT_S)
+    emulator = Emulator(bench, mix or Mix(), signs, timeout_s or _TIMEOUT_S, path.stem)
     try:
         try:
+            for name, text in emulator.rack.files.items():
+                write_atomically(path.with_name(name), text)
             write_atomically(path, emulator.bench_file())
         except OSError as error:
             raise InputError(f"The bench file cannot be written: {error.strerror}.", path) from None

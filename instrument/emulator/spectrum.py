@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from instrument.common.units import db
 from instrument.emulator.lab import Lab
 from instrument.emulator.scpi import Call, DataFormat, Scpi, StoredValue
 from instrument.emulator.sweep import Trace, noise_density, tones_between
 from instrument.emulator.values import FLAG, NOT_A_NUMBER, Choice, Number, ScpiError, count, quoted
+from instrument.interface.bench import Tone
 
 _MARKER = "CALCulate<1>:MARKer<1234>"
 _DELTA = "CALCulate<1>:DELTamarker<1234>"
@@ -15,6 +17,7 @@ _BANDWIDTH = Number(1, 10e6, "HZ")
 _LEVEL = Number(-170, 30, "DBM")
 _ATTENUATION = Number(0, 70, "DB")
 _NOISE_SOURCE_V = 28.0
+_OVERLOAD_DB, _INJECTED_OVERLOAD_DB = 5.0, 12.0  # over the reference level
 
 
 class _Analyser(Scpi):
@@ -42,7 +45,8 @@ class _Analyser(Scpi):
         self.setting("[SENSe]:BANDwidth|BWIDth:VIDeo", _BANDWIDTH, 3e6)
         self.setting("[SENSe]:BANDwidth|BWIDth:VIDeo:AUTO", FLAG, True)
         self._points = self.setting("[SENSe]:SWEep:POINts", count(101, 40001), 1001)
-        self.setting("DISPlay[:WINDow<1>]:TRACe<1>:Y[:SCALe]:RLEVel", _LEVEL, 0.0)
+        self._overloaded = False
+        self._reference = self.setting("DISPlay[:WINDow<1>]:TRACe<1>:Y[:SCALe]:RLEVel", _LEVEL, 0.0)
         self._continuous = self.setting("INITiate<1>:CONTinuous", FLAG, True)
         self.plain("INITiate<1>[:IMMediate]", self._take_sweep)
         self.plain("ABORt", lambda: None)
@@ -96,7 +100,15 @@ class _Analyser(Scpi):
         start_hz, stop_hz = self._start.value, self._stop.value
         width_hz = min(max(self._span / 100, 1.0), 3e6) if self._coupled.value else self._resolution.value
         tones = tones_between(self._lab, start_hz - width_hz, stop_hz + width_hz)
-        self._sweep = sweep = Trace(start_hz, stop_hz, int(self._points.value), width_hz, tones)
+        # All that reaches its mixer counts, in the span or not. An overload just flattens the trace.
+        health, carrier = self._lab.health["spectrum"], self._lab.settled().truth.strongest_output_dbm()
+        excess_db = carrier - self._lab.spectrum_loss - self._reference.value - _OVERLOAD_DB
+        excess_db = max(excess_db, _INJECTED_OVERLOAD_DB * self._lab.overloaded())
+        self._overloaded = excess_db > 0
+        gain_db = 2 * db(health.gain(10 ** (carrier / 20))) - excess_db
+        tones = health.shown([Tone(tone.frequency_hz, tone.level_dbm + gain_db) for tone in tones])
+        points, more_db = int(self._points.value), max(self._reference.value, 0.0)
+        self._sweep = sweep = Trace(start_hz, stop_hz, points, width_hz, tones, more_db)
         self._counting = {marker for marker, on in self._counters.values.items() if on}
         for hertz in filter(sweep.covers, self._noise_frequencies()):
             self._densities[hertz] = noise_density(self._lab, hertz)
@@ -162,6 +174,7 @@ class XSeries(_Analyser):
         self.setting(f"{_MARKER}:FCOunt[:STATe]", FLAG, self._counters, self._show)
         self._marker_query(f"{_MARKER}:FCOunt:X?", self._count)
         self._marker_query(f"{_MARKER}:Y?", self._marker_y)
+        self.plain("STATus:QUEStionable:INTegrity:CONDition?", lambda: str(16 * self._overloaded))
         self.plain("READ:SANalyzer<1>?", self._read_trace)
 
     def _choose_mode(self, call: Call) -> None:
@@ -202,6 +215,7 @@ class Fsw(_Analyser):
         self._phase_markers = self.setting(f"{_DELTA}:FUNCtion:PNOise[:STATe]", FLAG, False)
         self._marker_command(f"{_DELTA}:FUNCtion:PNOise:RESult?", self._phase_noise)
         self._noise_drive = self.setting("DIAGnostic:SERVice:NSOurce", FLAG, False, self._drive_noise_source)
+        self.plain("STATus:QUEStionable:POWer:CONDition?", lambda: str(int(self._overloaded)))
         self.on("TRACe<1>[:DATA]?", self._trace)
 
     def _choose_channel(self, call: Call) -> None:

@@ -1,10 +1,12 @@
-"""Positive-only bench supplies: the Keysight E36313A and the R&S HMP4040."""
+"""Positive-only bench supplies: the Keysight E36313A, R&S HMP4040, Rigol DP832 and Siglent SPD3303X."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from instrument.emulator.lab import Rail
-from instrument.emulator.scpi import Call, Scpi
-from instrument.emulator.values import FLAG, Number, channel_list, count, exponent_form
+from instrument.emulator.scpi import Call, EmulatedInstrument, Scpi
+from instrument.emulator.values import FLAG, NOT_A_NUMBER, Number, channel_list, count, exponent_form
+from instrument.errors import SolveError
 
 _LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
 _CURRENT_LIMITED, _VOLTAGE_REGULATED = 1, 2
@@ -120,3 +122,59 @@ class Hmp4040(_Supply):
     def _switch_all(self, _: int) -> None:
         for channel in self._rails:
             self._switch(channel)
+
+
+class Dp832(_Supply):
+    """Its status says "regulating" even while the output is off."""
+
+    def __init__(self, identity: str, rails: Sequence[Rail]) -> None:
+        super().__init__(identity, rails, ((32.0, 3.2), (32.0, 3.2), (5.3, 3.2)))
+        self.on("OUTPut[:STATe]", self._switch)
+        self._query("OUTPut[:STATe]?", lambda rail: "ON" if rail.on else "OFF")
+
+    def _switch(self, call: Call) -> None:
+        channel = int(self._selected.value)
+        self._rails[channel].apply(self._volts[channel], self._amps[channel], FLAG.parse(call.only()))
+
+    def _condition(self, call: Call) -> str:
+        return super()._condition(call).replace("0", str(_VOLTAGE_REGULATED))
+
+
+class Spd3303x(EmulatedInstrument):
+    """It ignores what it does not understand, and its status is one word in hexadecimal."""
+
+    def __init__(self, identity: str, rails: Sequence[Rail]) -> None:
+        self._identity, self._rails = identity, rails
+
+    def answer(self, message: str) -> str:
+        try:
+            reply = self._run(message.strip().upper())
+        except SolveError:
+            reply = exponent_form(NOT_A_NUMBER)
+        return "" if reply is None else f"{reply}\n"
+
+    def _run(self, message: str) -> str | None:
+        if message == "*IDN?":
+            return self._identity
+        if message in ("SYST:STAT?", "SYSTEM:STATUS?"):
+            return hex(
+                sum(
+                    (rail.on and rail.read().limited) << n | rail.on << n + 4
+                    for n, rail in enumerate(self._rails)
+                )
+            )
+        if not (channel := re.search("CH([12])", message)):
+            return None
+        rail, command = self._rails[int(channel[1]) - 1], message.replace(channel[0], "CH")
+        match re.split("[ ,]", command):
+            case ["CH:VOLT", value] if 0 <= float(value) <= 32:
+                rail.apply(float(value), rail.limit_a, rail.on)
+            case ["CH:CURR", value] if 0 <= float(value) <= 3.2:
+                rail.apply(rail.volts, float(value), rail.on)
+            case ["OUTP", "CH", "ON" | "OFF" as state]:
+                rail.apply(rail.volts, rail.limit_a, state == "ON")
+            case ["CH:VOLT?" | "CH:CURR?" as query]:
+                return f"{rail.volts if 'VOLT' in query else rail.limit_a:.3f}"
+            case ["MEAS:VOLT?" | "MEAS:CURR?" as query, "CH"]:
+                return f"{rail.read().volts if 'VOLT' in query else rail.read().amps:.7f}"
+        return None

@@ -7,8 +7,7 @@ import numpy as np
 
 from instrument.common.arrays import Reals
 from instrument.common.units import T0, db, from_db
-from instrument.emulator.lab import ANALYSER_NOISE_FIGURE_DB, ENR_DB, SPECTRUM_LOSS, Lab
-from instrument.emulator.values import OVERLOAD
+from instrument.emulator.lab import ANALYSER_NOISE_FIGURE_DB, ENR_DB, Lab
 from instrument.errors import MeasurementError
 from instrument.interface.bench import Tone
 
@@ -18,6 +17,7 @@ _MOST_TONES = 12
 _APART = 1e-7  # of a tone's frequency: past its counter's noise, and short of any neighbour
 _SKIRT = 0.1  # of the carrier's frequency: how far out phase noise is worked out
 _RIPPLE_DB = 1.5
+_ZERO_SPUR_DBM = -10.0  # its own local oscillator, seen at 0 Hz
 
 
 @cache
@@ -32,6 +32,7 @@ class Trace:
     points: int
     resolution_hz: float
     tones: list[Tone]
+    attenuation_db: float = 0.0  # beyond the usual, which lifts the floor
 
     @cached_property
     def frequencies_hz(self) -> Reals:
@@ -41,6 +42,8 @@ class Trace:
     def levels_dbm(self) -> Reals:
         """Through a Gaussian filter and a peak detector, over a ragged floor."""
         levels = db(_THERMAL_MW_PER_HZ * _RECEIVER_FACTOR * self.resolution_hz) + _floor_ripple(self.points)
+        levels += self.attenuation_db
+        levels[0] = max(levels[0], _ZERO_SPUR_DBM - 3 * (2 * self.start_hz / self.resolution_hz) ** 2)
         for tone in self.tones:
             beyond_hz = np.maximum(np.abs(self.frequencies_hz - tone.frequency_hz) - self._bin_hz / 2, 0)
             levels = np.maximum(levels, tone.level_dbm - 3 * (2 * beyond_hz / self.resolution_hz) ** 2)
@@ -67,14 +70,12 @@ class Trace:
 
 
 def tones_between(lab: Lab, start_hz: float, stop_hz: float) -> list[Tone]:
-    if lab.overloaded():
-        return [Tone((start_hz + stop_hz) / 2, OVERLOAD)]
     bench, spans = lab.settled(), [(start_hz, stop_hz)]
     tones: list[Tone] = []
     while spans and len(tones) < _MOST_TONES:
         low, high = spans.pop(0)
         if tone := bench.read_spectrum(low, high):
-            tones.append(Tone(tone.frequency_hz, tone.level_dbm - SPECTRUM_LOSS))
+            tones.append(Tone(tone.frequency_hz, tone.level_dbm - lab.spectrum_loss))
             spans += [(low, tone.frequency_hz * (1 - _APART)), (tone.frequency_hz * (1 + _APART), high)]
     return tones
 
@@ -88,10 +89,10 @@ def noise_density(lab: Lab, hertz: float) -> float:
         offset_hz = abs(hertz - carrier_hz)
         if carrier is None or not 0 < offset_hz < _SKIRT * carrier_hz:
             return float(db(floor))
-        skirt_dbm = carrier.level_dbm - SPECTRUM_LOSS + bench.read_phase_noise(carrier_hz, offset_hz)
+        skirt_dbm = carrier.level_dbm - lab.spectrum_loss + bench.read_phase_noise(carrier_hz, offset_hz)
         return float(db(floor + from_db(skirt_dbm)))
     try:
-        factor, gain = lab.noise_chain(hertz, SPECTRUM_LOSS)
+        factor, gain = lab.noise_chain(hertz, lab.spectrum_loss)
     except MeasurementError:  # a standard that passes nothing
         return float(db(floor))
     excess = from_db(ENR_DB) if lab.noise_source_is_hot else 0.0

@@ -29,7 +29,7 @@ class Switch(Scpi):
         self._bench.connect(Connection(standard, length_m, diameters if all(diameters) else None))
 
 
-def positions() -> dict[str, dict[str, str]]:
+def positions(kit: bool = False) -> dict[str, dict[str, str]]:
     """The bench file's commands for it."""
     sizes = dict.fromkeys((Standard.SHORT, Standard.FIXTURE_LINE), ",{length_m}")
     sizes[Standard.AIR_LINE] = ",{length_m},{inner1_m},{inner2_m}"
@@ -40,4 +40,5 @@ def positions() -> dict[str, dict[str, str]]:
             "reply": standard.name,
         }
         for standard in Standard
+        if kit or not standard.startswith("kit")
     }

@@ -7,11 +7,13 @@ Nothing here is calibrated. A source's level holds at its tuner's outer port, an
 readings. The coaxial planes lie between bridge and fixture. Only the guard calls a bench.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import Protocol
 
+from instrument.interface.kit import Kit
 from instrument.interface.limits import Range
 
 # Shows the operator an instruction, and returns once it has been carried out.
@@ -31,6 +33,9 @@ class Side(IntEnum):
 
 class Standard(StrEnum):
     SHORT = "short"  # a sliding short on each coaxial plane, `length_m` of air line behind it
+    KIT_SHORT = "kit-short"  # a calibration kit's short, open or load on each coaxial plane
+    KIT_OPEN = "kit-open"
+    KIT_LOAD = "kit-load"
     SENSOR = "sensor"  # the power meter, moved to the input's coaxial plane
     THRU = "thru"  # the coaxial planes joined
     AIR_LINE = "air-line"  # a verification line between the coaxial planes
@@ -46,6 +51,7 @@ class Connection:
     standard: Standard
     length_m: float = 0.0  # electrical length, as in air
     inner_diameters_m: tuple[float, float] | None = None  # an air line's, at its two ends; outer 3.5 mm
+    swapped: bool = False  # the analyser's two cables exchanged, where it drives from one port only
 
 
 class Meter(StrEnum):
@@ -53,15 +59,24 @@ class Meter(StrEnum):
     BRIDGES = "bridges"
     WAVE_RECEIVERS = "wave receivers"
     POWER = "power meter"
+    INPUT_POWER = "input power meter"
     SPECTRUM = "spectrum analyser"
     NOISE = "noise figure meter"
 
 
 @dataclass(frozen=True)
 class TunerInfo:
-    controls: tuple[Range, ...]
-    unit: str = "V"  # or "steps"
+    controls: tuple[Range, ...] = ()  # none where that side has no tuner
+    unit: str = "V"  # or "steps", or "polar" where its controls are |Γ| and degrees
     map_file: str | None = None  # a maker's characterisation, to use in place of measuring one
+    map_port: int = 1  # the file's port that faces the device. A bench with receivers finds that out
+    by_hand: bool = False
+
+    @property
+    def slide_screw(self) -> bool:
+        """Whether it is a carriage, the first control, and one probe."""
+        moving = [not span.fixed for span in self.controls]
+        return self.unit == "steps" and sum(moving) == 2 and moving[0]
 
 
 @dataclass(frozen=True)
@@ -78,6 +93,23 @@ class BenchInfo:
     detector_full_scale_w: float
     phase_sign: tuple[int, int] = (1, 1)  # the sign in (5), set by each bridge's wiring
     by_hand: bool = False  # a person makes the connections, so they should be few
+    two_signals: bool = True  # both sources can be on at once, with a set phase between them
+    probe_max_dbm: float = math.inf  # the most from the output's source
+    input_supply: bool = True  # without one, the input's bias tee is grounded
+    output_supply: tuple[tuple[float, float], ...] = ()  # the volts and amperes that it can give together
+    kit: Kit | None = None  # short, open, load and thru, in place of the sliding short
+    # An analyser that corrects its own readings: the 95 % radius of what that leaves. It needs no standards.
+    corrected_to: float | None = None
+    one_path: bool = False  # it drives from one port only
+    fixture_files: tuple[str, str] | None = None  # the lab's own two halves
+
+    @property
+    def vector(self) -> bool:
+        return bool(self.meters & {Meter.BRIDGES, Meter.WAVE_RECEIVERS})
+
+    @property
+    def tuned(self) -> tuple[Side, ...]:
+        return tuple(side for side in Side if self.tuners[side].controls)
 
 
 @dataclass(frozen=True)
@@ -140,11 +172,16 @@ class WaveMeters(Protocol):
 
 class OutputMeters(Protocol):
     def read_power(self) -> float: ...  # watts, summed over all frequencies
+    def read_input_power(self) -> float: ...  # watts toward the input tuner's outer port
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None: ...  # the strongest, if any
+    def weakest_tone_dbm(self) -> float: ...  # that the last sweep would have shown
     def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float: ...  # dBc/Hz
 
     def read_noise_figure(self) -> float:
         """Decibels, from the input tuner's outer port to the output tuner's, receiver taken out."""
+
+    def noise_gain_db(self) -> float | None:
+        """The gain between those ports that came with the last noise figure, if the meter gives one."""
 
 
 class Bench(Sources, Tuners, BiasSupplies, WaveMeters, OutputMeters, Protocol):

@@ -44,6 +44,9 @@ class MeasurementOptions:
     )
     input_fixture: Path | None = option(None, "A Touchstone file for the input half, port 1 coaxial")
     output_fixture: Path | None = option(None, "A Touchstone file for the output half, port 1 coaxial")
+    check_fixture: bool = option(
+        True, "Whether fixture files are checked against the fixture's thru. Turn it off if there is none"
+    )
     standard_impedance: float = option(
         50.0, "The impedance of the fixture's matched standard and lines", unit="ohm", minimum=0.1
     )

@@ -22,6 +22,12 @@ class Method(StrEnum):
     TWO_SIGNAL = "two-signal"
     MODIFIED = "modified"
     ADEQUATE = "adequate"
+    # What is left where a bench cannot do those four.
+    ONE_SIGNAL = "one-signal"  # one source at a time, corrected for the sides' reflections
+    SCALAR = "scalar"  # fitted to gains alone, so the phase of S21 is not known
+
+
+METHODS = (Method.CLASSICAL, Method.TWO_SIGNAL, Method.MODIFIED, Method.ADEQUATE)  # that a user can choose
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,7 @@ class Reading:
     rejected: str | None = None
     detail: str = ""  # the same for the user
     readings: int = 0  # single instrument readings spent
+    settings: int = 1  # that it applied with RF on. A scalar bench needs several for its estimate of S
 
 
 @dataclass(frozen=True)
@@ -98,6 +105,22 @@ class SMeasurement:
     load_slope_per_hz: complex | None = None
     patched_s: Complexes | None = None  # the two-signal method with the paper's patch for mismatch
     warnings: tuple[str, ...] = ()
+    gain_uncertainty_db: float | None = None  # of the reading's gain, as a circuit with these targets has it
+    power_uncertainty_db: float | None = None
+
+
+@dataclass(frozen=True)
+class RigTraits:
+    """What a search may know of a rig without reading anything."""
+
+    input_direction: int = 0  # +1 where a higher input voltage gives more current, -1 for less, 0 for no bias
+    turn_s: tuple[float, float] = (0.0, 0.0)  # what each tuner takes to go once round the chart
+    small_signal_settings: int = 1  # that one measurement of S takes
+
+
+def traits_of(rig: object) -> RigTraits:
+    """A rig that gives none has tuners that take no time."""
+    return getattr(rig, "traits", RigTraits())
 
 
 class Rig(Protocol):

@@ -22,6 +22,7 @@ _MOST_SERVO_STEPS = 250
 _MOST_JUMPS = 12
 _LEAKAGE_SHARE = 0.1  # of the current limit: a device that is held off draws less
 _WIDEST_INPUT_SWING_V = 30.0
+_VOLTMETER_SLACK = (0.15, 0.05)  # volts, and a share of the setting
 
 
 class Supplies:
@@ -32,6 +33,8 @@ class Supplies:
     ) -> None:
         self._bench, self._limits, self._plan, self._read = bench, limits, plan, read
         self.powered = False
+        self.repeated = False  # the output's last two currents were equal to the last digit
+        self._last_amps = 0.0
         self._volts = [plan.off_voltage, 0.0]
         self._request: BiasRequest | None = None
         self._quiescent: Pair | None = None
@@ -77,6 +80,17 @@ class Supplies:
         if self.powered:
             self._set(Side.INPUT, self._plan.off_voltage)
 
+    def prove_ammeter(self) -> None:
+        amps, request = self._last_amps, self._request
+        self.cut_off()
+        if self._read(Side.OUTPUT).amps == amps:
+            raise BenchFault(
+                f"The output supply's ammeter is stuck: it reads {abs(amps) * 1e3:.4g} mA with the device "
+                "off."
+            )
+        self._request = request
+        self.release_feed()  # back to the very same voltages
+
     def forget(self) -> None:
         """The supplies have been switched off."""
         self.powered, self._request = False, None
@@ -92,6 +106,12 @@ class Supplies:
             if reading.limited or amps > limit:
                 message = f"The {name} current reached its limit of {limit * 1e3:.4g} mA."
                 raise LimitExceeded(message, f"{name}_current", max(1.0, amps / limit))
+        output, volts = pair[Side.OUTPUT], self._volts[Side.OUTPUT]
+        self.repeated, self._last_amps = output.amps == self._last_amps != 0, output.amps
+        slack = _VOLTMETER_SLACK[0] + _VOLTMETER_SLACK[1] * abs(volts)
+        # A slow meter may still show the last setting, so it is asked once more.
+        if abs(output.volts - volts) > slack and abs(self._read(Side.OUTPUT).volts - volts) > slack:
+            raise BenchFault(f"The output supply reads {output.volts:.3g} V, and is set to {volts:.3g} V.")
         most = self._limits.dissipation
         if most is not None and rf_out_w is not None:
             heat = self.device_power(pair) + rf_in_w - rf_out_w
@@ -267,3 +287,20 @@ class Supplies:
     def _set(self, side: Side, volts: float) -> None:
         self._bench.set_supply(side, volts)
         self._volts[side] = volts
+
+
+class OneSupply(Supplies):
+    """For a device that works with its input grounded, or that biases itself."""
+
+    def cut_off(self) -> None:
+        self._request = None
+        if self.powered:
+            self._set(Side.OUTPUT, 0.0)
+
+    def _check_off(self, pair: Pair) -> None:
+        """It conducts from the first volt, so only its limits are watched on the way up."""
+
+    def _reach(self, request: BiasRequest) -> Pair:
+        if request.input_voltage_v != 0:
+            raise Refused("With one supply, the input stays at 0 V.")
+        return self.read()

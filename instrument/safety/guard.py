@@ -21,7 +21,7 @@ from instrument.interface.bench import (
 )
 from instrument.interface.limits import BiasPlan, Limits, Range
 from instrument.interface.readings import Bias, BiasRequest
-from instrument.safety.bias_sequence import Pair, Supplies
+from instrument.safety.bias_sequence import OneSupply, Pair, Supplies
 from instrument.safety.shutdown import shut_down
 
 T = TypeVar("T")
@@ -44,18 +44,23 @@ class Guard:
         self.info = bench.info
         self.limits = limits or Limits()
         self.plan = plan
-        self.readings = 0
+        self.readings = self.connections = 0
         self.connection: Connection | None = None
         self.frequency_hz: float | None = None
         self._bench, self._stop = bench, stop
-        self._supplies = Supplies(bench, self.limits, plan, self.read_supply) if plan else None
+        self._supplies = self._new_supplies()
         self._sources: list[Signal | None] = [None, None]
         self._controls: list[Controls | None] = [None, None]
+        self._last: dict[Meter, tuple[object, object]] = {}  # a reading, and the state that it was taken in
         self._known_off = False  # a killed run may have left the bench live
 
     @property
     def has_device(self) -> bool:
         return self.connection is not None and self.connection.standard is Standard.DEVICE
+
+    @property
+    def powered(self) -> bool:
+        return self._supplies is not None and self._supplies.powered
 
     def controls(self, side: Side) -> Controls | None:
         return self._controls[side]
@@ -67,7 +72,7 @@ class Guard:
             self.shutdown()
             self.connection = None
             self._bench.connect(connection)
-            self.connection = connection
+            self.connection, self.connections = connection, self.connections + 1
 
     def set_frequency(self, hertz: float) -> None:
         """A new frequency leaves the sources off."""
@@ -80,6 +85,10 @@ class Guard:
     def set_source(self, side: Side, signal: Signal | None) -> None:
         if signal is not None:
             self._admit_signal(signal, self.info.source_dbm, "A source level")
+            if side is Side.OUTPUT and signal.level_dbm > self.info.probe_max_dbm:
+                raise Refused(f"The output's source gives {self.info.probe_max_dbm:g} dBm at most.")
+            if self._sources[side.other] and not self.info.two_signals:
+                raise Refused("This bench drives one port at a time.")
             if self.connection is None or self.frequency_hz is None:
                 raise Refused("A source needs a connection and a frequency first.")
             if self.has_device and self._supplies and not self._supplies.biased:
@@ -107,7 +116,9 @@ class Guard:
         controls = tuple(float(value) for value in controls)
         for value, allowed in zip(controls, tuner.controls, strict=True):
             self._admit(value, allowed, "A tuner control", tuner.unit)
-        if controls != self._controls[side]:
+        if not controls:
+            self._controls[side] = ()
+        elif controls != self._controls[side]:
             if self.has_device:
                 self.rf_off()
             self._controls[side] = None
@@ -149,6 +160,16 @@ class Guard:
                 raise LimitExceeded(message, "peak_output_voltage", abs(peak_v) / most)
             return pair
 
+    @property
+    def ammeter_repeats(self) -> bool:
+        return self._supplies is not None and self._supplies.repeated
+
+    def prove_ammeter(self) -> None:
+        """Cut the device off for a moment, and see its current fall. That leaves RF off."""
+        with self._backing_off():
+            self.rf_off()
+            self._device_supplies().prove_ammeter()
+
     def back_off(self) -> None:
         """RF off and the device cut off, which also ends an oscillation. The bias must be applied again."""
         if self._supplies:
@@ -158,15 +179,14 @@ class Guard:
     def change_device(self) -> None:
         """Shut down, and forget the way to the old device's bias: another may conduct sooner."""
         self.shutdown()
-        if self.plan:
-            self._supplies = Supplies(self._bench, self.limits, self.plan, self.read_supply)
+        self._supplies = self._new_supplies()
 
     def shutdown(self) -> None:
         if self._known_off:
             return
         self._sources = [None, None]
         # A bench that another run left live may hold another device, which our off voltage could turn on.
-        ours = self._supplies is not None and self._supplies.powered
+        ours = self.powered
         if self._supplies:
             self._supplies.forget()
         shut_down(self._bench, self.plan if ours else None)
@@ -191,7 +211,17 @@ class Guard:
         )
 
     def read_power(self) -> float:
-        return self._read(Meter.POWER, self._bench.read_power, math.isfinite)
+        levels = [signal and round(signal.level_dbm, 1) for signal in self._sources]
+        return self._read_live(Meter.POWER, self._bench.read_power, levels)
+
+    def read_input_power(self) -> float:
+        return self._read(Meter.INPUT_POWER, self._bench.read_input_power, math.isfinite)
+
+    def weakest_tone_dbm(self) -> float:
+        return self._bench.weakest_tone_dbm()
+
+    def noise_gain_db(self) -> float | None:
+        return self._bench.noise_gain_db()
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
         return self._read(
@@ -201,12 +231,36 @@ class Guard:
         )
 
     def read_noise_figure(self) -> float:
-        return self._read(Meter.NOISE, self._bench.read_noise_figure, math.isfinite)
+        state = [round(value, 2) for value in self._controls[Side.INPUT] or ()]
+        return self._read_live(Meter.NOISE, self._bench.read_noise_figure, state)
 
     def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
         return self._read(
             Meter.SPECTRUM, lambda: self._bench.read_phase_noise(carrier_hz, offset_hz), math.isfinite
         )
+
+    @contextmanager
+    def through(self, wrap: Callable[[Bench], Bench]) -> Iterator[None]:
+        """For a while, reach the bench through a wrapper. Bias never goes that way."""
+        bench, self._bench = self._bench, wrap(self._bench)
+        try:
+            yield
+        finally:
+            self._bench = bench
+
+    def _new_supplies(self) -> Supplies | None:
+        kind = OneSupply if self.plan and self.plan.one_supply else Supplies
+        return kind(self._bench, self.limits, self.plan, self.read_supply) if self.plan else None
+
+    def _read_live(self, meter: Meter, take: Callable[[], float], state: object) -> float:
+        """A meter that repeats its last reading to the last digit, though `state` has changed, is stuck."""
+        before, then = self._last.get(meter, (None, state))
+        for _ in range(_READ_ATTEMPTS):
+            reading = self._read(meter, take, math.isfinite)
+            if reading != before or state == then or not reading:
+                self._last[meter] = reading, state
+                return reading
+        raise MeasurementError(f"The {meter} is stuck: its reading does not change when its input does.")
 
     def _read(self, meter: Meter, take: Callable[[], T], valid: Callable[[T], bool]) -> T:
         if meter not in self.info.meters:

@@ -8,6 +8,7 @@ from typing import Any
 
 from instrument.errors import BenchFault
 from instrument.interface.bench import BenchInfo, Connection, Controls, Meter, Side, Signal, TunerInfo
+from instrument.interface.effort import READING_S, Effort
 from instrument.interface.limits import Range
 from instrument.interface.simulation_options import SimulationOptions
 from instrument.simulated.fixtures import fixture_half
@@ -41,11 +42,11 @@ class SimulatedBench(SimulatedMeters):
         self.frequencies_hz = band = tuple(map(float, frequencies_hz))
         self.options = options = options or SimulationOptions()
         self._random, unit = Random(f"seed {seed}"), Random(f"serial {options.serial}")
-        self._readings = 0
+        self._readings, self.effort = 0, Effort()
         self._tuner_frequencies = tuner_frequencies(band)
         self._generators = Generators(band[0], options, unit, self._random)
         halves = [fixture_half(side, options, band) for side in Side]
-        tunings = [Tuning(tuner, self._design_hz(band[0]), _PARKED) for tuner in tuners(options.diplexer)]
+        tunings = [Tuning(tuner, self.design_hz(band[0]), _PARKED) for tuner in tuners(options.diplexer)]
         self._state = BenchState(as_mount(device), halves, tunings, self._generators, options.wrong_standard)
         self._bridges = [Bridge(side, options, unit) for side in Side if options.receivers == "bridges"]
         self._receivers = [TunedReceivers(side, options, unit) for side in Side if not self._bridges]
@@ -53,7 +54,8 @@ class SimulatedBench(SimulatedMeters):
         self.info = BenchInfo(
             identity=identity(band, options),
             simulated=True,
-            meters=frozenset(Meter) - {Meter.WAVE_RECEIVERS if self._bridges else Meter.BRIDGES},
+            meters=frozenset(Meter)
+            - {Meter.INPUT_POWER, Meter.WAVE_RECEIVERS if self._bridges else Meter.BRIDGES},
             tuners=(TunerInfo((CONTROL_V,) * STUBS),) * 2,
             frequency_hz=Range(min(1e5, min(band) / 100), max(110e9, 10 * max(band))),
             source_dbm=SOURCE_DBM,
@@ -71,6 +73,7 @@ class SimulatedBench(SimulatedMeters):
         return self._generators.hertz
 
     def connect(self, connection: Connection) -> None:
+        self.effort.connect()
         self._state.connect(connection)
 
     def set_frequency(self, hertz: float) -> None:
@@ -79,7 +82,7 @@ class SimulatedBench(SimulatedMeters):
         if hertz == self._generators.hertz:
             return
         self._generators.tune(float(hertz))
-        design_hz = self._design_hz(hertz)
+        design_hz = self.design_hz(hertz)
         for side, tuning in zip(Side, self._state.tunings, strict=True):
             if tuning.design_hz != design_hz:
                 self._state.tune(side, replace(tuning, design_hz=design_hz))
@@ -115,6 +118,7 @@ class SimulatedBench(SimulatedMeters):
             return
         if len(controls) != STUBS or not all(volts in CONTROL_V for volts in controls):
             raise BenchFault(f"A tuner takes {STUBS} voltages from 0 to {CONTROL_V.max:g} V, not {controls}.")
+        self.effort.move(READING_S)
         spread = self.options.errors * self.options.tuner_repeatability / math.sqrt(2)
         slip = complex(self._random.gauss(0, spread), self._random.gauss(0, spread))
         self._state.tune(side, Tuning(tuning.tuner, tuning.design_hz, controls, slip))
@@ -123,6 +127,14 @@ class SimulatedBench(SimulatedMeters):
         """Put another device in the fixture."""
         self._state.device = as_mount(device)
         self._state.connect(self.connection)
+
+    def let_receivers_saturate(self) -> None:
+        for receivers in self._receivers:
+            receivers.saturates = True
+
+    def fit_adapter(self, delay_s: float) -> None:
+        """The coaxial planes no longer mate, so a thru holds an adapter of this delay."""
+        self._state.adapter_s = delay_s
 
     def fit_tuner(self, side: Side, tuner: TunerLike) -> None:
         """Put another kind of tuner in the place of the built-in one."""
@@ -149,12 +161,14 @@ class SimulatedBench(SimulatedMeters):
     def close(self) -> None:
         """There is nothing to release, and like real instruments these stay as they were left."""
 
-    def _design_hz(self, hertz: float) -> float:
+    def design_hz(self, hertz: float) -> float:
+        """What the tuners that serve this frequency are built for."""
         return min(self._tuner_frequencies, key=lambda design_hz: abs(math.log(hertz / design_hz)))
 
     def _tick(self) -> None:
         """Time passes with each reading of a detector or a receiver."""
         self._readings += 1
+        self.effort.read()
         if self.options.errors and self._readings % _DRIFT_STEP == 0:
             self._generators.drift_to(self._readings)
             if self._generators.sources[Side.OUTPUT] is not None:

@@ -5,6 +5,7 @@ from random import Random
 
 from instrument.errors import MeasurementError, SolveError
 from instrument.interface.bench import Side, Standard, SupplyReading, Tone
+from instrument.interface.effort import POWER_READING_S, Effort
 from instrument.interface.simulation_options import SimulationOptions
 from instrument.rf.noise import chain_noise_factor
 from instrument.simulated.state import BenchState
@@ -22,8 +23,10 @@ class SimulatedMeters:
     _state: BenchState
     _random: Random
     options: SimulationOptions
+    effort: Effort
 
     def read_supply(self, side: Side) -> SupplyReading:
+        self.effort.read()
         supply = self._state.supplies[side]
         volts, amps = 0.0, 0.0
         if supply.on:
@@ -38,6 +41,7 @@ class SimulatedMeters:
         )
 
     def read_power(self) -> float:
+        self.effort.read(POWER_READING_S)
         lines = self._state.wave_state().lines.values()
         if self._state.connection.standard is Standard.SENSOR:
             watts = sum(abs(line.steady[0]) ** 2 + abs(line.odd[0]) ** 2 / 2 for line in lines)
@@ -45,7 +49,19 @@ class SimulatedMeters:
             watts = sum(line.output_w for line in lines)
         return watts * 10 ** (self._noise(self.options.power_meter_noise) / 10) + self._noise(_POWER_FLOOR_W)
 
+    def read_input_power(self) -> float:
+        self.effort.read(POWER_READING_S)
+        watts = sum(abs(stimulus.steady[0]) ** 2 for stimulus in self._state.generators.stimuli())
+        return watts * 10 ** (self._noise(self.options.power_meter_noise) / 10) + self._noise(_POWER_FLOOR_W)
+
+    def weakest_tone_dbm(self) -> float:
+        return 10 * math.log10(_SPECTRUM_FLOOR_W) + 30
+
+    def noise_gain_db(self) -> float | None:
+        return None
+
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
+        self.effort.read()
         wave_state = self._state.solved()[1]
         tones = [(line.output_w, line.hertz) for line in wave_state.lines.values()]
         if wave_state.oscillation_hz is not None:
@@ -57,6 +73,7 @@ class SimulatedMeters:
         return Tone(hertz * (1 + self._noise(_COUNTER_NOISE)), level_dbm)
 
     def read_noise_figure(self) -> float:
+        self.effort.read()
         state, hertz = self._state, self._state.generators.hertz
         if state.solved()[1].oscillation_hz is not None:
             raise SolveError("The device oscillates, so it has no noise figure.")
@@ -65,6 +82,7 @@ class SimulatedMeters:
         return 10 * math.log10(factor) + self._noise(self.options.noise_meter_noise)
 
     def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
+        self.effort.read()
         volts, wave_state = self._state.solved()
         found_hz = wave_state.oscillation_hz
         if found_hz is None or abs(found_hz - carrier_hz) > _CARRIER_CAPTURE * carrier_hz:

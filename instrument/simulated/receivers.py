@@ -100,6 +100,8 @@ class Bridge:
 class TunedReceivers:
     """A network analyser's tuned receivers. They are too narrow to see a modulated signal's sidebands."""
 
+    saturates = False  # past full scale it then gives a number, and no sign of overload
+
     def __init__(self, side: Side, options: SimulationOptions, unit: Random) -> None:
         self._side = side
         self._coupler = Coupler(side, options, unit)
@@ -119,7 +121,9 @@ class TunedReceivers:
 
     def _received(self, wave: complex, random: Random) -> complex:
         if abs(wave) ** 2 > FULL_SCALE_W:
-            return complex(math.inf, math.inf)
+            if not self.saturates:
+                return complex(math.inf, math.inf)
+            wave *= math.sqrt(FULL_SCALE_W) / abs(wave)
         spread = math.hypot(self._noise * abs(wave), self._floor) / math.sqrt(2)
         return wave + complex(random.gauss(0, spread), random.gauss(0, spread))
 

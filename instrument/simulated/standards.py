@@ -14,9 +14,12 @@ from instrument.simulated.twoports import THRU, TwoPort, matched, reflecting, se
 _OUTER_DIAMETER_M = 3.5e-3
 _COAXIAL_OHM = 59.9584916  # the impedance of free space over 2π
 _TAPER_SECTIONS = 512
+KIT_SHORT_S, KIT_OPEN_S, KIT_OPEN_F = 31.8e-12, 29.2e-12, 49.4e-15  # about those of a 3.5 mm kit
 
 
-def standard(connection: Connection, hertz: float, halves: tuple[TwoPort, TwoPort], wrong: str) -> TwoPort:
+def standard(
+    connection: Connection, hertz: float, halves: tuple[TwoPort, TwoPort], wrong: str, adapter_s: float = 0.0
+) -> TwoPort:
     """`wrong` names the operator's mistake, if any."""
     radians = 2 * math.pi * hertz * connection.length_m / LIGHT_SPEED
     match connection.standard:
@@ -24,10 +27,15 @@ def standard(connection: Connection, hertz: float, halves: tuple[TwoPort, TwoPor
             if wrong == "open" and not connection.length_m:
                 return reflecting(1 + 0j)
             return reflecting(-cmath.exp(-2j * radians * (1.2 if wrong == "short" else 1)))
-        case Standard.SENSOR:
+        case Standard.KIT_SHORT if wrong != "open":
+            return reflecting(-(_delay(hertz, KIT_SHORT_S * (1.2 if wrong == "short" else 1)).s21 ** 2))
+        case Standard.KIT_SHORT | Standard.KIT_OPEN:
+            fringe = 1j * math.tau * hertz * KIT_OPEN_F * Z0
+            return reflecting(_delay(hertz, KIT_OPEN_S).s21 ** 2 * (1 - fringe) / (1 + fringe))
+        case Standard.SENSOR | Standard.KIT_LOAD:
             return reflecting(0j)
         case Standard.THRU:
-            return series(0.5 + 0.5j) if wrong == "thru" else THRU  # a connector left loose
+            return series(0.5 + 0.5j) if wrong == "thru" else _delay(hertz, adapter_s)  # a loose connector
         case Standard.AIR_LINE if connection.inner_diameters_m:
             return air_line(radians, *connection.inner_diameters_m)
         case Standard.AIR_LINE:
@@ -41,6 +49,10 @@ def standard(connection: Connection, hertz: float, halves: tuple[TwoPort, TwoPor
         case _:
             inner = THRU
     return halves[0].then(inner).then(halves[1].flipped())
+
+
+def _delay(hertz: float, seconds: float) -> TwoPort:
+    return matched(cmath.exp(-1j * math.tau * hertz * seconds))
 
 
 @lru_cache(maxsize=64)

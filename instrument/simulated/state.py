@@ -26,14 +26,14 @@ class BenchState:
     ) -> None:
         self.device, self.halves, self.tunings, self.generators = device, halves, tunings, generators
         self.supplies = (SimulatedSupply(), SimulatedSupply())
-        self._wrong_standard = wrong
+        self._wrong_standard, self.adapter_s = wrong, 0.0
         self.around = BothSides(tunings, halves)
         self.connect(Connection(Standard.DEVICE))
 
     def connect(self, connection: Connection) -> None:
         def s_at(hertz: float) -> TwoPort:
             halves = self.halves[0](hertz), self.halves[1](hertz)
-            return standard(connection, hertz, halves, self._wrong_standard)
+            return standard(connection, hertz, halves, self._wrong_standard, self.adapter_s)
 
         self.connection = connection
         self.mount = (

@@ -39,6 +39,15 @@ class Truth:
         s = state.mount.small_signal(self._hertz, state.quiescent_volts())
         return near.fixture.then(s).then(far.fixture.flipped()).matrix()
 
+    def coaxial_waves(self) -> tuple[complex, ...]:
+        """a1, b1, a2 and b2 at the bench's frequency."""
+        line = self._state.wave_state().lines.get(round(self._hertz))
+        return line.steady[:4] if line else (0j,) * 4
+
+    def strongest_output_dbm(self) -> float:
+        """At the output tuner's outer port."""
+        return float(dbm(max([line.output_w for line in self._state.solved()[1].lines.values()] + [1e-30])))
+
     def chain_gain(self) -> float:
         """The small-signal power gain between the tuners' outer ports."""
         before, s, after = self._state.chain()

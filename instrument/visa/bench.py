@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
+from instrument.common.units import dbm
 from instrument.errors import BenchFault, MeasurementError
 from instrument.interface.bench import (
     BenchInfo,
@@ -17,20 +20,31 @@ from instrument.interface.bench import (
     SupplyReading,
     Tone,
 )
-from instrument.visa.config.wiring import BenchFile, MotorTunerWiring
+from instrument.interface.effort import Effort
+from instrument.interface.limits import Range
+from instrument.visa.config.wiring import (
+    BenchFile,
+    ManualTunerWiring,
+    MotorTunerWiring,
+    PolarTunerWiring,
+    TunerWiring,
+)
 from instrument.visa.drivers.connections import Connections
 from instrument.visa.drivers.demodulator import Demodulator
-from instrument.visa.drivers.generator import Generator
+from instrument.visa.drivers.generator import Generator, NoSource
 from instrument.visa.drivers.meters import DiodeDetector, PowerMeter, Receivers
 from instrument.visa.drivers.noise import NoiseMeter, YFactor
 from instrument.visa.drivers.spectrum import Analyser, Spectrum
-from instrument.visa.drivers.supply import Supply, confirm_live
-from instrument.visa.drivers.tuner import MotorTuner, VoltageTuner
+from instrument.visa.drivers.supply import Grounded, Supply, confirm_live
+from instrument.visa.drivers.tuner import ManualTuner, MotorTuner, PolarTuner, VoltageTuner
+from instrument.visa.drivers.vna import CorrectedVna
 from instrument.visa.info import bench_info
+from instrument.visa.script import fill
 from instrument.visa.transport.link import Link
 from instrument.visa.transport.lock import BenchLock
 
 T = TypeVar("T")
+Tuner = VoltageTuner | MotorTuner | PolarTuner | ManualTuner
 
 
 def open_bench(bench_file: BenchFile, operator: Operator) -> "VisaBench":
@@ -39,11 +53,12 @@ def open_bench(bench_file: BenchFile, operator: Operator) -> "VisaBench":
     Nothing is reset, and bias is left as it is found: only the guard knows the order to take it down in.
     """
     lock = BenchLock(bench_file.instruments.values())
-    links = {name: Link(instrument) for name, instrument in bench_file.instruments.items()}
+    effort = Effort()
+    links = {name: Link(instrument, effort) for name, instrument in bench_file.instruments.items()}
     try:
         for link in links.values():
             link.open()
-        bench = VisaBench(bench_file, links, lock, operator)
+        bench = VisaBench(bench_file, links, lock, operator, effort)
         bench.prepare()
         return bench
     except BaseException:
@@ -60,31 +75,50 @@ class VisaBench:
     many readings of waves they are polled only when the source that was read is changed.
     """
 
-    def __init__(self, file: BenchFile, links: dict[str, Link], lock: BenchLock, operator: Operator) -> None:
-        self._links, self._lock = links, lock
+    def __init__(
+        self, file: BenchFile, links: dict[str, Link], lock: BenchLock, operator: Operator, effort: Effort
+    ) -> None:
+        self._links, self._lock, self.effort = links, lock, effort
+        if file.operator:
+            operator = partial(_with_stand_in, operator, links[file.operator])
         self._info = bench_info(file, {name: link.identity for name, link in links.items()})
         self._frequency_hz: float | None = None
-        self._sources = [Generator(links[side.source.instrument], side.source) for side in file.sides]
+        vna = CorrectedVna(links[file.vna.instrument], file.vna) if file.vna else None
+        self._sources: list[Generator | NoSource] = [
+            Generator(links[one.instrument], one)
+            if (one := wiring.source)
+            else vna.ports[side]
+            if vna
+            else NoSource()
+            for side, wiring in zip(Side, file.sides, strict=True)
+        ]
         bridges = [side.bridge for side in file.sides if side.bridge]
         self._references = [Generator(links[one.reference.instrument], one.reference) for one in bridges]
-        self._generators = self._sources + self._references
+        self._generators = [*self._sources, *self._references]
         self._detectors = [DiodeDetector(links[one.detector.instrument], one.detector) for one in bridges]
-        self._demodulators = [Demodulator(self._generators, one.read) for one in self._detectors]
-        self._supplies: list[Supply] = []
-        self._tuners: list[VoltageTuner | MotorTuner] = []
+        real = [one for one in self._generators if isinstance(one, Generator)]
+        self._demodulators = [Demodulator(real, one.read) for one in self._detectors]
+        self._supplies: list[Supply | Grounded] = []
+        self._tuners: dict[Side, Tuner] = {}
         for side, wiring in zip(Side, file.sides, strict=True):
             name = f"the {side.name.lower()}"
             if wiring.supply:
                 self._supplies.append(Supply(links[wiring.supply.instrument], wiring.supply, f"{name} bias"))
-            if isinstance(wiring.tuner, MotorTunerWiring):
-                self._tuners.append(MotorTuner(links[wiring.tuner.instrument], wiring.tuner, f"{name} tuner"))
-            else:
-                self._tuners.append(VoltageTuner(links, wiring.tuner, f"{name} tuner"))
+            elif Meter.SUPPLIES in file.meters:
+                self._supplies.append(Grounded())
+            if wiring.tuner:
+                self._tuners[side] = _tuner(wiring.tuner, links, f"{name} tuner", operator, effort)
+        self._polar = {side: one for side, one in self._tuners.items() if isinstance(one, PolarTuner)}
         self._control_supplies = [
-            one for tuner in self._tuners if isinstance(tuner, VoltageTuner) for one in tuner.supplies
+            one
+            for tuner in self._tuners.values()
+            if isinstance(tuner, VoltageTuner)
+            for one in tuner.supplies
         ]
-        self._receivers = Receivers(links[waves.instrument], waves) if (waves := file.receivers) else None
+        self._receivers = Receivers(links[waves.instrument], waves) if (waves := file.receivers) else vna
         self._power = PowerMeter(links[power.instrument], power) if (power := file.power) else None
+        self._input_power = PowerMeter(links[at.instrument], at) if (at := file.input_power) else None
+        self._noise_gain_db: float | None = None
         users = [one.instrument for one in (file.spectrum, file.noise) if one]
         self._analysers = {n: Analyser(links[n]) for n in users if links[n].instrument.profile.spectrum}
         self._spectrum = Spectrum(self._analysers[sa.instrument], sa) if (sa := file.spectrum) else None
@@ -105,13 +139,27 @@ class VisaBench:
         return self._info
 
     def prepare(self) -> None:
-        meters = (*self._detectors, self._receivers, self._power, *self._analysers.values(), self._noise)
-        for part in (*self._generators, *meters):
+        meters = (
+            *self._detectors,
+            self._receivers,
+            self._power,
+            self._input_power,
+            *self._analysers.values(),
+            self._noise,
+        )
+        for part in (*self._generators, *meters, *self._polar.values()):
             if part:
                 part.prepare()
         for link in self._links.values():
             link.prepare(link.instrument.setup)
         self._connections.route(noise=False)
+        levels = self._info.source_dbm
+        lowest = [one.lowest_dbm for one in self._sources if isinstance(one, Generator)]
+        self._info = replace(
+            self._info,
+            source_dbm=Range(min(max([levels.min, *lowest]), levels.max), levels.max),
+            output_supply=self._supplies[Side.OUTPUT].corners() if self._supplies else (),
+        )
 
     def connect(self, connection: Connection) -> None:
         if connection == self._connections.present:
@@ -122,8 +170,9 @@ class VisaBench:
         for reference in self._references:
             reference.depart(None)
         if self._fresh:
-            self._zero_and_home()
+            self._zero_and_home(always=connection.standard is not Standard.DEVICE or not self._info.vector)
         self._connections.make(connection)
+        self.effort.connect()
 
     def set_frequency(self, hertz: float) -> None:
         reach = self._info.frequency_hz
@@ -134,6 +183,10 @@ class VisaBench:
         for generator in self._generators:
             generator.tune(hertz)
         self._frequency_hz = hertz
+        for side, tuner in self._polar.items():
+            tuner.tune(hertz)
+            if controls := self._controls.get(side):
+                self.set_tuner(side, controls)
 
     def set_current_limit(self, side: Side, amps: float) -> None:
         self._changing()
@@ -204,7 +257,20 @@ class VisaBench:
     def read_power(self) -> float:
         meter, present = _have(self._power, Meter.POWER), self._connections.present
         in_place = present is None or present.standard is not Standard.SENSOR
-        return self._vetted(lambda hertz: meter.read(hertz, through_path=in_place))
+        watts = self._vetted(lambda hertz: meter.read(hertz, through_path=in_place))
+        if self._spectrum and self._frequency_hz:
+            self._spectrum.expect(float(dbm(max(watts, 1e-15))), self._frequency_hz)
+        return watts
+
+    def read_input_power(self) -> float:
+        meter = _have(self._input_power, Meter.INPUT_POWER)
+        return self._vetted(lambda hertz: meter.read(hertz, through_path=True))
+
+    def weakest_tone_dbm(self) -> float:
+        return _have(self._spectrum, Meter.SPECTRUM).weakest_dbm
+
+    def noise_gain_db(self) -> float | None:
+        return self._noise_gain_db
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
         spectrum = _have(self._spectrum, Meter.SPECTRUM)
@@ -217,7 +283,7 @@ class VisaBench:
             for generator in self._generators:
                 generator.depart(None)
             self._connections.route(noise=True)
-            figure_db = meter.read(hertz)
+            figure_db, self._noise_gain_db = meter.read(hertz)
             self._restore()
             return figure_db
 
@@ -268,12 +334,12 @@ class VisaBench:
         for generator in self._generators:
             generator.restore()
 
-    def _zero_and_home(self) -> None:
-        if self._power:
-            self._power.zero()
-        for side, tuner in zip(Side, self._tuners, strict=True):
-            if isinstance(tuner, MotorTuner):
-                tuner.home()
+    def _zero_and_home(self, always: bool) -> None:
+        for meter in filter(None, (self._power, self._input_power)):
+            meter.zero()
+        for side, tuner in self._tuners.items():
+            if isinstance(tuner, MotorTuner | PolarTuner):
+                tuner.home(always)
                 if controls := self._controls.get(side):
                     self.set_tuner(side, controls)
         self._fresh = False
@@ -284,8 +350,28 @@ class VisaBench:
         if self._receivers:
             self._receivers.forget()
 
-    def _supply(self, side: Side) -> Supply:
+    def _supply(self, side: Side) -> Supply | Grounded:
         return _have(self._supplies, Meter.SUPPLIES)[side]
+
+
+def _tuner(
+    wiring: TunerWiring, links: dict[str, Link], role: str, operator: Operator, effort: Effort
+) -> Tuner:
+    if isinstance(wiring, MotorTunerWiring):
+        return MotorTuner(links[wiring.instrument], wiring, role)
+    if isinstance(wiring, PolarTunerWiring):
+        return PolarTuner(links[wiring.instrument], wiring, role)
+    if isinstance(wiring, ManualTunerWiring):
+        return ManualTuner(operator, wiring, role, effort)
+    return VoltageTuner(links, wiring, role)
+
+
+def _with_stand_in(operator: Operator, link: Link, instruction: str) -> None:
+    """A person who is there sees each step, as in a lab. The emulator carries it out either way."""
+    with suppress(BenchFault):
+        operator(instruction)
+    text = instruction.replace('"', "").encode("ascii", "replace").decode()
+    link.send(fill(link.instrument.profile.operator, text=text))
 
 
 def _have(part: T | None, meter: Meter) -> T:

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 
 from instrument.errors import BenchFault
 from instrument.visa.config.wiring import BenchFile, Instrument
@@ -48,7 +49,13 @@ def _identify(instrument: Instrument) -> Finding:
             link.open()
             if supply is None:
                 return Finding(instrument, link.identity)
-            live = [one for one in supply.channels if link.ask(fill(supply.output.get, channel=one), all_on)]
+            live = [
+                one
+                for one in supply.channels
+                if link.ask(
+                    fill(supply.output.get, channel=one), partial(all_on, mask=supply.output.mask(one))
+                )
+            ]
             return Finding(instrument, link.identity, tuple(live))
         except BenchFault as fault:
             return Finding(instrument, link.identity or None, problem=str(fault))

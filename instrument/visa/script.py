@@ -13,7 +13,8 @@ PLACEHOLDER = re.compile(r"\{(\w*)\}")
 WAIT_QUERY = "*OPC?"  # its reply only says that the instrument is done
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(NUMBER, re.ASCII)
-_STATES = {"ON": 1.0, "OFF": 0.0}
+_HEXADECIMAL = re.compile(r"0[xX][0-9A-Fa-f]{1,8}")
+_STATES = {"ON": 1.0, "OFF": 0.0, "TRUE": 1.0, "FALSE": 0.0}
 _OVERLOAD = 9e37
 _NO_NUMBER = 9.905e37  # between overload, 9.9e37, and "no valid number", 9.91e37
 
@@ -33,16 +34,21 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Toggle:
-    """An output. It is on when every query of `get` says so."""
+    """An output. It is on when every query of `get` says so, or else has its channel's bit set."""
 
     on: Script
     off: Script
     get: Script
+    bits: tuple[tuple[str, int], ...] = ()
+
+    def mask(self, channel: str) -> int:
+        return dict(self.bits).get(channel, 0)
 
 
 @lru_cache(maxsize=1024)
 def is_query(command: str) -> bool:
-    return command.startswith("print(") or command.split(" ", 1)[0].endswith("?")
+    """A profile puts "?" before a command that answers and does not look as if it would."""
+    return command.startswith(("print(", "?")) or command.split(" ", 1)[0].endswith("?")
 
 
 def count_replies(script: Script) -> int:
@@ -74,8 +80,19 @@ def one_each(replies: Sequence[str]) -> list[float]:
     return [finite(reply, 1)[0] for reply in replies]
 
 
-def all_on(replies: Sequence[str]) -> bool:
-    states = one_each(replies)
+def status_word(reply: str) -> int:
+    """The last field, which some instruments write in hexadecimal."""
+    if _HEXADECIMAL.fullmatch(reply.strip()):
+        return int(reply, 16)
+    numbers(reply)
+    word = finite(reply.replace("\t", ",").rsplit(",", 1)[-1])[0]
+    if word < 0 or not word.is_integer():
+        raise BadReply(f"it sent {reply[:40]!a} where a status was due")
+    return int(word)
+
+
+def all_on(replies: Sequence[str], mask: int = 0) -> bool:
+    states = [float(bool(status_word(reply) & mask)) for reply in replies] if mask else one_each(replies)
     if not set(states) <= {0.0, 1.0}:
         raise BadReply(f"it sent {list(replies)} where on or off was due")
     return all(states)

@@ -169,7 +169,8 @@ def test_a_damaged_calibration_is_refused(saved, tmp_path, damage, complaint):
 def test_wave_receivers_notice_a_tuner_that_is_off_its_map():
     lab = Lab(S, receivers="waves")
     lab.bench.set_tuner = lambda side, volts: None
-    assert "tuner's map" in lab.rig().measure_all([lab.setting(0.5j, -0.6)])[0].warnings[0]
+    with pytest.raises(MeasurementError, match=r"tuner's map|its map"):
+        lab.rig().measure_all([lab.setting(0.5j, -0.6)])
 
 
 def test_a_tuner_that_has_changed_since_is_noticed():

@@ -41,7 +41,7 @@ def test_a_file_and_a_few_readings_make_a_map_behind_any_adapter(tuner):
         return 0.03j + 0.9j * inner / (1 - 0.04 * inner), 0.95 * through / (1 - 0.04 * inner)
 
     (bare,) = maury.tables_for(tuner, [2e9])
-    positions = np.random.default_rng(0).uniform(-1, 1, (maury.ADAPTER_POINTS, 2))
+    positions = np.random.default_rng(0).uniform(-1, 1, (16, 2))
     read = [at_the_plane((5000 * (x + 1), 2500 * (y + 1))) for x, y in positions]
     adapted = maury.adapted(bare, positions, *np.array(read).T)
     for wanted in (0.1, 0.4j, -0.7 + 0.1j, 0.5 - 0.5j):
@@ -106,3 +106,17 @@ def test_a_real_file_is_followed_at_its_own_points(shared):
         misses = [abs(bare.state(block.positions[n]).reflection - block.s[n][0]) for n in own]
         assert len(own) > 100
         assert np.quantile(misses, 0.95) < 0.01
+
+
+def test_a_real_tunx_file_is_read_and_its_map_gives_its_own_rows_back(shared):
+    blocks = maury.read_tunx(path := shared / "data" / "bench" / "maury_MT982.tunx")
+    assert (len(blocks), {len(block.s) for block in blocks}) == (41, {386})
+    block = blocks[20]
+    mapped = maury.facing(maury.table(block, path), 1)
+    misses = [
+        abs(mapped.state(position).reflection - s[0])
+        + abs(abs(mapped.state(position).transmission) - abs(s[1]))
+        for position, s in zip(block.positions[1:], block.s[1:], strict=True)
+    ]
+    assert block.frequency_hz == 10e9
+    assert np.sqrt(np.mean(np.square(misses))) < 0.01

@@ -9,7 +9,7 @@ import pytest
 from instrument.analyzer.calibration.air_lines import LINES
 from instrument.errors import MeasurementError
 from instrument.interface.bench import Standard
-from instrument.interface.readings import Method
+from instrument.interface.readings import METHODS, Method
 from tests.support.calibrated import F0, Lab, random_two_port, reflection
 
 AMPLIFIER = np.array([[0.5 - 0.3j, 0.03 + 0.02j], [-2 + 6j, 0.1 - 0.4j]])
@@ -33,7 +33,7 @@ def matched(receivers):
 
 
 @pytest.mark.parametrize("receivers", ["bridges", "waves"])
-@pytest.mark.parametrize("method", Method)
+@pytest.mark.parametrize("method", METHODS)
 def test_random_two_ports_come_back_exactly(method, receivers):
     lab, random, at_match = exact(receivers), np.random.default_rng(7), matched(receivers)
     for trial in range(8):

@@ -49,7 +49,9 @@ def emulate(tmp_path):
     with ExitStack() as stack:
 
         def start(lineup="keysight", device=ATTENUATOR, feed_ohm=0.0, **more):
-            options = SimulationOptions(errors=False, receivers="waves" if lineup == "pna" else "bridges")
+            options = SimulationOptions(
+                errors=False, receivers="waves" if LINEUPS[lineup].waves else "bridges"
+            )
             bench = SimulatedBench(mount(device, feed_ohm), [2e9], options)
             emulator = stack.enter_context(serve(bench, tmp_path / "lab.toml", LINEUPS[lineup], **more))
 

@@ -245,3 +245,27 @@ def test_the_most_efficient_point_of_a_fet_is_found_whatever_the_seed(shared):
     found = [outcome.points[0].figures["efficiency_pct"] for outcome in outcomes]
     assert all(outcome.met and outcome.measurements <= 100 for outcome in outcomes)
     assert min(found) > 64 and np.ptp(found) < 2
+
+
+def test_the_order_of_a_cards_pins_does_not_change_the_search(tmp_path):
+    card = (load_scenario("driver").device.file).read_text(encoding="utf-8")
+    (tmp_path / "bece.lib").write_text(
+        f"{card}\n.subckt BECE b e c e2\nX1 c b e e2 NPN_DRIVER\n.ends\n", "utf-8"
+    )
+    search_table = {
+        "output_voltage": "3 V",
+        "input_voltage": {"min": "0.5 V", "max": "1 V"},
+        "drive": "-5 dBm",
+    }
+    turned = {
+        "file": str(tmp_path / "bece.lib"),
+        "part": "BECE",
+        "pins": ["input", "common", "output", "common"],
+    }
+    paths = []
+    for device in ({}, {"device": turned}):
+        scenario = load_scenario("driver", {"search": search_table} | device)
+        rig = QuickRig(scenario)
+        assert search(rig, scenario).met
+        paths.append([reading.setting.bias.input_voltage_v for reading in rig.log if not reading.figures])
+    assert paths[1][:3] == pytest.approx(paths[0][:3], abs=0.01)

@@ -183,4 +183,5 @@ def test_each_typed_attribute_is_a_key_of_real_results(stored):
     built = result.prototype
     points = [*result.points, *built.points]
     for found in (points, [built], built.parts, built.spec, [built.bias], [points[0].uncertainty]):
-        assert set(records.declared(type(found[0]))) <= {key for record in found for key in record}
+        later = {"gain_db", "output_power_dbm"} if isinstance(found[0], records.Uncertainty) else set()
+        assert set(records.declared(type(found[0]))) - later <= {key for record in found for key in record}

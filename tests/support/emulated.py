@@ -1,6 +1,5 @@
 """A simulated bench, reached through the emulator and the VISA drivers."""
 
-import re
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ from designer.device.mounts import mount
 from designer.jobs.bench import emulator_for
 from designer.scenario.load import as_scenario
 from instrument.emulator.lineup import LINEUPS, Mix
+from instrument.emulator.operator import Person
 from instrument.emulator.server import serve
 from instrument.emulator.slide_screw import SlideScrew
 from instrument.interface.bench import Connection, Side, Standard
@@ -18,20 +18,11 @@ from instrument.visa.config.bench_file import read_bench_file
 from tests.support.bench_devices import EXACT, F0, bipolar
 
 DEVICE, THRU = Connection(Standard.DEVICE), Connection(Standard.THRU)
-_WORDS = {
-    "same short": Standard.FIXTURE_REFLECT,
-    "short": Standard.SHORT,
-    "Move the power sensor": Standard.SENSOR,
-    "Join the two coaxial planes": Standard.THRU,
-    "matched": Standard.FIXTURE_MATCH,
-    "halves joined": Standard.FIXTURE_THRU,
-    "with the line": Standard.FIXTURE_LINE,
-    "with the device": Standard.DEVICE,
-}
+TWO_TUNER_LINEUPS = ("keysight", "rohde-schwarz", "pna")  # with every meter
 
 
 def exact_bench(lineup="keysight", device=None, feed_ohm=0.0):
-    options = replace(EXACT, receivers="waves" if lineup == "pna" else "bridges")
+    options = replace(EXACT, receivers="waves" if lineup in LINEUPS and LINEUPS[lineup].waves else "bridges")
     bench = SimulatedBench(mount(device or bipolar(), feed_ohm), [F0], options)
     if lineup == "pna":
         for side in Side:
@@ -61,11 +52,10 @@ def operated(scenario, path, **mix):
         def operator(instruction):
             lab = emulator.lab
             assert not any(part.on for part in (*lab.sources, *lab.references, *lab.bias))
-            standard = next(standard for words, standard in _WORDS.items() if words in instruction)
-            length = re.search(r"([\d.]+) mm", instruction)
-            emulator.bench.connect(Connection(standard, float(length[1]) / 1e3 if length else 0.0))
-            operator.asked.append(standard)
+            person.answer(f'DO "{instruction}"')
+            operator.asked.append(emulator.bench.connection.standard)
 
+        person = Person("", emulator.lab)
         operator.asked = []
         yield operator, emulator
 

@@ -19,10 +19,11 @@ from unittest.mock import patch
 
 from designer.cli.main import main
 from designer.jobs.bench import calibrate_bench, emulator_for
+from designer.jobs.simulate import simulate
 from designer.scenario import builtin
 from designer.scenario.load import load_scenario
 from instrument.analyzer.calibration import file_format
-from instrument.emulator.faults import Fault
+from instrument.emulator.faults import METER_FAULTS, Fault
 from instrument.emulator.lineup import LINEUPS
 from instrument.interface.bench import Side
 
@@ -98,7 +99,25 @@ class Drill:
         self._folder, self._lineup, self._timeout_s = folder, lineup, timeout_s
         folder.mkdir(parents=True, exist_ok=True)
         self._path, self._bench, self._out = folder / "fet.toml", folder / "lab.toml", folder / "run"
-        self._path.write_text(SCENARIO, encoding="utf-8")
+        mix, text = LINEUPS[lineup], SCENARIO
+        if not mix.noise:
+            text = text.replace(
+                'noise_figure = { max = "6 dB" }', 'efficiency = { min = "5 %" }' if mix.tuners else ""
+            )
+        text = text.replace('"-5 dBm"', '"-5 dBm"' if mix.tuners else '"-20 dBm"')
+        self._path.write_text(
+            text.replace("budget = 6", f"budget = {6 if mix.detectors else 16}"), encoding="utf-8"
+        )
+        self.kinds = [kind for kind in KINDS if mix.tuners or kind != Fault.STUCK_TUNER]
+        self._meters = {
+            "power": mix.power,
+            "input_power": not mix.detectors,
+            "spectrum": mix.spectrum,
+            "noise": mix.noise == "n8975a",
+            "receivers": mix.waves,
+            "output detector": mix.detectors and not mix.waves,
+            "ammeter": True,
+        }
         shutil.copy(builtin.folder() / "cards" / "fet_small_signal.lib", folder / "fet.lib")
         self._scenario = load_scenario(self._path)
         self._saved = folder / "saved.json"
@@ -122,6 +141,10 @@ class Drill:
         side, ending_signal = chance.choice(list(Side)), chance.choice([signal.SIGINT, signal.SIGTERM])
         name, at = _moment(fault, side, trace, supply_log, chance)
         place = {INTERRUPT: ending_signal.name, Fault.TRIPPED_SUPPLY: side.name.lower()}.get(fault, name)
+        meter = chance.choice([name for name, fitted in self._meters.items() if fitted])
+        # A meter that is a little off cannot be told from a sound one, so only the verdict must be true.
+        subtle = fault in METER_FAULTS or (fault == Fault.STUCK_TUNER and self._lineup == "manual")
+        place = meter if fault in METER_FAULTS else place
         verdict = Verdict(seed, self._lineup, str(fault), lasting, f"{place or 'the bench'}, message {at}")
         stored = []
         with self._emulator(self._timeout_s if fault in _SLOW_FAULTS else _PATIENT_S) as emulator:
@@ -131,29 +154,47 @@ class Drill:
                 if lasting:  # an impatient second one, in the midst of the shutdown
                     emulator.at(at + chance.randint(1, 12), partial(signal.raise_signal, ending_signal))
             else:
-                emulator.inject(fault, at, name, math.inf if lasting else 1, seed, side)
+                emulator.inject(fault, at, name, math.inf if lasting else 1, seed, side, meter)
             run = self._design(calibrating)
             struck = stored and (fault == INTERRUPT or emulator.committed)
             verdict.wrongs += [] if struck else ["the fault never struck"]
-            _judge_ending(verdict, run, right, name)
+            _judge_ending(verdict, run, right, name, subtle)
             _judge_power(verdict, emulator, _BANNER in run.said)
             if run.status not in (0, 1):
                 stored.append(run.journal)
-                verdict.wrongs += _wrong_readings(run.journal, right.journal)
+                verdict.wrongs += [] if subtle else _wrong_readings(run.journal, right.journal)
                 emulator.mend()
                 emulator.timeout_s = _PATIENT_S
                 self._bench.write_text(emulator.bench_file(), encoding="utf-8")
                 run = self._design(calibrating, resume=run.result is not None)
                 _judge_power(verdict, emulator, False)
-        if (run.status, run.journal.count(b"\n")) != (right.status, right.journal.count(b"\n")):
+        if subtle:
+            verdict.wrongs += self._false_claims(run)
+        elif (run.status, run.journal.count(b"\n")) != (right.status, right.journal.count(b"\n")):
             verdict.wrongs.append(f"it did not finish as the undisturbed run did: {run.said[-300:]}")
         elif not _alike(run.result["points"], right.result["points"]):
             verdict.wrongs.append("its result differs")
         if not all(run.journal.startswith(earlier) for earlier in stored):
             verdict.wrongs.append("a stored measurement was lost")
-        verdict.wrongs += _wrong_readings(run.journal, right.journal)
+        verdict.wrongs += [] if subtle else _wrong_readings(run.journal, right.journal)
         verdict.readings = run.journal.count(b"\n")
         return verdict
+
+    def _false_claims(self, run):
+        """A spec that is called met must hold for the device alone between the targets."""
+        if run.status != 0:
+            return [] if run.status == 1 else [f"it did not resume: {run.said[-300:]}"]
+        point = run.result["points"][0]
+        source, load = (complex(*point[f"{side}_reflection"]) for side in ("source", "load"))
+        true = simulate(self._scenario, source=source, load=load)["points"][0]
+        slack = {"gain": point["uncertainty"]["gain_db"], "noise_figure": 0.1, "efficiency": 2.0}
+        return [
+            f"its {line.name} is falsely met"
+            for line in self._scenario.spec
+            if not (line.min or -math.inf) - slack[line.name]
+            < true[line.figure.key]
+            < (line.max or math.inf) + slack[line.name]
+        ]
 
     @contextmanager
     def _emulator(self, timeout_s=_PATIENT_S):
@@ -163,10 +204,13 @@ class Drill:
     def _design(self, calibrating, resume=False):
         if not resume:
             shutil.rmtree(self._out, ignore_errors=True)
+            for kept in self._folder.glob("lab.cal.json*"):
+                kept.unlink()
         words = ["design", self._path, "--bench", self._bench, "--out", self._out, "--no-prototype"]
         words += ["--resume"] * resume + ([] if calibrating else ["--calibration", self._saved])
         with (
             patch.object(file_format, "read", self._read_once),
+            patch("sys.stdin", io.StringIO()),
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()) as said,
         ):
@@ -220,10 +264,10 @@ def _moment(fault, side, trace, supply_log, chance):
             if (moment.input_on, moment.output_on)[side] and later.message > moment.message
         ]
         return None, chance.choice(chance.choice([chance.choice(spans), [n for span in spans for n in span]]))
-    return None if fault == INTERRUPT else name, chance.choice(trace.messages[name])
+    return None if fault == INTERRUPT or fault in METER_FAULTS else name, chance.choice(trace.messages[name])
 
 
-def _judge_ending(verdict, run, right, name):
+def _judge_ending(verdict, run, right, name, subtle):
     last_words = [
         line for line in run.said.splitlines() if line.startswith(("loadsmith: ", _BANNER, "Cause: "))
     ]
@@ -233,12 +277,14 @@ def _judge_ending(verdict, run, right, name):
         verdict.ending, proper = "interrupted", run.status == 130 and stored in (None, "stopped")
     elif run.status == right.status:
         verdict.ending, proper = "recovered", True
+    elif subtle and run.status == 1:
+        verdict.ending, proper = "not met", True
     else:
         verdict.ending = "bench fault" + ", with the banner" * (_BANNER in run.said)
         cause = {Fault.TRIPPED_SUPPLY: "supply|tripped", Fault.STUCK_TUNER: "stuck"}
         cause[Fault.OVERLOAD] = "verload|saturated|no trace"
         named = any(words in verdict.said for words in cause.get(verdict.fault, f'"{name}"').split("|"))
-        proper = run.status == 3 and stored in (None, "failed") and named
+        proper = run.status == 3 and stored in (None, "failed") and (named or subtle)
     if not proper:
         verdict.wrongs.append(f"exit status {run.status}, stored as {stored}: {run.said[-300:]}")
 

@@ -6,13 +6,16 @@ import numpy as np
 
 from designer.device.load import load_device
 from designer.jobs.explore.ideal import IdealRig
+from instrument.interface.readings import RigTraits
 
 
 class QuickRig:
     """`alter` may change each driven reading. `log` keeps every reading, and `driven` those alone."""
 
     def __init__(self, scenario, seed=0, noise_db=0.02, alter=None):
-        self._rig = IdealRig(load_device(scenario).model, scenario.limits, scenario.device.input_feed_ohm)
+        device = load_device(scenario)
+        self.traits = RigTraits(device.bias_plan.direction if device.bias_plan else 0)
+        self._rig = IdealRig(device.model, scenario.limits, scenario.device.input_feed_ohm)
         self._random, self._noise_db, self._alter = np.random.default_rng(seed), noise_db, alter
         self.nearest = self._rig.nearest
         self.log, self.driven = [], []

@@ -158,3 +158,13 @@ def test_a_port_in_use_is_refused_by_name(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert main(["ui", "--port", str(taken.getsockname()[1])]) == 2
     assert "is in use" in capsys.readouterr().err
+
+
+def test_a_bench_file_is_built_from_a_line_up(state):
+    state.choices |= {"bench_source": "Bench file", "build:lineup": "vna"}
+    for role, port in (("vna", 1), ("bias", 2)):
+        state.choices[f"build:vna:{role}.address"] = f"TCPIP::{role}.invalid::{port}::SOCKET"
+    shown = page("bench").run()
+    next(button for button in shown.button if button.label == "Use this bench").click().run()
+    built = read_bench_file(state.bench)  # read, and never opened
+    assert not shown.exception and built.vna and built.instruments["bias"].address.endswith("::2::SOCKET")

@@ -41,7 +41,7 @@ def read(tmp_path):
 
 def test_the_manuals_example(read, tmp_path):
     lab = read(EXAMPLE)
-    assert lab.meters == set(Meter) - {Meter.WAVE_RECEIVERS}
+    assert lab.meters == set(Meter) - {Meter.WAVE_RECEIVERS, Meter.INPUT_POWER}
     assert (lab.frequency_hz, lab.calibrate_at_hz) == (Range(1e9, 3e9), (1.8e9, 2.4e9))
     assert (lab.calibration, lab.simulated) == (tmp_path / "lab.cal.json", False)
     assert lab.power.loss.at(2.5e9) == pytest.approx(20.65)
@@ -51,11 +51,12 @@ def test_the_manuals_example(read, tmp_path):
 
 
 def test_the_manuals_fragments(read):
-    receivers, switch = toml_blocks("bench-file.md")
+    receivers, kit, switch = toml_blocks("bench-file.md")
     base = re.sub(r"(?s)\[(\w+\.bridge|noise)\].*?(\n\n|$)", "", EXAMPLE)
     profiles = {"pna": "keysight-pna-x", "x-series": "keysight-x-series", "hmp": "rs-hmp4040"}
-    lab = read(adding(f"{base}\n{receivers}\n{switch}", matrix="scpi-switch", **profiles))
+    lab = read(adding(f"{base}\n{receivers}\n{kit}\n{switch}", matrix="scpi-switch", **profiles))
     assert Meter.WAVE_RECEIVERS in lab.meters
+    assert lab.kit.open.polynomial[:2] == pytest.approx((49.433e-15, -310.13e-27), rel=1e-9, abs=0)
     assert "daq" not in lab.instruments
     assert lab.noise.enr.at(2e9) == pytest.approx(14.95)
     assert lab.switch.standards[Standard.THRU].reply == "1,1"
@@ -85,7 +86,7 @@ def test_other_ways_to_save_and_type_it(read):
         ("format = 1", "format = 2", "newer"),
         ("format = 1", "", "format: this key is missing"),
         ("[power]", "[powr]", r'powr \(line \d+\).*Did you mean "power"'),
-        ("keysight-epm", "keysight-epn", 'Did you mean "keysight-epm"'),
+        ("keysight-epm", "keysigt-epm", 'Did you mean "keysight-epm"'),
         ("keysight-epm", "mine.toml", r"mine\.toml"),
         ('instrument = "meter"', 'instrument = "metre"', 'Did you mean "meter"'),
         ('instrument = "meter"', 'instrument = "bias"', "cannot play this role"),
@@ -97,7 +98,7 @@ def test_other_ways_to_save_and_type_it(read):
         ('"bias", channel = 3', '"bias"', r"output\.supply\.channel.*missing"),
         ('"bias", channel = 3', '"bias", channel = 3, sign = 2', "1 or -1"),
         ('"bias", channel = 3', '"daq", channel = 104', "cannot play this role"),
-        ('supply = { instrument = "bias", channel = 3 }', "", "come in pairs"),
+        ('supply = { instrument = "bias", channel = 3 }', "", "one supply has it on the output"),
         ("channel = 102", "channel = 101", "already serves"),
         ('3, min = "0 V"', '3, min = "-1 V"', r"controls\[3\].*gives 0 to 32 V"),
         ("min = 0, max = 5000", "min = 6000, max = 5000", "min is above max"),
@@ -113,7 +114,7 @@ def test_other_ways_to_save_and_type_it(read):
         ('\nloss = "13 dB"', '\nloss = { "1 GHz" = "1 dB", "3 GHz" = "2 dB" }', "must cover all"),
         ("rs-fsw", "keysight-x-series", "cannot switch the noise source"),
         ('receiver_noise_figure = "7 dB"', "", "receiver_noise_figure.*missing"),
-        ('"INP:ATT 0"', '"INP:ATT 0\\n*RST"', "one command"),
+        ('"rs-fsw"', '"rs-fsw", setup = "INP:ATT 0\\n*RST"', "one command"),
         ('tuner.instrument = "slugs"', 'tuner.instrument = "slugs"\ntuner.map = "x.tun"', "no file"),
     ],
 )

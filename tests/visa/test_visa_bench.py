@@ -11,7 +11,7 @@ from functools import partial
 import pytest
 
 from instrument.emulator.faults import Fault
-from instrument.emulator.lineup import LINEUPS, Mix
+from instrument.emulator.lineup import Mix
 from instrument.emulator.server import serve
 from instrument.errors import BenchFault, MeasurementError
 from instrument.interface.bench import Connection, Meter, Side, Signal, Standard
@@ -19,10 +19,19 @@ from instrument.visa.bench import open_bench
 from instrument.visa.config.bench_file import read_bench_file
 from instrument.visa.drivers.spectrum import clear_peak
 from tests.support.bench_devices import F0, phasor
-from tests.support.emulated import DEVICE, THRU, exact_bench, power_up, set_tuner, through_visa, unattended
+from tests.support.emulated import (
+    DEVICE,
+    THRU,
+    TWO_TUNER_LINEUPS,
+    exact_bench,
+    power_up,
+    set_tuner,
+    through_visa,
+    unattended,
+)
 
 INPUT, OUTPUT = Side
-every_lineup = pytest.mark.parametrize("lineup", LINEUPS)
+every_lineup = pytest.mark.parametrize("lineup", TWO_TUNER_LINEUPS)
 
 
 def driven(bench):

@@ -14,7 +14,7 @@ from instrument.common.units import db, from_dbm
 from instrument.errors import SolveError
 from instrument.interface.bench import Side
 from instrument.interface.limits import Limits
-from instrument.interface.readings import Bias, BiasRequest, Method, Reading, Setting, SMeasurement
+from instrument.interface.readings import Bias, BiasRequest, Method, Reading, RigTraits, Setting, SMeasurement
 from instrument.rf.noise import noise_factor
 from instrument.rf.twoport import gamma_in, gamma_out, transducer_gain
 
@@ -42,6 +42,8 @@ def _reject_any(broken: dict[str, str]) -> None:
 
 class IdealRig:
     """Oscillation is judged at the working frequency alone, since nothing here loads the others."""
+
+    traits = RigTraits()
 
     def __init__(
         self, model: Any, limits: Limits, input_feed_ohm: float, feed: Callable[[Bias], Reals] | None = None

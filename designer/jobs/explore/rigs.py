@@ -15,7 +15,7 @@ from designer.progress import Progress, silent
 from designer.topologies.supply import bench_feed
 from instrument.errors import InputError
 from instrument.interface.bench import Operator
-from instrument.interface.readings import Rig
+from instrument.interface.readings import Rig, RigTraits
 
 
 @dataclass(frozen=True)
@@ -56,5 +56,6 @@ def open_rig(
         raise InputError("There is no device file to simulate.", scenario.path, "device.file")
     feed = bench_feed(scenario, device)
     rig = ideal.IdealRig(device.model, scenario.limits, scenario.device.input_feed_ohm, feed)
+    rig.traits = RigTraits(device.bias_plan.direction if device.bias_plan else 0)
     with threadpool_limits(1):
         yield Opened(ideal.ORIGIN, device.warnings, rig)

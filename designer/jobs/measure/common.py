@@ -7,15 +7,26 @@ from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.common.quantities import format_quantity
 from instrument.errors import InputError, SolveError, advised
 from instrument.interface.bench import Side
-from instrument.interface.readings import Method, Reading
+from instrument.interface.readings import METHODS, Method, Reading
 
 _OUT_OF_REACH = 0.005
 
 
 def as_method(name: str) -> Method:
-    if name not in list(Method):
-        raise InputError(f"It must be one of {', '.join(Method)}, not {name!r:.40}.", place="method")
+    if name not in METHODS:
+        raise InputError(f"It must be one of {', '.join(METHODS)}, not {name!r:.40}.", place="method")
     return Method(name)
+
+
+def check_vector(session: Session, job: str, two_signals: bool = False) -> None:
+    info = session.guard.info
+    if not (info.vector and info.tuned and info.two_signals if two_signals else info.vector):
+        needs = (
+            "two generators, tuners, and bridges or wave receivers"
+            if two_signals
+            else "bridges or wave receivers"
+        )
+        raise InputError(f"{job} needs a bench with {needs}.")
 
 
 def check_mismatches(mismatches: list[float]) -> None:

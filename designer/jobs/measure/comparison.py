@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from designer.jobs.default_point import middle_bias
-from designer.jobs.measure.common import check_accepted, check_mismatches, check_reach, heading
+from designer.jobs.measure.common import check_accepted, check_mismatches, check_reach, check_vector, heading
 from designer.jobs.session import never, open_session
 from designer.progress import Event, Progress, silent
 from designer.runs.points import bias_object
@@ -22,7 +22,7 @@ from instrument.common.quantities import format_quantity
 from instrument.common.units import db
 from instrument.errors import InputError
 from instrument.interface.bench import Operator
-from instrument.interface.readings import SMALL_SIGNAL, Method, Setting, SMeasurement
+from instrument.interface.readings import METHODS, SMALL_SIGNAL, Method, Setting, SMeasurement
 from instrument.rf.twoport import gamma_in, gamma_out, transducer_gain
 
 PATCHED = "patched two-signal"
@@ -56,6 +56,7 @@ def compare_methods(
         raise InputError("Each drive must be a number of dBm.", place="drives")
     hertz = scenario.frequencies_hz[len(scenario.frequencies_hz) // 2]
     with open_session(scenario, bench, seed, progress, operator, stop, calibration) as session:
+        check_vector(session, "Comparing the methods", two_signals=True)
         request, notes = middle_bias(scenario, session.device)
         matched = Setting(hertz, request, SMALL_SIGNAL, 0j, 0j)
         first = session.rig.small_signal(matched)
@@ -64,10 +65,10 @@ def compare_methods(
         check_reach(session.rig, hertz, max(mismatches) * source, max(mismatches) * load)
         steps = [("mismatch", replace(matched, source=x * source, load=x * load)) for x in sorted(mismatches)]
         steps += [("drive", replace(matched, drive_dbm=drive)) for drive in sorted(drives_dbm)]
-        progress(Event("measure", f"Measuring {len(steps)} states by {len(Method)} methods"))
-        found = iter(session.rig.measure_each([(each, method) for _, each in steps for method in Method]))
+        progress(Event("measure", f"Measuring {len(steps)} states by {len(METHODS)} methods"))
+        found = iter(session.rig.measure_each([(each, method) for _, each in steps for method in METHODS]))
 
-    rows = [row for step in steps for row in _rows(*step, {method: next(found) for method in Method})]
+    rows = [row for step in steps for row in _rows(*step, {method: next(found) for method in METHODS})]
     angles = " and the load at ".join(f"{np.degrees(np.angle(each)):.0f}°" for each in (source, load))
     notes.append(f"At {format_quantity(hertz, 'Hz')}, with the source at {angles}, far from oscillation.")
     compared = {"frequency_hz": hertz, "bias": bias_object(first.reading.bias), "rows": rows, "notes": notes}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from designer.jobs.default_point import as_reflection, middle_bias, middle_drive
-from designer.jobs.measure.common import as_method, check_accepted, check_reach, heading
+from designer.jobs.measure.common import as_method, check_accepted, check_reach, check_vector, heading
 from designer.jobs.session import never, open_session
 from designer.jobs.simulate import normalisation_notes
 from designer.progress import Event, Progress, silent
@@ -41,8 +41,9 @@ def measure(
     scenario, chosen = within_supply(as_scenario(scenario)), as_method(method)
     gammas = as_reflection(source, "source"), as_reflection(load, "load")
     with open_session(scenario, bench, seed, progress, operator, stop, calibration) as session:
+        check_vector(session, "Measuring S")
         request, notes = middle_bias(scenario, session.device)
-        drive, drive_notes = middle_drive(scenario)
+        drive, drive_notes = middle_drive(session.scenario)
         notes += drive_notes
         settings = [Setting(hertz, request, drive, *gammas) for hertz in scenario.frequencies_hz]
         for setting in settings:
@@ -59,7 +60,12 @@ def measure(
         where = f"{format_quantity(each.reading.setting.frequency_hz, 'Hz')}: " if len(found) > 1 else ""
         warnings += [where + warning for warning in each.warnings]
     points = [measured_point(each, z0) for each in found]
-    measured = {"z0_ohm": z0, "method": chosen, "bias": bias_object(found[0].reading.bias), "points": points}
+    measured = {
+        "z0_ohm": z0,
+        "method": found[0].method,
+        "bias": bias_object(found[0].reading.bias),
+        "points": points,
+    }
     return Result(heading(session, warnings) | measured | {"notes": notes + normalisation_notes(z0)})
 
 

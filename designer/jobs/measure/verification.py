@@ -8,14 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from designer.jobs.measure.common import as_method, check_accepted, check_mismatches, check_reach, heading
+from designer.jobs.measure.common import (
+    as_method,
+    check_accepted,
+    check_mismatches,
+    check_reach,
+    check_vector,
+    heading,
+)
 from designer.jobs.session import never, open_session
 from designer.progress import Event, Progress, silent
 from designer.runs.result import Result
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from instrument.analyzer.calibration.air_lines import LINES, AirLine
-from instrument.analyzer.rigs.vector import CalibratedRig
+from instrument.analyzer.rigs.choice import rig_class
 from instrument.analyzer.sparameters.extraction import magnitude_and_phase_errors
 from instrument.errors import InputError
 from instrument.interface.bench import Operator
@@ -58,9 +65,10 @@ def verify(
     ]
     rows = []
     with open_session(scenario, bench, seed, progress, operator, stop, calibration) as session:
+        check_vector(session, "Verification")
         for line in LINES:
             connection = line.connection(length_m)
-            rig = CalibratedRig(
+            rig = rig_class(session.guard.info)(
                 session.guard, session.calibration, scenario.measurement, connection=connection
             )
             for setting in settings:

@@ -1,6 +1,6 @@
 """The bench itself: how it is wired, what its check found, and what its tuners reach."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from designer.report.plots.colours import SIDE_COLOURS
 from designer.report.plots.smith import locus, smith
 from designer.report.text import Row
 from instrument.analyzer.tuners.map import TunerMap
-from instrument.visa.config.wiring import BenchFile, MotorTunerWiring, SideWiring
+from instrument.visa.config.template import Lineup
+from instrument.visa.config.wiring import BenchFile, ManualTunerWiring, SideWiring
 
 _RIM = np.exp(1j * np.linspace(0, 2 * np.pi, 91))
 _METERS = {"power": "Power meter", "spectrum": "Spectrum analyser", "noise": "Noise figure"}
@@ -29,8 +30,23 @@ def wiring(file: BenchFile | None) -> Html:
         _box("Probe source", second["source"]),
     ]
     around = [_box("Input supply", first["supply"]), _box("Output supply", second["supply"])]
-    for role, label in (_METERS | ({"switch": "Switch"} if file else {})).items():
+    for role, label in (
+        _METERS | ({"input_power": "Input power", "switch": "Switch"} if file else {})
+    ).items():
         around.append(_box(label, _name(getattr(file, role)) if file else "simulated"))
+    return tag(
+        "div", tag("div", *chain, kind="ls-chain"), tag("div", *around, kind="ls-around"), kind="ls-bench"
+    )
+
+
+def lineup_picture(lineup: Lineup, profiles: Mapping[str, str]) -> Html:
+    """Before there is a bench file. `profiles` names what plays each role."""
+    chain = [
+        _box(label, "in its fixture", role) if role == "device" else _box(label, profiles.get(role, role))
+        for label, role in lineup.chain
+    ]
+    placed = {role for _, role in lineup.chain}
+    around = [_box(role.label, profiles[name]) for name, role in lineup.roles.items() if name not in placed]
     return tag(
         "div", tag("div", *chain, kind="ls-chain"), tag("div", *around, kind="ls-around"), kind="ls-bench"
     )
@@ -54,6 +70,7 @@ def reach(tuners: Sequence[TunerMap]) -> Figure:
     edges = [
         locus([tuner.nearest(complex(gamma)) for gamma in _RIM], f"{side.capitalize()} tuner", colour)
         for tuner, (side, colour) in zip(tuners, SIDE_COLOURS.items(), strict=True)
+        if tuner.knots
     ]
     return smith(edges, height=400)
 
@@ -63,11 +80,13 @@ def _roles(file: BenchFile | None, side: SideWiring | None) -> dict[str, str]:
         return dict.fromkeys(("source", "tuner", "waves", "supply"), "simulated") | {
             "reader": "Reflectometer"
         }
-    movers = [side.tuner] if isinstance(side.tuner, MotorTunerWiring) else side.tuner.controls
-    readers = [side.bridge.reference, side.bridge.detector] if side.bridge else [file.receivers]
+    movers = getattr(side.tuner, "controls", [side.tuner])
+    readers = [side.bridge.reference, side.bridge.detector] if side.bridge else [file.receivers or file.vna]
     return {
-        "source": side.source.instrument,
-        "tuner": ", ".join(dict.fromkeys(map(_name, movers))),
+        "source": _name(side.source or file.vna),
+        "tuner": "by hand"
+        if isinstance(side.tuner, ManualTunerWiring)
+        else ", ".join(dict.fromkeys(map(_name, movers))),
         "reader": "Bridge" if side.bridge else "Receivers",
         "waves": ", ".join(dict.fromkeys(map(_name, readers))),
         "supply": _name(side.supply),

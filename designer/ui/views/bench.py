@@ -14,11 +14,12 @@ from designer.ui import lab
 from designer.ui.app_state import AppState
 from designer.ui.fields import showing, text_field, typed_path, uploader
 from designer.ui.tab_state import shared_state
-from designer.ui.views import job_status, manual, methods
+from designer.ui.views import bench_builder, job_status, manual, methods
 from designer.ui.widgets import action, download, heading, html, open_tab, panels, show_error
 from designer.ui.wording import in_form_words
 from instrument.analyzer.calibration.procedure import Calibration
 from instrument.common.names import listed
+from instrument.emulator.lineup import LINEUPS
 from instrument.errors import InputError
 from instrument.visa.config.bench_file import read_bench_file
 from instrument.visa.config.template import bench_template
@@ -42,6 +43,8 @@ def show() -> None:
             job_status.empty(
                 "Give the path of your lab's bench file, or upload it. To write one, start from the template."
             )
+            if not app.busy:
+                bench_builder.show(app)
             return
         views = {
             "Instruments": _instruments,
@@ -71,6 +74,9 @@ def _chooser(app: AppState) -> bool:
         heading("Bench", app.bench_name(app.bench))
         look: dict[str, Any] = {"required": True, "label_visibility": "collapsed", "disabled": app.busy}
         st.segmented_control("Bench", _SOURCES, key=showing("bench_source", source, changed), **look)
+    if app.emulation:
+        key = showing("emulated_lineup", app.emulation.lineup, partial(app.use_bench, None, True))
+        st.selectbox("Line-up", list(LINEUPS), key=key, width=260, disabled=app.busy)
     if source == _FILE and not app.busy:
         with st.container(horizontal=True, vertical_alignment="center"):
             hidden = {"label_visibility": "collapsed"}

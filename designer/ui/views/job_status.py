@@ -8,7 +8,7 @@ import streamlit as st
 from designer.report.markup import Html, judged, notes, quiet, tag, tiles
 from designer.report.page import Panel
 from designer.report.plots.bench import search_progress, tuner_paths
-from designer.report.text import figure_text, hertz_text, limits_text
+from designer.report.text import duration_text, figure_text, hertz_text, limits_text
 from designer.scenario.model import Scenario
 from designer.scenario.spec import SpecLine, Verdict
 from designer.ui.app_state import AppState
@@ -79,6 +79,8 @@ def search(job: Job) -> None:
     figures = next((one.figures for one in reversed(readings) if one.figures and not one.rejected), {})
     verdicts = [Verdict(line, None, figures.get(line.figure.key)) for line in lines]
     where = f", at {hertz_text(last.setting.frequency_hz)}" if last else ""
+    if left_s := next((event.left_s for event in reversed(job.events) if event.reading), None):
+        where += f", about {duration_text(left_s)} left" * job.running
     count = ("Measurements", str(len(readings)), f"{job.seconds:.0f} s{where}")
     later = [line for line in (job.scenario.spec if job.scenario else ()) if line not in lines]
     readouts = [(line.figure.label, "-", "judged later") for line in later]

@@ -20,7 +20,7 @@ from designer.ui.widgets import action, clickable, download, html
 from designer.ui.wording import in_form_words
 from instrument.common.quantities import parse_reflection
 from instrument.errors import InputError
-from instrument.interface.readings import Method, Setting
+from instrument.interface.readings import METHODS, Method, Setting
 
 _METERS = (
     "frequency_hz",
@@ -69,7 +69,7 @@ def _knobs(app: AppState, scenario: Scenario, names: list[str], on: bool, order:
         label, icon = ("Apply", "check") if on else ("Power on", "power")
         action(label, order, type="primary", icon=f":material/{icon}:", disabled=app.busy and not on)
         st.space("stretch")
-        methods = {method.value: method.value.capitalize() for method in Method}
+        methods = {method.value: method.value.capitalize() for method in METHODS}
         if scenario.kind == "oscillator":
             methods = {"adequate": methods["adequate"]}
         choice_field(app.choices, "manual:method", "Method", methods, "adequate", width=140)

@@ -36,6 +36,7 @@ class CalibratedPoint:
     levels: SourceLevels
     meter_gain: float | None  # see `TunerScan.meter_gain`; None with no power meter
     span: TermsOverSpan | None  # an oscillator's
+    input_meter_gain: float | None = None  # its reading over the true level at the input tuner's outer port
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ class Calibration:
 # These keys are on users' disks. When a field is renamed, its key stays: write `key=new_name`.
 _KEYS: dict[type, str] = {
     Calibration: "identity rest fixture standard_ohm points residuals warnings made_at",
-    CalibratedPoint: "station=setup terms tuners markers=reflects levels meter_gain sweep=span",
+    CalibratedPoint: """station=setup terms tuners markers=reflects levels meter_gain sweep=span
+        input_meter_gain""",
     ReceiverSetup: "frequency_hz level_dbm detectors noises steadiness=stability offset_hz",
     Detector: "references phase_errors_rad droop_per_w zero_w floor_w noise range_error",
     ReceiverNoise: "noise floor",

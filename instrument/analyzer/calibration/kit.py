@@ -1,4 +1,4 @@
-"""The lengths of the standards: which offsets of the short, and which lines, suit a band."""
+"""The standards: which offsets of the short and which lines suit a band, and the terms that a kit gives."""
 
 import math
 from collections.abc import Sequence
@@ -80,3 +80,18 @@ def line_lengths(frequencies_hz: Sequence[float], given_m: float | None) -> list
         served = [hertz for hertz in left if hertz <= _LINE_BAND * min(left)]
         chosen |= dict.fromkeys(served, _round(LIGHT_SPEED / (min(served) + max(served)) / 2))
     return [chosen[hertz] for hertz in frequencies_hz]
+
+
+def one_port(rhos: Complexes, known: Complexes) -> tuple[Complexes, Complexes, Complexes]:
+    """G1 to G3 of (1) by scikit-rf's one-port calibration, for each row of readings of the standards."""
+    from skrf import Frequency, Network
+    from skrf.calibration import OnePort
+
+    rows = Frequency.from_f(np.arange(1.0, len(rhos) + 1), unit="Hz")
+    measured, ideals = (
+        [Network(frequency=rows, s=column.copy()) for column in np.broadcast_to(values, rhos.shape).T]
+        for values in (rhos, known)
+    )
+    found = OnePort(measured=measured, ideals=ideals).coefs
+    directivity, match = found["directivity"], found["source match"]
+    return directivity, found["reflection tracking"] - directivity * match, -match

@@ -36,6 +36,10 @@ class TunerReflects:
     turn_sigma_rad: float  # of the phase in which they were recorded
 
 
+# Wave receivers keep one phase for both sides, and a scalar bench has none.
+NO_REFLECTS = TunerReflects((), np.zeros((2, 0), complex), np.zeros((2, 0), complex), 0.0)
+
+
 @dataclass(frozen=True)
 class Phases:
     """How the generators' phases are now, against how they were in the calibration."""
@@ -115,6 +119,14 @@ def scan_turn(scan: TunerScan, ports: Sequence[Port], reflects: TunerReflects) -
     side = scan.side
     scanned = scan.solve(ports)[0][[scan.controls.index(pair[side]) for pair in reflects.controls]]
     return cmath.rect(1, (1 - 2 * side) * cmath.phase(np.vdot(scanned, reflects.reflections[side])))
+
+
+def source_turn(scan: TunerScan, transmissions: Complexes, reflects: TunerReflects) -> complex:
+    """How far the scanned side's source turned in that time. It may jump where a calibration was resumed."""
+    if not scan.setup.bridges:
+        return 1
+    scanned = transmissions[[scan.controls.index(pair[scan.side]) for pair in reflects.controls]]
+    return cmath.rect(1, cmath.phase(np.vdot(scanned, reflects.transmissions[scan.side])))
 
 
 def _solve(

@@ -1,19 +1,21 @@
 """Absolute power: the power meter at the input's coaxial plane."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from instrument.analyzer.receivers.raw_waves import STEADY, only, send
+from instrument.analyzer.receivers.raw_waves import QUICK, STEADY, only, send
 from instrument.analyzer.receivers.receiver_setup import ReceiverSetup
-from instrument.common.units import dbm
+from instrument.common.units import db, dbm
 from instrument.errors import MeasurementError
 from instrument.interface.bench import Side, Signal
 from instrument.safety.guard import Guard
 
 _BELOW_DB, _ABOVE_DB = 40, 10
-_LEAST_DBM = -45.0  # where a sensor's own noise takes over
+_LEAST_DBM = -30.0  # a thermocouple sensor's floor
+_SENSOR_READINGS = 4
 _MOST_ERROR_DB = 1.0
 
 
@@ -45,26 +47,49 @@ def read_sensor(guard: Guard, setup: ReceiverSetup) -> tuple[float, SourceLevels
     guard.set_frequency(setup.frequency_hz)
     signals = only(Side.INPUT, setup.signal)
     send(guard, signals)
-    watts = sum(guard.read_power() for _ in range(8)) / 8
-    loss_db = setup.level_dbm - dbm(watts)
-    if not -3 < loss_db < 30:
+    watts = sensor_w(guard, setup.level_dbm)
+    forward = abs(forward_reading(guard, setup, setup.level_dbm))
+
+    def rise_db(level_dbm: float) -> float | None:
+        if not setup.bridges:  # receivers are as linear as the meter, and ten times as quick
+            return float(2 * db(abs(forward_reading(guard, setup, level_dbm)) / forward))
+        return rise_on_the_meter(guard, level_dbm, setup.level_dbm, watts)
+
+    return math.sqrt(watts) / forward, source_levels(guard, setup.level_dbm, rise_db, 1)
+
+
+def sensor_w(guard: Guard, level_dbm: float) -> float:
+    watts = sum(guard.read_power() for _ in range(_SENSOR_READINGS)) / _SENSOR_READINGS
+    if not -3 < level_dbm - dbm(max(watts, 1e-15)) < 30:
         raise MeasurementError(
-            f"The power meter reads {dbm(watts):.1f} dBm of a {setup.level_dbm:g} dBm source. Check that "
-            "its sensor is on the input's coaxial plane, and the path losses in the bench file."
+            f"The power meter reads {dbm(max(watts, 1e-15)):.1f} dBm of a {level_dbm:g} dBm source. Check "
+            "that its sensor is on the input's coaxial plane, and the path losses in the bench file."
         )
-    forward = abs(forward_reading(guard, setup))
+    return watts
+
+
+def rise_on_the_meter(guard: Guard, level_dbm: float, usual_dbm: float, usual_w: float) -> float | None:
+    if dbm(usual_w) + level_dbm - usual_dbm < _LEAST_DBM:
+        return None
+    guard.set_source(Side.INPUT, Signal(level_dbm))
+    return float(db(max(guard.read_power(), 1e-15) / usual_w))
+
+
+def source_levels(
+    guard: Guard, usual_dbm: float, rise_db: Callable[[float], float | None], stride_db: int
+) -> SourceLevels:
+    """`rise_db` reads how far a level lies above the usual one, if it can."""
     table: list[tuple[float, float]] = []
-    for step in range(-_BELOW_DB, _ABOVE_DB + 1):
-        level = setup.level_dbm + step
-        if level in guard.info.source_dbm and level - loss_db > _LEAST_DBM:
-            guard.set_source(Side.INPUT, Signal(level))
-            true = float(dbm(guard.read_power()) + loss_db)
+    for level in (usual_dbm + step for step in range(-_BELOW_DB, _ABOVE_DB + 1, stride_db)):
+        if level in guard.info.source_dbm and (rise := rise_db(level)) is not None:
+            true = usual_dbm + rise
             if abs(true - level) < _MOST_ERROR_DB and (not table or true > table[-1][1]):
                 table.append((level, true))
     guard.rf_off()
-    return math.sqrt(watts) / forward, SourceLevels(*zip(*table, strict=True))
+    return SourceLevels(*zip(*table, strict=True))
 
 
-def forward_reading(guard: Guard, setup: ReceiverSetup) -> complex:
-    signals = only(Side.INPUT, setup.signal)
-    return setup.receivers(guard).read(signals, (), STEADY).forward[Side.INPUT].value
+def forward_reading(guard: Guard, setup: ReceiverSetup, level_dbm: float) -> complex:
+    send(guard, signals := only(Side.INPUT, Signal(level_dbm, offset_hz=setup.offset_hz)))
+    averaging = STEADY if level_dbm == setup.level_dbm else QUICK
+    return setup.receivers(guard).read(signals, (), averaging).forward[Side.INPUT].value

@@ -5,7 +5,8 @@ tuners come to rest, and stay there for the shorts, the power sensor and the fix
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,15 +14,18 @@ import numpy as np
 
 from instrument.analyzer.calibration import file_format, kit, phase_reference, power
 from instrument.analyzer.calibration.file_format import CalibratedPoint, Calibration
-from instrument.analyzer.calibration.phase_reference import Pair, TunerReflects
+from instrument.analyzer.calibration.phase_reference import NO_REFLECTS, Pair, TunerReflects
 from instrument.analyzer.calibration.power import SourceLevels
+from instrument.analyzer.calibration.resume import ResumingBench
+from instrument.analyzer.calibration.scalar import calibrate_scalar
 from instrument.analyzer.calibration.span import TermsOverSpan, setups_about
 from instrument.analyzer.calibration.standards import (
     Say,
     Standards,
     StandardsSolution,
-    fixture_files,
     fixture_kind,
+    given_halves,
+    with_labs_fixture,
 )
 from instrument.analyzer.correction.terms import UncertainTerms
 from instrument.analyzer.receivers.detector import check_alive
@@ -33,20 +37,25 @@ from instrument.analyzer.receivers.receiver_setup import (
     set_up_receivers,
 )
 from instrument.analyzer.tuners import maury
-from instrument.analyzer.tuners.characterise import TunerScan, find_rest, fitted_map, knots_of
-from instrument.analyzer.tuners.map import TunerMap
+from instrument.analyzer.tuners.characterise import Scanner, TunerScan, find_rest, fitted_map
+from instrument.analyzer.tuners.map import TunerMap, spread_settings
+from instrument.common.names import listed
 from instrument.common.quantities import format_quantity
 from instrument.common.units import Z0
 from instrument.errors import InputError, MeasurementError
 from instrument.interface.bench import BenchInfo, Connection, Meter, Side, Standard
+from instrument.interface.effort import CONNECTION_S, move_s
 from instrument.interface.measurement_options import MeasurementOptions
 from instrument.safety.guard import Guard
 
-Tables = Sequence[TunerMap | None]  # each tuner's own map, if it came with one
+_SCAN_MOVES, _CHECK_MOVES = 40, 7  # usual counts, for the time left. A scan's moves are half the usual length
+_NO_FIXTURE_FILES = (
+    "No fixture files were given, so the targets and powers refer to the tuners' own ports, not the device's."
+)
 _ROUGH_MAP, _USELESS_MAP = 0.02, 0.1
 _NO_POWER_METER = (
-    "With no power meter, powers rest on the input source's set level, and leave out the loss of the "
-    "input tuner at rest. Gains do not depend on it."
+    "With no power meter, powers rest on the input source's set level, and leave out any loss between it "
+    "and the coaxial plane. Gains do not depend on it."
 )
 
 
@@ -64,7 +73,7 @@ def load_calibration(
         raise InputError(cause, path)
     for hertz in frequencies_hz:
         calibration.at(hertz, path)
-    if options is not None and not _same_fixture(calibration, options, frequencies_hz):
+    if options is not None and not _same_fixture(calibration, options, info, frequencies_hz):
         cause = (
             "This calibration took the fixture off in another way than [measurement] asks. Calibrate again."
         )
@@ -72,13 +81,15 @@ def load_calibration(
     return replace(calibration, made_at=None)
 
 
-def _same_fixture(saved: Calibration, options: MeasurementOptions, frequencies_hz: Sequence[float]) -> bool:
+def _same_fixture(
+    saved: Calibration, options: MeasurementOptions, info: BenchInfo, frequencies_hz: Sequence[float]
+) -> bool:
     """Options that are left at their defaults accept whatever the calibration did."""
-    kind = fixture_kind(options)
+    kind = fixture_kind(options := with_labs_fixture(options, info))
     if kind not in ("auto", saved.fixture) or options.standard_impedance not in (Z0, saved.standard_ohm):
         return False
     halves = [saved.at(hertz).terms.nominal.fixtures for hertz in frequencies_hz]
-    return kind != "files" or np.allclose(np.swapaxes(halves, 0, 1), fixture_files(options, frequencies_hz))
+    return kind != "files" or np.allclose(halves, given_halves(options, info, frequencies_hz))
 
 
 def check_options(options: MeasurementOptions, info: BenchInfo, frequencies_hz: Sequence[float]) -> None:
@@ -87,12 +98,20 @@ def check_options(options: MeasurementOptions, info: BenchInfo, frequencies_hz: 
         raise InputError(f"It must be 3, 4, 6 or 12, not {options.phases}.", place="measurement.phases")
     kit.short_lengths(frequencies_hz, options.short_step)
     kit.line_lengths(frequencies_hz, options.line_length)
-    if fixture_kind(options) == "files":
-        fixture_files(options, frequencies_hz)
-    if not info.meters & {Meter.BRIDGES, Meter.WAVE_RECEIVERS}:
+    given_halves(options, info, frequencies_hz)
+    for hertz in frequencies_hz if info.kit else ():
+        assert info.kit is not None
+        info.kit.reflections(hertz)
+    if info.vector:
+        return
+    if Meter.POWER not in info.meters or not all(tuner.map_file for tuner in info.tuners):
         raise InputError(
-            "This bench has neither bridges nor wave receivers, so it cannot measure a reflection."
+            "This bench has neither bridges nor wave receivers, so it needs a power meter and a map for "
+            "each tuner."
         )
+    if fixture_kind(options) in ("match", "lines"):
+        cause = "A bench with power meters alone cannot measure the fixture. Give its two files."
+        raise InputError(cause, place="measurement.fixture")
 
 
 def calibrate(
@@ -101,46 +120,34 @@ def calibrate(
     options: MeasurementOptions | None = None,
     say: Say = lambda text: None,
     oscillator: bool = False,
+    earlier: Calibration | None = None,
+    progress_file: Path | None = None,
 ) -> Calibration:
     """Raises `MeasurementError` where a standard or a detector is not what it should be.
 
     For an `oscillator` the standards are read over a span, which saves connecting them again later.
+    The tuners' maps of an `earlier` calibration of this bench are checked, and kept if they still fit.
+    With a `progress_file`, a calibration that breaks off goes on next time from where it was.
     """
-    options, info = options or MeasurementOptions(), guard.info
-    frequencies_hz = list(dict.fromkeys(frequencies_hz))
+    info, frequencies_hz = guard.info, list(dict.fromkeys(frequencies_hz))
+    options = with_labs_fixture(options or MeasurementOptions(), info)
     check_options(options, info, frequencies_hz)
-    tables = [maury.tables_for(tuner, frequencies_hz) for tuner in info.tuners]
-    waiting: dict[float, Tables] = {
-        hertz: [each[index] if each else None for each in tables]
-        for index, hertz in enumerate(frequencies_hz)
-    }
-    kind, ohms = fixture_kind(options), options.standard_impedance
-    rest = _find_rest(guard, sorted(frequencies_hz)[len(frequencies_hz) // 2], options)
-    points: list[CalibratedPoint] = []
-    residuals: dict[str, float] = {}
-    warnings = [] if Meter.POWER in info.meters else [_NO_POWER_METER]
-    while waiting:
-        scanned = _on_the_thru(guard, waiting, rest, options, say)
-        groups = [setups_about(each.setup) if oscillator else [each.setup] for each in scanned]
-        standards = Standards(guard, [setup for group in groups for setup in group], options, say)
-        standards.coaxial()
-        shorts_at, unclaimed = guard.readings, iter(standards.solutions)
-        solutions = [[next(unclaimed) for _ in group] for group in groups]
-        if Meter.POWER in info.meters:
-            say("Reading the power sensor")
-            guard.connect(Connection(Standard.SENSOR))
-        levels = [_set_scale(guard, group) for group in solutions]
-        kind = standards.fixture(kind)
-        guard.rf_off()
-        for each, group, level in zip(scanned, solutions, levels, strict=True):
-            warnings += group[0].warnings()
-            points.append(point := _point(each, group, level, shorts_at, warnings))
-            found = {name: residual.size for name, residual in group[0].residuals.items()}
-            found |= {f"{side.name.lower()} tuner": point.tuners[side].error for side in BOTH}
-            residuals |= {name: max(residuals.get(name, 0.0), miss) for name, miss in found.items()}
-    phases_hold = len(points) == 1 or not any(point.setup.stability.references_jump for point in points)
-    made_at = guard.readings if phases_hold else None
-    return Calibration(info.identity, rest, kind, ohms, tuple(points), residuals, tuple(warnings), made_at)
+    procedure = _Procedure(guard, frequencies_hz, options, say, oscillator, earlier)
+    if progress_file is None:
+        return procedure.run(lambda: None)
+    purpose = repr((info.identity, frequencies_hz, options, oscillator))
+    bench = ResumingBench(progress_file, purpose, keeps_phase=Meter.BRIDGES not in info.meters)
+    if bench.resumed:
+        say(f"Going on with the calibration that broke off. To begin afresh, delete {progress_file}")
+    try:
+        with guard.through(bench.around):
+            made = procedure.run(bench.save)
+            bench.go_live()
+    except (MeasurementError, InputError):
+        bench.discard()  # its readings may be what is wrong
+        raise
+    bench.discard()
+    return replace(made, made_at=None) if bench.resumed else made
 
 
 @dataclass
@@ -149,42 +156,162 @@ class _ThruPass:
 
     setup: ReceiverSetup
     scans: list[TunerScan]
-    tables: Tables
     reflects: tuple[Pair, ...] = ()
     reflect_captures: Sequence[list[RawWaves]] = ()
     reflects_at: int = 0
 
 
-def _find_rest(guard: Guard, hertz: float, options: MeasurementOptions) -> Pair:
-    guard.connect(Connection(Standard.THRU))
-    guard.set_frequency(hertz)
-    guard.rf_off()
-    for side in () if Meter.WAVE_RECEIVERS in guard.info.meters else BOTH:
-        check_alive(guard, side)
-    return find_rest(guard, guard.info.source_dbm.clip(options.calibration_level or 0.0))
+class _Procedure:
+    def __init__(
+        self,
+        guard: Guard,
+        frequencies_hz: Sequence[float],
+        options: MeasurementOptions,
+        say: Say,
+        oscillator: bool,
+        earlier: Calibration | None,
+    ) -> None:
+        self._guard, self._options, self._oscillator, info = guard, options, oscillator, guard.info
+        self._frequencies_hz, self._tell = frequencies_hz, say
+        self._level_dbm = info.source_dbm.clip(min(options.calibration_level or 0.0, info.probe_max_dbm))
+        self._earlier = earlier if earlier and earlier.identity == info.identity else None
+        # Each side's maps by frequency, from its file or from the earlier calibration.
+        self._tables: list[dict[float, TunerMap]] = []
+        for side, tuner in zip(BOTH, info.tuners, strict=True):
+            maps = maury.tables_for(tuner, frequencies_hz) or self._earlier_maps(side)
+            self._tables.append(dict(zip(frequencies_hz, maps, strict=False)))
+        self._warnings = [] if Meter.POWER in info.meters else [_NO_POWER_METER]
+        self._residuals: dict[str, float] = {}
+        self._unscanned, self._connected = list(info.tuned), guard.connections
 
+    def run(self, save: Callable[[], None]) -> Calibration:
+        guard, info, kind = self._guard, self._guard.info, fixture_kind(self._options)
+        if info.vector:
+            rest, points, waiting = self._find_rest(), [], list(self._frequencies_hz)
+            while waiting:
+                kind, found = self._through_the_standards(self._on_the_thru(waiting, rest, save), kind)
+                points += found
+        else:
+            kind, (rest, points) = "files" if kind == "files" else "none", self._scalar()
+            self._warnings += [] if kind == "files" else [_NO_FIXTURE_FILES]
+        for side in info.tuned:
+            self._residuals[f"{side.name.lower()} tuner"] = max(point.tuners[side].error for point in points)
+        phases_hold = len(points) == 1 or not any(point.setup.stability.references_jump for point in points)
+        ohms, made_at = self._options.standard_impedance, guard.readings if phases_hold else None
+        return Calibration(
+            info.identity, rest, kind, ohms, tuple(points), self._residuals, tuple(self._warnings), made_at
+        )
 
-def _on_the_thru(
-    guard: Guard, waiting: dict[float, Tables], rest: Pair, options: MeasurementOptions, say: Say
-) -> list[_ThruPass]:
-    """Takes from `waiting` the frequencies that can share one pass through the standards.
+    def _earlier_maps(self, side: Side) -> list[TunerMap]:
+        with suppress(InputError):
+            if self._earlier and side in self._guard.info.tuned:
+                return [self._earlier.at(hertz).tuners[side] for hertz in self._frequencies_hz]
+        return []
 
-    That is all of them, unless the phases jump at a change of frequency: the fixture's standards would
-    then lose the sign of their transmission. It ends with the tuners at rest.
-    """
-    guard.connect(Connection(Standard.THRU))
-    scanned = []
-    for hertz in list(waiting):
-        say(f"Characterising the tuners at {format_quantity(hertz, 'Hz')}")
-        tables = waiting.pop(hertz)
-        scanned.append(_ThruPass(*_scan(guard, hertz, options, rest, tables), tables))
-        if scanned[0].setup.stability.sides_jump:
-            break
-    for each in scanned:
-        each.reflects = phase_reference.choose(each.scans)
-        each.reflect_captures = phase_reference.read(guard, each.setup, [*each.reflects, rest])
-        each.reflects_at = guard.readings
-    return scanned
+    def _say(self, text: str) -> None:
+        """With the time left, on a bench that takes minutes."""
+        info, options = self._guard.info, self._options
+        if not (info.by_hand or any(info.tuners[side].unit != "V" for side in info.tuned)):
+            return self._tell(text)
+        fixture = {"none": 0, "files": options.check_fixture, "lines": 3}.get(fixture_kind(options), 2)
+        coaxial = 0 if info.corrected_to is not None else 4 if info.kit else 5
+        planned = (coaxial + fixture * (1 + info.one_path) if info.vector else 1) + (
+            Meter.POWER in info.meters
+        )
+        seconds = CONNECTION_S * max(planned - (self._guard.connections - self._connected), 0)
+        for side in self._unscanned:
+            moves = _CHECK_MOVES if self._tables[side] else _SCAN_MOVES
+            seconds += moves * move_s(info.tuners[side], None, ()) * (1 if self._tables[side] else 0.5)
+        return self._tell(f"{text}: about {max(round(seconds / 60), 1)} min of calibration left")
+
+    def _scalar(self) -> tuple[Pair, list[CalibratedPoint]]:
+        info = self._guard.info
+        maps = {
+            hertz: (
+                maury.facing(self._tables[Side.INPUT][hertz], info.tuners[Side.INPUT].map_port),
+                maury.facing(self._tables[Side.OUTPUT][hertz], info.tuners[Side.OUTPUT].map_port),
+            )
+            for hertz in self._frequencies_hz
+        }
+        halves = given_halves(self._options, info, self._frequencies_hz)
+        return calibrate_scalar(self._guard, self._level_dbm, maps, halves, self._say)
+
+    def _find_rest(self) -> Pair:
+        guard, hertz = self._guard, sorted(self._frequencies_hz)[len(self._frequencies_hz) // 2]
+        if guard.info.corrected_to is not None:
+            return (), ()
+        self._say("Starting on the thru")
+        guard.connect(Connection(Standard.THRU))
+        guard.set_frequency(hertz)
+        guard.rf_off()
+        for side in () if Meter.WAVE_RECEIVERS in guard.info.meters else BOTH:
+            check_alive(guard, side)
+        known = [spread_settings(tables[hertz], 0)[0] if tables else None for tables in self._tables]
+        return find_rest(guard, self._level_dbm, self._earlier.rest if self._earlier else known)
+
+    def _on_the_thru(self, waiting: list[float], rest: Pair, save: Callable[[], None]) -> list[_ThruPass]:
+        """Takes from `waiting` the frequencies that can share one pass through the standards.
+
+        That is all of them, unless the phases jump at a change of frequency: the fixture's standards would
+        then lose the sign of their transmission. It ends with the tuners at rest.
+        """
+        guard = self._guard
+        passes: list[_ThruPass] = []
+        if guard.info.corrected_to is None:
+            guard.connect(Connection(Standard.THRU))
+        # Wave receivers read every frequency at each setting. Bridges must keep their phases through a scan.
+        count = 1 if Meter.BRIDGES in guard.info.meters else len(waiting)
+        while waiting and not (passes and passes[0].setup.stability.sides_jump):
+            passes += self._scan(waiting[:count], rest)
+            del waiting[:count]
+            save()
+        for each in passes if passes[0].setup.bridges else ():
+            each.reflects = phase_reference.choose(each.scans)
+            each.reflect_captures = phase_reference.read(guard, each.setup, [*each.reflects, rest])
+            each.reflects_at = guard.readings
+        return passes
+
+    def _scan(self, frequencies_hz: Sequence[float], rest: Pair) -> list[_ThruPass]:
+        guard, where = self._guard, listed([format_quantity(hertz, "Hz") for hertz in frequencies_hz], most=3)
+        move_tuners(guard, rest)
+        setups = [set_up_receivers(guard, hertz, self._options.calibration_level) for hertz in frequencies_hz]
+        if guard.info.corrected_to is not None:
+            return [_ThruPass(setup, []) for setup in setups]
+        monitors, sides = [PhaseDriftMonitor(guard, setup) for setup in setups], []
+        for side, tuner, tables in zip(BOTH, guard.info.tuners, self._tables, strict=True):
+            scanner, scans, name = Scanner(guard, setups, side), [], side.name.lower()
+            if tables:
+                self._say(f"Checking the {name} tuner's map at {where}")
+                scans = scanner.check([tables[hertz] for hertz in frequencies_hz])
+            if not (tuner.map_file or (scans and all(scan.fits_its_table() for scan in scans))):
+                if tuner.controls:
+                    self._say(f"Characterising the {name} tuner at {where}")
+                scans = scanner.run(rest[side])
+            if not tuner.by_hand or setups[0].bridges or Meter.POWER not in guard.info.meters:
+                guard.set_tuner(side, rest[side])
+            sides.append(scans)
+            self._unscanned = [other for other in self._unscanned if other != side]
+        return [_ThruPass(monitor.finish(), scans) for monitor, *scans in zip(monitors, *sides, strict=True)]
+
+    def _through_the_standards(self, passes: list[_ThruPass], kind: str) -> tuple[str, list[CalibratedPoint]]:
+        guard, points = self._guard, []
+        groups = [setups_about(each.setup) if self._oscillator else [each.setup] for each in passes]
+        standards = Standards(guard, [setup for group in groups for setup in group], self._options, self._say)
+        standards.coaxial()
+        shorts_at, unclaimed = guard.readings, iter(standards.solutions)
+        solutions = [[next(unclaimed) for _ in group] for group in groups]
+        if Meter.POWER in guard.info.meters:
+            self._say("Reading the power sensor")
+            guard.connect(Connection(Standard.SENSOR))
+        levels = [_set_scale(guard, group) for group in solutions]
+        kind = standards.fixture(kind)
+        guard.rf_off()
+        for each, group, level in zip(passes, solutions, levels, strict=True):
+            self._warnings += group[0].warnings()
+            points.append(_point(each, group, level, shorts_at, self._warnings))
+            for name, residual in group[0].residuals.items():
+                self._residuals[name] = max(self._residuals.get(name, 0.0), residual.size)
+        return kind, points
 
 
 def _point(
@@ -195,33 +322,17 @@ def _point(
     warnings: list[str],
 ) -> CalibratedPoint:
     setup, terms = scanned.setup, [UncertainTerms.of(solution.terms) for solution in solutions]
-    ports, wait = terms[0].nominal.ports, (shorts_at - scanned.reflects_at) // 2
-    reflects = phase_reference.record(setup, ports, scanned.reflects, scanned.reflect_captures, wait)
-    first, second = (
-        _map(scan, terms[0], reflects, table, warnings)
-        for scan, table in zip(scanned.scans, scanned.tables, strict=True)
-    )
+    ports, wait, reflects = terms[0].nominal.ports, (shorts_at - scanned.reflects_at) // 2, NO_REFLECTS
+    if not scanned.scans:  # the analyser's own correction has made both sides a match
+        matched = TunerMap.fixed(0, 1, 0.0)
+        return CalibratedPoint(setup, terms[0], (matched, matched), reflects, levels, None, None)
+    if setup.bridges:
+        reflects = phase_reference.record(setup, ports, scanned.reflects, scanned.reflect_captures, wait)
+    first, second = (_map(scan, terms[0], reflects, warnings) for scan in scanned.scans)
     output = scanned.scans[Side.OUTPUT]
     gain = output.meter_gain(ports, second) if output.watts else None
     span = TermsOverSpan.through([each.setup for each in solutions], terms) if len(terms) > 1 else None
     return CalibratedPoint(setup, terms[0], (first, second), reflects, levels, gain, span)
-
-
-def _scan(
-    guard: Guard, hertz: float, options: MeasurementOptions, rest: Pair, tables: Tables
-) -> tuple[ReceiverSetup, list[TunerScan]]:
-    move_tuners(guard, rest)
-    setup = set_up_receivers(guard, hertz, options.calibration_level)
-    monitor, scans = PhaseDriftMonitor(guard, setup), []
-    for side, table in zip(BOTH, tables, strict=True):
-        scan = TunerScan(guard, setup, side, table.knots if table else knots_of(guard.info.tuners[side]))
-        if table:
-            scan.scatter(maury.ADAPTER_POINTS)
-        else:
-            scan.run(rest[side])
-        guard.set_tuner(side, rest[side])
-        scans.append(scan)
-    return monitor.finish(), scans
 
 
 def _set_scale(guard: Guard, solutions: Sequence[StandardsSolution]) -> SourceLevels:
@@ -229,6 +340,8 @@ def _set_scale(guard: Guard, solutions: Sequence[StandardsSolution]) -> SourceLe
     solution, setup = solutions[0], solutions[0].setup
     if Meter.POWER in guard.info.meters:
         scale, levels = power.read_sensor(guard, setup)
+    elif guard.info.corrected_to is not None:
+        scale, levels = 1.0, SourceLevels()
     else:
         lossless = math.sqrt(1 - abs(solution.rest_reflection) ** 2) * abs(phasor(setup.signal))
         scale, levels = lossless / solution.rest_forward, SourceLevels()
@@ -241,12 +354,12 @@ def _map(
     scan: TunerScan,
     terms: UncertainTerms,
     reflects: TunerReflects,
-    table: TunerMap | None,
     warnings: list[str],
 ) -> TunerMap:
     ports = terms.nominal.ports
-    read = scan.solve(ports, phase_reference.scan_turn(scan, ports, reflects))
-    tuner = maury.adapted(table, scan.positions, *read) if table else fitted_map(scan, *read)
+    reflections, transmissions = scan.solve(ports, phase_reference.scan_turn(scan, ports, reflects))
+    read = reflections, transmissions * phase_reference.source_turn(scan, transmissions, reflects)
+    tuner = maury.adapted(scan.table, scan.positions, *read) if scan.table else fitted_map(scan, *read)
     what = (
         f"At {format_quantity(scan.setup.frequency_hz, 'Hz')} the {scan.side.name.lower()} tuner "
         f"strays from its map by {tuner.error:.3f}"

@@ -1,7 +1,8 @@
 """Reads the standards with the tuners at rest, solves for the error terms, and cross-checks them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from instrument.analyzer.receivers.receiver_setup import CAREFUL, ReceiverSetup,
 from instrument.analyzer.receivers.uncertainty import radius
 from instrument.common.arrays import Complexes
 from instrument.common.quantities import format_quantity
+from instrument.common.units import db
 from instrument.errors import InputError, MeasurementError
-from instrument.interface.bench import Connection, Standard
+from instrument.interface.bench import BenchInfo, Connection, Side, Standard
 from instrument.interface.measurement_options import MeasurementOptions
-from instrument.rf.twoport import matrix
+from instrument.rf.twoport import flip, matrix
 from instrument.safety.guard import Guard
 
 Say = Callable[[str], None]
@@ -28,6 +30,10 @@ _MOST_GAIN = 1.05  # of a measured passive network
 # A residual counts once it is over both a size and a multiple of what noise alone would give.
 _DOUBTFUL = (0.004, 1.5)
 _WRONG = (0.03, 3.0)
+# A fixture's files are a model, or were measured elsewhere, so more is allowed them.
+_FILES_DOUBTFUL, _FILES_WRONG = (0.01, 1.5), (0.1, 3.0)
+_KIT = (Standard.KIT_SHORT, Standard.KIT_OPEN, Standard.KIT_LOAD)
+_RADIUS_95 = 1.73  # of a round normal error, over its root mean square
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,7 @@ class StandardsSolution:
             f"At {format_quantity(self.hertz, 'Hz')} the calibration's residual for the {name} is "
             f"{residual.size:.4f}, more than noise explains, so errors may exceed the stated uncertainty."
             for name, residual in self.residuals.items()
-            if residual.over(_DOUBTFUL)
+            if residual.over(_FILES_DOUBTFUL if name == "fixture files" else _DOUBTFUL)
         ]
 
     def gammas(self, raws: Sequence[Raw]) -> list[Any]:
@@ -101,41 +107,69 @@ class Standards:
 
     def _read(self, standard: Standard, length_m: float = 0.0, across: bool = True) -> list[list[Raw]]:
         self._guard.connect(Connection(standard, length_m))
-        return [self._raws(solution, across) for solution in self.solutions]
+        if not self._guard.info.one_path:
+            return [self._raws(solution, across) for solution in self.solutions]
+        columns = []
+        for side in BOTH:
+            self._guard.connect(Connection(standard, length_m, swapped=bool(side)))
+            columns.append([self._raws(solution, across, (side,))[0] for solution in self.solutions])
+        return [list(pair) for pair in zip(*columns, strict=True)]
 
-    def _raws(self, solution: StandardsSolution, across: bool) -> list[Raw]:
+    def _raws(self, solution: StandardsSolution, across: bool, sources: Sequence[Side] = BOTH) -> list[Raw]:
         setup = solution.setup
         captures: list[RawWaves] = each_source(
-            self._guard, setup, setup.receivers(self._guard), CAREFUL, across
+            self._guard, setup, setup.receivers(self._guard), CAREFUL, across, sources
         )
         return [solution.draws.disturb(capture) for capture in captures]
 
     def coaxial(self) -> None:
-        """The thru, then the sliding short: G1 to G3 of each side, and the ratio of the sides' scales."""
-        lengths = kit.short_lengths([each.hertz for each in self.solutions], self._options.short_step)
+        """The thru, then the shorts or the kit: G1 to G3 of each side, and the ratio of their scales."""
+        info = self._guard.info
+        if info.corrected_to is not None:
+            for solution in self.solutions:
+                errors = [solution.draws.noise(info.corrected_to / _RADIUS_95) for _ in range(6)]
+                solution.ports = tuple(
+                    Port(errors[side], 1 + errors[side + 2], errors[side + 4], np.ones(_DRAWS + 1))
+                    for side in BOTH
+                )
+            return
         thrus, started = self._read(Standard.THRU), self._guard.readings
-        self._say(f"Reading the sliding short at {len(lengths)} offsets")
-        shorts = [self._read(Standard.SHORT, length, across=False) for length in lengths]
-        gap = (self._guard.readings - started) / len(lengths)
+        lengths = kit.short_lengths([each.hertz for each in self.solutions], self._options.short_step)
+        if info.kit:
+            self._say("Reading the kit's short, open and load")
+            one_ports = [self._read(standard, across=False) for standard in _KIT]
+        else:
+            self._say(f"Reading the sliding short at {len(lengths)} offsets")
+            one_ports = [self._read(Standard.SHORT, length, across=False) for length in lengths]
+        gap = (self._guard.readings - started) / len(one_ports)
         for index, solution in enumerate(self.solutions):
-            self._solve_shorts(solution, lengths, [each[index] for each in shorts], gap)
+            known = (
+                info.kit.reflections(solution.hertz)
+                if info.kit
+                else kit.short_reflections(lengths, solution.hertz)
+            )
+            self._solve_one_ports(solution, np.array(known), [each[index] for each in one_ports], gap)
             self._solve_thru(solution, thrus[index])
 
-    def _solve_shorts(
-        self, solution: StandardsSolution, lengths: list[float], shorts: list[list[Raw]], gap: float
+    def _solve_one_ports(
+        self, solution: StandardsSolution, known: Complexes, readings: list[list[Raw]], gap: float
     ) -> None:
-        known, ports, misses = kit.short_reflections(lengths, solution.hertz), [], []
+        ports, misses, by_kit = [], [], self._guard.info.kit is not None
         drift = solution.setup.stability.drift_rad * gap / 2
         for side in BOTH:
             rhos = np.column_stack(
-                [raws[side][1][side] / raws[side][0][side] * solution.draws.turn(drift) for raws in shorts]
+                [raws[side][1][side] / raws[side][0][side] * solution.draws.turn(drift) for raws in readings]
             )
-            name = side.name.lower()
+            name, gaps = side.name.lower(), np.abs(rhos[0] - np.roll(rhos[0], 1))
+            if by_kit and gaps.min() <= 0.1 * gaps.max():
+                raise MeasurementError(f"The {name} side reads the same for two of the kit's standards.")
             if np.abs(rhos[0] - rhos[0].mean()).max() <= 0.1 * np.abs(rhos[0]).max():
                 raise MeasurementError(
                     f"The {name} side reads the same at every offset of the short. Was it moved?"
                 )
-            g1, g2, g3 = bridge.constants(rhos, known)
+            if side is Side.OUTPUT:
+                known = known / adapter(self._guard.info, solution.hertz) ** 2
+            g1, g2, g3 = kit.one_port(rhos, known) if by_kit else bridge.constants(rhos, known)
             if abs(g3[0]) > 1 and abs(g1[0]) > abs(g2[0]):
                 raise MeasurementError(
                     f"On the {name} side the short runs the wrong way round the chart. Check the bridge's "
@@ -144,7 +178,9 @@ class Standards:
             ports.append(Port(g1, g2, g3, np.ones_like(g1)))
             misses.append(bridge.reflection(rhos, g1[:, None], g2[:, None], g3[:, None]) - known)
         solution.ports = tuple(ports)
-        solution.check("shorts", np.hstack(misses), "Check that each is a short, at the offset asked for.")
+        if not by_kit:  # three standards leave nothing spare, so there the thru is the only check
+            advice = "Check that each is a short, at the offset asked for."
+            solution.check("shorts", np.hstack(misses), advice)
 
     def _solve_thru(self, solution: StandardsSolution, raws: list[Raw]) -> None:
         first, second = solution.ports
@@ -154,15 +190,19 @@ class Standards:
         thru = solve_thru(solution.ports, raws, solution.setup.bridges)
         solution.rest_reflection, solution.rest_forward = thru.reflections[0][0], abs(thru.injected[0][0])
         misses = np.column_stack([unscaled[:, 0, 0], unscaled[:, 1, 1], np.sqrt(forward * backward) - 1])
-        solution.check("thru", misses, "Check that the thru was tight, and the shorts at the right offsets.")
+        what = "the kit as [kit] defines it" if self._guard.info.kit else "the shorts at the right offsets"
+        solution.check("thru", misses, f"Check that the thru was tight, and {what}.")
 
     def fixture(self, kind: str) -> str:
         """Find the fixture's halves. Gives the way that served, which settles "auto"."""
-        if kind == "files":
-            halves = fixture_files(self._options, [each.hertz for each in self.solutions])
-            for solution, first, second in zip(self.solutions, *halves, strict=True):
-                solution.halves = (first, second)
         if kind in ("files", "none"):
+            halves = given_halves(self._options, self._guard.info, [each.hertz for each in self.solutions])
+            for solution, pair in zip(self.solutions, halves, strict=True):
+                solution.halves = pair
+            if kind == "files" and self._options.check_fixture:
+                self._say("Checking the fixture's files on its thru")
+                for solution, raws in zip(self.solutions, self._read(Standard.FIXTURE_THRU), strict=True):
+                    self._check_files(solution, raws)
             return kind
         self._say("Reading the fixture's standards")
         matches = None if kind == "lines" else self._read(Standard.FIXTURE_MATCH, across=False)
@@ -182,26 +222,72 @@ class Standards:
         self._by_lines(thrus)
         return "lines"
 
-    def _by_match(self, solution: StandardsSolution, raws: list[Raw], thru: Complexes) -> Complexes:
+    def _check_files(self, solution: StandardsSolution, raws: list[Raw]) -> None:
+        """What the thru shows of their errors joins the uncertainty. Errors that cancel in it stay hidden."""
+        thru, (first, second) = two_port(solution.ports, raws), solution.halves
+
+        def miss(halves: Halves) -> Residual:
+            return Residual.of(fixture.remove(thru, halves) - fixture.NO_FIXTURE)
+
+        solution.residuals["fixture files"] = residual = miss(solution.halves)
+        if not residual.over(_FILES_DOUBTFUL):
+            return
+        through = adapter(self._guard.info, solution.hertz)
+        bare = fixture.behind(1 / through, second)
+        mistakes = {
+            "the input's file were turned round": (flip(first), second),
+            "the output's file were turned round": (first, fixture.behind(through, flip(bare))),
+            "both files were turned round": (flip(first), fixture.behind(through, flip(bare))),
+            "the two files were exchanged": (bare, fixture.behind(through, first)),
+        }
+        mistake = min(mistakes, key=lambda name: miss(mistakes[name]).size)
+        explained = miss(mistakes[mistake]).size < residual.size / 3
+        if explained or residual.over(_FILES_WRONG):
+            loss_db = -2 * db(abs(fixture.remove(thru, solution.halves)[0, 1, 0]))
+            hint = (
+                f"Taken off it, they leave a loss of {loss_db:.2f} dB. Check them, and that the thru was "
+                "fitted."
+            )
+            raise InputError(
+                f"At {format_quantity(solution.hertz, 'Hz')} the fixture's files miss its thru by "
+                f"{residual.size:.3f}. "
+                + (f"They would fit if {mistake}: port 1 must be the coaxial side." if explained else hint),
+                place="input_fixture and output_fixture",
+            )
         first, second = (
-            fixture.from_match(g, self._options.standard_impedance) for g in solution.gammas(raws)
+            half + matrix(*(solution.draws.noise(residual.size) for _ in range(4)))
+            for half in solution.halves
         )
         solution.halves = (first, second)
+
+    def _by_match(self, solution: StandardsSolution, raws: list[Raw], thru: Complexes) -> Complexes:
+        through, ohms = adapter(self._guard.info, solution.hertz), self._options.standard_impedance
+        first, second = solution.gammas(raws)
+        output = fixture.behind(through, fixture.from_match(second * through**2, ohms))
+        solution.halves = (fixture.from_match(first, ohms), output)
         return fixture.remove(thru, solution.halves) - fixture.NO_FIXTURE
 
     def _by_lines(self, thrus: list[Complexes]) -> None:
         lengths = kit.line_lengths([each.hertz for each in self.solutions], self._options.line_length)
         reflects = self._read(Standard.FIXTURE_REFLECT, across=False)
         for length in sorted(set(lengths)):
-            self._guard.connect(Connection(Standard.FIXTURE_LINE, length))
-            for solution, own, thru, raws in zip(self.solutions, lengths, thrus, reflects, strict=True):
+            lines = self._read(Standard.FIXTURE_LINE, length)
+            for solution, own, thru, raws, line in zip(
+                self.solutions, lengths, thrus, reflects, lines, strict=True
+            ):
                 if own == length:
-                    self._solve_lines(solution, thru, raws, kit.radians(length, solution.hertz))
+                    radians = kit.radians(length, solution.hertz)
+                    self._solve_lines(solution, thru, raws, two_port(solution.ports, line), radians)
 
     def _solve_lines(
-        self, solution: StandardsSolution, thru: Complexes, reflects: list[Raw], radians: float
+        self,
+        solution: StandardsSolution,
+        thru: Complexes,
+        reflects: list[Raw],
+        line: Complexes,
+        radians: float,
     ) -> None:
-        line, ohms = two_port(solution.ports, self._raws(solution, True)), self._options.standard_impedance
+        ohms = self._options.standard_impedance
         if np.abs(line[0] - thru[0]).max() < 0.1 * abs(thru[0, 1, 0]):
             raise MeasurementError(
                 f"At {format_quantity(solution.hertz, 'Hz')} the fixture's line reads the same as its thru. "
@@ -224,6 +310,31 @@ class Standards:
         solution.check(
             "fixture", fixture.remove(thru, solution.halves) - fixture.NO_FIXTURE, "Check its standards."
         )
+
+
+def adapter(info: BenchInfo, hertz: float) -> complex:
+    """The transmission of the thru. The output's coaxial plane is taken to lie at its far end."""
+    return info.kit.thru.transmission(hertz) if info.kit else 1
+
+
+def given_halves(
+    options: MeasurementOptions, info: BenchInfo, frequencies_hz: Sequence[float]
+) -> list[Halves]:
+    """At each frequency, for a fixture that comes from files or is left on."""
+    plain = [[fixture.NO_FIXTURE] * len(frequencies_hz)] * 2
+    halves = fixture_files(options, frequencies_hz) if fixture_kind(options) == "files" else plain
+    return [
+        (first, fixture.behind(adapter(info, hertz), second))
+        for hertz, first, second in zip(frequencies_hz, *halves, strict=True)
+    ]
+
+
+def with_labs_fixture(options: MeasurementOptions, info: BenchInfo) -> MeasurementOptions:
+    """The bench file's own fixture serves where the scenario says nothing of one."""
+    if info.fixture_files is None or fixture_kind(options) != "auto":
+        return options
+    first, second = map(Path, info.fixture_files)
+    return replace(options, input_fixture=first, output_fixture=second)
 
 
 def fixture_files(options: MeasurementOptions, frequencies_hz: Sequence[float]) -> list[Complexes]:

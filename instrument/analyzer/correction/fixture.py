@@ -60,6 +60,11 @@ def _to_50_ohm(half: Complexes, standard_ohm: float) -> Complexes:
     return renormalise(half, (Z0, standard_ohm), Z0)
 
 
+def behind(transmission: complex, half: Complexes) -> Complexes:
+    """The half as seen from a plane that lies a matched line of this transmission inside its connector."""
+    return half * matrix(transmission**-2, 1 / transmission, 1 / transmission, 1)
+
+
 def remove(s: Complexes, halves: tuple[Complexes, Complexes]) -> Complexes:
     """(25), with the output half turned round."""
     return deembed(halves[0], s, flip(halves[1]))

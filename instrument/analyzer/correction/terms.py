@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instrument.analyzer.correction.fixture import NO_FIXTURE
+from instrument.analyzer.correction.fixture import NO_FIXTURE, behind
 from instrument.analyzer.receivers import bridge
 from instrument.analyzer.receivers.raw_waves import RawWaves, values
 from instrument.analyzer.receivers.uncertainty import ErrorDraws
@@ -139,6 +139,6 @@ class UncertainTerms:
         real, imaginary = np.hsplit(np.column_stack([draws.real(1.0) for _ in self.spread]) @ self.spread, 2)
         return self.best + real + 1j * imaginary
 
-    def without_fixture(self) -> "UncertainTerms":
-        bare = Terms(self.nominal.ports, (NO_FIXTURE, NO_FIXTURE)).flat()
+    def without_fixture(self, adapter: complex = 1) -> "UncertainTerms":
+        bare = Terms(self.nominal.ports, (NO_FIXTURE, behind(adapter, NO_FIXTURE))).flat()
         return UncertainTerms(bare, self.spread * np.tile(np.arange(len(bare)) < 8, 2))

@@ -26,6 +26,7 @@ CAREFUL = Averaging(12, 2)
 _HEADROOM = 0.02  # of full scale on a plain thru, since two reflecting tuners resonate
 _CLEAR = 1e-3  # of full scale, from which a detector's floor hardly counts
 _MOST_DBM = 10.0  # unless more is asked for: the power sensor gets 10 dB above it
+_TRACE_NOISE, _ANALYSER_FLOOR = 0.003, 3e-7  # assumed of an analyser that gives S alone; √W
 _RETUNE = 1e-4
 _LEAST_STEP_ERROR = 0.008
 
@@ -77,12 +78,17 @@ class ReceiverSetup:
 
 
 def each_source(
-    guard: Guard, setup: ReceiverSetup, receivers: Receivers, averaging: Averaging, across: bool = True
+    guard: Guard,
+    setup: ReceiverSetup,
+    receivers: Receivers,
+    averaging: Averaging,
+    across: bool = True,
+    sources: Sequence[Side] = BOTH,
 ) -> list[RawWaves]:
     """One capture for each source alone, on a standard. Without `across`, each reads only its own side."""
     guard.set_frequency(setup.frequency_hz)
     captures = []
-    for side in BOTH:
+    for side in sources:
         signals = only(side, setup.signal)
         send(guard, signals)
         captures.append(receivers.read(signals, BOTH if across else (side,), averaging))
@@ -98,7 +104,10 @@ def set_up_receivers(guard: Guard, frequency_hz: float, given_dbm: float | None)
     """On the thru: find a level that suits the receivers, and let them calibrate themselves."""
     info = guard.info
     guard.set_frequency(frequency_hz)
-    level = info.source_dbm.clip(given_dbm or 0.0)
+    level = info.source_dbm.clip(min(given_dbm or 0.0, info.probe_max_dbm))
+    if info.corrected_to is not None:
+        noise = ReceiverNoise(_TRACE_NOISE, _ANALYSER_FLOOR)
+        return ReceiverSetup(frequency_hz, level, noises=(noise, noise))
     if Meter.WAVE_RECEIVERS in info.meters:
         return ReceiverSetup(
             frequency_hz, level, noises=tuple(receiver_noise(guard, side, level) for side in BOTH)

@@ -6,24 +6,30 @@ from dataclasses import replace
 
 from instrument.analyzer.apply_setting import LOWEST_HZ, BenchController, Rejection, oscillation
 from instrument.analyzer.correction.deembedding import Waves
-from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Averaging, Signals, only
-from instrument.analyzer.sparameters import schedules
+from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Averaging, Signals, only, send
+from instrument.analyzer.rigs import meter_checks
+from instrument.analyzer.rigs.meter_checks import FLOOR_W, Disagreement
+from instrument.analyzer.sparameters import extraction, schedules
 from instrument.analyzer.sparameters.probes import Prober
 from instrument.analyzer.state import State
 from instrument.common.arrays import Reals
 from instrument.common.units import Z0, db, dbm, from_db, from_dbm
 from instrument.errors import InputError, LimitExceeded, MeasurementError
-from instrument.interface.bench import Meter, Side, Tone
-from instrument.interface.readings import Bias, Reading, efficiencies
+from instrument.interface.bench import Meter, Side, Signal, Tone
+from instrument.interface.readings import Bias, Reading, Setting, efficiencies
+from instrument.rf import twoport
 
 Feed = Callable[[Bias], Reals]
 Figures = dict[str, float]
 
 _SMALL_SIGNAL_BACK_OFF_DB = 25.0
 _CLEAR_METER_DBM = -40.0  # well above a power sensor's own noise
-_METER_FLOOR_W = 1e-12
 _SPUR_DBC = -40.0
-_NO_HARMONICS_DBC = -120.0
+_ANALYSER_SHORTFALL_DB = 0.5
+_CLEAR_INPUT_W, _CLEAR_WAVE = 1e-7, 0.05
+_MOVES_THE_CURRENT = 0.05  # an output of this share of the DC power
+_MOST_LEVEL_STEPS, _MOST_LEVEL_STEP_DB, _LEVEL_TOLERANCE_DB = 14, 6.0, 0.03
+_MOST_LOOP_GAIN = 0.98
 _NEAR_THE_MAP = 0.15  # of the frequency: a tuner's loss holds this far off, though its reflection does not
 # Only the fundamental is read. Harmonics are taken to add this share once it swings the whole supply.
 _HARMONIC_SWING = 0.3
@@ -50,38 +56,46 @@ class Meters:
     ) -> None:
         self._controller, self._guard = controller, controller.guard
         self._feed, self._phase_noise_offset_hz = feed, phase_noise_offset_hz
+        self._last_setting: Setting | None = None
 
     def amplifier(self, state: State, wanted: Collection[str]) -> Reading:
-        guard, drive_dbm, (near, far) = self._guard, state.setting.drive_dbm, state.arms
+        guard, drive_dbm = self._guard, state.setting.drive_dbm
         assert drive_dbm is not None
         self._controller.require_quiet(state)
         chain_db = guard.read_noise_figure() if "noise_figure_db" in wanted else None
         guard.set_source(Side.INPUT, drive := state.drive(drive_dbm))
         self._hold_feed(state)
-        meter_w, harmonics_dbc = self._fundamental(state, state.setting.frequency_hz, wanted)
-        waves = self._waves(state, only(Side.INPUT, drive))
-        output_w, drive_w = self._output_w(state, meter_w, waves), from_dbm(drive_dbm)
-        gamma_in = complex(waves.b[0] / waves.a[0])
-        gain_db, return_loss = float(db(output_w / drive_w)), return_loss_db(gamma_in, near.reflection)
-        figures = {"drive_dbm": drive_dbm, "gain_db": gain_db, "output_power_dbm": drive_dbm + gain_db}
-        figures |= {"input_return_loss_db": return_loss} | harmonics_dbc
-        self._add_supplies(figures, state, drive_w * (1 - from_db(-return_loss)), output_w)
-        gamma_out = None
-        if "output_return_loss_db" in wanted:
-            gamma_out = Prober(guard, state, drive).output_reflection(output_w)
-            figures["output_return_loss_db"] = return_loss_db(gamma_out, far.reflection)
-        if "compression_db" in wanted and meter_w is not None:
-            figures["compression_db"] = self._small_signal_gain_db(state, meter_w) - gain_db
-            guard.set_source(Side.INPUT, drive)
-            self._hold_feed(state)
+        try:
+            gain_db, gamma_in, transmission, figures = self._driven(state, drive_dbm, wanted)
+        except Disagreement:  # once may be a glitch
+            gain_db, gamma_in, transmission, figures = self._driven(state, drive_dbm, wanted)
+        figures = {
+            "drive_dbm": drive_dbm,
+            "gain_db": gain_db,
+            "output_power_dbm": drive_dbm + gain_db,
+        } | figures
+        taken_w, output_w, gamma_out = from_dbm(drive_dbm), from_dbm(drive_dbm + gain_db), None
+        if gamma_in is not None:
+            figures["input_return_loss_db"] = return_loss_db(gamma_in, state.source)
+            taken_w *= 1 - from_db(-figures["input_return_loss_db"])
+        if self.add_supplies(figures, state, taken_w, output_w) and state.setting != self._last_setting:
+            guard.prove_ammeter()
+            self._drive_again(state, drive)
+        self._last_setting = state.setting
+        if "output_return_loss_db" in wanted and guard.info.vector:
+            if guard.info.two_signals:
+                gamma_out = Prober(guard, state, drive).output_reflection(output_w)
+            else:
+                gamma_out = complex(twoport.gamma_out(extraction.nominal_s(guard, state), state.source))
+                self._drive_again(state, drive)
+            figures["output_return_loss_db"] = return_loss_db(gamma_out, state.load)
+        if "compression_db" in wanted:
+            figures["compression_db"] = self._small_signal_gain_db(state, output_w) - gain_db
+            self._drive_again(state, drive)
         if chain_db is not None:
-            figures |= self._noise_figure(state, chain_db, gain_db + figures.get("compression_db", 0.0))
-        transmission = complex(waves.b[1] / waves.a[0])
-        if transmission:  # the meter reads a size more finely than a bridge does
-            size = math.sqrt(
-                from_db(gain_db) / (1 - abs(near.reflection) ** 2) / (1 - abs(far.reflection) ** 2)
-            )
-            transmission *= size * abs(1 - gamma_in * near.reflection) / abs(transmission)
+            small_db = gain_db + figures.get("compression_db", 0.0)
+            self._check_noise_gain(state, small_db, output_w)
+            figures |= self._noise_figure(state, chain_db, small_db)
         return replace(
             state.reading,
             figures=figures,
@@ -90,13 +104,109 @@ class Meters:
             output_reflection=gamma_out,
         )
 
+    def with_computed_source(self, state: State) -> State:
+        """The state whose real source sends the device the wave that the computed one would.
+
+        That wave is a1 = g/(1 − Γs·Γin), and Γin moves with it. So the level rises from the least that
+        a1 could be, by secant steps.
+        """
+        drive_dbm, size = state.setting.drive_dbm, abs(state.source)
+        assert drive_dbm is not None
+        self._controller.require_quiet(state)
+        offset_db, slope, last = float(db((1 - size) / (1 + size))), 1.0, None
+        offset_db = max(offset_db, self._guard.info.source_dbm.min + 0.1 - state.drive(drive_dbm).level_dbm)
+        for _ in range(_MOST_LEVEL_STEPS):
+            state = replace(state, drive_offset_db=offset_db)
+            self._guard.set_source(Side.INPUT, drive := state.drive(drive_dbm))
+            if not self._hold_feed(state) and state.bias is not None:
+                self._guard.check(rf_out_w=None)
+            waves, _ = self._waves(state, only(Side.INPUT, drive))
+            if abs(state.source * waves.b[0] / waves.a[0]) > _MOST_LOOP_GAIN:
+                raise Rejection("oscillation", "With that source, the input would reflect all that it loses.")
+            miss_db = drive_dbm - float(dbm(_available_w(waves, state.source)))
+            if abs(miss_db) < _LEVEL_TOLERANCE_DB:
+                break
+            if last is not None and abs(offset_db - last[0]) > 0.2:
+                slope = min(max((last[1] - miss_db) / (offset_db - last[0]), 0.4), 4.0)
+            last, offset_db = (offset_db, miss_db), offset_db + min(miss_db / slope, _MOST_LEVEL_STEP_DB)
+            self._check_drive(state, drive_dbm, waves)
+        self._guard.rf_off()
+        if abs(miss_db) > 10 * _LEVEL_TOLERANCE_DB:
+            raise Rejection(
+                "drive", "No level of the source gives the wave that this source and drive would."
+            )
+        return state
+
+    def _driven(
+        self, state: State, drive_dbm: float, wanted: Collection[str]
+    ) -> tuple[float, complex | None, complex | None, Figures]:
+        """The gain, Γin, b2/a1 and any harmonics, once the meters have been held against each other."""
+        guard, meters, far = self._guard, self._guard.info.meters, state.arms[Side.OUTPUT]
+        hertz, drive_w = state.setting.frequency_hz, from_dbm(drive_dbm)
+        meter_w = None if state.point.meter_gain is None else max(guard.read_power(), FLOOR_W)
+        if not guard.info.vector:
+            assert meter_w is not None
+            meter_w, figures = self._fundamental(state, hertz, meter_w, wanted)
+            if (monitor := state.point.input_meter_gain) and drive_w > _CLEAR_INPUT_W:
+                read_w = guard.read_input_power() / monitor * state.arms[Side.INPUT].efficiency
+                meter_checks.drive(state, read_w, drive_w, 0.0, "input power meter")
+                drive_w = read_w
+            meter_checks.lone_output(state, output_w := self._output_w(state, meter_w), drive_w)
+            return float(db(output_w / drive_w)), None, None, figures
+        waves, noise = self._waves(state, only(Side.INPUT, state.drive(drive_dbm)))
+        self._check_drive(state, drive_dbm, waves)
+        if not state.point.setup.bridges and noise < _CLEAR_WAVE:
+            meter_checks.load(state, complex(waves.a[1] / waves.b[1]), noise)
+        output_w = waves_w = float(abs(waves.b[1]) ** 2 * (1 - abs(far.reflection) ** 2))
+        outer_w = waves_w * far.efficiency if meter_w is None else meter_w
+        if meter_w is not None and Meter.SPECTRUM in meters:  # first, or the analyser would take the blame
+            meter_checks.output(state, self._output_w(state, meter_w), waves_w, noise, False)
+        outer_w, figures = self._fundamental(state, hertz, outer_w, wanted)
+        if meter_w is not None:
+            meter_checks.output(
+                state, self._output_w(state, outer_w), waves_w, noise, Meter.SPECTRUM in meters
+            )
+            # Tuned receivers leave the harmonics out, which a power meter cannot without an analyser.
+            if Meter.SPECTRUM in meters or state.point.setup.bridges:
+                output_w = self._output_w(state, outer_w)
+        if state.computed[Side.INPUT] is not None:
+            drive_w = _available_w(waves, state.source)
+        gamma_in, transmission = complex(waves.b[0] / waves.a[0]), complex(waves.b[1] / waves.a[0])
+        if transmission:  # the meter reads a size more finely than a bridge does
+            size = math.sqrt(output_w / drive_w / (1 - abs(state.source) ** 2) / (1 - abs(state.load) ** 2))
+            transmission *= size * abs(1 - gamma_in * state.source) / abs(transmission)
+        return float(db(max(output_w, FLOOR_W * 1e-6) / drive_w)), gamma_in, transmission, figures
+
+    def _check_drive(self, state: State, drive_dbm: float, waves: Waves) -> None:
+        if not state.point.setup.bridges:  # a bridge takes its source's wave on trust
+            read_w = _available_w(waves, state.arms[Side.INPUT].reflection)
+            noise = state.point.setup.noises[Side.INPUT].noise * math.sqrt(
+                abs(waves.a[0]) ** 2 / max(read_w, FLOOR_W)
+            )
+            meter_checks.drive(
+                state, read_w, from_dbm(drive_dbm + state.drive_offset_db), noise, "input's receiver"
+            )
+
+    def _check_noise_gain(self, state: State, gain_db: float, output_w: float) -> None:
+        """The gain in hand may be a compressed one, so a doubt is settled at a weaker drive."""
+        if (meter_db := self._guard.noise_gain_db()) is not None:
+            meter_db -= float(db(state.arms[Side.INPUT].efficiency * state.arms[Side.OUTPUT].efficiency))
+            if abs(meter_db - gain_db) > meter_checks.NOISE_GAIN_DB:
+                meter_checks.noise_gain(meter_db, self._small_signal_gain_db(state, output_w))
+
+    def _drive_again(self, state: State, drive: Signal) -> None:
+        send(self._guard, only(Side.INPUT, drive))
+        self._hold_feed(state)
+
     def oscillator(self, state: State, wanted: Collection[str]) -> Reading:
         guard, tone = self._guard, self._tone()
         figures: Figures = {}
         if tone and self._hold_feed(state):
             tone = self._tone()
         if tone is None:
-            self._add_supplies(figures, state, 0.0, 0.0)
+            if Meter.POWER in guard.info.meters:
+                meter_checks.carrier(None, guard.read_power(), guard.weakest_tone_dbm())
+            self.add_supplies(figures, state, 0.0, 0.0)
             return replace(state.reading, figures=figures)
         hertz = tone.frequency_hz
         figures["frequency_hz"] = hertz
@@ -104,10 +214,13 @@ class Meters:
             if state.bias is not None:
                 guard.check(rf_out_w=from_dbm(tone.level_dbm))
             return replace(state.reading, figures=figures, oscillation_hz=hertz)
-        meter_w, harmonics_dbc = self._fundamental(state, hertz, wanted, spurs=False)
-        output_w = self._output_w(state, from_dbm(tone.level_dbm) if meter_w is None else meter_w)
+        meter_w = from_dbm(tone.level_dbm) if state.point.meter_gain is None else guard.read_power()
+        if meter_w < from_dbm(tone.level_dbm) / 2:
+            meter_checks.output(state, meter_w, from_dbm(tone.level_dbm), 0.05, True)
+        meter_w, harmonics_dbc = self._fundamental(state, hertz, max(meter_w, FLOOR_W), wanted, tone)
+        output_w = self._output_w(state, meter_w)
         figures |= {"output_power_dbm": float(dbm(output_w))} | harmonics_dbc
-        self._add_supplies(figures, state, 0.0, output_w)
+        self.add_supplies(figures, state, 0.0, output_w)
         if "phase_noise_dbc_hz" in wanted:
             if self._phase_noise_offset_hz is None:
                 raise InputError("Phase noise needs an offset.", place="spec.phase_noise")
@@ -130,7 +243,7 @@ class Meters:
         """The fundamental, though the output side may let a harmonic through more easily."""
         tone = self._controller.strongest_tone()
         if tone and tone.frequency_hz > 2 * LOWEST_HZ:
-            lower = self._guard.read_spectrum(LOWEST_HZ, 0.6 * tone.frequency_hz)
+            lower = self._controller.strongest_tone(LOWEST_HZ, 0.6 * tone.frequency_hz)
             if lower and _is_harmonic(tone.frequency_hz, lower.frequency_hz):
                 return lower
         return tone
@@ -146,41 +259,48 @@ class Meters:
         return True
 
     def _fundamental(
-        self, state: State, hertz: float, wanted: Collection[str], spurs: bool = True
-    ) -> tuple[float | None, Figures]:
-        """The power meter's watts less the strongest harmonic, and that harmonic's level if wanted."""
-        guard = self._guard
-        if state.point.meter_gain is None:
-            return None, {}
-        watts = max(guard.read_power(), _METER_FLOOR_W)
-        if Meter.SPECTRUM not in guard.info.meters or (state.bias is None and "harmonics_dbc" not in wanted):
+        self, state: State, hertz: float, watts: float, wanted: Collection[str], own: Tone | None = None
+    ) -> tuple[float, Figures]:
+        """The power meter's `watts` less the strongest harmonic, and that harmonic's level if wanted.
+
+        `own` is an oscillator's tone. Beside an amplifier's, any tone but a harmonic is an oscillation.
+        """
+        guard, look = self._guard, self._controller.strongest_tone
+        if Meter.SPECTRUM not in guard.info.meters:
             return watts, {}
-        above = guard.read_spectrum(1.1 * hertz, 5.5 * hertz)
-        for tone in (above, guard.read_spectrum(LOWEST_HZ, 0.9 * hertz)) if spurs else ():
+        carrier = own or guard.read_spectrum(0.99 * hertz, 1.01 * hertz)
+        weakest_dbm, above = guard.weakest_tone_dbm(), look(1.1 * hertz, 5.5 * hertz)
+        # With no harmonic in sight, it may still lie just under what the analyser can show.
+        harmonic_dbm = above.level_dbm if above else guard.weakest_tone_dbm()
+        spurs = () if own else (above, look(LOWEST_HZ, 0.9 * hertz))
+        for tone in filter(None, spurs):
+            # An analyser that misses the carrier is not believed.
             if (
-                tone
+                carrier
                 and tone.level_dbm > dbm(watts) + _SPUR_DBC
                 and not _is_harmonic(tone.frequency_hz, hertz)
             ):
                 raise oscillation(tone)
-        watts -= min(from_dbm(above.level_dbm), 0.9 * watts) if above else 0.0
-        level = float(above.level_dbm - dbm(watts)) if above else _NO_HARMONICS_DBC
-        return watts, {"harmonics_dbc": level} if "harmonics_dbc" in wanted else {}
+        less_w = min(from_dbm(harmonic_dbm), 0.9 * watts) if above else 0.0
+        if not carrier or less_w < watts / 4:  # else several harmonics share in the meter's reading
+            meter_checks.carrier(carrier, watts - less_w, weakest_dbm)
+        carrier_dbm = float(dbm(watts - less_w))
+        if carrier and carrier.level_dbm < carrier_dbm - _ANALYSER_SHORTFALL_DB:
+            carrier_dbm = carrier.level_dbm  # it reads its harmonics as low
+        return watts - less_w, {
+            "harmonics_dbc": harmonic_dbm - carrier_dbm
+        } if "harmonics_dbc" in wanted else {}
 
-    def _output_w(self, state: State, meter_w: float | None, waves: Waves | None = None) -> float:
-        far = state.arms[Side.OUTPUT]
-        if meter_w is None and waves is not None:
-            return float(abs(waves.b[1]) ** 2 * (1 - abs(far.reflection) ** 2))
-        assert meter_w is not None
-        return meter_w / (state.point.meter_gain or 1.0) / far.efficiency
+    def _output_w(self, state: State, meter_w: float) -> float:
+        return meter_w / (state.point.meter_gain or 1.0) / state.arms[Side.OUTPUT].efficiency
 
-    def _waves(self, state: State, signals: Signals) -> Waves:
-        """One quick capture, or more readings of the input where the drive is weak."""
+    def _waves(self, state: State, signals: Signals) -> tuple[Waves, float]:
+        """One quick capture, or more of the input where the drive is weak. With b2's relative noise."""
         receivers = state.point.setup.receivers(self._guard)
         capture = receivers.read(signals, BOTH, QUICK)
         waves = state.deembedder.waves(capture)
         if not abs(waves.a[0]):
-            raise MeasurementError("The input side reads no wave toward the device.")
+            raise MeasurementError("The input side reads no wave toward the device: its receiver is deaf.")
         noise = state.wave_noise(Side.INPUT, capture) / abs(waves.a[0])
         if noise > _ENOUGH_NOISE:
             averaging = Averaging(3, min(math.ceil((noise / _ENOUGH_NOISE) ** 2), _MOST_REPEATS))
@@ -189,23 +309,33 @@ class Meters:
                 again = replace(again, backward=(again.backward[0], capture.backward[1]))
             waves = state.deembedder.waves(again)
         self._controller.references_off()
-        return waves
+        return waves, state.wave_noise(Side.OUTPUT, capture) / max(abs(waves.b[1]), 1e-30)
 
-    def _small_signal_gain_db(self, state: State, meter_w: float) -> float:
-        assert state.setting.drive_dbm is not None
-        room = float(dbm(meter_w)) - _CLEAR_METER_DBM
-        spare = state.drive(state.setting.drive_dbm).level_dbm - self._guard.info.source_dbm.min - 1
-        level = state.setting.drive_dbm - max(min(_SMALL_SIGNAL_BACK_OFF_DB, room, spare), 0.0)
-        self._guard.rf_off()
-        self._guard.set_source(Side.INPUT, state.drive(level))
-        return float(dbm(self._output_w(state, max(self._guard.read_power(), _METER_FLOOR_W)))) - level
+    def _small_signal_gain_db(self, state: State, output_w: float) -> float:
+        guard, drive_dbm = self._guard, state.setting.drive_dbm
+        assert drive_dbm is not None
+        meter_w = output_w * (state.point.meter_gain or 1.0) * state.arms[Side.OUTPUT].efficiency
+        spare = state.drive(drive_dbm).level_dbm - guard.info.source_dbm.min - 1
+        level = drive_dbm - max(
+            min(_SMALL_SIGNAL_BACK_OFF_DB, float(dbm(meter_w)) - _CLEAR_METER_DBM, spare), 0.0
+        )
+        guard.rf_off()
+        guard.set_source(Side.INPUT, drive := state.drive(level))
+        if state.point.meter_gain is None or (guard.info.vector and not guard.info.two_signals):
+            return self._driven(state, level, ())[0]
+        if state.computed[Side.INPUT] is not None:
+            level = float(dbm(_available_w(self._waves(state, only(Side.INPUT, drive))[0], state.source)))
+        return float(dbm(self._output_w(state, max(guard.read_power(), FLOOR_W)))) - level
 
-    def _add_supplies(self, figures: Figures, state: State, input_w: float, output_w: float) -> None:
-        """Reads the supplies, and has the guard hold everything to the device's limits."""
+    def add_supplies(self, figures: Figures, state: State, input_w: float, output_w: float) -> bool:
+        """Reads the supplies, and has the guard hold everything to the device's limits.
+
+        Tells whether the ammeter must prove itself: the drive should have moved it, and has not.
+        """
         plan = self._guard.plan
         if state.bias is None or plan is None:
-            return
-        load = state.arms[Side.OUTPUT].reflection
+            return False
+        load = state.load
         swing = math.sqrt(2 * Z0 * output_w / (1 - abs(load) ** 2)) * abs(1 + load)
         resting_v = abs(state.bias.output_voltage_v)
         peak_v = resting_v + swing * (1 + _HARMONIC_SWING * swing / max(resting_v, swing, 1e-9))
@@ -218,7 +348,8 @@ class Meters:
             if error.limit in _LIMITED and (most := getattr(self._guard.limits, error.limit)):
                 figures[_LIMITED[error.limit]] = error.ratio * most
             raise rejection from None
-        dc_w = max(feed.volts * feed.amps + output.volts * output.amps, _METER_FLOOR_W)
+        dc_w = max(feed.volts * feed.amps + output.volts * output.amps, FLOOR_W)
+        meter_checks.efficiency(output_w, input_w, dc_w)
         drive_w = from_dbm(figures["drive_dbm"]) if "drive_dbm" in figures else 0.0
         figures |= {
             **efficiencies(drive_w, output_w, dc_w),
@@ -226,6 +357,12 @@ class Meters:
             "input_current_a": abs(feed.amps),
             "dissipation_w": dc_w - feed.amps**2 * plan.input_feed_ohm + input_w - output_w,
         }
+        return self._guard.ammeter_repeats and output_w > _MOVES_THE_CURRENT * dc_w
+
+
+def _available_w(waves: Waves, source: complex) -> float:
+    """What a source of this reflection must have available, for these waves at the device's input."""
+    return float(abs(waves.a[0] - source * waves.b[0]) ** 2 / (1 - abs(source) ** 2))
 
 
 def _is_harmonic(hertz: float, fundamental_hz: float) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from instrument.analyzer.apply_setting import DEVICE, BenchController, Rejection, rejecting
 from instrument.analyzer.calibration.procedure import Calibration
+from instrument.analyzer.rigs.gain_uncertainty import with_gain_uncertainty
 from instrument.analyzer.rigs.meters import Feed, Meters
 from instrument.analyzer.sparameters import extraction, finish, schedules
 from instrument.analyzer.sparameters.finish import Taken
@@ -17,13 +18,15 @@ from instrument.analyzer.sparameters.oscillator_s import OffsetSweep
 from instrument.analyzer.sparameters.schedules import Schedule
 from instrument.analyzer.state import State
 from instrument.interface.bench import Connection, Controls, Side
+from instrument.interface.effort import move_s
 from instrument.interface.limits import Range
 from instrument.interface.measurement_options import MeasurementOptions
-from instrument.interface.readings import SMALL_SIGNAL, Method, Reading, Setting, SMeasurement
+from instrument.interface.readings import SMALL_SIGNAL, Method, Reading, RigTraits, Setting, SMeasurement
 from instrument.safety.guard import Guard
 
 T = TypeVar("T")
 _QUICK_DRAWS = 100
+SCALAR_SETTINGS = 9  # that a scalar bench needs for one estimate of S
 
 
 class CalibratedRig:
@@ -44,6 +47,17 @@ class CalibratedRig:
         self._guard, self._options = guard, options or MeasurementOptions()
         self._controller = BenchController(guard, calibration, connection)
         self._meters = Meters(self._controller, feed, phase_noise_offset_hz)
+
+    @property
+    def traits(self) -> RigTraits:
+        guard = self._guard
+        # A slide-screw's carriage goes half a wave for one turn: about twice a usual move.
+        source_s, load_s = (
+            0.0 if tuner.unit == "V" or not tuner.controls else 2 * move_s(tuner, None, ())
+            for tuner in guard.info.tuners
+        )
+        direction = guard.plan.direction if guard.plan else 0
+        return RigTraits(direction, (source_s, load_s), 1 if guard.info.vector else SCALAR_SETTINGS)
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
         return self._controller.nearest(side, frequency_hz, gamma)
@@ -67,14 +81,14 @@ class CalibratedRig:
             draws = state.point.setup.draws(0, _QUICK_DRAWS)
             deembedder = state.drawn_deembedder(draws, record.taken_at - state.phases.taken_at)
             try:
-                return extraction.small_signal(record, deembedder)
+                return computed_targets(extraction.small_signal(record, deembedder), state)
             except extraction.Singular as error:
                 raise Rejection("unsolved", str(error)) from None
 
         started = self._guard.readings
         # It is driven, however weakly, so an oscillation is unwanted whatever the setting says.
         found = self._within(replace(setting, drive_dbm=SMALL_SIGNAL), take)
-        found = _void(found, Method.MODIFIED) if isinstance(found, Reading) else found
+        found = void(found, Method.MODIFIED) if isinstance(found, Reading) else found
         return replace(
             found, reading=replace(found.reading, setting=setting, readings=self._guard.readings - started)
         )
@@ -92,15 +106,16 @@ class CalibratedRig:
         for index, (setting, method) in enumerate(jobs):
             taken = self._within(setting, partial(self._take, method=method))
             if isinstance(taken, Reading):
-                found[index] = _void(taken, method)
+                found[index] = void(taken, method)
             elif direct := finish.in_place(taken):
-                found[index] = direct
+                found[index] = _finished(direct, taken.state)
             else:
                 waiting[index] = taken
             if not self._thru_can_wait(setting, jobs[index + 1 :]):
                 while waiting:
                     which, taken = waiting.popitem()
-                    found[which] = finish.on_the_thru(self._controller, taken, self._options, which == index)
+                    read = finish.on_the_thru(self._controller, taken, self._options, which == index)
+                    found[which] = _finished(read, taken.state)
         return [found[index] for index in range(len(jobs))]
 
     def _thru_can_wait(self, setting: Setting, later: Sequence[tuple[Setting, Method]]) -> bool:
@@ -118,7 +133,10 @@ class CalibratedRig:
             self._guard.rf_off()
             self._controller.references_off()
         if state.setting.drive_dbm is not None:
+            state = self._with_source(state)
             reading = self._meters.amplifier(state, ("compression_db",))
+            if method is Method.ADEQUATE and not self._guard.info.two_signals:
+                method = Method.ONE_SIGNAL
             return Schedule(self._guard, state, reading, self._options).run(method)
         if method is not Method.ADEQUATE:
             raise Rejection(
@@ -132,7 +150,10 @@ class CalibratedRig:
     def _read(self, state: State, wanted: Collection[str]) -> Reading:
         if state.setting.drive_dbm is None:
             return self._meters.oscillator(state, wanted)
-        return self._meters.amplifier(state, wanted)
+        return self._meters.amplifier(self._with_source(state), wanted)
+
+    def _with_source(self, state: State) -> State:
+        return state if state.computed[Side.INPUT] is None else self._meters.with_computed_source(state)
 
     def _within(self, setting: Setting, take: Callable[[State], T]) -> T | Reading:
         """What `take` gives in that setting, or a rejected reading once the guard has backed off."""
@@ -149,7 +170,21 @@ class CalibratedRig:
         return found
 
 
-def _void(reading: Reading, method: Method) -> SMeasurement:
+def computed_targets(found: SMeasurement, state: State) -> SMeasurement:
+    """A target with no tuner behind it is as good as the port's reflection, from which it was found."""
+    source, load = state.computed
+    if source is not None:
+        found = replace(found, source=source, source_uncertainty=float(found.s_uncertainty[0, 0]))
+    if load is not None:
+        found = replace(found, load=load, load_uncertainty=float(found.s_uncertainty[1, 1]))
+    return found
+
+
+def _finished(found: SMeasurement, state: State) -> SMeasurement:
+    return with_gain_uncertainty(computed_targets(found, state), state)
+
+
+def void(reading: Reading, method: Method) -> SMeasurement:
     nothing = np.full((2, 2), math.nan)
     return SMeasurement(
         reading,

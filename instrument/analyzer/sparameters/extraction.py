@@ -9,13 +9,15 @@ import numpy as np
 from instrument.analyzer.correction.deembedding import Deembedder, Waves
 from instrument.analyzer.receivers.raw_waves import BOTH, RawWaves
 from instrument.analyzer.receivers.uncertainty import radius
-from instrument.analyzer.sparameters import equations, probes
+from instrument.analyzer.sparameters import equations, probes, schedules
 from instrument.analyzer.sparameters.equations import OneSignal, TwoSignal
 from instrument.analyzer.sparameters.schedules import Record
+from instrument.analyzer.state import State
 from instrument.common.arrays import Complexes
 from instrument.errors import MeasurementError
 from instrument.interface.bench import Side
 from instrument.interface.readings import Method, Reading, SMeasurement
+from instrument.safety.guard import Guard
 
 SMALL_REFLECTION = 0.2  # a smaller one's error is judged against this
 _MATCHED = 0.03
@@ -23,6 +25,9 @@ _OFF_THE_MAP = 0.04
 _LARGE_CONJUGATE = 0.1
 _LARGE_CROSS_CHECK = 0.01
 _LARGE_UNCERTAINTY = 0.08  # the paper's, with no correction
+_UNDRIVEN_ERROR = (
+    0.25  # heuristic: what drive changes S12 and S22 by, and again for each decibel of compression
+)
 _UNDETERMINED = 0.4  # an entry's 95 % radius, over its size or over 1
 
 
@@ -93,6 +98,15 @@ def small_signal(record: Record, deembedder: Deembedder) -> SMeasurement:
     return measurement(record.reading, record.method, s, h)
 
 
+def nominal_s(guard: Guard, state: State) -> Complexes:
+    """Small-signal S, read now, with the tuners where their maps put them."""
+    guard.rf_off()
+    deembedder = state.deembedder
+    return equations.from_one_signal(
+        one_signal(schedules.small_signal(guard, state), deembedder), deembedder.reflections
+    )
+
+
 def extract(record: Record, deembedder: Deembedder) -> SMeasurement:
     with np.errstate(all="ignore"):
         found = _adequate(record, deembedder) if record.probed else _small_signal_method(record, deembedder)
@@ -125,6 +139,12 @@ def cross_checked(found: SMeasurement, gaps: Complexes) -> SMeasurement:
 def _small_signal_method(record: Record, deembedder: Deembedder) -> SMeasurement:
     h, patched = deembedder.reflections, None
     one = one_signal(record, deembedder)
+    if record.method is Method.ONE_SIGNAL:
+        found = measurement(record.reading, record.method, equations.from_one_signal(one, h), h)
+        depth = record.driven * (1 + abs(record.reading.figures.get("compression_db", 0.0)))
+        return replace(
+            found, s_uncertainty=found.s_uncertainty + _UNDRIVEN_ERROR * depth * scales(found.s) * [0, 1]
+        )
     both = [deembedder.waves(capture) for capture in record.both]
     gammas = [[w.b[i] / w.a[i] for w in both] for i in BOTH]
     # Γ'im: what the same two signals give with the planes joined.
@@ -159,7 +179,12 @@ def _small_signal_method(record: Record, deembedder: Deembedder) -> SMeasurement
 
 
 def _warnings(found: SMeasurement, record: Record) -> Iterator[str]:
-    if record.driven and record.method is not Method.ADEQUATE:
+    if record.driven and record.method is Method.ONE_SIGNAL:
+        yield (
+            "This bench drives one port at a time, so its S is not adequate: S11 and S21 are under drive, "
+            "and S12 and S22 with the drive off. The targets are not affected."
+        )
+    elif record.driven and record.method is not Method.ADEQUATE:
         yield (
             f"The {record.method} method holds for small signals, and the device is driven. Its S12 and S22 "
             "were read with the drive off: use the adequate method."
@@ -169,7 +194,8 @@ def _warnings(found: SMeasurement, record: Record) -> Iterator[str]:
             f"The conjugate term is {found.conjugate_term:.2f}, so S alone describes the device poorly away "
             "from this state. The targets are not affected."
         )
-    asked = (record.reading.source, record.reading.load)
+    yield from unphysical(found)
+    asked = [arm.reflection for arm in record.state.arms]
     for name, tuner, mapped, read in zip(
         ("source", "load"), record.state.point.tuners, asked, (found.source, found.load), strict=True
     ):
@@ -178,8 +204,27 @@ def _warnings(found: SMeasurement, record: Record) -> Iterator[str]:
                 f"The {name} was measured {abs(read - mapped):.2f} away from where its tuner's map "
                 "puts it, so gains and powers may be off. Check that the tuner moves, or calibrate again."
             )
-    if not found.warnings:
+    if not found.warnings and not (record.driven and record.method is Method.ONE_SIGNAL):
         yield from uncertainty_warnings(found)
+
+
+def unphysical(found: SMeasurement) -> Iterator[str]:
+    """Raises where a side seems to amplify. A port with negative resistance is rare, but can be true."""
+    for name, gamma, error in (
+        ("source", found.source, found.source_uncertainty),
+        ("load", found.load, found.load_uncertainty),
+    ):
+        if abs(gamma) > 1 + error:
+            raise MeasurementError(
+                f"The {name} comes out at |Γ| = {abs(gamma):.2f}, which no passive side has. Check the "
+                "fixture's files or standards, and that side's receivers."
+            )
+    for port in BOTH:
+        if (size := abs(found.s[port, port])) > 1 + found.s_uncertainty[port, port]:
+            yield (
+                f"|S{port + 1}{port + 1}| is {size:.2f}, so that port has negative resistance. If this "
+                "device should have none, too much loss is being taken off for the fixture."
+            )
 
 
 def uncertainty_warnings(found: SMeasurement) -> Iterator[str]:

@@ -37,6 +37,9 @@ def in_place(taken: Taken) -> SMeasurement | None:
     for offset_hz, terms in _terms(taken.state, taken.state.point.span, records, draws).items():
         record, reflections = records[offset_hz], []
         for side, captures in zip(BOTH, (record.reverse, record.forward), strict=True):
+            if not (tuner := taken.state.point.tuners[side]).knots:  # it cannot have moved
+                reflections.append(taken.state.arms[side].tuner.reflection + draws.noise(tuner.error))
+                continue
             raws = [draws.disturb(capture) for capture in captures]
             with np.errstate(all="ignore"):
                 waves = [terms.ports[side].own_waves(forward[side], back[side]) for forward, back in raws]

@@ -83,7 +83,7 @@ def level_of(capture: RawWaves) -> float:
 
 def within_reach(guard: Guard, level_dbm: float) -> float:
     """A level of the analyzer's own choosing, on a whole decibel so that sources repeat it."""
-    return guard.info.source_dbm.clip(float(math.floor(level_dbm)))
+    return guard.info.source_dbm.clip(min(float(math.floor(level_dbm)), guard.info.probe_max_dbm))
 
 
 class Prober:

@@ -62,10 +62,10 @@ def linear_w(state: State) -> float:
 def small_drive_dbm(guard: Guard, state: State) -> float:
     """An available power that keeps both ports linear, found by a weaker pilot."""
     most_w = linear_w(state) * (from_db(-_INPUT_UNDER_OUTPUT_DB) if state.bias else 1.0)
-    return _level(guard, state, Side.INPUT, most_w) + float(db(state.arms[Side.INPUT].efficiency))
+    return linear_level(guard, state, Side.INPUT, most_w) + float(db(state.arms[Side.INPUT].efficiency))
 
 
-def _level(guard: Guard, state: State, side: Side, most_w: float) -> float:
+def linear_level(guard: Guard, state: State, side: Side, most_w: float) -> float:
     """A source's level for waves of `most_w` at most at its own port, and a linear output."""
     ceiling = state.level_for(side, most_w)
     signals = only(side, pilot := Signal(within_reach(guard, ceiling - _PILOT_DB / (1 + side))))
@@ -83,7 +83,7 @@ def small_signal(guard: Guard, state: State) -> Record:
     receivers = state.point.setup.receivers(guard)
     drive = state.drive(small_drive_dbm(guard, state))
     for side, captures in ((Side.INPUT, record.forward), (Side.OUTPUT, record.reverse)):
-        signal = Signal(_level(guard, state, side, linear_w(state))) if side else drive
+        signal = Signal(linear_level(guard, state, side, linear_w(state))) if side else drive
         send(guard, only(side, signal))
         captures.append(receivers.read(only(side, signal), BOTH, _SMALL_SIGNAL_AVERAGING))
     return record
@@ -114,6 +114,10 @@ class Schedule:
         state, started = self._state, self._guard.readings
         strong = state.bias is not None and db(self._output_w / linear_w(state)) > _DRIVEN_OVER_LINEAR_DB
         record = Record(state, self._reading, method, driven=self._compressed or strong)
+        if method in _BOTH_SOURCES and not self._guard.info.two_signals:
+            raise Rejection(
+                "method", f"The {method} method needs two sources at once, and this bench has one."
+            )
         if record.driven and method in _BOTH_SOURCES:
             raise Rejection(
                 "method",
@@ -126,7 +130,7 @@ class Schedule:
         # Wave receivers read the input tuner in the reverse captures, which spares them the thru.
         if method is not Method.ADEQUATE or not state.point.setup.bridges:
             self._guard.rf_off()
-            level = _level(self._guard, state, Side.OUTPUT, linear_w(state))
+            level = linear_level(self._guard, state, Side.OUTPUT, linear_w(state))
             record.reverse += [self._read((None, Signal(level))) for _ in range(2)]
             if method in _BOTH_SOURCES:
                 level = min(level, self._balanced(record))

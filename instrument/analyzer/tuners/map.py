@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -47,12 +48,19 @@ class TunerMap:
     whole_steps: bool
     error: float  # root mean square of a setting's reflection: the fit's and the tuner's own
 
+    @staticmethod
+    def fixed(reflection: complex, transmission: complex, error: float) -> "TunerMap":
+        """For a side that has no tuner."""
+        return TunerMap(TunerModel((), np.array([[1, reflection]], complex) / transmission), (), False, error)
+
     def state(self, controls: Controls) -> TunerState:
         reflection, transmission = self.model.at(np.array([to_position(self.knots, controls)]))
         return TunerState(controls, complex(reflection[0]), complex(transmission[0]))
 
     def nearest(self, reflection: complex) -> complex:
         """`reflection` itself, or the closest point on the edge of the tuner's reach."""
+        if not self.knots:
+            return self.state(()).reflection
         table = self._table
         ray, share, radius = _polar(reflection - table.centre)
         if radius <= (1 - share) * table.reach[ray] + share * table.reach[(ray + 1) % _RAYS] + 1e-9:
@@ -64,6 +72,8 @@ class TunerMap:
 
     def tune(self, reflection: complex) -> TunerState:
         """The setting for the nearest reflection in reach. It depends on that alone, and smoothly."""
+        if not self.knots:
+            return self.state(())
         table, wanted = self._table, self.nearest(reflection)
         ray, share, radius = _polar(wanted - table.centre)
         ring = min(int(radius / _RING_STEP), _RINGS - 2)
@@ -183,6 +193,34 @@ def scattered(count: int, axes: int) -> Reals:
     for _ in range(30):
         ratio = (1 + ratio) ** (1 / (axes + 1))
     return (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, axes + 1))) % 1 * 2 - 1
+
+
+def covers(knots: tuple[tuple[float, ...], ...], controls: Controls) -> bool:
+    return all(
+        min(values) - 0.5 <= value <= max(values) + 0.5 for value, values in zip(controls, knots, strict=True)
+    )
+
+
+def spread_settings(tuner: TunerMap, count: int, largest: float = 0.85) -> list[Controls]:
+    """The setting that reflects least, and then `count` that lie far apart on the chart."""
+    positions = np.sin(np.pi / 2 * scattered(400, len(tuner.model.series)))
+    reflections = tuner.model.at(positions)[0]
+    sizes = np.abs(reflections)
+    picks = [int(sizes.argmin())]
+    for _ in range(count):
+        gaps = np.abs(reflections[:, None] - reflections[picks]).min(axis=1)
+        picks.append(int(np.argmax(gaps * (sizes <= max(largest, np.median(sizes))))))
+    return [to_controls(tuner.knots, positions[pick], tuner.whole_steps) for pick in picks]
+
+
+def shortest_round(start: Controls | None, settings: Sequence[Controls]) -> list[Controls]:
+    """Each next the nearest, as a motor tuner travels: all its axes move at once."""
+    left, order = list(settings), []
+    while left:
+        here = np.array(start or left[0])
+        order.append(start := min(left, key=lambda controls: np.abs(controls - here).max()))
+        left.remove(start)
+    return order
 
 
 def to_controls(knots: tuple[tuple[float, ...], ...], position: Reals, whole_steps: bool) -> Controls:

@@ -1,4 +1,4 @@
-"""A Maury .tun file as a tuner's map.
+"""A Maury .tun or .tunx file as a tuner's map.
 
 The file holds the tuner alone, as rings: for each depth of a probe, a run of the carriage. A few
 readings on the thru then find what lies between the tuner and the coaxial plane.
@@ -23,7 +23,6 @@ from instrument.common.quantities import format_quantity, parse_cell
 from instrument.errors import InputError
 from instrument.interface.bench import TunerInfo
 
-ADAPTER_POINTS = 16
 _HEADING = re.compile(
     r"freq[ ,]+(\d(?:[\d.,]*\d)?)[ ,.]*([kmg]?hz)[ ,]+(\d{1,6}(?:[.,]\d{3})?)[ ,]+positions"
 )
@@ -31,6 +30,8 @@ _ROW = re.compile(r'[\s"]*[-+.,]*\d[-+.,;"\de\s]*')
 _MOST_S = 1.5  # a passive tuner's, with room for error
 _FREQUENCY_SLACK_HZ = 6e3  # the file gives five decimals of a gigahertz
 _CARRIAGE_TERMS, _PROBE_TERMS = 24, 20  # of the Chebyshev series; heuristic
+_BAND = re.compile(r"band \d+\W+.* to .*?(\d+) freqs\W+(\d+) positions")
+_POSITION = re.compile(r"band (\d+)\W+posn \d+:(.*)")
 _LEAST_RING, _LEAST_RINGS = 8, 4
 
 
@@ -98,7 +99,7 @@ def tables_for(tuner: TunerInfo, frequencies_hz: Sequence[float]) -> list[TunerM
     if tuner.map_file is None:
         return None
     path = Path(tuner.map_file)
-    blocks, tables = read_tun(path), []
+    blocks, tables = (read_tunx if _is_tunx(path) else read_tun)(path), []
     for hertz in frequencies_hz:
         block = min(blocks, key=lambda each: abs(each.frequency_hz - hertz))
         if abs(block.frequency_hz - hertz) > _FREQUENCY_SLACK_HZ:
@@ -107,6 +108,9 @@ def tables_for(tuner: TunerInfo, frequencies_hz: Sequence[float]) -> list[TunerM
                 f"{format_quantity(block.frequency_hz, 'Hz')}. Leave the map out to have one measured.",
                 path,
             )
+        if tuner.unit == "polar":
+            tables.append(_polar_table(block, tuner))
+            continue
         for position in block.positions:
             if len(position) != len(tuner.controls) or any(
                 steps not in span for steps, span in zip(position, tuner.controls, strict=True)
@@ -166,7 +170,7 @@ def _between(depths: list[int]) -> tuple[float, ...]:
 def adapted(bare: TunerMap, positions: Reals, reflections: Complexes, transmissions: Complexes) -> TunerMap:
     """The map at the coaxial plane. The file does not say which port faces the device, so both are tried."""
     maps = []
-    for port in (1, 2):
+    for port in range(1, bare.model.core.shape[1]):
         model = TunerModel(bare.model.series, bare.model.core[:, [0, port]])
         h, t = model.at(positions)
         # A fixed two-port before the plane turns H into (p + q·H)/(1 + r·H), and t into t/(1 + r·H).
@@ -176,5 +180,82 @@ def adapted(bare: TunerMap, positions: Reals, reflections: Complexes, transmissi
         gain = np.abs(ratios).mean() * np.exp(1j * np.angle(ratios.sum()))
         model = replace(model, core=model.core @ np.array([[1, p], [r, q]]) / gain)
         misses = np.abs(model.at(positions)[0] - reflections)
-        maps.append(replace(bare, model=model, error=float(np.sqrt(misses @ misses / (len(misses) - 3)))))
+        error = max(float(np.sqrt(misses @ misses / (len(misses) - 3))), bare.error)
+        maps.append(replace(bare, model=model, error=error))
     return min(maps, key=lambda each: each.error)
+
+
+def facing(bare: TunerMap, port: int) -> TunerMap:
+    """The map at one of the file's ports, where there is nothing to measure it with."""
+    core = bare.model.core
+    return replace(bare, model=replace(bare.model, core=core[:, [0, min(port, core.shape[1] - 1)]]))
+
+
+def _polar_table(block: Block, tuner: TunerInfo) -> TunerMap:
+    """For a tuner that its maker's program sets by |Γ| and angle. The file then gives only its loss."""
+
+    def terms(gamma: Complexes) -> Reals:  # heuristic: the loss grows with the standing wave
+        size = np.abs(gamma) ** 2
+        plain = np.column_stack(
+            [np.ones_like(size), gamma.real, gamma.imag, (gamma**2).real, (gamma**2).imag]
+        )
+        return np.hstack([plain, plain * (size / (1 - size))[:, None]])
+
+    s = np.array(block.s)
+    s = s[np.abs(s[:, 3 * (tuner.map_port - 1)]) <= tuner.controls[0].max + 0.03]
+    known = s[:, 3 * (tuner.map_port - 1)]
+    loss = np.linalg.lstsq(terms(known), (1 - np.abs(known) ** 2) / np.abs(s[:, 1]) ** 2, rcond=None)[0]
+    nodes = [chebyshev.chebpts2(2 * count) for count in (_PROBE_TERMS, _CARRIAGE_TERMS)]
+    size, degrees = (
+        span.min + (x + 1) / 2 * (span.max - span.min) for span, x in zip(tuner.controls, nodes, strict=True)
+    )
+    gamma = np.outer(size, np.exp(1j * np.radians(degrees))).astype(complex)
+    over_t = np.sqrt((terms(gamma.ravel()) @ loss).reshape(gamma.shape) / (1 - np.abs(gamma) ** 2))
+    to_size, to_angle = (np.linalg.pinv(chebyshev.chebvander(x, len(x) // 2 - 1)) for x in nodes)
+    core = np.einsum("ia,jb,abk->ijk", to_size, to_angle, np.dstack([over_t, gamma * over_t])).reshape(-1, 2)
+    series = tuple(np.eye(len(x) // 2, dtype=complex) for x in nodes)
+    return TunerMap(TunerModel(series, core), tuple((s.min, s.max) for s in tuner.controls), False, 0.0)
+
+
+def _is_tunx(path: Path) -> bool:
+    return "swept tuner file" in read_text(path)[:200].lower()
+
+
+def read_tunx(path: Path) -> list[Block]:
+    """It runs by position first: each has a row for every frequency, in GHz, magnitudes and degrees."""
+    blocks: dict[float, Block] = {}
+    position: tuple[int, ...] | None = None
+    promised = 0
+    for number, line in enumerate(read_text(path).lower().split("\n"), 1):
+        text = " ".join(re.split(r'[\s;"]+', line)).strip(" ,")
+        try:
+            if band := _BAND.match(text):
+                promised, position = int(band[2]), None
+            elif heading := _POSITION.match(text):
+                position = tuple(map(int, heading[2].replace(",", " ").split()))
+            elif position is not None and text[:1].isdigit():
+                # No number here has thousands, so a comma between spaces is a decimal one.
+                words = text.replace(",", ".").split() if " " in text else text.split(",")
+                gigahertz, *rest = map(float, words)
+                sizes, degrees = np.reshape(rest, (4, 2)).T
+                if not (
+                    0 <= sizes.min() <= sizes.max() < 1.5
+                    and sizes[1]
+                    and np.isfinite(gigahertz + degrees).all()
+                ):
+                    raise InputError("These are not a passive tuner's S-parameters.", path, f"line {number}")
+                block = blocks.setdefault(gigahertz, Block(gigahertz * 1e9, number, promised))
+                block.positions.append(position)
+                block.s.append((sizes * np.exp(1j * np.radians(degrees))).tolist())
+        except ValueError:
+            cause = (
+                "Expected a position in whole steps, or a frequency and four magnitudes with their angles."
+            )
+            raise InputError(cause, path, f"line {number}") from None
+    if not blocks:
+        raise InputError("This Maury tuner file holds no positions.", path)
+    for block in blocks.values():
+        if len(block.s) < block.promised:
+            cause = f"This frequency's band promises {block.promised} positions and holds {len(block.s)}."
+            raise InputError(cause, path, f"line {block.line}")
+    return list(blocks.values())

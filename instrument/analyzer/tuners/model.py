@@ -26,7 +26,7 @@ class TunerModel:
 
     def at(self, positions: Reals) -> tuple[Complexes, Complexes]:
         """H and t for positions of shape (points, controls)."""
-        rows = _products(self.factors(positions)) @ self.core
+        rows = _products(self.factors(positions) or [np.ones((len(positions), 1), complex)]) @ self.core
         return rows[:, 1] / rows[:, 0], 1 / rows[:, 0]
 
     def factors(self, positions: Reals) -> list[Complexes]:

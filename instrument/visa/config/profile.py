@@ -3,6 +3,7 @@
 Each field of these classes is a key of the file, and says how that key is read and checked.
 """
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
@@ -63,9 +64,41 @@ def _parameter(parent: Table, name: str, placeholders: Script = ()) -> Parameter
 
 
 def _toggle(parent: Table, name: str, placeholders: Script = ()) -> Toggle:
-    table = parent.table(name).only("on", "off", "get")
+    table = parent.table(name).only("on", "off", "get", "mask")
     on, off = (table.script(state, placeholders) for state in ("on", "off"))
-    return Toggle(on, off, _read_back(table, placeholders))
+    return Toggle(
+        on,
+        off,
+        _read_back(table, placeholders),
+        tuple(_masks(table, "mask").items()) if "mask" in table else (),
+    )
+
+
+def _masks(table: Table, name: str) -> dict[str, int]:
+    """By channel. One figure for all of them goes under an empty name."""
+    if not table.is_table(name):
+        return {"": table.integer(name, minimum=0)}
+    return {channel: table.table(name).integer(channel, minimum=0) for channel in table.table(name).names}
+
+
+def _parts(table: Table, name: str, kind: type[T]) -> tuple[T, ...]:
+    return tuple(_read(kind, each) for each in table.tables(name)) if name in table else ()
+
+
+def _tuner(parent: Table, name: str) -> "TunerProfile":
+    tuner = _read(TunerProfile, table := parent.table(name))
+    if bool(tuner.move) == bool(tuner.move_axis):
+        raise table.error("give either move, for all axes at once, or move_axis.", "move")
+    return tuner
+
+
+def _vna(parent: Table, name: str) -> "VnaProfile":
+    vna = _read(VnaProfile, table := parent.table(name))
+    if count_replies(vna.read) != (1 if vna.one_path else 4):
+        raise table.error("the number of queries here must be 4, or 1 with one_path.", "read")
+    if vna.level is None and not vna.level_range.fixed:
+        raise table.error("with no level to set, min and max must be equal.", "level_range")
+    return vna
 
 
 def _read_back(table: Table, placeholders: Script) -> Script:
@@ -133,6 +166,10 @@ class LinkProfile:
     prompt: str = key(Table.text, "")
     unprompted: str = key(_pattern)
     refusal: str = key(_pattern)
+    banner: bool = key(Table.flag, True)  # a terminal shows its prompt unasked when it is opened
+    pause_s: float = key(Table.quantity, "s", 0.0, SETTLING_TIMES, named="pause")  # after each command
+    ready_bit: int = key(Table.integer, 0, 0)  # of the serial poll, awaited after each command on GPIB
+    hint: str = key(Table.text, "")  # added where it does not answer
 
 
 @dataclass(frozen=True)
@@ -140,11 +177,13 @@ class GeneratorProfile:
     channels: tuple[str, ...] = key(lambda table, name: tuple(map(str.lower, table.texts(name))))
     frequency_range: Range = key(Table.span, "Hz")
     level_range: Range = key(Table.span, "dBm")
-    phase_unit: str = key(Table.choice, ("deg", "rad"))
+    lowest: Script = key(Table.script, _CHANNEL, (), 1)  # asks for this unit's own lowest level
+    max_reverse: float = key(Table.quantity, "dBm", math.inf)
+    phase_unit: str = key(Table.choice, ("deg", "rad"), "deg")
     setup: Script = key(Table.script, _CHANNEL, ())
     frequency: Parameter = key(_parameter, _CHANNEL)
     level: Parameter = key(_parameter, _CHANNEL)
-    phase: Parameter = key(_parameter, _CHANNEL)
+    phase: Parameter | None = key(_parameter, _CHANNEL, optional=True)  # an analyser's ports have none
     output: Toggle = key(_toggle, _CHANNEL)
 
 
@@ -153,9 +192,22 @@ class Status:
     """A status word, the last field of its reply, and what its masked values mean."""
 
     get: Script = key(_query, 1, _CHANNEL)
-    mask: int = key(lambda table, name: table.integer(name, minimum=0))
+    mask: dict[str, int] = key(_masks)
     limited: frozenset[int] = key(_codes)
     dead: frozenset[int] = key(_codes)
+
+    def masked(self, word: int, channel: str = "") -> int:
+        return word & self.mask.get(channel, self.mask.get("", 0))
+
+
+@dataclass(frozen=True)
+class Corner:
+    """A supply gives this current up to this voltage, on these models and channels, or on all."""
+
+    models: tuple[str, ...] = key(Table.texts, ())
+    channels: tuple[str, ...] = key(Table.texts, ())
+    voltage: float = key(Table.quantity, "V")
+    current: float = key(Table.quantity, "A")
 
 
 @dataclass(frozen=True)
@@ -171,13 +223,14 @@ class SupplyProfile(DacProfile):
     output: Toggle = key(_toggle, _CHANNEL)
     measure: Script = key(_query, 2, _CHANNEL)
     status: Status = key(_part, Status)
+    ranges: tuple[Corner, ...] = key(_parts, Corner)
 
 
 @dataclass(frozen=True)
 class Lookup:
     """A query, and patterns that find a whole number in its reply."""
 
-    get: Script = key(_query)
+    get: Script = key(_query, 1, ("axis",))
     patterns: tuple[str, ...] = key(_patterns)
 
 
@@ -186,11 +239,25 @@ class TunerProfile:
     travel_time_s: float = key(
         lambda table, name: table.quantity(name, "s", within=TIMEOUTS), named="travel_time"
     )
-    move: Script = key(Table.script, ("moves",))
+    move: Script = key(Table.script, ("moves",), ())
+    move_axis: Script = key(Table.script, ("axis", "steps"), ())
+    lift: int = key(Table.integer, 0, 0)  # the least step of a probe while the carriage moves
+    approach: int = key(Table.integer, 0, 0)  # each axis comes to its place from this many steps below
     position: Lookup = key(_part, Lookup)
-    moving: Lookup = key(_part, Lookup)
-    home: Script = key(Table.script)
-    homing: Lookup = key(_part, Lookup)
+    moving: Lookup | None = key(_part, Lookup, optional=True)  # without it, the position is watched
+    home: Script = key(Table.script, (), ())
+    homing: Lookup | None = key(_part, Lookup, optional=True)
+
+
+@dataclass(frozen=True)
+class PolarTunerProfile:
+    """A maker's program that sets a tuner by |Γ| and angle, from its own characterisation."""
+
+    setup: Script = key(Table.script, ("port", "driver", "serial", "file"))
+    home: Script = key(Table.script, ("port",), ())
+    frequency: Script = key(Table.script, ("port", "value"))
+    move: Script = key(Table.script, ("port", "size", "degrees"))
+    position: Script = key(_query, 1, ("port",))  # any reply that stops changing once it has arrived
 
 
 @dataclass(frozen=True)
@@ -203,6 +270,7 @@ class VoltmeterProfile:
 class PowerMeterProfile:
     setup: Script = key(Table.script, (), ())
     zero: Script = key(Table.script, (), ())
+    max_level: float = key(Table.quantity, "dBm", math.inf)
     frequency: Parameter = key(_parameter)
     read: Script = key(_query)
 
@@ -219,6 +287,9 @@ class SpectrumProfile:
     count: Script = key(_query)
     density: Script = key(_query, 1, ("value",))
     noise_source: Toggle | None = key(_toggle, optional=True)
+    max_level: float = key(Table.quantity, "dBm", math.inf)
+    reference_level: Parameter | None = key(_parameter, optional=True)
+    overload: Status | None = key(_part, Status, optional=True)  # any bit under its mask
 
 
 @dataclass(frozen=True)
@@ -238,6 +309,25 @@ class ReceiverProfile:
 
 
 @dataclass(frozen=True)
+class VnaProfile:
+    """A network analyser that gives S by its own correction."""
+
+    frequency_range: Range = key(Table.span, "Hz")
+    level_range: Range = key(Table.span, "dBm")
+    residual: float = key(_positive)  # the 95 % radius of what a usual correction leaves
+    one_path: bool = key(Table.flag, False)
+    setup: Script = key(Table.script, (), ())
+    corrected: Lookup = key(_part, Lookup)  # its patterns fit only while the correction is on
+    frequency: Parameter | None = key(_parameter, optional=True)
+    level: Parameter | None = key(_parameter, optional=True)
+    output: Toggle | None = key(_toggle, optional=True)
+    start: Script = key(Table.script, ("value",), (), 0)
+    finished: Script = key(Table.script, (), (), 1)
+    read: Script = key(Table.script, ("value",))  # S11, S21, S12 and S22, or S11 and S21 in one reply
+    skip: int = key(Table.integer, 0, 0)  # numbers in each reply before the real part
+
+
+@dataclass(frozen=True)
 class Profile:
     name: str = key(Table.text)
     tried_on_hardware: bool = key(Table.flag, False)
@@ -246,7 +336,12 @@ class Profile:
     generator: GeneratorProfile | None = key(_part, GeneratorProfile, optional=True)
     supply: SupplyProfile | None = key(_part, SupplyProfile, optional=True)
     dac: DacProfile | None = key(_part, DacProfile, optional=True)
-    tuner: TunerProfile | None = key(_part, TunerProfile, optional=True)
+    tuner: TunerProfile | None = key(_tuner, optional=True)
+    polar_tuner: PolarTunerProfile | None = key(_part, PolarTunerProfile, optional=True)
+    vna: VnaProfile | None = key(_vna, optional=True)
+    operator: Script = key(
+        Table.script, ("text",), ()
+    )  # tells the emulator's stand-in for a person what to do
     voltmeter: VoltmeterProfile | None = key(_part, VoltmeterProfile, optional=True)
     power_meter: PowerMeterProfile | None = key(_part, PowerMeterProfile, optional=True)
     spectrum: SpectrumProfile | None = key(_part, SpectrumProfile, optional=True)

@@ -1,8 +1,11 @@
 """Reads each role of a bench file, and checks it against its instrument's profile."""
 
+import math
+from pathlib import Path
 from typing import Any
 
 from instrument.common.names import quoted
+from instrument.common.safe import one_line
 from instrument.common.units import T0, ZERO_CELSIUS
 from instrument.interface.bench import Standard
 from instrument.interface.limits import Range
@@ -14,14 +17,18 @@ from instrument.visa.config.wiring import (
     GeneratorWiring,
     Instrument,
     Loss,
+    ManualTunerWiring,
     MotorTunerWiring,
     NoiseWiring,
+    PolarTunerWiring,
     Position,
     PowerWiring,
     ReceiverWiring,
     SideWiring,
     SpectrumWiring,
     SwitchWiring,
+    TunerWiring,
+    VnaWiring,
     VoltageTunerWiring,
 )
 from instrument.visa.script import Script
@@ -46,13 +53,27 @@ class RoleReader:
         self._owners: dict[tuple[str, str, str], str] = {}
 
     def side(self, table: Table) -> SideWiring:
-        table.only("source", "tuner", "supply", "bridge")
+        table.only("source", "tuner", "supply", "bridge", "fixture")
         return SideWiring(
-            self._generator(table.table("source")),
-            self._tuner(table.table("tuner")),
+            self._generator(table.table("source")) if "source" in table else None,
+            self._tuner(table.table("tuner")) if "tuner" in table else None,
             self._bias(table.table("supply")) if "supply" in table else None,
             self._bridge(table.table("bridge")) if "bridge" in table else None,
+            _existing(table, "fixture"),
         )
+
+    def vna(self, table: Table) -> VnaWiring:
+        table.only("instrument", "loss", "residual")
+        name, profile = self._player(table, "vna")
+        self.frequency_ranges[f"{table.place}.instrument"] = profile.frequency_range
+        loss, residual = self._in_band(table, "loss"), table.number("residual", profile.residual)
+        if not 0 < residual < 0.2:
+            raise table.error("this is a reflection, over 0 and under 0.2.", "residual")
+        low, high = profile.level_range.min - min(loss.decibels), profile.level_range.max - max(loss.decibels)
+        return VnaWiring(name, loss, Range(min(low, high), high), residual)
+
+    def operator(self, table: Table) -> str:
+        return self._player(table.only("instrument"), "operator")[0]
 
     def receivers(self, table: Table) -> ReceiverWiring:
         table.only("instrument", "input_port", "output_port")
@@ -62,11 +83,14 @@ class RoleReader:
         return ReceiverWiring(self._player(table, "receivers")[0], ports)
 
     def power(self, table: Table) -> PowerWiring:
-        table.only("instrument", "loss")
-        return PowerWiring(self._player(table, "power_meter")[0], self._in_band(table, "loss"))
+        name, profile = self._player(table.only("instrument", "loss", "max_level"), "power_meter")
+        self._claim(table, name, "sensor", "")
+        return PowerWiring(
+            name, self._in_band(table, "loss"), table.quantity("max_level", "dBm", profile.max_level)
+        )
 
     def spectrum(self, table: Table) -> SpectrumWiring:
-        table.only("instrument", "loss", "frequency")
+        table.only("instrument", "loss", "frequency", "max_level")
         name, profile = self._player(table, "spectrum")
         span, loss = table.span("frequency", "Hz", profile.frequency_range), _decibels(table, "loss")
         if span.min not in loss.covers or span.max not in loss.covers:
@@ -75,10 +99,10 @@ class RoleReader:
                 "Extend it, or narrow spectrum.frequency.",
                 "loss",
             )
-        return SpectrumWiring(name, loss, span)
+        return SpectrumWiring(name, loss, span, table.quantity("max_level", "dBm", profile.max_level))
 
     def noise(self, table: Table) -> NoiseWiring:
-        common = ("instrument", "enr", "input_loss", "output_loss", "temperature")
+        common = ("instrument", "enr", "input_loss", "output_loss", "temperature", "max_level")
         table.only(*common, "receiver_noise_figure", "source")
         name, _ = self._player(table, "noise_meter", "spectrum")
         profile = self._instruments[name].profile
@@ -100,6 +124,7 @@ class RoleReader:
             celsius + ZERO_CELSIUS,
             receiver,
             source,
+            table.quantity("max_level", "dBm", math.inf),
         )
 
     def switch(self, table: Table) -> SwitchWiring:
@@ -122,7 +147,7 @@ class RoleReader:
         return SwitchWiring(name, standards, found.get("noise"), found.get("signal"))
 
     def _generator(self, table: Table) -> GeneratorWiring:
-        table.only("instrument", "channel", "loss", "min_level", "max_level")
+        table.only("instrument", "channel", "loss", "min_level", "max_level", "max_reverse")
         name, profile = self._player(table, "generator")
         channel = self._channel(table, name, "generator", list(profile.channels))
         loss = self._in_band(table, "loss")
@@ -136,7 +161,9 @@ class RoleReader:
         levels = overlap(able, asked)
         if levels is None:
             raise table.error(f"no level is left: the generator gives {able.min:g} to {able.max:g} dBm here.")
-        return GeneratorWiring(name, channel, loss, levels)
+        return GeneratorWiring(
+            name, channel, loss, levels, table.quantity("max_reverse", "dBm", profile.max_reverse)
+        )
 
     def _bridge(self, table: Table) -> BridgeWiring:
         table.only("reference", "detector", "phase_sign")
@@ -170,23 +197,31 @@ class RoleReader:
             raise table.error(f"this channel cannot give the {NOISE_SOURCE_V:g} V of a noise source.")
         return wiring
 
-    def _tuner(self, table: Table) -> VoltageTunerWiring | MotorTunerWiring:
-        table.only("controls", "instrument", "axes", "home", "map")
-        map_file = table.path("map") if "map" in table else None
-        if map_file is not None and not map_file.is_file():
-            raise table.error(f"there is no file {map_file}.", "map")
+    def _tuner(self, table: Table) -> TunerWiring:
+        common, polar = ("map", "map_port"), ("port", "largest", "driver", "serial", "server_file")
+        table.only("controls", "instrument", "axes", "home", "dials", "division", *polar, *common)
+        mapped = _existing(table, "map"), int(table.choice("map_port", ("1", "2"), "1"))
         if "controls" in table:
-            table.only("controls", "map")
-            return VoltageTunerWiring(tuple(map(self._control, table.tables("controls"))), map_file)
+            controls = table.only("controls", *common).tables("controls")
+            return VoltageTunerWiring(tuple(map(self._control, controls)), *mapped)
+        if "dials" in table:
+            return _dials(table.only("dials", "division", *common), mapped)
         if "instrument" not in table:
-            raise table.error("a tuner needs either controls, or an instrument and its axes.")
-        name, _ = self._player(table, "tuner")
+            raise table.error("a tuner needs either controls, or an instrument and its axes, or dials.")
+        name, _ = self._player(table, "tuner", "polar_tuner")
+        if not self._instruments[name].profile.tuner:
+            port = table.only("instrument", *polar, *common).choice("port", ("source", "load"))
+            self._claim(table, name, "port", port)
+            if not 0.1 <= (largest := table.number("largest", 0.85)) < 1:
+                raise table.error("this is a reflection, from 0.1 to under 1.", "largest")
+            driver, serial, server_file = (" ".join(table.script(key)) for key in polar[2:])
+            return PolarTunerWiring(name, port.upper(), largest, driver, serial, server_file, *mapped)
         axes = []
-        for axis in table.tables("axes"):
-            number = axis.only("axis", "min", "max").integer("axis", minimum=1)
+        for axis in table.only("instrument", "axes", "home", *common).tables("axes"):
+            number = axis.only("axis", "min", "max").integer("axis", minimum=0)
             self._claim(axis, name, "axis", str(number))
             axes.append((number, axis.ends(None)))
-        return MotorTunerWiring(name, tuple(axes), table.flag("home", True), map_file)
+        return MotorTunerWiring(name, tuple(axes), table.flag("home", True), *mapped)
 
     def _control(self, table: Table) -> ChannelWiring:
         table.only("instrument", "channel", "sign", "min", "max", "current_limit")
@@ -237,6 +272,23 @@ class RoleReader:
         loss = _decibels(table, key, required)
         self.frequency_ranges[f"{table.place}.{key}"] = loss.covers
         return loss
+
+
+def _existing(table: Table, key: str) -> Path | None:
+    path = table.path(key) if key in table else None
+    if path is not None and not path.is_file():
+        raise table.error(f"there is no file {path}.", key)
+    return path
+
+
+def _dials(table: Table, mapped: tuple[Path | None, int]) -> ManualTunerWiring:
+    division_m, dials = table.quantity("division", "m", 1e-5, Range(1e-7, 1e-2)), []
+    for dial in table.tables("dials"):
+        ends = dial.only("name", "min", "max").ends("m")
+        dials.append(
+            (one_line(dial.text("name")), Range(round(ends.min / division_m), round(ends.max / division_m)))
+        )
+    return ManualTunerWiring(tuple(dials), division_m, *mapped)
 
 
 def _decibels(table: Table, key: str, required: bool = False) -> Loss:

@@ -1,14 +1,17 @@
 """A lab as its bench file describes it: which instrument plays which role, and how it is wired."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from instrument.interface.bench import Meter, Side, Standard
+from instrument.interface.kit import Kit
 from instrument.interface.limits import Range
 from instrument.visa.config.profile import Profile
 from instrument.visa.script import Script
+from instrument.visa.wire import SerialPort
 
 EVERY_FREQUENCY = Range(0.0, 1e15)
 
@@ -23,6 +26,8 @@ class Instrument:
     settle_s: float
     setup: Script = ()
     emulated: bool = False
+    serial_port: SerialPort = SerialPort()
+    adapter: str = ""  # a Prologix adapter's own address, which is opened first
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class GeneratorWiring:
     channel: str
     loss: Loss
     level_dbm: Range  # at the far end of its path
+    max_reverse_dbm: float = math.inf  # at its own connector
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,7 @@ class ChannelWiring:
 class VoltageTunerWiring:
     controls: tuple[ChannelWiring, ...]
     map_file: Path | None
+    map_port: int = 1
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,30 @@ class MotorTunerWiring:
     axes: tuple[tuple[int, Range], ...]
     home: bool
     map_file: Path | None
+    map_port: int = 1
+
+
+@dataclass(frozen=True)
+class PolarTunerWiring:
+    instrument: str
+    port: str
+    largest: float  # |Γ|
+    driver: str
+    serial: str
+    server_file: str
+    map_file: Path | None
+    map_port: int = 1
+
+
+@dataclass(frozen=True)
+class ManualTunerWiring:
+    dials: tuple[tuple[str, Range], ...]  # each one's name, and its range in divisions
+    division_m: float
+    map_file: Path | None
+    map_port: int = 1
+
+
+TunerWiring = VoltageTunerWiring | MotorTunerWiring | PolarTunerWiring | ManualTunerWiring
 
 
 @dataclass(frozen=True)
@@ -94,10 +125,11 @@ class BridgeWiring:
 
 @dataclass(frozen=True)
 class SideWiring:
-    source: GeneratorWiring
-    tuner: VoltageTunerWiring | MotorTunerWiring
+    source: GeneratorWiring | None
+    tuner: TunerWiring | None
     supply: ChannelWiring | None
     bridge: BridgeWiring | None
+    fixture: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -107,9 +139,18 @@ class ReceiverWiring:
 
 
 @dataclass(frozen=True)
+class VnaWiring:
+    instrument: str
+    loss: Loss  # from its ports to the coaxial planes
+    level_dbm: Range  # at those planes
+    residual: float
+
+
+@dataclass(frozen=True)
 class PowerWiring:
     instrument: str
     loss: Loss
+    max_dbm: float = math.inf  # at its own connector, like the other meters'
 
 
 @dataclass(frozen=True)
@@ -117,6 +158,7 @@ class SpectrumWiring:
     instrument: str
     loss: Loss
     frequency_hz: Range
+    max_dbm: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -128,6 +170,7 @@ class NoiseWiring:
     ambient_k: float
     receiver_noise_figure: Loss | None  # for the Y-factor method; None for a noise figure meter
     source: ChannelWiring | None  # the noise source's 28 V; None where the analyser gives it
+    max_dbm: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -162,18 +205,37 @@ class BenchFile:
     spectrum: SpectrumWiring | None
     noise: NoiseWiring | None
     switch: SwitchWiring | None
+    vna: VnaWiring | None = None
+    input_power: PowerWiring | None = None
+    kit: Kit | None = field(default=None, repr=False)
+    operator: str | None = None  # the emulator's stand-in for a person
 
     @property
     def meters(self) -> frozenset[Meter]:
         present = {
-            Meter.SUPPLIES: self.sides[Side.INPUT].supply,
+            Meter.SUPPLIES: self.sides[Side.OUTPUT].supply,
             Meter.BRIDGES: self.sides[Side.INPUT].bridge,
-            Meter.WAVE_RECEIVERS: self.receivers,
+            Meter.WAVE_RECEIVERS: self.receivers or self.vna,
+            Meter.INPUT_POWER: self.input_power,
             Meter.POWER: self.power,
             Meter.SPECTRUM: self.spectrum,
             Meter.NOISE: self.noise,
         }
         return frozenset(meter for meter, wiring in present.items() if wiring)
+
+    def most_output_dbm(self, hertz: float) -> dict[str, float]:
+        """What each instrument behind the output tuner can take, at that tuner's outer port, by its key."""
+        source, noise = self.sides[Side.OUTPUT].source, self.noise
+        most = {
+            f"{name}.max_level": meter.max_dbm + meter.loss.at(hertz)
+            for name, meter in (("power", self.power), ("spectrum", self.spectrum))
+            if meter
+        }
+        if noise:
+            most["noise.max_level"] = noise.max_dbm + noise.output_loss.at(hertz)
+        if source and source.loss.at(hertz) >= 0:  # an amplifier takes the reverse power in its place
+            most["output.source.max_reverse"] = source.max_reverse_dbm + source.loss.at(hertz)
+        return most
 
     def supply_ranges(self) -> tuple[Range | None, Range | None]:
         """The bias that each side's supply can give, as it is wired."""

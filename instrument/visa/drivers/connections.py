@@ -1,5 +1,7 @@
 """Putting standards and the device into the bench: by a switch where there is one, else by the operator."""
 
+from dataclasses import replace
+
 from instrument.interface.bench import Connection, Operator, Standard
 from instrument.visa.config.wiring import Position, SwitchWiring
 from instrument.visa.script import BadReply, fill
@@ -8,6 +10,9 @@ from instrument.visa.transport.link import Link
 _DEVICE = Connection(Standard.DEVICE)
 _INSTRUCTIONS = {
     Standard.SHORT: "Put a sliding short on each coaxial plane, and set both to {length}.",
+    Standard.KIT_SHORT: "Put the kit's short on each coaxial plane.",
+    Standard.KIT_OPEN: "Put the kit's open on each coaxial plane.",
+    Standard.KIT_LOAD: "Put the kit's load on each coaxial plane.",
     Standard.SENSOR: "Move the power sensor straight onto the input's coaxial plane.",
     Standard.THRU: "Join the two coaxial planes, with no fixture between them.",
     Standard.AIR_LINE: "Put the {length} air line{inner} between the coaxial planes.",
@@ -29,6 +34,12 @@ def instruction(connection: Connection, before: Connection | None) -> str:
         step = f"Put the power sensor back in its place. {step}"
     elif before is not None and before.standard is connection.standard is Standard.SHORT:
         step = f"Slide both shorts to {length}."
+    if connection.swapped != (before is not None and before.swapped):
+        swap = f"Put the analyser's port 1 cable on the {'output' if connection.swapped else 'input'} side"
+        swap += ", and its port 2 cable on the other. Leave the bias tees where they are."
+        step = (
+            swap if before and replace(before, swapped=connection.swapped) == connection else f"{step} {swap}"
+        )
     return f"RF and bias are off. {step}"
 
 
@@ -45,7 +56,7 @@ class Connections:
 
     def make(self, connection: Connection) -> None:
         self.present = None
-        switched = connection.standard in self._positions
+        switched = connection.standard in self._positions and not connection.swapped
         if self._positions:
             self._select(self._positions[connection.standard if switched else Standard.DEVICE], connection)
         if (not switched or connection.standard is Standard.DEVICE) and connection != self._mounted:

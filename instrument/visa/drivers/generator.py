@@ -5,8 +5,27 @@ import math
 from instrument.errors import BenchFault
 from instrument.interface.bench import Signal
 from instrument.visa.config.wiring import GeneratorWiring
-from instrument.visa.script import all_on, fill
+from instrument.visa.script import all_on, fill, one_each
 from instrument.visa.transport.link import Change, Link
+
+
+class NoSource:
+    """On a side that has none."""
+
+    signal: Signal | None = None
+
+    def prepare(self) -> None: ...
+    def tune(self, hertz: float) -> None: ...
+    def depart(self, signal: Signal | None, always: bool = False) -> None: ...
+    def restore(self) -> None: ...
+    def confirm_on(self) -> None: ...
+
+    def set(self, signal: Signal | None, always: bool = False) -> None:
+        if signal is not None:
+            raise BenchFault("This side of the bench has no source.")
+
+    def is_on(self) -> bool:
+        return False
 
 
 class Generator:
@@ -18,10 +37,16 @@ class Generator:
         self._frequency_hz: float | None = None
         self.signal: Signal | None = None
         self._departed = False
+        self.lowest_dbm = wiring.level_dbm.min
 
     def prepare(self) -> None:
         self.set(None, always=True)
         self._link.prepare(fill(self._profile.setup, channel=self._wiring.channel))
+        if query := fill(
+            self._profile.lowest, channel=self._wiring.channel
+        ):  # it depends on the options fitted
+            own_dbm = self._link.ask(query, one_each)[0]
+            self.lowest_dbm = max(self.lowest_dbm, own_dbm - min(self._wiring.loss.decibels))
 
     def tune(self, hertz: float) -> None:
         self._frequency_hz = hertz
@@ -58,7 +83,7 @@ class Generator:
                 [
                     Change.of(profile.frequency, self._frequency_hz + signal.offset_hz, channel),
                     Change.of(profile.level, level_dbm, channel),
-                    Change.of(profile.phase, phase, channel),
+                    *([Change.of(profile.phase, phase, channel)] if profile.phase else []),
                 ]
             )
         # Apart, so that RF never comes on at a level that has not been read back.

@@ -4,6 +4,7 @@ import math
 
 from instrument.common.units import from_db
 from instrument.interface.bench import Side
+from instrument.interface.effort import POWER_READING_S
 from instrument.visa.config.wiring import DetectorWiring, PowerWiring, ReceiverWiring
 from instrument.visa.script import BadReply, fill, finite, numbers
 from instrument.visa.transport.link import Change, Link
@@ -24,6 +25,7 @@ class DiodeDetector:
 
     def read(self) -> float:
         """Watts; infinite when the detector or its meter is overloaded."""
+        self._link.effort.read()
         volts = self._link.ask(self._read, _volts)
         if math.isinf(volts):  # autoranging can overload once on its way up
             volts = self._link.ask(self._read, _volts)
@@ -53,6 +55,7 @@ class PowerMeter:
 
     def read(self, hertz: float, through_path: bool) -> float:
         self._link.apply([Change.of(self._profile.frequency, hertz)])
+        self._link.effort.read(POWER_READING_S)
         watts = self._link.ask(self._profile.read, lambda replies: finite(replies[0])[0])
         return float(watts * from_db(self._loss.at(hertz))) if through_path else watts
 
@@ -68,6 +71,7 @@ class Receivers:
         assert link.instrument.profile.receivers is not None
         self._link, self._ports, self._profile = link, wiring.ports, link.instrument.profile.receivers
         self._anchors: dict[float, int] = {}
+        self._spare: dict[tuple[Side, float], list[tuple[complex, complex]]] = {}  # of the side not asked for
 
     def prepare(self) -> None:
         self._link.prepare(fill(self._profile.setup, input_port=self._ports[0], output_port=self._ports[1]))
@@ -75,10 +79,16 @@ class Receivers:
     def forget(self) -> None:
         """The bench's state has changed."""
         self._anchors.clear()
+        self._spare.clear()
 
     def read(self, side: Side, hertz: float) -> tuple[complex, complex]:
+        if spare := self._spare.get((side, hertz)):
+            return spare.pop(0)
+        self._link.effort.read()
         self._link.apply([Change.of(self._profile.frequency, hertz)])
         waves = self._link.ask(self._profile.read, lambda replies: [complex(*finite(r, 2)) for r in replies])
         anchor = waves[self._anchors.setdefault(hertz, max(range(4), key=lambda n: abs(waves[n])))]
         scale = math.sqrt(self._profile.watts_per_unit) * (abs(anchor) / anchor if anchor else 1)
-        return waves[2 * side] * scale, waves[2 * side + 1] * scale
+        pairs = [(waves[first] * scale, waves[first + 1] * scale) for first in (0, 2)]
+        self._spare.setdefault((side.other, hertz), []).append(pairs[side.other])
+        return pairs[side]

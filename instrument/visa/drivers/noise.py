@@ -22,9 +22,10 @@ class NoiseMeter:
     def prepare(self) -> None:
         self._link.prepare(self._profile.setup)
 
-    def read(self, hertz: float) -> float:
+    def read(self, hertz: float) -> tuple[float, float]:
         profile, wiring = self._profile, self._wiring
         self._link.apply([Change.of(profile.frequency, hertz), Change.of(profile.enr, wiring.enr.at(hertz))])
+        self._link.effort.read()
         figure_db, gain_db = self._link.ask(profile.read, one_each)
         return _between_paths(T0 * (from_db(figure_db) - 1), from_db(gain_db), wiring, hertz)
 
@@ -41,7 +42,7 @@ class YFactor:
         if self._may_be_hot:
             self._switch(False)
 
-    def read(self, hertz: float) -> float:
+    def read(self, hertz: float) -> tuple[float, float]:
         wiring = self._wiring
         assert wiring.receiver_noise_figure is not None
         self._switch(True)
@@ -72,8 +73,8 @@ class YFactor:
         self._may_be_hot = on
 
 
-def _between_paths(noise_k: float, gain: float, wiring: NoiseWiring, hertz: float) -> float:
-    """Friis's formula backwards: the noise figure in dB with the lossy path on each side taken out."""
+def _between_paths(noise_k: float, gain: float, wiring: NoiseWiring, hertz: float) -> tuple[float, float]:
+    """Friis's formula backwards: the noise figure and gain in dB, with each side's lossy path taken out."""
     before, after = from_db(wiring.input_loss.at(hertz)), from_db(wiring.output_loss.at(hertz))
     own_gain = gain * before * after
     own_k = (noise_k - (before - 1) * wiring.ambient_k) / before - (after - 1) * wiring.ambient_k / own_gain
@@ -82,4 +83,4 @@ def _between_paths(noise_k: float, gain: float, wiring: NoiseWiring, hertz: floa
             "The noise figure comes out well below 0 dB. Check the ENR, the losses and the receiver's "
             "noise figure under [noise] in the bench file."
         )
-    return float(db(1 + own_k / T0))
+    return float(db(1 + own_k / T0)), float(db(own_gain))

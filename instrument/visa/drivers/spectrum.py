@@ -1,17 +1,22 @@
 """The spectrum analyser: tones, noise density and phase noise."""
 
+import math
 import statistics
 
 from instrument.errors import MeasurementError
 from instrument.interface.bench import Tone
+from instrument.interface.limits import Range
 from instrument.visa.config.wiring import SpectrumWiring
-from instrument.visa.script import BadReply, fill, finite, one_each
+from instrument.visa.script import BadReply, fill, finite, one_each, status_word
 from instrument.visa.transport.link import Change, Link
 
 _NARROWEST_SPAN_HZ = 100.0
 _FEWEST_POINTS = 11
 _NOISE_SPAN_HZ = 4e6
 _WIDEST_COUNTED_SPAN_HZ = 1e9  # beyond it, a trace's points lie further apart than the widest filter
+_REFERENCE_DBM, _REFERENCE_STEP_DB, _HEADROOM_DB = Range(0.0, 30.0), 10.0, 3.0
+# A sweep shows the analyser's own spur at 0 Hz unless it starts this high, or spans no more than this ratio.
+_CLEAR_OF_ZERO_HZ, _WIDEST_LOW_RATIO = 9e6, 30.0
 
 
 def clear_peak(levels_dbm: list[float], margin_db: float) -> int | None:
@@ -27,16 +32,29 @@ class Analyser:
     def __init__(self, link: Link) -> None:
         assert link.instrument.profile.spectrum is not None
         self.link, self.profile = link, link.instrument.profile.spectrum
+        self.weakest_dbm = -math.inf  # that the last sweep would have shown, where its floor is highest
+        self._reference_dbm, self._overload = _REFERENCE_DBM.min, self.profile.overload
 
     def prepare(self) -> None:
         self.link.prepare(self.profile.setup)
+        if self._overload and not self.link.knows(self._overload.get):
+            self._overload = None
+
+    def expect(self, level_dbm: float) -> None:
+        """The strongest signal at its input. Its attenuator follows the reference level."""
+        steps = math.ceil((level_dbm + _HEADROOM_DB) / _REFERENCE_STEP_DB)
+        self._reference_dbm = _REFERENCE_DBM.clip(steps * _REFERENCE_STEP_DB)
 
     def strongest(self, start_hz: float, stop_hz: float) -> Tone | None:
         """A counter sees only what lies in its filter, so a wide span is narrowed round the peak first."""
         span_hz = max(stop_hz - start_hz, _NARROWEST_SPAN_HZ)
         centre_hz = (start_hz + stop_hz) / 2
-        self._look_at(centre_hz, span_hz)
-        levels = self.link.ask(self.profile.trace, self._levels)
+        levels = self._trace(centre_hz, span_hz)
+        tenths = range(0, len(levels), size := max(len(levels) // 10, _FEWEST_POINTS))
+        self.weakest_dbm = (
+            max(statistics.median(levels[at : at + size]) for at in tenths[:-1] or tenths)
+            + self.profile.tone_margin
+        )
         peak = clear_peak(levels, self.profile.tone_margin)
         if peak is None:
             return None
@@ -52,17 +70,42 @@ class Analyser:
                 raise BadReply(f"it counted {hertz:g} Hz, outside its span")
             return hertz
 
+        self.link.effort.read()
         return Tone(self.link.ask(self.profile.count, counted), max(levels))
 
     def density(self, hertz: float) -> float:
         """dBm/Hz, in the span that is set."""
+        self.link.effort.read()
         return self.link.ask(fill(self.profile.density, value=float(hertz)), one_each)[0]
 
     def noise_density(self, hertz: float) -> float:
+        self._reference_dbm = _REFERENCE_DBM.min  # at which its own noise figure is given
         self._look_at(hertz, _NOISE_SPAN_HZ)
         return self.density(hertz)
 
+    def _trace(self, centre_hz: float, span_hz: float) -> list[float]:
+        """An overloaded analyser shows a plausible trace, so its status is read with each."""
+        status = self._overload
+
+        def parsed(replies: list[str]) -> tuple[list[float], int]:
+            return self._levels(replies), status.masked(status_word(replies[1])) if status else 0
+
+        while True:
+            self._look_at(centre_hz, span_hz)
+            self.link.effort.read()
+            levels, overloaded = self.link.ask(self.profile.trace + (status.get if status else ()), parsed)
+            if not overloaded:
+                return levels
+            if not self.profile.reference_level or self._reference_dbm >= _REFERENCE_DBM.max:
+                raise MeasurementError(
+                    f"{self.link} is overloaded (status {overloaded}). Put an attenuator before it, add "
+                    "that to spectrum.loss, and reset its input protection."
+                )
+            self._reference_dbm += _REFERENCE_STEP_DB
+
     def _look_at(self, centre_hz: float, span_hz: float) -> None:
+        if self.profile.reference_level:
+            self.link.apply([Change.of(self.profile.reference_level, self._reference_dbm)])
         # Each may move the other, so neither is ever taken as held.
         changes = [Change.of(self.profile.centre, centre_hz), Change.of(self.profile.span, span_hz)]
         self.link.apply(changes, always=True)
@@ -80,6 +123,10 @@ class Spectrum:
 
     def __init__(self, analyser: Analyser, wiring: SpectrumWiring) -> None:
         self._analyser, self._wiring = analyser, wiring
+        self.weakest_dbm = -math.inf
+
+    def expect(self, level_dbm: float, hertz: float) -> None:
+        self._analyser.expect(level_dbm - self._wiring.loss.at(hertz))
 
     def strongest(self, start_hz: float, stop_hz: float) -> Tone | None:
         reach = self._wiring.frequency_hz
@@ -88,7 +135,12 @@ class Spectrum:
                 f"{self._analyser.link} sweeps {reach.min:g} to {reach.max:g} Hz, and cannot look at "
                 f"{start_hz:g} to {stop_hz:g} Hz."
             )
-        tone = self._analyser.strongest(max(start_hz, reach.min), min(stop_hz, reach.max))
+        start_hz, stop_hz, tones = max(start_hz, reach.min), min(stop_hz, reach.max), []
+        while 0 < start_hz < _CLEAR_OF_ZERO_HZ and _WIDEST_LOW_RATIO * start_hz < stop_hz:
+            tones.append(self._analyser.strongest(start_hz, start_hz := _WIDEST_LOW_RATIO * start_hz))
+        tones.append(self._analyser.strongest(start_hz, stop_hz))
+        tone = max(filter(None, tones), key=lambda each: each.level_dbm, default=None)
+        self.weakest_dbm = self._analyser.weakest_dbm + max(map(self._wiring.loss.at, (start_hz, stop_hz)))
         return tone and Tone(tone.frequency_hz, tone.level_dbm + self._wiring.loss.at(tone.frequency_hz))
 
     def phase_noise(self, carrier_hz: float, offset_hz: float) -> float:

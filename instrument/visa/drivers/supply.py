@@ -6,7 +6,14 @@ from functools import partial
 from instrument.errors import BenchFault
 from instrument.interface.bench import SupplyReading
 from instrument.visa.config.wiring import ChannelWiring
-from instrument.visa.script import BadReply, Script, all_on, count_replies, fill, finite, numbers, one_each
+from instrument.visa.script import (
+    Script,
+    all_on,
+    count_replies,
+    fill,
+    one_each,
+    status_word,
+)
 from instrument.visa.transport.link import Change, Link
 
 
@@ -58,13 +65,23 @@ class Supply(VoltageChannel):
     def read(self) -> SupplyReading:
         profile = self._profile
         script = fill(profile.measure + profile.status.get + profile.output.get, channel=self.wiring.channel)
+        self.link.effort.read()
         return self.link.ask(script, self._reading)
+
+    def corners(self) -> tuple[tuple[float, float], ...]:
+        """The volts and amperes that this model's channel gives together, if they are known."""
+        return tuple(
+            (corner.voltage, corner.current)
+            for corner in self._profile.ranges
+            if self.wiring.channel in (corner.channels or (self.wiring.channel,))
+            and any(model.lower() in self.link.identity.lower() for model in corner.models or ("",))
+        )
 
     def is_live(self, replies: Sequence[str]) -> bool:
         """From the replies to `watch`. Only the guard may judge a bias supply that is at its limit."""
         status = self._profile.status
         if not status.dead:
-            return all_on(replies)
+            return all_on(replies, self._profile.output.mask(self.wiring.channel))
         state = self._state(replies[0])
         return state not in status.dead and (
             self.wiring.current_limit_a is None or state not in status.limited
@@ -73,16 +90,12 @@ class Supply(VoltageChannel):
     def _reading(self, replies: list[str]) -> SupplyReading:
         volts, amps = (value * self.wiring.sign for value in one_each(replies[:2]))
         state, status = self._state(replies[2]), self._profile.status
-        on = all_on(replies[3:])
+        on = all_on(replies[3:], self._profile.output.mask(self.wiring.channel))
         tripped = self.powered and (not on or state in status.dead)
         return SupplyReading(volts, amps, on, tripped or state in status.limited)
 
     def _state(self, reply: str) -> int:
-        numbers(reply)
-        word = finite(reply.replace("\t", ",").rsplit(",", 1)[-1])[0]
-        if word < 0 or not word.is_integer():
-            raise BadReply(f"it sent {reply[:40]!a} where a status was due")
-        return int(word) & self._profile.status.mask
+        return self._profile.status.masked(status_word(reply), self.wiring.channel)
 
     def _disarm_idle_channels(self) -> None:
         """The shared switch would power any channel that someone left armed."""
@@ -92,11 +105,33 @@ class Supply(VoltageChannel):
                 self.link.send(fill(output.off, channel=channel))
 
 
-def confirm_live(supplies: Sequence[Supply]) -> None:
+class Grounded:
+    """In the input supply's place, on a bench that has none."""
+
+    powered = False
+    _on = False
+
+    def set_current_limit(self, amps: float) -> None: ...
+
+    def set_voltage(self, volts: float) -> None:
+        if volts:
+            raise BenchFault(f"This bench has no input supply, so it cannot give {volts:.4g} V there.")
+
+    def switch(self, on: bool) -> None:
+        self._on = on
+
+    def read(self) -> SupplyReading:
+        return SupplyReading(0.0, 0.0, self._on)
+
+    def corners(self) -> tuple[tuple[float, float], ...]:
+        return ()
+
+
+def confirm_live(supplies: Sequence[Supply | Grounded]) -> None:
     """Raise if a channel that was switched on has dropped out. One exchange for each instrument."""
     by_link: dict[Link, list[Supply]] = {}
     for supply in supplies:
-        if supply.powered:
+        if supply.powered and isinstance(supply, Supply):
             by_link.setdefault(supply.link, []).append(supply)
     for link, group in by_link.items():
         script = tuple(command for supply in group for command in supply.watch)

@@ -5,6 +5,7 @@ the next one for the 45 ms of TCP's delayed acknowledgement, and would hide a dr
 """
 
 import re
+import time
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -24,6 +25,8 @@ class Rejected(Exception):
 @lru_cache(maxsize=64)
 def queued_error(entry: str) -> str | None:
     """An error queue's entry as text, or None where it says that the queue is empty."""
+    if (count := entry.strip()).isdecimal():  # some give only the queue's length
+        return f"{count} errors" if int(count) else None
     found = _QUEUE_ENTRY.fullmatch(entry.strip("\0\r\n"))
     if not found:
         raise BadReply(f"it sent {entry[:40]!a} where its error queue was due")
@@ -59,11 +62,15 @@ def _by_lines(wire: VisaWire, profile: LinkProfile, script: Script) -> list[str]
     """One command a line, and one query at a time."""
     replies, pending = [], ""
     for command in (*script, *profile.error):
-        pending += command + profile.terminator
-        if is_query(command):
+        pending += command.removeprefix("?") + profile.terminator
+        if is_query(command) or profile.pause_s or profile.ready_bit:
             wire.send(pending)
-            replies.append(wire.receive().strip())
             pending = ""
+            if is_query(command):
+                replies.append(wire.receive().strip())
+            elif profile.ready_bit:
+                wire.await_status(profile.ready_bit)
+            time.sleep(profile.pause_s)
     if pending:
         wire.send(pending)
     if profile.error:
@@ -75,12 +82,14 @@ def _prompted(wire: VisaWire, profile: LinkProfile, script: Script) -> list[str]
     """A terminal: every command gets an answer that ends in the prompt."""
     replies = []
     for command in script:
-        wire.send(command + profile.terminator)
+        wire.send((sent := command.removeprefix("?")) + profile.terminator)
         for _ in range(_MOST_CHUNKS):
             text = read_to_prompt(wire, profile)
             answer = re.sub(profile.unprompted, "", text).strip()
             if answer or not text.strip():  # news that came with a prompt of its own is no answer
                 break
+        time.sleep(profile.pause_s)
+        answer = answer.removeprefix(sent).strip()  # its echo
         if profile.refusal and re.search(profile.refusal, answer):
             raise Rejected(" ".join(answer.split()))
         if is_query(command):

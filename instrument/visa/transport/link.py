@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from instrument.errors import BenchFault, SolveError
+from instrument.interface.effort import Effort
 from instrument.visa.config.wiring import Instrument
 from instrument.visa.script import BadReply, Parameter, Script, Toggle, all_on, count_replies, fill, one_each
 from instrument.visa.transport.dialects import DIALECTS, Rejected, queued_error, read_to_prompt
@@ -33,6 +34,7 @@ class Change:
     get: Script
     value: float | bool
     tolerance: float = 0.0
+    mask: int = 0
 
     @classmethod
     def of(cls, parameter: Parameter, value: float, channel: str = "") -> "Change":
@@ -43,11 +45,11 @@ class Change:
     @classmethod
     def switching(cls, toggle: Toggle, on: bool, channel: str = "") -> "Change":
         commands = fill(toggle.on if on else toggle.off, channel=channel)
-        return cls(commands, fill(toggle.get, channel=channel), on)
+        return cls(commands, fill(toggle.get, channel=channel), on, mask=toggle.mask(channel))
 
     def mismatch(self, replies: Sequence[str]) -> str | None:
         if isinstance(self.value, bool):
-            right = all_on(replies) == self.value
+            right = all_on(replies, self.mask) == self.value
         else:
             right = all(abs(value - self.value) <= self.tolerance for value in one_each(replies))
         return None if right else f"{self.set[-1]!r} reads back as {', '.join(replies)}"
@@ -56,11 +58,13 @@ class Change:
 class Link:
     """Opens on first use. Thread-safe: a channel's selection and its command are never parted."""
 
-    def __init__(self, instrument: Instrument) -> None:
-        self.instrument = instrument
+    def __init__(self, instrument: Instrument, effort: Effort | None = None) -> None:
+        self.instrument, self.effort = instrument, effort or Effort()
         self.identity = ""  # maker, model and serial number
         self.lost: str | None = None  # why its settings can no longer be trusted
         self._profile = instrument.profile.link
+        if instrument.emulated:  # it needs no time
+            self._profile = replace(self._profile, pause_s=0.0)
         self._wire: VisaWire | None = None
         self._in_step = False
         self._given_up = False
@@ -87,6 +91,17 @@ class Link:
         for command in script:
             self.send((command,))
         self._setup += script
+
+    def knows(self, query: Script) -> bool:
+        """Whether it has this query at all. Older models lack some that are not essential."""
+        try:
+            self.send(query)
+        except BenchFault as fault:
+            if not re.search(r"report(s|ed) -113\b", str(fault)):
+                raise
+            self._given_up = False
+            return False
+        return True
 
     def send(self, script: Script) -> None:
         self.ask(script, list)
@@ -144,11 +159,12 @@ class Link:
         how = f"{attempts} times" if attempts > 1 else "again"
         stopped = self.instrument.emulated and "refused" in cause
         hint = " Is `loadsmith bench emulate` still running?" if stopped else ""
+        hint = hint or f" {self._profile.hint}".rstrip() * ("it reports" not in cause)
         raise BenchFault(f"{self} failed {how}{during}: {cause}.{hint}")
 
     def _exchange(self, script: Script, checked: bool = True) -> list[str]:
         assert self._wire is not None
-        profile = self._profile if checked else replace(self._profile, error=())
+        profile = self._profile if checked else replace(self._profile, error=(), refusal="")
         return DIALECTS[profile.dialect](self._wire, profile, script)
 
     def _read_back(self, changes: Sequence[Change], first: Script = ()) -> str | None:
@@ -165,8 +181,15 @@ class Link:
         self.close()
         instrument, profile = self.instrument, self._profile
         last_character = profile.prompt[-1:] or profile.terminator[-1]
-        self._wire = VisaWire(instrument.address, instrument.library, instrument.timeout_s, last_character)
-        if profile.prompt:
+        self._wire = VisaWire(
+            instrument.address,
+            instrument.library,
+            instrument.timeout_s,
+            last_character,
+            instrument.serial_port,
+            instrument.adapter,
+        )
+        if profile.prompt and profile.banner:
             read_to_prompt(self._wire, profile)  # its banner
         if profile.greeting:
             self._exchange(profile.greeting, checked=False)
@@ -216,4 +239,5 @@ class Link:
             if error is None:
                 return
             self._last_error = error
+            first = self._profile.clear if error.endswith(" errors") else first
         raise BadReply("its error queue never empties")
