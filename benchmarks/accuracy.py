@@ -1,14 +1,17 @@
 """A Monte Carlo of the adequate method on the simulated bench, with every instrument error at its default.
 
-Usage: python benchmarks/accuracy.py [BENCHES [bridges|waves [shunt|line]]]
+Usage: python benchmarks/accuracy.py [BENCHES [bridges|stepped|waves [shunt|line]]]
 
 Each bench is another unit with its own fixed errors, calibrated once. It measures air lines and the built-in
 driver's transistor between random tuner settings, first with no averaging and then with correction.
+"stepped" has the bridges of a bench over VISA, whose detectors have no demodulator.
 """
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,8 +21,10 @@ from designer.scenario.load import load_scenario
 from instrument.analyzer.apply_setting import DEVICE
 from instrument.analyzer.calibration.air_lines import LINES
 from instrument.analyzer.sparameters.extraction import magnitude_and_phase_errors
-from instrument.interface.bench import Connection
+from instrument.interface.bench import Connection, Side, Signal
 from instrument.interface.readings import BiasRequest, Setting
+from instrument.simulated.bench import SimulatedBench
+from instrument.visa.drivers.demodulator import Demodulator
 from tests.support.calibrated import Lab, reflection
 
 EFFORTS = {
@@ -31,6 +36,60 @@ GOALS = {"no averaging": (8, 7), "corrected": (2, 1.5)}
 BIAS = BiasRequest(3.0, 0.015)
 COMPRESSIONS_DB = (0.0, 1.0, 2.0, 3.0)
 SMALL_DBM = -25.0
+
+
+class PlainGenerator:
+    """It has no modulation, so it sends the envelope's peak."""
+
+    def __init__(self, send: Callable[[Signal | None], None]) -> None:
+        self._send, self.signal = send, None
+
+    def depart(self, signal: Signal | None) -> None:
+        self._send(signal and replace(signal, modulated=False))
+
+    def restore(self) -> None:
+        self.depart(self.signal)
+
+
+class SteppedBench(SimulatedBench):
+    """The VISA driver's demodulator on DC readings of the simulated detectors, without the sockets."""
+
+    def __init__(self, *arguments) -> None:
+        super().__init__(*arguments)
+        self._plain = [
+            PlainGenerator(partial(send, self, side))
+            for send in (SimulatedBench.set_source, SimulatedBench.set_reference)
+            for side in Side
+        ]
+        self._stepped = [
+            Demodulator(self._plain, partial(SimulatedBench.read_detector, self, side)) for side in Side
+        ]
+
+    def set_source(self, side: Side, signal: Signal | None) -> None:
+        self._set(self._plain[side], signal, self._stepped)
+
+    def set_reference(self, side: Side, signal: Signal | None) -> None:
+        generator = self._plain[2 + side]
+        steady = any(one and not one.modulated for one in (generator.signal, signal))
+        self._set(generator, signal, [self._stepped[side]] if steady else [])
+
+    def set_tuner(self, side: Side, controls) -> None:
+        super().set_tuner(side, controls)
+        for demodulator in self._stepped:
+            demodulator.forget()
+
+    def read_detector(self, side: Side, demodulated: bool = False) -> float:
+        return self._stepped[side].read() if demodulated else super().read_detector(side)
+
+    def _set(self, generator: PlainGenerator, signal: Signal | None, stale: list[Demodulator]) -> None:
+        generator.signal = signal
+        generator.restore()
+        for demodulator in stale:
+            demodulator.forget()
+
+
+class SteppedLab(Lab):
+    bench_class = SteppedBench
 
 
 def states(lab: Lab, random: np.random.Generator) -> Iterator[tuple[str, Connection, Setting]]:
@@ -65,9 +124,10 @@ def compressed(lab: Lab, source: complex, load: complex, wanted_db: float) -> Se
 
 def trials(benches: int, receivers: str, fixture: str) -> dict[tuple[str, str], list[dict]]:
     device, found = load_device(load_scenario("driver")), defaultdict(list)
+    build, receivers = (SteppedLab, "bridges") if receivers == "stepped" else (Lab, receivers)
     for seed in range(benches):
         unit = {"serial": seed, "receivers": receivers, "fixture": fixture}
-        lab = Lab(device.model, device.bias_plan, seed=seed, **unit)
+        lab = build(device.model, device.bias_plan, seed=seed, **unit)
         for group, connection, setting in states(lab, np.random.default_rng(seed)):
             for averaging, options in EFFORTS.items():
                 before = lab.guard.readings

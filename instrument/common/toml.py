@@ -20,7 +20,7 @@ MAX_TOML_BYTES = 2**20
 MAX_LINE_CHARACTERS = 10_000
 MAX_DEPTH = 16
 
-_FREE_TEXT = ("name", "part", "file")
+_FREE_TEXT = ("name", "part", "file", "reply")
 _STRAIGHT_QUOTES = str.maketrans("“”„«»‘’", '"""""' + "''")
 _SLIPS = (
     (r"=\s*[-+]?\d+,\d", "A decimal comma works only inside quotes; otherwise use a point."),

@@ -31,11 +31,13 @@ class Truth(NamedTuple):
 class Lab:
     """`device` is a stage, or an S matrix that `swap` can replace."""
 
+    bench_class = SimulatedBench
+
     def __init__(self, device=None, plan=None, limits=None, hertz=(F0,), seed=0, options=None, **simulation):
         self._s, self.hertz, self.options = device, hertz[0], options or MeasurementOptions()
         mounted = (lambda hertz: self._s) if isinstance(device, np.ndarray) else device
         feed_ohm = plan.input_feed_ohm if plan else 0.0
-        self.bench = SimulatedBench(mount(mounted, feed_ohm), hertz, SimulationOptions(**simulation), seed)
+        self.bench = self.bench_class(mount(mounted, feed_ohm), hertz, SimulationOptions(**simulation), seed)
         self.guard = Guard(self.bench, limits, plan)
         oscillator = simulation.get("diplexer") == "narrow"
         self.calibration = calibrate(self.guard, hertz, self.options, oscillator=oscillator)
