@@ -11,7 +11,7 @@ from designer.analysis.targets import BenchTargets
 from designer.device.load import Device, load_device
 from designer.engine.spice.terminals import Electrode
 from designer.engine.stage import Stage
-from designer.jobs.bench_selection import check_bench_file
+from designer.jobs.bench_selection import fit_to_bench
 from designer.jobs.result_builder import Attempt, Findings
 from designer.jobs.session import Session, never, open_session
 from designer.progress import Event, Progress, silent
@@ -226,7 +226,7 @@ def rehearsed(
     """The first mounting that the lab's supplies can bias, and that runs on frequency in simulation."""
     for mounting in mountings(planned[0]):
         with suppress(InputError, SolveError):
-            check_bench_file(mounting.scenario, mounting.device, bench_file)
+            fit_to_bench(mounting.scenario, mounting.device, bench_file)
             progress(Event("search", f"Trying in simulation: {mounting.description}"))
             scenario = _for_the_bench(_for_a_trial(mounting.scenario, planned, _BUDGET_A_MOUNTING))
             with open_session(scenario, stop=stop) as session:

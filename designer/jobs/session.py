@@ -56,6 +56,7 @@ class Session:
     saved: Calibration | None
     instruments: Bench | None = None
     labs_own: Path | None = None  # where the bench file keeps its calibration
+    bench_file: Path | None = None
     operator: Operator = no_operator
     stop: Stop = never
 
@@ -110,6 +111,8 @@ class Session:
     def refit(self, scenario: Scenario, device: Device, feed: Feed | None, instruction: str) -> None:
         """Another mounting of the same transistor, with its own bias plan and limits. A lab is told of it."""
         self.guard.shutdown()
+        if not self.guard.info.input_supply:
+            device = fit_to_bench(scenario, device, self.bench_file)[1]
         self.scenario, self.guard.limits, self.guard.plan = scenario, scenario.limits, device.bias_plan
         self.guard.change_device()
         if isinstance(self.instruments, SimulatedBench):
@@ -174,7 +177,18 @@ def open_session(
                 )
             except InputError as error:
                 progress(Event("calibrate", f"Calibrating afresh, since this one cannot serve: {error}"))
-        session = Session(scenario, device, guard, progress, saved, instruments, labs_own, operator or no_operator, stop)
+        session = Session(
+            scenario,
+            device,
+            guard,
+            progress,
+            saved,
+            instruments,
+            labs_own,
+            path,
+            operator or no_operator,
+            stop,
+        )
         if any(tuner.unit != "V" for tuner in guard.info.tuners):
             session.progress = _with_time_left(progress, session)
         yield session
