@@ -34,5 +34,13 @@ def ngspice():
 
 
 @pytest.fixture(scope="session")
+def kicad():
+    need(shutil.which("kicad-cli"), "KiCad 8 or later is not installed")
+    from tests.support import kicad
+
+    return kicad
+
+
+@pytest.fixture(scope="session")
 def chromium():
     return need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium is not installed")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from designer.analysis.targets import BenchTargets, spread_out
+from designer.board.plan import board_plan
 from designer.circuit.parts import PartLibrary
 from designer.device.load import Device
 from designer.device.transistor import CardTransistor, Terminals
@@ -44,8 +45,11 @@ class Context:
             *([asked.min] if asked and asked.min is not None else []),
         ]
         watts = float(from_dbm(max(levels_dbm, default=-np.inf)))
-        self.library = PartLibrary(scenario.matching, (float(self.hertz[0]), float(self.hertz[-1])), watts)
+        self.library = PartLibrary(
+            scenario.matching, (float(self.hertz[0]), float(self.hertz[-1])), watts, scenario.board.asked
+        )
         self._varactor = CardTransistor(device.varactor) if device.varactor else None
+        self.board = board_plan(scenario, device, self.library)
         self.has_card = self.transistor.card is not None
         self.rejected_hz = np.array([line.at_hz for line in scenario.spec if line.at_hz is not None])
 

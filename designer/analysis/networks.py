@@ -36,7 +36,8 @@ def presented(
 def described(circuit: Circuit, side: Group) -> str:
     """Its branches from the connector inward, such as "series C, L feed"."""
     parts = sorted(
-        (part for part in circuit.passives + circuit.varactors if part.place.group == side), key=listing_order
+        (part for part in circuit.drawn.passives + circuit.varactors if part.place.group == side),
+        key=listing_order,
     )
     words = []
     for _, (first, *others) in groupby(parts, lambda part: part.place.branch):

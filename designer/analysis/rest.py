@@ -75,10 +75,7 @@ class Rest:
             return {}
         own = list(self.circuit.amplifying)
         volts, amps = self.pin_v[:, own], self.pin_a[:, own]
-        stacked = (
-            len(own) > 1
-            and self.circuit.transistors[own[0]].nets[1] == self.circuit.transistors[own[1]].nets[2]
-        )
+        stacked = self.circuit.is_cascode
         return {
             "quiescent_current_a": np.abs(amps[..., 1]),
             "transistor_voltage_v": volts[..., 1],

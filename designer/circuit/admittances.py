@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from designer.circuit import microstrip
-from designer.circuit.graph import Circuit, Component, Kind
+from designer.circuit.graph import Circuit, Component, Kind, Role
 from designer.circuit.line_circuit import line_circuit
 from designer.circuit.parts import LEAD_OHM, PartLibrary
 from instrument.common.arrays import Complexes, Reals
@@ -77,7 +77,8 @@ class Sweep:
         for part in others:
             column = circuit.columns[part.key]
             if part.kind == "lead":
-                henries = values[: None if fresh[1:, column].any() else 1, column, None] + self._lead_offset_h
+                henries = values[: None if fresh[1:, column].any() else 1, column, None]
+                henries = henries + (0.0 if part.role is Role.COPPER else self._lead_offset_h)
                 entries = [1 / (LEAD_OHM + self.s * np.maximum(henries, _LEAST_LEAD_H))]
             else:
                 own = fresh[:, column] | fresh[:, column + 1]
@@ -85,6 +86,31 @@ class Sweep:
                 entries = [
                     entry[rows] for entry in self._line(part, *values[own, column : column + 2].T[..., None])
                 ]
+            for entry in entries:
+                found[place], place = entry, place + 1
+        return self._with_copper(circuit, found) if circuit.is_on_board else found
+
+    def _with_copper(self, circuit: Circuit, own: Complexes) -> Complexes:
+        """Each part's Π, seen through its approaches: the node at each pad is eliminated."""
+        found, taken, place, s = np.empty_like(own), 0, 0, self.s
+        for part in {part.key: part for part, _, _ in circuit.branches}.values():
+            pins = len(part.nets)
+            count = 2 * pins - 1 if part.kind == "line" else 1
+            entries: list[Any] = list(own[taken : taken + count])
+            if part.approaches:
+                across = entries[0] if pins == 2 else 0.0
+                legs = entries[-pins:] if part.kind == "line" else [0.0, 0.0]
+                legs = [leg + s * each.pad_f for leg, each in zip(legs, part.approaches, strict=True)]
+                for end, each in enumerate(part.approaches):
+                    if each.henries:
+                        ohms = s * each.henries / (1 + s / self.library.copper_corner)
+                        share = 1 / (1 + ohms * (legs[end] + across))
+                        if pins == 2:
+                            legs[1 - end] = legs[1 - end] + ohms * across * legs[end] * share
+                        across, legs[end] = across * share, legs[end] * share
+                legs = [leg + s * each.net_f for leg, each in zip(legs, part.approaches, strict=True)]
+                entries = [across] * (pins == 2) + legs
+            taken += count
             for entry in entries:
                 found[place], place = entry, place + 1
         return found

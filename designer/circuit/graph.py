@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -23,6 +23,7 @@ Bounds = tuple[float, float]
 INPUT, OUTPUT = "in", "out"
 STAGE_INPUT, STAGE_OUTPUT = "device_in", "device_out"
 SUPPLY, INPUT_SUPPLY, TUNE = "supply", "input_supply", "tune"
+SPLIT = "__"  # between a net's name and the number of one of its forks on a board
 _LETTERS = {
     "resistor": "R",
     "inductor": "L",
@@ -55,6 +56,7 @@ class Role(StrEnum):
     BULK = "supply bypass"
     GROUNDING = "vias"
     COMMON_LEAD = "common lead"
+    COPPER = "board copper"  # a track between two forks of a net
     AMPLIFYING = "transistor"
     REFERENCE = "bias reference"
 
@@ -76,6 +78,14 @@ class Place:
     stage: int = 0  # which transistor it serves
 
 
+class Approach(NamedTuple):
+    """A board's copper between a net and a part's pad, as a Π."""
+
+    net_f: float = 0.0
+    henries: float = 0.0
+    pad_f: float = 0.0
+
+
 @dataclass(frozen=True)
 class Component:
     """One part. A line's value is its length, and a line with one net is an open stub.
@@ -95,6 +105,8 @@ class Component:
     key: str = ""  # the same in every circuit that has this part, so that its value carries over
     name: str = ""  # C1, L1 and so on
     place: Place = Place()
+    series: str = ""  # the maker's, where it is one of `matching.parts`
+    approaches: tuple[Approach, ...] = ()  # on a board, one for each net
 
 
 @dataclass(frozen=True)
@@ -144,7 +156,26 @@ class Circuit:
     @cached_property
     def bought(self) -> tuple[Component, ...]:
         """The lines of the parts list."""
-        return tuple(part for part in self.parts if part.kind != "lead")
+        return tuple(part for part in self.parts if part.kind != "lead" and part.role is not Role.COPPER)
+
+    @cached_property
+    def drawn(self) -> "Circuit":
+        """Without a board's copper, as the schematic shows it."""
+        parts = tuple(
+            replace(part, nets=tuple(net.partition(SPLIT)[0] for net in part.nets), approaches=())
+            for part in self.parts
+            if part.role is not Role.COPPER
+        )
+        return replace(self, parts=parts)
+
+    @cached_property
+    def is_on_board(self) -> bool:
+        return any(part.approaches for part in self.parts)
+
+    @cached_property
+    def is_cascode(self) -> bool:
+        own = [self.transistors[n].nets for n in self.amplifying]
+        return len(own) > 1 and own[0][1].partition(SPLIT)[0] == own[1][2].partition(SPLIT)[0]
 
     @cached_property
     def nets(self) -> tuple[str, ...]:
@@ -176,12 +207,12 @@ class Circuit:
 
     @cached_property
     def branches(self) -> tuple[tuple[Component, str, str], ...]:
-        """Every passive as admittances between two nets, ordered by kind. A line is a Π, and a stub one
-        leg.
+        """Every passive as admittances between two nets, ordered by kind. A line, or a part on a board, is
+        a Π, and a stub one leg.
         """
         found = []
         for part in sorted(self.passives, key=lambda part: get_args(Kind).index(part.kind)):
-            legs = [(net, GROUND) for net in part.nets] if part.kind == "line" else []
+            legs = [(net, GROUND) for net in part.nets] if part.kind == "line" or part.approaches else []
             found += [(part, start, end) for start, end in [part.nets] * (len(part.nets) == 2) + legs]
         return tuple(found)
 
@@ -192,7 +223,10 @@ class Circuit:
             (
                 self.ports,
                 self.nets,
-                [(part.kind, part.role is Role.AMPLIFYING, part.nets) for part in self.parts],
+                [
+                    (part.kind, part.role is Role.AMPLIFYING, part.nets, not part.approaches)
+                    for part in self.parts
+                ],
             )
         )
 
@@ -220,9 +254,11 @@ class Circuit:
         counts: Counter[str] = Counter()
         names = {}
         for part in sorted(self.parts, key=listing_order):
-            counts[part.kind] += 1
             letters = _LETTERS.get(part.kind, "Lcommon")
-            names[part.key] = letters + str(counts[part.kind]) * (part.kind != "lead" or counts["lead"] > 1)
+            if part.role is Role.COPPER:
+                letters = "TLcopper" if part.kind == "line" else "Lcopper"
+            counts[letters] += 1
+            names[part.key] = letters + str(counts[letters]) * (letters != "Lcommon" or counts[letters] > 1)
         return replace(self, parts=tuple(replace(part, name=names[part.key]) for part in self.parts))
 
     def section(self, group: Group, volts: Mapping[str, float] | None = None) -> "Circuit":

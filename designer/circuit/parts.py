@@ -17,7 +17,7 @@ import numpy as np
 from designer.circuit import eseries, microstrip
 from designer.circuit.graph import Bounds, Component, Dimension, Kind, Role, Supply
 from designer.circuit.line_circuit import line_circuit
-from designer.engine.netlist import Capacitor, Element, Inductor, Resistor
+from designer.engine.netlist import GROUND, Capacitor, Element, Inductor, Resistor
 from designer.scenario.matching import MatchingOptions, Substrate
 from instrument.common.arrays import Reals
 
@@ -43,6 +43,8 @@ TRIMMERS_F = tuple(
 # How an inductor's loss at the design frequency divides, and where its skin loss sets in (heuristic).
 _DC_SHARE, _SKIN_SHARE, _CORE_SHARE = 0.04, 0.66, 0.30
 _SKIN_CORNER = 0.25
+_COPPER_Q = 120.0  # of a short track at the design frequency
+_TRACK_H_PER_M = 0.4e-6  # of the copper that leads to a chip, for each metre of the chip (heuristic)
 _LEAST_ESR_OHM = 0.05
 _BELOW_RESONANCE = 0.45  # the most of (f / self-resonance)² at which an inductor is used to match
 _RESISTOR_OHMS = (1.0, 1e6)
@@ -91,6 +93,7 @@ class PartLibrary:
     options: MatchingOptions
     band_hz: Bounds
     watts: float = 0.0  # of RF, that the circuit is to give
+    for_a_board: bool = False  # then a chip that is not yet on it is taken to have the usual pads and vias
 
     @cached_property
     def hertz(self) -> float:
@@ -215,7 +218,7 @@ class PartLibrary:
     def tolerance(self, dimension: Dimension) -> float:
         """The share by which it may be off."""
         owner = dimension.owner
-        if isinstance(owner, Supply) or owner.kind == "lead":
+        if isinstance(owner, Supply) or owner.kind == "lead" or owner.role is Role.COPPER:
             return 0.0
         if owner.kind == "line":
             return min(self.board.etch_tolerance / dimension.value, 0.5)
@@ -239,11 +242,15 @@ class PartLibrary:
         dc, skin, skin_h, core = self._inductor_losses
         return 1 / (dc + s * skin_h * skin / (s * skin_h + skin) + s * core / (s + core))
 
-    @staticmethod
-    def parasitic(part: Component) -> float:
+    def parasitic(self, part: Component) -> float:
         """A chip's ESL, or the capacitance across its winding."""
         package = WOUND if part.package == WOUND.name else PACKAGES[part.package]
-        return {"inductor": package.winding_f, "capacitor": package.lead_h}.get(part.kind, package.lead_h / 2)
+        if part.kind == "inductor":
+            return package.winding_f
+        own = package.lead_h / (1 if part.kind == "capacitor" else 2)
+        if not self.for_a_board or not part.nets or part.approaches:
+            return own
+        return own + _TRACK_H_PER_M * package.length_m + (GROUND in part.nets) * self.via_h(1)
 
     def admittance(self, kind: Kind, value: Any, parasitic: Any, s: Any, henry_siemens: Any) -> Any:
         """Of chips of one kind, at s = jω."""
@@ -268,10 +275,27 @@ class PartLibrary:
     def self_resonance_hz(self, part: Component) -> float | None:
         if part.kind not in ("capacitor", "inductor"):
             return None
-        return float(1 / (2 * np.pi * np.sqrt(part.value * self.parasitic(part))))
+        return float(1 / (2 * np.pi * np.sqrt(part.value * self.parasitic(replace(part, nets=())))))
+
+    @property
+    def copper_corner(self) -> float:
+        """R / L of the resistor across a short track's inductance, which stands for its loss."""
+        return _COPPER_Q * self.omega
 
     def elements(self, part: Component) -> list[Element]:
         """A named passive between its nets. The first of a chip's has the part's own name and value."""
+        pads, copper = list(part.nets), list[Element]()
+        for end, (net, each) in enumerate(zip(part.nets, part.approaches, strict=False)):
+            tag = f"{part.name.lower()}_pad{end + 1}"
+            if each.henries:
+                pads[end] = tag
+                copper.append(Inductor(f"l{tag}", (net, tag), each.henries))
+                copper.append(Resistor(f"r{tag}", (net, tag), self.copper_corner * each.henries))
+            for name, node, farads in ((f"c{tag}", pads[end], each.pad_f), (f"c{tag}_net", net, each.net_f)):
+                copper += [Capacitor(name, (node, GROUND), farads)] * (farads > 0 and node != GROUND)
+        return [*self._own_elements(replace(part, nets=tuple(pads)) if copper else part), *copper]
+
+    def _own_elements(self, part: Component) -> list[Element]:
         name, value = part.name.lower(), part.value
         a, b = f"{name}_a", f"{name}_b"
         start, end = (*part.nets, f"{name}_end")[:2]

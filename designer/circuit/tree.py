@@ -85,18 +85,25 @@ class Tree:
         self._close()
         self._arrange()
 
+    @property
+    def nodes(self) -> list[Node]:
+        return list(self._nodes.values())
+
     def _signal_path(self) -> tuple[list[str], list[Component | None]]:
         circuit, (start, end) = self.circuit, self.circuit.ports
         used = {net for part in circuit.parts for net in part.nets}
         nets: list[str] = []
         parts: list[Component | None] = []
         if start not in used and circuit.transistors:  # an oscillator: its path begins in the resonator
-            start = circuit.transistors[0].nets[0]
+            start = STAGE_INPUT if STAGE_INPUT in used else circuit.transistors[0].nets[0]
             while before := next(
                 (
                     part
                     for part in circuit.passives
-                    if part.place.connection == "series" and start in part.nets and part not in parts
+                    if part.place.connection == "series"
+                    and part.place.group == "input"
+                    and start in part.nets
+                    and part not in parts
                     if not {*nets, *self.rails} & {*part.nets} - {start}
                 ),
                 None,

@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from designer.board.finish import Finish
+from designer.board.layout import BoardPlan, laid_out
+from designer.board.plan import outline_plan
 from designer.circuit.admittances import Sweep
 from designer.circuit.graph import Circuit
 from designer.circuit.parts import PartLibrary
@@ -15,12 +18,15 @@ from designer.circuit.small_signal import SmallSignal
 from designer.circuit.stress import Stress
 from designer.device.load import Device
 from designer.engine.stage import Stage
+from designer.export.board_files import BOARD_FILES, BoardFiles, finished
+from designer.export.dxf import write_dxf
 from designer.export.parts_list import part_rows, substrate_text, write_parts
 from designer.export.schematic.drawing import Captions, drawn
 from designer.export.schematic.svg import svg
 from designer.export.spice import networks_netlist, prototype_netlist
 from instrument.common.arrays import Reals
-from instrument.rf.touchstone import write_touchstone
+from instrument.errors import SolveError
+from instrument.rf.touchstone import NetworkData, write_touchstone
 
 FILE_NAMES = {
     "netlist": "prototype.cir",
@@ -30,6 +36,8 @@ FILE_NAMES = {
     "parts": "parts.csv",
     "schematic": "schematic.svg",
     "outline": "microstrip.dxf",
+    "s_parameters": "prototype.s2p",
+    **BOARD_FILES,
 }
 
 
@@ -47,6 +55,24 @@ class Export:
     net_v: Mapping[str, float] = field(default_factory=dict)
     output_a: Mapping[str, float] = field(default_factory=dict)
     stresses: Mapping[str, Stress] = field(default_factory=dict)  # by each part's key
+    plan: BoardPlan | None = None  # where the circuit holds a board's copper
+    response: NetworkData | None = None  # of the whole board, between its connectors
+
+    @cached_property
+    def board_files(self) -> BoardFiles | None:
+        if self.plan is None:
+            return None
+        return BoardFiles(laid_out(self.circuit.drawn, self.plan), self.captions, self.rows)
+
+    @cached_property
+    def _outline(self) -> Finish | None:
+        """A board's; or else, for a circuit with lines, one around a transistor of no certain package."""
+        if self.board_files or all(part.kind != "line" for part in self.circuit.parts):
+            return self.board_files.finish if self.board_files else None
+        try:
+            return finished(laid_out(self.circuit, outline_plan(self.library)), self.title)
+        except SolveError:
+            return None
 
     @property
     def card(self) -> Stage | None:
@@ -59,7 +85,7 @@ class Export:
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
         return part_rows(
-            self.circuit,
+            self.circuit.drawn,
             self.library,
             self.device_name,
             self.varactor.part.name if self.varactor else "",
@@ -79,8 +105,10 @@ class Export:
         absent = {
             "netlist": self.card is None,
             "input_network": bool(self.circuit.varactors),  # it has no one S
-            "outline": all(part.kind != "line" for part in self.circuit.parts),
+            "outline": self._outline is None,
+            "s_parameters": self.response is None,
         }
+        absent |= {key: not self.board_files or key not in self.board_files.contents for key in BOARD_FILES}
         return {key: name for key, name in FILE_NAMES.items() if not absent.get(key)}
 
     def write(self, folder: Path) -> None:
@@ -98,7 +126,7 @@ class Export:
         (folder / files["networks"]).write_text(
             networks_netlist(circuit, library, comments), encoding="utf-8"
         )
-        sweep = Sweep(library, _sweep_hz(np.array(self.frequencies_hz)))
+        sweep = Sweep(library, sweep_hz(np.array(self.frequencies_hz)))
         for side in ("input", "output"):
             if (network := circuit.section(side)).varactors:
                 continue
@@ -109,10 +137,18 @@ class Export:
             ]
             write_touchstone(folder / files[f"{side}_network"], sweep.hertz, s, comments=notes)
         write_parts(self.rows, folder / files["parts"])
-        (folder / files["schematic"]).write_text(svg(drawn(circuit, self.captions)), encoding="utf-8")
+        (folder / files["schematic"]).write_text(svg(drawn(circuit.drawn, self.captions)), encoding="utf-8")
+        if self._outline:
+            write_dxf(self._outline, folder / files["outline"])
+        if self.response:
+            notes = [f"{self.title}: the whole board between its connectors, simulated, small-signal."]
+            hertz, s = self.response.frequencies_hz, self.response.s
+            write_touchstone(folder / files["s_parameters"], hertz, s, comments=notes)
+        for key, content in self.board_files.contents.items() if self.board_files else ():
+            (folder / files[key]).write_bytes(content)
 
 
-def _sweep_hz(exact: Reals) -> Reals:
+def sweep_hz(exact: Reals) -> Reals:
     low, high = exact.min(), exact.max()
     sweep = [*np.geomspace(min(1e6, low / 10), 10 * high, 241), *np.linspace(0.7 * low, 1.3 * high, 121)]
     rounded = np.array([float(f"{hertz:.4g}") for hertz in sweep])

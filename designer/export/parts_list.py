@@ -1,7 +1,8 @@
 """A circuit's parts, for the result object and as a CSV file."""
 
 import csv
-from collections.abc import Mapping, Sequence
+import io
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -115,11 +116,18 @@ def _rounded(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.3g}")
 
 
+def csv_text(table: Iterable[Iterable[object]]) -> str:
+    """In ASCII as far as may be, which every spreadsheet opens alike. No text can start a formula."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(map(_cell, row) for row in table)
+    return buffer.getvalue()
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    return "'" * value.startswith(("=", "+", "-", "@", "\t", "\r")) + ascii_text(value)
+
+
 def write_parts(rows: Sequence[dict[str, Any]], path: Path) -> None:
-    """In ASCII, which every spreadsheet opens alike. A device's name cannot start a formula."""
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, _COLUMNS)
-        writer.writeheader()
-        for row in rows:
-            text = ascii_text(row["text"])
-            writer.writerow(row | {"text": "'" * text.startswith(("=", "+", "-", "@", "\t", "\r")) + text})
+    path.write_bytes(csv_text([_COLUMNS, *([row[name] for name in _COLUMNS] for row in rows)]).encode())

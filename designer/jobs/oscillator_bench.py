@@ -21,8 +21,9 @@ from designer.scenario.spec import SpecLine, judge
 from designer.search.history import figures_of
 from designer.search.outcome import Outcome
 from designer.search.run import search
+from designer.synthesis.on_board import boarded
 from designer.synthesis.oscillator import explain
-from designer.synthesis.oscillator.candidate import Candidate
+from designer.synthesis.oscillator.candidate import Candidate, oscillator_on_board
 from designer.synthesis.oscillator.mounting import Mounting, as_written, feedbacks, mountings
 from designer.synthesis.oscillator.problem import OscillatorProblem
 from designer.synthesis.oscillator.result import OscillatorPrototype
@@ -204,6 +205,9 @@ def _prototype(ranked: Sequence[Candidate], rounds: Rounds) -> Prototype:
     if not ranked:
         return Unbuilt(explain.NOTHING_SOLVED if rounds.unsolved else explain.NOTHING_RUNS)
     try:
+        if plan := ranked[0].problem.board:
+            with np.errstate(all="ignore"):
+                ranked = boarded(ranked, plan, silent, oscillator_on_board)
         (prototype := OscillatorPrototype(ranked)).to_dict()
     except SolveError as error:
         return Unbuilt(f"No prototype could be simulated, so only the targets stand: {error}")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from designer.board.plan import check_board
 from designer.device.load import Device, load_device
 from designer.engine.measured import MeasuredStage
 from designer.engine.stage import Stage
@@ -152,6 +153,7 @@ def open_session(
     bench_feed(scenario, device)
     scenario, device, lab = fit_to_bench(scenario, device, path)
     labs_own = lab.calibration if lab else None
+    check_board(scenario, device)
     for warning in device.warnings:
         progress(Event("device", f"Warning: {warning}"))
     opener = partial(open_bench, scenario, device, path, seed, operator or no_operator)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from designer.report import tables
+from designer.report.board import board_panels
 from designer.report.markup import Html, join, paragraph, table, tiles, titled, warning_notes
 from designer.report.page import Panel, write_page
 from designer.report.plots import bench
@@ -67,6 +68,7 @@ def sections(result: Result) -> dict[str, list[Panel]]:
     made = {"Summary": _summary(result), "S-parameters": _s_parameters(result)}
     if prototype := result.get("prototype"):
         made["Circuit"] = circuit_panels(prototype, result.folder)
+        made["Board"] = board_panels(prototype, result.folder)
         made["Response"] = response_panels(prototype, result.points, spec_lines(result))
         made["Yield"] = yield_panels(prototype)
     made["Search"] = _search(result)

@@ -113,3 +113,9 @@ def drawing(svg: bytes, description: str) -> Html:
     """As an image, in which no script runs."""
     source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
     return Html(f'<div class="ls-drawing"><img src="{source}" alt="{escape(description)}"></div>')
+
+
+def attachment(name: str, content: bytes, words: str) -> Html:
+    """A link that saves a file, which the page itself holds."""
+    source = "data:application/octet-stream;base64," + base64.b64encode(content).decode()
+    return Html(f'<p><a download="{escape(name)}" href="{source}">{escape(words)}</a></p>')

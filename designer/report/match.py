@@ -1,6 +1,7 @@
 """The networks that `match` found, as a reader sees them."""
 
 from designer.report import tables
+from designer.report.board import board_panels
 from designer.report.design import spec_lines
 from designer.report.markup import Html, filled_table, join, notes, titled, warning_notes
 from designer.report.page import Panel
@@ -31,6 +32,7 @@ def sections(result: Result) -> dict[str, list[Panel]]:
         built = prototype["points"]
         made = {
             "Circuit": circuit_panels(prototype, result.folder),
+            "Board": board_panels(prototype, result.folder),
             "Response": response_panels(prototype, [], spec_lines(result)),
             "Yield": yield_panels(prototype),
         }

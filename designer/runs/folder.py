@@ -31,7 +31,8 @@ _MANIFEST, _RESULT, JOURNAL, _LOCK = "run.json", "result.json", "journal.jsonl",
 _WRITTEN = re.compile(
     r"(run|result|calibration)\.json|journal\.jsonl|(targets|measurements|parts|points)\.csv|report\.html"
     r"|(source|load)\.s1p|(adequate|(in|out)put_network)\.s2p|(prototype|networks)\.cir"
-    r"|schematic\.svg|microstrip\.dxf",
+    r"|(schematic|board|pinout)\.svg|microstrip\.dxf|prototype\.s2p"
+    r"|board\.kicad_(pcb|pro|sch)|(bom|positions)\.csv|(board|gerbers)\.zip",
     re.IGNORECASE,
 )
 _LIBRARIES = ("loadsmith", "numpy", "scipy", "optuna", "scikit-rf")

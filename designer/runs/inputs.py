@@ -17,7 +17,7 @@ from instrument.common.toml import read_toml
 from instrument.errors import InputError
 
 # What a resumed run may change, since no stored measurement depends on it.
-_FREE = ("name", "path", "document", "overridden", "matching")
+_FREE = ("name", "path", "document", "overridden", "matching", "board")
 
 
 def copy_inputs(scenario: Scenario, bench: Path | None, folder: Path) -> None:
@@ -74,7 +74,7 @@ def fingerprint(scenario: Scenario) -> str:
 def _named_files(scenario: Scenario) -> dict[tuple[str, str], Path]:
     return {
         (table, key): value.resolve()
-        for table in ("device", "varactor", "matching", "measurement", "simulation")
+        for table in ("device", "varactor", "matching", "board", "measurement", "simulation")
         for key, value in getattr(getattr(scenario, table), "__dict__", {}).items()
         if isinstance(value, Path) and value.is_file()
     }

@@ -97,6 +97,16 @@ class Part(Record):
     length_mm: float | None
 
 
+class Board(Record):
+    width_mm: float
+    height_mm: float
+    package: str
+    pads: dict[str, str]
+    notes: list[str]
+    left_out: list[str]
+    bring_up: dict[str, list[Any]]
+
+
 class Prototype(Record):
     status: Status
     technology: str
@@ -106,6 +116,7 @@ class Prototype(Record):
     bias: Bias
     parts: list[Part]
     files: dict[str, str]
+    board: Board | None
     explanation: list[str]
     warnings: list[str]
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from designer.scenario.board import BoardOptions
 from designer.scenario.figures import FIGURES, GOALS, KINDS
 from designer.scenario.matching import MatchingOptions
 from instrument.common.option import Option
@@ -21,6 +22,7 @@ MAX_POINTS = 201
 ROLES = ("output", "input", "common", "open", "ambient")
 OPTION_TABLES = {
     "matching": MatchingOptions,
+    "board": BoardOptions,
     "measurement": MeasurementOptions,
     "simulation": SimulationOptions,
 }
@@ -39,6 +41,8 @@ Shape = Literal[
     "pins",
     "rejection",
     "span",
+    "words",
+    "folders",
 ]
 _LINE_SHAPES: dict[str, Shape] = {
     "frequency": "frequency",
@@ -86,13 +90,14 @@ def _amount(path: str, shape: Shape, help: str, unit: str, low: float, high: flo
 
 
 def _options(cls: Any, place: str) -> Iterator[Key]:
-    shapes: dict[type, Shape] = {bool: "flag", int: "count", float: "quantity", Path: "file"}
+    shapes: dict[Any, Shape] = {bool: "flag", int: "count", float: "quantity", Path: "file"}
+    shapes |= {tuple[str, ...]: "words", tuple[Path, ...]: "folders"}
     for name, kind, default, option in declared(cls):
         if dataclasses.is_dataclass(kind):
             yield from _options(kind, f"{place}.{name}")
         else:
             shape: Shape = shapes.get(kind, "choice" if option.choices else "text")
-            default = None if default is dataclasses.MISSING else default
+            default = None if default in (dataclasses.MISSING, ()) else default
             yield Key(f"{place}.{name}", _label(name), shape, option, default)
 
 

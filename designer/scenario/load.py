@@ -110,6 +110,9 @@ def _read(document: dict[str, Any], folder: Path, file: Path | None, confined: b
             "format", f"it is {version}, and this loadsmith reads up to {FORMAT}. Upgrade loadsmith."
         )
     top = table_of(document, "")
+    board = top.get("board")
+    if isinstance(board, dict) and str(board.get("package")).lower().endswith(".kicad_mod"):
+        board.setdefault("footprint", board.pop("package"))
     kind = read_key("kind", top)
     frequencies, spec = read_spec(top.get("spec", {}), kind)
     options: dict[str, Any] = {

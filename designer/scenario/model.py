@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from designer.scenario.board import BoardOptions
 from designer.scenario.matching import MatchingOptions
 from designer.scenario.spec import SpecLine
 from instrument.interface.limits import DeviceType, Limits, Range
@@ -68,6 +69,7 @@ class Scenario:
     document: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     temperature_c: Range | None = None  # every line must hold across it
     varactor: VaractorTable | None = None  # a VCO's
+    board: BoardOptions = field(default_factory=BoardOptions)
 
     def line(self, name: str) -> SpecLine | None:
         return next((line for line in self.spec if line.name == name), None)

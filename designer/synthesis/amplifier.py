@@ -11,6 +11,7 @@ from designer.progress import Event, Progress
 from designer.synthesis.candidate import Candidate, as_proposed, finished
 from designer.synthesis.local_model import LocalModel, StabilityGrid
 from designer.synthesis.objective import Objective
+from designer.synthesis.on_board import amplifier_on_board, boarded
 from designer.synthesis.problem import DesignProblem
 from designer.synthesis.proposal import USUAL_PARTS, Proposal
 from designer.synthesis.propose import Proposer, best_of
@@ -34,7 +35,7 @@ def amplifier_candidates(problem: DesignProblem, seed: int, progress: Progress) 
     ranked = ranked_candidates(_Rounds(problem, seed, progress), progress)
     if not ranked:
         raise SolveError("no circuit around this device reached a steady state.")
-    return ranked
+    return boarded(ranked, problem.board, progress, amplifier_on_board) if problem.board else ranked
 
 
 class _Rounds:

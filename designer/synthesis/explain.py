@@ -77,10 +77,8 @@ def reasons(candidate: Candidate) -> list[str]:
         beside = " Mount the reference transistor beside the amplifying one." * design.scheme.is_active
         said.append(f"{listed(sorted(biasing))} {_BIAS_REASONS[design.scheme]}.{held}{beside}")
     if vias := next((part for part in circuit.parts if part.role is Role.GROUNDING), None):
-        said.append(
-            f"The common pin goes to ground through {candidate.problem.topology.vias} vias, taken as "
-            f"{value_text(vias)}."
-        )
+        count = "the board's" if candidate.problem.board else candidate.problem.topology.vias
+        said.append(f"The common pin goes to ground through {count} vias, taken as {value_text(vias)}.")
     return said
 
 

@@ -189,9 +189,7 @@ class LocalModel:
                 noises.append(np.zeros((3, 3, 1, 1)))
         linear = SmallSignal(circuit, self.sweep.stamps(circuit, values), admittances)
         factor = None if self._noise is None else linear.noise_factor(noises, problem.kelvin(), self.band)
-        stacked = (
-            len(circuit.amplifying) > 1 and circuit.transistors[0].nets[1] == circuit.transistors[1].nets[2]
-        )
+        stacked = circuit.is_cascode
         share = _REFERENCE_SHARE if len(circuit.transistors) > len(circuit.amplifying) else _BIAS_SHARE
         supply_a = (1 + share) * (amps[:, :1] if stacked else amps.sum(axis=1, keepdims=True))
 

@@ -109,7 +109,12 @@ class DesignProblem(Context):
     def topology(self) -> AmplifierTopology:
         ladders = self._ladders(0), self._ladders(1)
         return AmplifierTopology(
-            self.library, self.powering, ladders, self.scenario.device.common_lead_h, self._offered(ladders)
+            self.library,
+            self.powering,
+            ladders,
+            self.scenario.device.common_lead_h,
+            self._offered(ladders),
+            self.board.grounding_h if self.board else 0.0,
         )
 
     def _offered(self, ladders: tuple[LadderFactory, LadderFactory]) -> tuple[Addition, ...]:

@@ -5,12 +5,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from designer.analysis.networks import described
 from designer.analysis.rest import Rest
 from designer.circuit.graph import INPUT_SUPPLY, SUPPLY
 from designer.circuit.stress import Stress
-from designer.export.files import Export
+from designer.export.files import Export, sweep_hz
+from designer.synthesis.board_result import board_summary
 from designer.topologies.bias import Scheme
+from instrument.common.units import reflection
+from instrument.rf.touchstone import NetworkData
 
 
 class Prototype(Protocol):
@@ -63,7 +68,20 @@ def export_of(rest: Rest, stresses: Mapping[str, Stress] = {}) -> Export:
         rest.net_v,
         amps,
         stresses,
+        context.board,
+        _response(rest)
+        if context.board and circuit.ports[0] in {n for p in circuit.parts for n in p.nets}
+        else None,
     )
+
+
+def _response(rest: Rest) -> NetworkData:
+    """Against 50 Ω, over as much of a wide sweep as the transistor is known."""
+    context = rest.context
+    hertz, (low, high) = sweep_hz(context.hertz), context.transistor.band_hz or context.hertz[[0, -1]]
+    hertz = hertz[(hertz >= low) & (hertz <= high)]
+    s, shift = rest.small_signal(hertz).s[0], reflection(rest.circuit.port_ohms) * np.eye(2)
+    return NetworkData(hertz, (s + shift) @ np.linalg.inv(np.eye(2) + shift @ s))
 
 
 def circuit_summary(rest: Rest, export: Export, scheme: Scheme, met: bool) -> dict[str, Any]:
@@ -77,6 +95,7 @@ def circuit_summary(rest: Rest, export: Export, scheme: Scheme, met: bool) -> di
         "networks": {side: described(rest.circuit, side) for side in ("input", "output")},
         "parts": export.rows,
         "files": export.files,
+        "board": board_summary(rest, export),
     }
 
 

@@ -96,6 +96,7 @@ class AmplifierTopology:
     ladders: tuple[LadderFactory, LadderFactory]  # the input's and the output's
     common_lead_h: float = 0.0  # the user's own, in place of the vias
     offered: tuple[Addition, ...] = ()
+    grounding_h: float = 0.0  # a board's own vias
 
     @property
     def vias(self) -> int:
@@ -235,7 +236,9 @@ class AmplifierTopology:
         under = replace(place, connection="common pin")
         wiring.ladder(self._added(design, stage, "common"), pins[2], f"common_{number}", under)
         role = Role.COMMON_LEAD if self.common_lead_h else Role.GROUNDING
-        lead = Component("lead", self.common_lead_h or self.library.via_h(self.vias), role)
+        lead = Component(
+            "lead", self.common_lead_h or self.grounding_h or self.library.via_h(self.vias), role
+        )
         wiring.add(lead, f"{stage} lead", (f"ground_{number}", GROUND), replace(under, branch=10))
         transistor = Component("transistor", 0.0, Role.AMPLIFYING)
         if design.arrangement is not Arrangement.CASCODE:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from designer.board.plan import check_board
 from designer.device.load import Device, load_device
 from designer.scenario import builtin
 from designer.scenario.checks import check_for_design
@@ -92,8 +93,8 @@ class ScenarioEditor:
 
     def applies(self, key: str) -> bool:
         """What does not apply keeps its text, for when the kind or the device is changed back."""
-        if key.startswith("matching.substrate.") and self.fields.get("matching.technology") != "microstrip":
-            return False
+        if key.startswith("matching.substrate."):
+            return self.fields.get("matching.technology") == "microstrip" or bool(self.given("board"))
         if key == "spec.frequency" and self.kind == "oscillator" and self.given("spec.tuning_range"):
             return False
         return self.kind in KEYS[key].kinds and not (self.is_measured_data and key in _OF_A_CARD)
@@ -133,6 +134,7 @@ class ScenarioEditor:
             if scenario is not None:
                 device = load_device(scenario, self.real_bench)
                 check_for_design(scenario, self.real_bench)
+                check_board(scenario, device)
         except LoadsmithError as error:
             key = _field_of(error)
             errors[key] = self._cause(error, key)
@@ -190,7 +192,7 @@ class ScenarioEditor:
         if shape in ("range", "frequency"):
             return dict(zip(("min", "max"), given, strict=True)) if len(given) == 2 else given and given[0]
         text = self.fields.get(key, "").strip()
-        return text.replace(",", " ").split() if shape == "pins" else text
+        return text.replace(",", " ").split() if shape in ("pins", "words") else text
 
 
 @lru_cache(maxsize=4)
@@ -226,7 +228,7 @@ def _flattened(value: Any, name: str) -> Iterator[tuple[str, str]]:
         if isinstance(value, list)
         else str(value)
     )
-    if shape in ("flag", "choice", "pins"):
+    if shape in ("flag", "choice", "pins", "words"):
         text = text.lower()
     yield (f"{name}.min" if shape in ("range", "frequency") else name), text
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from designer.board.footprint_file import read_footprint
 from designer.engine.spice.library import Library, list_parts
 from designer.scenario.keys import KEYS
 from designer.scenario.load import from_document
@@ -73,13 +74,15 @@ def with_uploads(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
 
 
 def with_file(editor: ScenarioEditor, key: str, uploads: Uploads) -> ScenarioEditor:
-    """A varactor's card, or a Touchstone file for one of the options, such as a fixture half."""
+    """A varactor's card, a footprint, or a Touchstone file for one of the options, such as a fixture half."""
     trial = editor.copy()
     try:
         (folder := trial.folder / key).mkdir(exist_ok=True)
         (path,) = store(uploads, folder)
         if key == "varactor.file":
             Library(path, confined=True, diodes=True)
+        elif key == "board.footprint":
+            read_footprint(path)
         else:
             read_touchstone(path)
     except (LoadsmithError, OSError) as error:

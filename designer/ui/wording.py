@@ -16,6 +16,7 @@ TABS = {
     "search": "Ranges",
     "limits": "Limits",
     "matching": "Matching",
+    "board": "Board",
     "measurement": "Advanced",
     "simulation": "Advanced",
 }

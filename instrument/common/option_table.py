@@ -102,7 +102,10 @@ def read_options(
 
 
 def read_value(raw: object, kind: Any, rules: Option, folder: Path = Path()) -> Any:
-    """One value of type bool, int, float, str or Path. Text serves for any of them."""
+    """A bool, int, float, str or Path, or a tuple of them. Text serves for any."""
+    if typing.get_origin(kind) is tuple:
+        inner = typing.get_args(kind)[0]
+        return tuple(read_value(each, inner, rules, folder) for each in _listed(raw, rules))
     if isinstance(raw, Mapping | list | tuple):
         raise InputError(f"it takes a single value, not a {'table' if isinstance(raw, Mapping) else 'list'}.")
     if kind is bool:
@@ -119,6 +122,13 @@ def read_value(raw: object, kind: Any, rules: Option, folder: Path = Path()) -> 
     if kind is Path:
         return _path(str(raw), folder)
     return _choice(str(raw), rules.choices) if rules.choices else str(raw)
+
+
+def _listed(raw: object, rules: Option) -> list[object]:
+    """One value serves for a list of one, and choices may stand in one text."""
+    if isinstance(raw, str) and rules.choices:
+        return list(raw.replace(",", " ").split())
+    return list(raw) if isinstance(raw, list | tuple) else [raw]
 
 
 def _within(number: float, rules: Option) -> float:

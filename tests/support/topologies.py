@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from designer.analysis.rest import Rest
+from designer.board.extraction import on_board
+from designer.board.layout import buildable
+from designer.board.plan import board_plan
 from designer.circuit.graph import Circuit, Component, Place, Role, Supply
 from designer.device.load import load_device
 from designer.export.files import Export
@@ -121,7 +124,7 @@ def _colpitts(package):
             package,
             nets=tuple(nets.split()),
             key=nets + kind,
-            place=Place(connection=connection),
+            place=Place("input" if "tank" in nets else "stage", connection),
         )
 
     parts = (
@@ -160,3 +163,27 @@ def export_of(name):
     return Export(
         circuit, problem.library, name, problem.hertz, problem.device, device_name, rest.net_v, amps
     )
+
+
+PINOUTS = {
+    "SOT-23": "base emitter collector",
+    "SOT-323": "base emitter collector",
+    "SOT-143": "collector emitter base emitter",
+    "SOT-143R": "collector emitter base emitter",
+    "SOT-343": "base emitter collector emitter",
+    "SOT-343R": "emitter base emitter collector",
+    "SOT-89": "base emitter collector",
+    "SOT-223": "emitter base emitter collector",
+    "TO-92": "emitter base collector",
+    "TO-220": "base collector emitter",
+}
+
+
+def board_export(name, package="SOT-343", pads=None):
+    """With the board's copper in its circuit, and no trimming. `package` may be a footprint's file."""
+    export, pads = export_of(name), pads or PINOUTS[package]
+    if export.device.type not in ("npn", "pnp"):
+        pads = pads.replace("base", "gate").replace("emitter", "source").replace("collector", "drain")
+    scenario = load_scenario("lna", {"board.package": package, "board.pads": pads})
+    plan = board_plan(scenario, export.device, export.library)
+    return replace(export, circuit=on_board(buildable(export.circuit, plan), plan).named(), plan=plan)

@@ -325,9 +325,7 @@ class _Draughtsman:
 
     def _label(self, sheet: Sheet, end: LooseEnd) -> None:
         homes = [each for each in sheet.of(Text) if each.style == "label" and each.owner == end.net]
-        name = (
-            homes[0].text if homes else f"N{len({t.owner for t in sheet.of(Text) if t.style == 'label'}) + 1}"
-        )
+        name = end.net
         own = sheet.reached(end.at)
         if all(each.point in own for each in homes):
             places = list(self._beside(sheet, end.net, name, "label", end.at, own))

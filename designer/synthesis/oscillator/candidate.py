@@ -13,6 +13,8 @@ from designer.analysis.rest import Rest
 from designer.analysis.stability import dense_grid, span_hz, unstable_modes
 from designer.analysis.start_up import SAME_MODE
 from designer.analysis.tolerance import MonteCarlo, Yield
+from designer.board.extraction import on_board
+from designer.board.layout import BoardPlan, buildable
 from designer.circuit.graph import Circuit, Role
 from designer.circuit.parts import TRIMMERS_F
 from designer.scenario.spec import FAR_OUT, Verdict, least_margins
@@ -34,7 +36,7 @@ from instrument.interface.limits import LIMITED_FIGURES
 TUNING_POINTS, PULLING_PHASES = 9, 12
 _LONGEST_HOP = 0.12  # of the frequency: more, in one step, is another mode
 _SURE_START_DB = 1.0  # of loop gain, which a build must keep
-_TRIMMER_STEPS = 6
+_TRIMMER_STEPS, _BOARD_STEPS = 6, 12
 
 
 def modes_of(rest: Rest) -> tuple[float, ...] | None:
@@ -289,6 +291,15 @@ def finished(design: Design, trial: Trial, steps: int) -> Candidate:
     while len(stocked) < 3 and stocked[-1].cost > 1.4 * trial.cost + 0.1:
         stocked.append(stocked[-1].on_stock())
     return judged(design, min(stocked, key=lambda each: each.cost))
+
+
+def oscillator_on_board(candidate: Candidate, plan: BoardPlan) -> Candidate:
+    """New values can move the copper, so the circuit that is judged is taken from the last layout."""
+    problem, design = candidate.problem, candidate.design
+    trial = Trial(problem, on_board(buildable(candidate.trial.circuit, plan), plan))
+    found = finished(design, trial, _BOARD_STEPS)
+    circuit = on_board(found.trial.circuit.drawn, plan)
+    return found if circuit == found.trial.circuit else judged(design, Trial(problem, circuit, found.trial))
 
 
 def judged(design: Design, trial: Trial) -> Candidate:

@@ -86,6 +86,8 @@ def _fields(app: AppState, key: Key) -> None:
         choice_field(editor.fields, path, key.label, options, key.default or "", **hidden)
     elif key.shape == "flag":
         flag_field(editor.fields, path, key.label, bool(key.default), **hidden)
+    elif key.shape == "words":
+        box("", "as base emitter collector")
     elif key.default is None:
         box("", f"not set ({unit})" if unit else "not set")
     else:

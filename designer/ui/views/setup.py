@@ -37,6 +37,7 @@ _CHOOSES = "Leave the pins, the common lead and the input feed unset, and loadsm
 _HINTS = {
     "Ranges": "The search moves within these. Give one end alone to fix a value.",
     "Limits": "The guard refuses any setting past these, and backs off on any reading past them.",
+    "Board": "Choose a package to get a KiCad board. Its substrate is under Matching.",
 }
 
 

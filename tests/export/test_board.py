@@ -1,0 +1,172 @@
+"""Boards: what KiCad makes of them, and whether their circuit is the one that ngspice runs."""
+
+import csv
+import io
+import zipfile
+from dataclasses import replace
+
+import ezdxf
+import numpy as np
+import pytest
+
+from designer.analysis.rest import Rest
+from designer.board.artwork import Mounted
+from designer.board.footprints import CHIPS, TRANSISTORS
+from designer.board.layout import buildable
+from designer.board.plan import check_board
+from designer.circuit.graph import Role
+from designer.circuit.parts import PACKAGES
+from designer.device.load import load_device
+from designer.report.board import board_panels
+from designer.scenario import board as board_table
+from designer.scenario.load import load_scenario
+from designer.synthesis.amplifier_result import build_amplifier
+from instrument.errors import InputError
+from tests.export import reading
+from tests.support import connectors
+from tests.support.topologies import CASES, PINOUTS, board_export, export_of, problem_and_circuit
+
+OWN_FOOTPRINT = """(footprint "mine" (version 20240108) (layer "F.Cu") (attr smd)
+  (fp_rect (start -1.5 -1.6) (end 1.5 1.6) (stroke (width 0.05) (type solid)) (layer "F.CrtYd"))
+  (pad "1" smd roundrect (at -0.7 1 90) (size 0.9 0.6) (layers "F.Cu" "F.Mask") (roundrect_rratio 0.2))
+  (pad "2" smd rect (at 0.7 1) (size 0.6 0.9) (layers "F.Cu" "F.Mask"))
+  (pad "3" smd rect (at 0 -1) (size 0.6 0.9) (layers "F.Cu" "F.Mask")))"""
+WITH_A_BOARD = {"board.package": "SOT-343", "board.pads": PINOUTS["SOT-343"]}
+
+
+def test_every_package_has_a_footprint():
+    assert set(board_table.PACKAGES) == set(TRANSISTORS) == set(PINOUTS)
+    assert set(PACKAGES) <= set(CHIPS)
+
+
+@pytest.mark.parametrize(
+    ("name", "package"),
+    [
+        *((name, "SOT-343") for name in (*CASES, "buffered Colpitts")),
+        *(("divider from the feed", each) for each in PINOUTS),
+    ],
+)
+def test_the_copper_adds_to_the_circuit_and_changes_no_connection(name, package):
+    export = board_export(name, package)
+    drawn = {part.key: part.nets for part in export.circuit.drawn.parts}
+    assert {part.key: part.nets for part in export_of(name).circuit.parts}.items() <= drawn.items()
+    chips = [part for part in export.circuit.bought if part.kind in ("resistor", "inductor", "capacitor")]
+    assert all(any(map(any, part.approaches)) for part in chips)
+
+
+@pytest.mark.parametrize(
+    ("name", "package"),
+    [("stubs and feedback", "SOT-89"), ("two mirrors", "SOT-343"), ("self-biased FET", "own")],
+)
+def test_kicad_finds_no_fault_and_the_circuits_nets(name, package, kicad, tmp_path):
+    (own := tmp_path / "mine.kicad_mod").write_text(OWN_FOOTPRINT)
+    export = board_export(name, *((str(own), PINOUTS["SOT-23"]) if package == "own" else (package,)))
+    export.write(tmp_path)
+    assert [each for each in kicad.findings(tmp_path) if each[0] == "error" or "parity" in each[1]] == []
+    on_board = kicad.board_nets(tmp_path)
+    assert kicad.schematic_nets(tmp_path) == on_board
+
+    vias = {part.nets[0]: "0" for part in export.circuit.drawn.parts if part.kind == "lead"}
+    listed = reading.parts_list(tmp_path / "parts.csv")
+    pad_of = {pin: number for number, pin in export.plan.package.pins.items()}
+    wanted = {key: [vias.get(net, net) for net in nets] for key, nets in listed.items()}
+    found = {
+        key: [on_board[key, pad_of[n] if key[0] == "Q" else str(n + 1)] for n in range(len(nets))]
+        for key, nets in listed.items()
+    }
+    assert reading.joints(found, bool) == reading.joints(wanted, bool)
+
+    gerbers = zipfile.ZipFile(io.BytesIO(zipfile.ZipFile(tmp_path / "board.zip").read("gerbers.zip")))
+    back = next(name for name in gerbers.namelist() if "B_Cu" in name)
+    assert b"G36*" in gerbers.read(back), "the ground plane is filled"
+    assert any(name.endswith(".drl") for name in gerbers.namelist())
+
+
+@pytest.mark.parametrize("name", ["every addition", "stubs and feedback", "cascode"])
+def test_ngspice_runs_the_same_copper(name, ngspice, tmp_path, monkeypatch):
+    monkeypatch.setattr("shutil.which", lambda name: None)
+    export, (problem, bare) = board_export(name), problem_and_circuit(name)
+    export.write(tmp_path)
+    assert "gerbers" not in export.files and (tmp_path / "board.kicad_pcb").exists()
+    monkeypatch.undo()
+    hertz, s = connectors.s_parameters((tmp_path / "prototype.cir").read_text(), 1e7, 1e10, 5)
+    assert Rest(problem, export.circuit).small_signal(hertz).s[0] == pytest.approx(s, abs=2e-3, rel=2e-3)
+    assert np.abs(Rest(problem, bare).small_signal(hertz).s[0] - s).max() > 0.1
+
+
+def test_a_given_common_lead_is_built():
+    export = board_export("common emitter")
+    circuit = export_of("common emitter").circuit
+    parts = [
+        replace(each, value=1.5e-9, role=Role.COMMON_LEAD) if each.kind == "lead" else each
+        for each in circuit.parts
+    ]
+    tracks = [
+        each
+        for each in buildable(replace(circuit, parts=tuple(parts)), export.plan).parts
+        if each.kind == "line"
+    ]
+    henries = [export.plan.copper.henries(1e3 * each.width_m, 1e3 * each.value) for each in tracks]
+    assert 1 / sum(1 / each for each in henries) == pytest.approx(1.3e-9, abs=0.15e-9)
+
+
+def test_the_dxf_shows_every_part(tmp_path):
+    export = export_of("stubs")
+    export.write(tmp_path)
+    space = ezdxf.readfile(tmp_path / "microstrip.dxf").modelspace()
+    assert {part.name for part in export.circuit.bought} <= {text.dxf.text for text in space.query("TEXT")}
+    sizes = [
+        sorted(np.ptp([p[:2] for p in each], axis=0)) for each in space.query('LWPOLYLINE[layer=="COPPER"]')
+    ]
+    for line in (part for part in export.circuit.parts if part.kind == "line"):
+        assert any(size == pytest.approx(sorted((1e3 * line.value, 1e3 * line.width_m))) for size in sizes)
+
+
+def test_a_design_is_trimmed_on_its_board_and_says_how_to_bring_it_up(ngspice, tmp_path):
+    scenario = load_scenario("lna", WITH_A_BOARD | {"name": '=<b>"LNA"'})
+    prototype = build_amplifier(scenario, load_device(scenario), None)
+    prototype.write(tmp_path)
+    result = prototype.to_dict()
+    point, bring_up = result["points"][0], result["board"]["bring_up"]
+    judged = connectors.small_signal((tmp_path / "prototype.cir").read_text(), point["frequency_hz"])
+    assert result["status"] == "met" and prototype.chosen.circuit.is_on_board
+    assert judged["gain_db"] == pytest.approx(bring_up["s_parameters"][0]["s21_db"], abs=0.02)
+    assert judged["noise_figure_db"] == pytest.approx(point["noise_figure_db"], abs=0.03)
+    assert judged["supply_a"] == pytest.approx(bring_up["supplies"][0]["current_a"], rel=0.01)
+    assert all((tmp_path / name).is_file() for name in result["files"].values())
+
+    with (tmp_path / "bom.csv").open(encoding="utf-8") as file:
+        lines = list(csv.DictReader(file))
+    mounted = prototype.export.board_files.board.art.of(Mounted)
+    soldered = sorted(each.name for each in mounted if each.name[0] not in "HT")
+    assert sorted(name for line in lines for name in line["Designator"].split(",")) == soldered
+    assert sum(int(line["Quantity"]) for line in lines) == len(soldered)
+    page = "".join(panel.content for panel in board_panels(result, tmp_path))
+    assert page.count("<img") == 2 and 'download="board.zip"' in page and "Coupling" in page
+
+
+@pytest.mark.parametrize(
+    ("overrides", "place", "words"),
+    [
+        ({"board.package": "SOT-23"}, "board.pads", "never guessed"),
+        ({"board.pads": "base emitter collector"}, "board.package", "missing"),
+        (WITH_A_BOARD | {"board.package": "SOT-23"}, "board.pads", "SOT-23 has 3"),
+        (WITH_A_BOARD | {"board.pads": "gate source drain source"}, "board.pads", "npn"),
+        (WITH_A_BOARD | {"board.pads": "base base collector collector"}, "board.pads", "must name"),
+        (WITH_A_BOARD | {"board.package": "SOT-999"}, "board.package", "SOT-23"),
+    ],
+)
+def test_a_board_that_cannot_be_is_refused(overrides, place, words):
+    with pytest.raises(InputError, match=words) as caught:
+        scenario = load_scenario("lna", overrides)
+        check_board(scenario, load_device(scenario))
+    assert caught.value.place.startswith(place)
+
+
+@pytest.mark.parametrize(
+    "text", ["", OWN_FOOTPRINT[:-40], OWN_FOOTPRINT.replace("0.7 1)", "nan)"), "(kicad_pcb)"]
+)
+def test_a_broken_footprint_is_named(text, tmp_path):
+    (path := tmp_path / "mine.kicad_mod").write_text(text)
+    with pytest.raises(InputError, match=r"mine\.kicad_mod"):
+        board_export("common emitter", str(path), PINOUTS["SOT-23"])
