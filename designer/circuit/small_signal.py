@@ -34,8 +34,7 @@ def squared(value: Any) -> Reals:
 class _Plan:
     """All that depends on a circuit's wiring alone."""
 
-    order: list[str]  # of elimination
-    terminal_nets: list[str]  # the amplifying transistors', which come last in it
+    order: list[str]  # of elimination; the amplifying transistors' nets come last
     pairs: list[tuple[str, str]]  # the passive entries of the matrix
     weights: Reals  # how each of those is summed from the branches
 
@@ -51,7 +50,7 @@ def _plan(circuit: Circuit) -> _Plan:
         joined = [*(part.nets for part in circuit.parts), *zip(circuit.ports, _BORDER, strict=True)]
         rows, columns = np.nonzero(np.triu(np.abs(incidence).T @ np.abs(incidence)))
         pairs = [(nets[row], nets[column]) for row, column in zip(rows, columns, strict=True)]
-        plan = _Plan(_order(nets, joined, last), last, pairs, (incidence[:, rows] * incidence[:, columns]).T)
+        plan = _Plan(_order(nets, joined, last), pairs, (incidence[:, rows] * incidence[:, columns]).T)
         if len(_PLANS) > _MOST_PLANS:
             _PLANS.clear()
         _PLANS[circuit.wiring] = plan
@@ -77,7 +76,6 @@ class SmallSignal:
     def __init__(self, circuit: Circuit, stamps: Complexes, transistors: Sequence[Block]) -> None:
         self.circuit, self._stamps, self._blocks = circuit, stamps, transistors
         self._plan = _plan(circuit)
-        self.terminal_nets = self._plan.terminal_nets
         matrix = self._assembled()
         self._steps = []
         # Each net's admittance, with those not yet eliminated grounded.
@@ -152,6 +150,20 @@ class SmallSignal:
             total = 0 * inverse[:, columns] if total is None else total
             found[net] = -total * inverse[:, columns] if adjoint else -total
         return found
+
+    def driving_point(self, net: str, columns: slice) -> Complexes:
+        """The admittance from a net to ground, with all else in place. It is zero at each of the circuit's poles."""
+        steps = self._steps[self._plan.order.index(net) :]
+        injected: dict[str, Any] = {net: 1.0}
+        for own, inverse, _, column in steps:
+            if own in injected:
+                injected[own] = injected[own] * inverse[:, columns]
+                for other in column.keys() - _BORDER:
+                    injected[other] = injected.get(other, 0.0) - column[other][:, columns] * injected[own]
+        for own, _, ratios, _ in reversed(steps):
+            later = (ratios[other][:, columns] * injected[other] for other in sorted(ratios.keys() - _BORDER))
+            injected[own] = injected.get(own, 0.0) - sum(later)
+        return 1 / injected[net]
 
     def _across(self, volts: dict[str, Any]) -> Complexes:
         """Each branch's voltage."""

@@ -86,7 +86,11 @@ def _passives(circuit: Circuit, library: PartLibrary, pins: Mapping[str, str] = 
     lines = []
     for part in sorted(circuit.passives, key=listing_order):
         lines += _comments([f"{part.name}: {value_text(part)}, {part.role}"])
-        lines += [_element(element, pins) for element in library.elements(part)]
+        elements = library.elements(part)
+        if part.kind == "capacitor" and {GROUND, *(each.net for each in circuit.supplies)} >= set(part.nets):
+            # Across an ideal supply its parasitics do nothing, but stall a transient with their rounding.
+            elements = [Capacitor(part.name.lower(), (part.nets[0], part.nets[1]), part.value)]
+        lines += [_element(element, pins) for element in elements]
     for net in _floating(circuit):
         lines += [f"* SPICE needs a path at DC from every node.\nRleak_{net} {net} 0 {_LEAK_OHM:g}"]
     return lines

@@ -25,6 +25,7 @@ FINALISTS = 3
 _PROMISING = -0.35  # a proposal's margin that trimming may still make up
 _HOPELESS = -4.0  # one that no other circuit will
 _ENOUGH = 0.1  # one at which other stages are not worth a try
+_CASCODE_GAIN_DB = 5.0  # about what a cascode gives beyond one transistor's maximum stable gain
 _GROWTH_STEPS = 8
 _LEAST_STACK_V = 3.2  # that two transistors can share
 _WIDE_BAND = 1.6
@@ -122,7 +123,7 @@ class _Rounds:
         stable_gain_db = float(db(np.abs(y[:, 1, 0] / y[:, 0, 1])).min())
         found = [Arrangement.SINGLE, Arrangement.CASCODE, Arrangement.CASCADE]
         if problem.wanted_gain_db > stable_gain_db:
-            found = found[:0:-1]
+            found = found[1:] if problem.wanted_gain_db < stable_gain_db + _CASCODE_GAIN_DB else found[:0:-1]
         stacks = problem.has_card and problem.table.varies and problem.most_volts > _LEAST_STACK_V
         return [each for each in found if stacks or each is not Arrangement.CASCODE]
 
@@ -130,6 +131,8 @@ class _Rounds:
         """Unconditional stability is given up only where the spec does not ask for it and cannot have it."""
         may_give_up = self._problem.scenario.line("stability") is None
         for unconditional in (True, False)[: 1 + may_give_up]:
+            if any(each.met for each in ranked):
+                return
             untrimmed = []
             for arrangement in self._arrangements():
                 self._progress(Event("prototype", f"Choosing a circuit of {arrangement}"))

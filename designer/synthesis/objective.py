@@ -37,13 +37,13 @@ def hinges(margins: Reals, clear: float = _CLEAR, comfortable: float = _COMFORTA
 
 
 def conductance_margins(linear: SmallSignal, columns: slice) -> list[Reals]:
-    """For each of the transistors' nets: how far its admittance is from the negative real axis.
+    """At each transistor's input and output: how far the net's admittance is from the negative real axis.
 
-    The nodal determinant is the product of these admittances, so it cannot turn about zero while each
-    stays off that axis. Positive at every frequency is therefore enough for stability.
+    An oscillation starts where a net's conductance is negative as its susceptance passes zero (Kurokawa, 1969).
     """
-    pivots = (linear.pivots[net][:, columns] for net in linear.terminal_nets)
-    return [(each.real + _PHASE_SHARE * np.abs(each.imag)) / (0.3 * np.abs(each) + 1e-4) for each in pivots]
+    nets = dict.fromkeys(net for part in linear.circuit.transistors for net in part.nets[:2])
+    admittances = (linear.driving_point(net, columns) for net in nets)
+    return [np.arcsinh((each.real + _PHASE_SHARE * np.abs(each.imag)) / (0.3 * np.abs(each) + 1e-4)) for each in admittances]
 
 
 @dataclass(frozen=True, eq=False)

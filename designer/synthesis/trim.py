@@ -29,7 +29,7 @@ from instrument.errors import SolveError
 
 _BIAS_KEYS = ("quiescent_current_a", "transistor_voltage_v", "output_voltage_v", "input_voltage_v")
 _STEEPEST_DB = 30.0  # for each unit of a variable: a return loss near its null is steeper, and no guide
-_NEAREST_POINT = 0.006  # in log frequency, to one that the grid has already
+_NEAREST_POINT = 0.001  # in log frequency, to one that the grid has already
 _MOST_NEW_POINTS = 10
 
 
@@ -213,7 +213,7 @@ class Trial:
     def weak_spots(self) -> StabilityGrid:
         """Points that a fit should watch too, because trouble hides between those that it does."""
         problem, grid, found = self.problem, self.aim.grid, []
-        hertz = dense_grid(problem, problem.span_hz)[::2] if problem.span_hz else np.zeros(0)
+        hertz = dense_grid(problem, problem.span_hz) if problem.span_hz else np.zeros(0)
         for corner, simulated in enumerate(self.simulated if hertz.size else ()):
             for (_, offset_h), answer in wide_answers(simulated.rest, hertz).items():
                 margins = 10 * (answer.rollett_k[0] - 1.012)
