@@ -10,8 +10,7 @@ from designer.analysis.simulation import SimulatedCircuit
 from designer.analysis.targets import spread_out
 from designer.circuit.admittances import LineModel, Sweep
 from designer.circuit.graph import Role
-from designer.circuit.small_signal import SmallSignal, blocks, squared
-from designer.device.transistor import MeasuredTransistor
+from designer.circuit.small_signal import SmallSignal, squared
 from designer.engine.solvers.poles import PoleModel
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import Z0
@@ -99,35 +98,33 @@ def wide_answers(rest: Rest, hertz: Reals) -> dict[tuple[LineModel, float], Smal
     }
 
 
-def encirclements(ratio: Complexes) -> Reals:
-    """For each row and interval: whether a ratio of determinants crosses the negative real axis, and which
-    way.
+def encirclements(answer: SmallSignal) -> Reals:
+    """For each set and interval: whether det(I - S·Γ) crosses the negative real axis, and which way.
+
+    S is the transistors' and Γ that of all around them. It is the circuit's nodal determinant over that of the
+    same circuit with 50 Ω in their place, so the passives' own sharp resonances cancel.
     """
+    matched = [_MATCHED[..., None, None] + 0 * block[:, :, :1] for block in answer.blocks]
+    ratio = answer.determinant_phase / SmallSignal(answer.circuit, answer.stamps, matched).determinant_phase
+    for y in answer.blocks:
+        ratio = ratio / ((1 + Z0 * y[0, 0]) * (1 + Z0 * y[1, 1]) - Z0**2 * y[0, 1] * y[1, 0])
     return np.rint(np.diff(np.angle(ratio), axis=-1) / (2 * np.pi))
 
 
-def _crossing_hz(ratio: Complexes, hertz: Reals) -> tuple[float, ...]:
-    crossings = encirclements(ratio)[0]
+def _crossing_hz(crossings: Reals, hertz: Reals) -> tuple[float, ...]:
     net = int(crossings.sum())
-    return tuple(hertz[:-1][crossings == np.sign(net)][: abs(net)].tolist()) if net else ()
+    return tuple(hertz[:-1][np.sign(crossings[0]) == np.sign(net)][: abs(net)].tolist()) if net else ()
 
 
-def unstable_modes(rest: Rest, hertz: Reals, answer: SmallSignal | None = None) -> tuple[float, ...]:
+def unstable_modes(rest: Rest, hertz: Reals) -> tuple[float, ...]:
     """At rest. A card gives the circuit's poles. Measured data gives Nyquist's test within its band, with the
-    device taken as stable in 50 Ω, where it was measured: the turns of det(I - S·Γ) about zero.
+    device taken as stable in 50 Ω, where it was measured.
     """
-    transistor = rest.context.transistor
-    if not isinstance(transistor, MeasuredTransistor):
-        growing = PoleModel(rest.network, rest.point.slopes).growing
-        fastest = sorted(growing[growing.imag >= 0], key=lambda pole: -pole.real)
-        return tuple(float(pole.imag / (2 * np.pi)) for pole in fastest)
-    stamps = Sweep(rest.context.library, hertz, "netlist").stamps(rest.circuit, rest.values[:1])
-    count = len(rest.circuit.transistors)
-    passive = SmallSignal(rest.circuit, stamps, [blocks(np.tile(_MATCHED, (1, len(hertz), 1, 1)))] * count)
-    own = twoport.determinant(np.eye(2) + transistor.s(hertz)) ** count
-    return _crossing_hz(
-        (answer or rest.small_signal(hertz)).determinant_phase * own / passive.determinant_phase, hertz
-    )
+    if not rest.context.has_card:
+        return _crossing_hz(encirclements(rest.small_signal(hertz)), hertz)
+    growing = PoleModel(rest.network, rest.point.slopes).growing
+    fastest = sorted(growing[growing.imag >= 0], key=lambda pole: -pole.real)
+    return tuple(float(pole.imag / (2 * np.pi)) for pole in fastest)
 
 
 def at_rest(rest: Rest, span: tuple[float, float]) -> StabilityReport:
@@ -137,11 +134,11 @@ def at_rest(rest: Rest, span: tuple[float, float]) -> StabilityReport:
     mu = np.min([answer.mu[0] for (_, offset_h), answer in answers.items() if not offset_h], axis=0)
     returned = np.maximum(squared(nominal.s11), squared(nominal.s22))[0]
     gain_hz = float(hertz[returned.argmax()]) if returned.max() > 1.02 else None
-    unstable_hz = unstable_modes(rest, hertz, nominal)
-    for (
-        other
-    ) in others:  # its poles lie where the nominal's do, unless the determinants' ratio turns about zero
-        unstable_hz = unstable_hz or _crossing_hz(other.determinant_phase / nominal.determinant_phase, hertz)
+    unstable_hz = unstable_modes(rest, hertz)
+    for other in others:
+        # It has the nominal circuit's unstable poles, unless its determinant turns more often about zero.
+        if not unstable_hz and min(other.mu.min(), nominal.mu.min()) < 1:
+            unstable_hz = _crossing_hz(encirclements(other) - encirclements(nominal), hertz)
     least_off = min(float(answer.mu.min()) for answer in answers.values())
     return StabilityReport(
         *span, unstable_hz, None, float(mu.min()), float(hertz[mu.argmin()]), gain_hz, least_off

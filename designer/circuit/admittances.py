@@ -19,6 +19,7 @@ LineModel = Literal["microstrip", "table", "netlist"]
 _TABLE_WIDTHS = 96
 _CHIPS: tuple[Kind, ...] = ("resistor", "inductor", "capacitor")
 _LOWEST_LINE_HZ = 1e3  # below it a line is a wire
+_THROUGH_SIEMENS = -10j
 _LEAST_LEAD_H = 5e-12
 
 
@@ -26,9 +27,18 @@ class Sweep:
     """A library's parts at some frequencies, which may include DC."""
 
     def __init__(
-        self, library: PartLibrary, hertz: Any, lines: LineModel = "microstrip", lead_offset_h: Any = 0.0
+        self,
+        library: PartLibrary,
+        hertz: Any,
+        lines: LineModel = "microstrip",
+        lead_offset_h: Any = 0.0,
+        unlined: Any = False,
     ) -> None:
-        """`lead_offset_h` is added to each ground lead, and may differ from one frequency to the next."""
+        """`lead_offset_h` is added to each ground lead, and may differ from one frequency to the next.
+
+        At the frequencies marked `unlined`, the networks' lines neither lose nor reflect anything.
+        """
+        self._unlined = np.asarray(unlined)
         self.library, self.lines, self._lead_offset_h = library, lines, lead_offset_h
         self.hertz = np.atleast_1d(np.asarray(hertz) + 0.0)
         self.s = 2j * np.pi * self.hertz
@@ -138,6 +148,12 @@ class Sweep:
             )
             exact = [c / a] if is_stub else [1 / b, (d - 1) / b, (a - 1) / b]
             entries = [entry + (own - entry[0]) for entry, own in zip(entries, exact, strict=True)]
+        if self._unlined.any() and part.role is not Role.DEGENERATION:
+            in_path = not is_stub and not part.place.connection.startswith("feed")
+            plain = [_THROUGH_SIEMENS * in_path, 0.0, 0.0]
+            entries = [
+                np.where(self._unlined, value, entry) for value, entry in zip(plain, entries, strict=False)
+            ]
         if (direct := self.hertz < _LOWEST_LINE_HZ).any():
             wire = [0.0] if is_stub else [1 / LEAD_OHM, 0.0, 0.0]
             entries = [np.where(direct, value, entry) for value, entry in zip(wire, entries, strict=True)]

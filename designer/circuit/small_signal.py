@@ -74,7 +74,7 @@ def _order(nets: Sequence[str], joined: Sequence[Sequence[str]], last: list[str]
 
 class SmallSignal:
     def __init__(self, circuit: Circuit, stamps: Complexes, transistors: Sequence[Block]) -> None:
-        self.circuit, self._stamps, self._blocks = circuit, stamps, transistors
+        self.circuit, self.stamps, self.blocks = circuit, stamps, transistors
         self._plan = _plan(circuit)
         matrix = self._assembled()
         self._steps = []
@@ -115,15 +115,15 @@ class SmallSignal:
         circuit = self.circuit
         matrix: dict[str, dict[str, Any]] = {net: {} for net in (*circuit.nets, *_BORDER)}
 
-        sums = self._plan.weights @ self._stamps.reshape(len(self._stamps), -1).view(float)
+        sums = self._plan.weights @ self.stamps.reshape(len(self.stamps), -1).view(float)
         for (first, second), entry in zip(
-            self._plan.pairs, sums.view(complex).reshape(-1, *self._stamps.shape[1:]), strict=True
+            self._plan.pairs, sums.view(complex).reshape(-1, *self.stamps.shape[1:]), strict=True
         ):
             matrix[first][second] = matrix[second][first] = entry
         for port, border in zip(circuit.ports, _BORDER, strict=True):
             matrix[port][port] = matrix[port].get(port, 0) + 1 / circuit.port_ohms
             matrix[port][border] = matrix[border][port] = _ONE
-        for part, block in zip(circuit.transistors + circuit.varactors, self._blocks, strict=True):
+        for part, block in zip(circuit.transistors + circuit.varactors, self.blocks, strict=True):
             own = [(place, net) for place, net in enumerate(part.nets) if net in matrix]
             for (row, first), (column, second) in product(own, own):
                 before = matrix[first].get(second)
@@ -152,7 +152,9 @@ class SmallSignal:
         return found
 
     def driving_point(self, net: str, columns: slice) -> Complexes:
-        """The admittance from a net to ground, with all else in place. It is zero at each of the circuit's poles."""
+        """The admittance from a net to ground, with all else in place. It is zero at each of the circuit's
+        poles.
+        """
         steps = self._steps[self._plan.order.index(net) :]
         injected: dict[str, Any] = {net: 1.0}
         for own, inverse, _, column in steps:
@@ -176,7 +178,7 @@ class SmallSignal:
     ) -> tuple[list[Any], list[Any]]:
         """A transistor's three voltages, and the currents into it."""
         v = [volts.get(net, 0.0) for net in self.circuit.transistors[transistor].nets]
-        block = self._blocks[transistor]
+        block = self.blocks[transistor]
         return v, [sum(y[:, columns] * each for y, each in zip(row, v, strict=True)) for row in block[:2]]
 
     def presented(self, group: str, net: str, volts: dict[str, Any], columns: slice) -> Complexes:
@@ -184,7 +186,7 @@ class SmallSignal:
         amps: Any = 0.0
         for place, (part, start, end) in enumerate(self.circuit.branches):
             if net in (start, end) and part.place.group == group:
-                amps = amps + self._stamps[place, :, columns] * (
+                amps = amps + self.stamps[place, :, columns] * (
                     volts[net] - volts.get(end if net == start else start, 0.0)
                 )
         return amps / volts[net]
@@ -214,7 +216,7 @@ class SmallSignal:
         self, transfer: dict[str, Any], correlations: Sequence[Block], kelvin: float, columns: slice
     ) -> Reals:
         """In V²/Hz, of the voltage that has this transfer impedance from each net."""
-        thermal = (self._stamps.real[..., columns] * squared(self._across(transfer))).sum(axis=0)
+        thermal = (self.stamps.real[..., columns] * squared(self._across(transfer))).sum(axis=0)
         total = 4 * BOLTZMANN * kelvin * thermal
         for part, block in zip(self.circuit.transistors, correlations, strict=True):
             ends = np.stack([transfer[net] if net in transfer else 0 * thermal for net in part.nets])

@@ -147,6 +147,8 @@ class _Rounds:
                 nearest = min(untrimmed, key=lambda each: each.pool[0].cost)
                 yield self._round("Simulating and trimming the whole amplifier", nearest, 6)
             for longest in (3, max(self._longest, 4))[: 1 + (last_chance and self._longest > 2)]:
+                if longest > 3 and ranked and ranked[0].met and not ranked[0].surplus_parts:
+                    break
                 # Harmonics show only once a circuit is simulated, and a filter mends any miss of them.
                 if ranked and (ranked[0].margin > _HOPELESS or self._problem.scenario.line("harmonics")):
                     yield self._round(

@@ -209,9 +209,7 @@ class Candidate:
         return {name: np.broadcast_to(margin, len(values)) for name, margin in found.items()} | unknown
 
     def _unstable(self, values: Reals) -> np.ndarray:
-        """A build has other unstable poles than the nominal circuit if their determinants' ratio turns
-        about zero.
-        """
+        """A build has other unstable poles than the nominal circuit if its determinant turns otherwise."""
         problem, rest = self.problem, self.simulated[0].rest
         asked = problem.scenario.line("stability") is not None
         if self.stability is None or problem.span_hz is None or not self.stability.stable:
@@ -225,8 +223,8 @@ class Candidate:
         found = []
         for some in np.array_split(values, max(len(values) // _BUILDS_AT_ONCE, 1)):
             stamps = sweep.stamps(self.circuit, np.vstack([self.circuit.values, some]))
-            phase = SmallSignal(self.circuit, stamps, blocks).determinant_phase
-            found.append(encirclements(phase[1:] / phase[0]).sum(axis=1) != 0)
+            turns = encirclements(SmallSignal(self.circuit, stamps, blocks)).sum(axis=1)
+            found.append(turns[1:] != turns[0])
         return np.concatenate(found)
 
 

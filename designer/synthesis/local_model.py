@@ -26,9 +26,11 @@ from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import db
 from instrument.interface.readings import BiasRequest
 
-# In place of a corner: the transistor at the mean current that it draws under drive; and a frequency at
-# which the circuit was found to oscillate.
-DRIVEN, RINGING = -1, -2
+# In place of a corner: the transistor at the mean current that it draws under drive; a frequency at which
+# the circuit was found to oscillate; and one so high that lines resonate too sharply for a grid to follow.
+# K does not depend on lossless networks, so there the transistor and its damping must hold it without lines.
+DRIVEN, RINGING, UNLINED = -1, -2, -3
+_SHARP_LINES = 4.0  # times the band's top
 _BIAS_SHARE, _REFERENCE_SHARE = 0.03, 0.14  # of the quiescent current, what a divider and a mirror draw
 
 
@@ -38,7 +40,7 @@ class StabilityGrid:
 
     hertz: Reals
     lead_offset_h: Reals
-    corner: np.ndarray  # an index of `held_corners`, DRIVEN or RINGING
+    corner: np.ndarray  # an index of `held_corners`, or one of the three above
 
     @classmethod
     def of(cls, hertz: Any, lead_offset_h: Any = 0.0, corner: Any = 0) -> "StabilityGrid":
@@ -64,7 +66,11 @@ class StabilityGrid:
         below = np.concatenate([log_grid(low, knee, 3)[:-1], log_grid(knee, middle, 9)[:-1]])
         above = log_grid(middle, high, 32 if uses_lines(problem.library) else 20)
         grid = grid.joined(cls.of(below, -error_h)).joined(
-            cls.of(above, error_h * (-1.0) ** np.arange(len(above)))
+            cls.of(
+                above,
+                error_h * (-1.0) ** np.arange(len(above)),
+                UNLINED * (uses_lines(problem.library) & (above > _SHARP_LINES * problem.hertz[-1])),
+            )
         )
         return grid.joined(cls.of(below[::2], 0.0, DRIVEN)) if problem.class_ab and problem.has_card else grid
 
@@ -109,7 +115,10 @@ class LocalModel:
         self._driven = driven if driven.stop > driven.start else self.band
         self._all_hz = np.concatenate(pieces)
         offsets = np.concatenate([np.zeros(self.wide.start), grid.lead_offset_h if grid else []])
-        self.sweep = Sweep(problem.library, self._all_hz, "table", offsets)
+        unlined = (
+            np.concatenate([np.zeros(self.wide.start, dtype=bool), grid.corner == UNLINED]) if grid else False
+        )
+        self.sweep = Sweep(problem.library, self._all_hz, "table", offsets, unlined)
         self._entries, self._noise = (
             problem.table.entries(self._all_hz),
             problem.table.entries(hertz, noise=True),

@@ -39,11 +39,14 @@ def hinges(margins: Reals, clear: float = _CLEAR, comfortable: float = _COMFORTA
 def conductance_margins(linear: SmallSignal, columns: slice) -> list[Reals]:
     """At each transistor's input and output: how far the net's admittance is from the negative real axis.
 
-    An oscillation starts where a net's conductance is negative as its susceptance passes zero (Kurokawa, 1969).
+    Oscillation starts where the conductance is negative as the susceptance passes zero (Kurokawa, 1969).
     """
     nets = dict.fromkeys(net for part in linear.circuit.transistors for net in part.nets[:2])
     admittances = (linear.driving_point(net, columns) for net in nets)
-    return [np.arcsinh((each.real + _PHASE_SHARE * np.abs(each.imag)) / (0.3 * np.abs(each) + 1e-4)) for each in admittances]
+    return [
+        np.arcsinh((each.real + _PHASE_SHARE * np.abs(each.imag)) / (0.3 * np.abs(each) + 1e-4))
+        for each in admittances
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from designer.circuit.graph import SUPPLY, Circuit
 from designer.circuit.small_signal import SmallSignal
 from designer.scenario.spec import least_margins
 from designer.synthesis import fit
-from designer.synthesis.local_model import Estimate, LocalModel, StabilityGrid
+from designer.synthesis.local_model import UNLINED, Estimate, LocalModel, StabilityGrid
 from designer.synthesis.objective import Objective, conductance_margins, stacked
 from designer.synthesis.proposal import DRIVE_UNIT_DB
 from instrument.common.arrays import Complexes, Reals
@@ -154,7 +154,8 @@ class Trial:
             return 0.0
         blocks = rest.transistors(grid.hertz, rows=1)[0]
         sweeps = (
-            Sweep(model.problem.library, grid.hertz, lines, grid.lead_offset_h) for lines in line_models(rest)
+            Sweep(model.problem.library, grid.hertz, lines, grid.lead_offset_h, grid.corner == UNLINED)
+            for lines in line_models(rest)
         )
         netlist, formulas = (
             SmallSignal(self.circuit, sweep.stamps(self.circuit, rest.values[:1]), blocks).rollett_k

@@ -17,7 +17,7 @@ from instrument.interface.readings import BiasRequest
 
 _LEAST_OHM = 1.0
 _LEAST_DIVIDER_A = 5e-5
-_GATE_OHM = 1e4
+_GATE_OHM, _STOPPER_OHM = 1e4, 100.0
 _FREEDOM = 4.0  # the factor by which trimming may move a bias resistor
 _MIRROR_RATIO, _LEAST_REFERENCE_A = 8.0, 3e-4
 _MIRROR_BASE_V = 0.35  # across both base resistors: the more, the less the ratio depends on current gain
@@ -201,9 +201,15 @@ class BiasDesigner:
         top, inner = f"mirror_{site.stage + 1}", wiring.new_net("reference")
         self._to_supply(site.input, f"{key} feed", feed.value if fed else None, top, free=False)
         place = Place("bias", "current mirror", stage=site.stage)
-        ratio = self._resistor((top_v - abs(own.input_v)) / (abs(own.input_a) if by_bases else reference_a))
+        ratio = self._resistor(
+            (top_v - abs(own.input_v) - (not by_bases) * _STOPPER_OHM * abs(own.input_a))
+            / (abs(own.input_a) if by_bases else reference_a)
+        )
         wiring.add(ratio, f"{key} ratio", (top, inner) if by_bases else (inner, GROUND), place)
-        nets = (inner, top, GROUND) if by_bases else (top, top, inner)
+        nets = inner, top, GROUND
+        if not by_bases:  # with its input wired straight to its output, the reference could oscillate
+            nets = wiring.new_net("reference"), top, inner
+            wiring.add(self._resistor(_STOPPER_OHM, free=False), f"{key} stopper", (top, nets[0]), place)
         wiring.add(Component("transistor", 0.0, Role.REFERENCE), f"{key} reference", nets, place)
         ohms = (abs(self.supply_v) - top_v) / (reference_a + abs(own.input_a) + base_a)
         wiring.add(self._resistor(ohms), f"{key} current", (SUPPLY, top), place)
