@@ -101,7 +101,7 @@ def wide_answers(rest: Rest, hertz: Reals) -> dict[tuple[LineModel, float], Smal
 def encirclements(answer: SmallSignal) -> Reals:
     """For each set and interval: whether det(I - S·Γ) crosses the negative real axis, and which way.
 
-    S is the transistors' and Γ that of all around them. It is the circuit's nodal determinant over that of the
+    S is the transistors' and Γ that of all around them. It is the nodal determinant over that of the
     same circuit with 50 Ω in their place, so the passives' own sharp resonances cancel.
     """
     matched = [_MATCHED[..., None, None] + 0 * block[:, :, :1] for block in answer.blocks]
