@@ -1,6 +1,8 @@
 """A circuit under drive, by harmonic balance of the whole graph."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -103,7 +105,7 @@ class Driven:
         """`s21` is the small-signal one, by row and frequency."""
         rows, rest = len(self._incident), self.rest
 
-        def each(pick):  # type: ignore[no-untyped-def]
+        def each(pick: Callable[[Waveforms], Any]) -> Any:
             return np.stack([pick(one) for one in self.waveforms], axis=1)
 
         waves = each(lambda one: one.waves[:, 1])

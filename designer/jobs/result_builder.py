@@ -151,6 +151,8 @@ class Findings:
                 "tuners, with damping if it oscillates there."
             )
         warnings += [warning for one in (attempt.measured if attempt else ()) for warning in one.warnings]
+        verdicts = attempt.outcome.verdicts if attempt else ()
+        left = [each for each in verdicts if attempt and attempt.leaves(each)]
         data = {
             "status": status,
             "name": self.scenario.name,
@@ -168,12 +170,8 @@ class Findings:
             "warnings": list(dict.fromkeys(warnings)),
             "calibration_residuals": self.calibration.residuals if self.calibration else None,
             "mounted": attempt.mounted if attempt else None,
-            "spec": [
-                each.to_dict() | ({"left_to_prototype": True} if attempt.leaves(each) else {})
-                for each in attempt.outcome.verdicts
-            ]
-            if attempt
-            else [],
+            "spec": [each.to_dict() for each in verdicts if each not in left],
+            "left_to_prototype": [each.to_dict() for each in left],
             "bias": bias_object(
                 attempt.outcome.points[0].bias if attempt and attempt.outcome.points else None
             ),

@@ -68,7 +68,11 @@ def _line_of(row: Row) -> tuple[str, float | None]:
 
 
 def spec_columns(result: Row) -> dict[str, Sequence[Row]]:
-    columns = {"Bench": result.get("spec"), "Prototype": (result.get("prototype") or {}).get("spec")}
+    left = [{**row, "left_to_prototype": True} for row in result.get("left_to_prototype") or ()]
+    columns = {
+        "Bench": [*(result.get("spec") or ()), *left],
+        "Prototype": (result.get("prototype") or {}).get("spec"),
+    }
     return {title: rows for title, rows in columns.items() if rows}
 
 

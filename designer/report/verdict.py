@@ -37,8 +37,6 @@ def reservations(result: Result) -> str:
             said.append(f"only conditionally stable at {names[0][:1].lower()}{names[0][1:]}")
     if count := len(failed_corners(prototype)):
         said.append(f"it fails at {count} corner{'s' * (count > 1)}")
-    if not prototype and any(row.get("left_to_prototype") for row in result.get("spec", ())):
-        said.append("some lines need a prototype to be judged")
     return f", but {listed(said)}" if said else ""
 
 

@@ -107,8 +107,15 @@ class Board(Record):
     bring_up: dict[str, list[Any]]
 
 
+class Mounted(Record):
+    description: str
+    parts: list[str]
+
+
 class Prototype(Record):
     status: Status
+    topology: str
+    reasons: list[str]
     technology: str
     spec: list[SpecRow]
     limits: list[SpecRow]

@@ -4,7 +4,18 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from designer.runs.records import Bias, Effort, Part, Point, Prototype, SpecRow, Status, declared, typed
+from designer.runs.records import (
+    Bias,
+    Effort,
+    Mounted,
+    Part,
+    Point,
+    Prototype,
+    SpecRow,
+    Status,
+    declared,
+    typed,
+)
 from instrument.common.json_codec import plain
 from instrument.common.storage import read_json
 
@@ -28,6 +39,8 @@ class Result(Mapping[str, Any]):
     effort: Effort | None
     z0_ohm: float
     spec: list[SpecRow]
+    left_to_prototype: list[SpecRow]  # what the bench missed, and a circuit may meet
+    mounted: Mounted | None
     bias: Bias
     points: list[Point]
     prototype: Prototype | None

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from designer.synthesis.candidate import Candidate, as_proposed
 from designer.synthesis.local_model import LocalModel
 from designer.synthesis.objective import Objective
 from designer.synthesis.problem import DesignProblem
-from designer.synthesis.propose import Proposer
+from designer.synthesis.proposal import DesignFit
 from designer.synthesis.trim import driven_state
 from designer.topologies.amplifier import Choice, addition_key
 from designer.topologies.bias import Scheme
@@ -38,7 +37,7 @@ _BIAS_REASONS = {
     Scheme.DIVIDER: "set the input's voltage from the supply",
 }
 _MORE_CURRENT, _MORE_VOLTS = 1.5, 1.25
-_MOST_CHANGES = 3
+_MOST_CHANGES, _ROUNDS = 3, 12
 
 
 def hertz_text(value: float) -> str:
@@ -207,23 +206,28 @@ def _changes(scenario: Scenario, failing: set[str], has_card: bool) -> Iterator[
 
 
 def _what_would_help(candidate: Candidate, failing: set[str]) -> list[str]:
-    """Each change is tried by fitting this circuit again."""
-    problem, start, helpful = candidate.problem, as_proposed(candidate), []
+    """Each change is tried by fitting this circuit again, and must gain as much as the exact one lacks."""
+    problem, start = candidate.problem, as_proposed(candidate)
     state = driven_state(candidate.simulated[0], problem.fitted_hz) if problem.large_signal else None
-    for text, scenario in (
-        _changes(problem.scenario, failing, problem.has_card) if len(problem.held_corners) == 1 else ()
-    ):
-        changed = DesignProblem(
-            within_supply(scenario), problem.device, problem.targets, problem.powering.driven_a
-        )
-        objective = Objective(changed, scenario.line("stability") is not None)
-        model = LocalModel(changed, problem.fitted_hz, candidate.trial.aim.grid, state)
-        proposer = Proposer(model, partial(lambda own, design: own, objective), np.random.default_rng(0), 0)
-        design = replace(
-            start.design, choices=start.design.choices & set(changed.topology.choices(start.design))
-        )
-        if (found := proposer.fitted(design, start.drive_dbm)) and proposer.margin(found) > 0.02:
-            helpful.append(text)
+
+    def margin(scenario: Scenario) -> float:
+        try:
+            changed = DesignProblem(
+                within_supply(scenario), problem.device, problem.targets, problem.powering.driven_a
+            )
+            objective = Objective(changed, scenario.line("stability") is not None)
+            model = LocalModel(changed, problem.fitted_hz, candidate.trial.aim.grid, state)
+            design = replace(
+                start.design, choices=start.design.choices & set(changed.topology.choices(start.design))
+            )
+            found = DesignFit(model, objective, design, start.drive_dbm).solved(_ROUNDS)
+            return DesignFit(model, objective, found.design, found.drive_dbm).margin()
+        except SolveError:
+            return -np.inf
+
+    needed = max(margin(problem.scenario) - candidate.margin, 0.0)
+    changes = _changes(problem.scenario, failing, problem.has_card)
+    helpful = [text for text, scenario in changes if margin(scenario) > needed]
     if helpful:
         return [
             "A quick fit of this circuit meets the spec with any one of these: "

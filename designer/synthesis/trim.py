@@ -4,6 +4,7 @@ The local model is corrected so that its figures, and their slopes, are the exac
 hand. Every value is a variable here, the bias resistors and the supplies too.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self, TypeVar
@@ -234,9 +235,10 @@ class Trial:
         """The same circuit. It is simulated again only for other frequencies in the band."""
         if not np.array_equal(aim.hertz, self.aim.hertz):
             return Trial(aim, self.circuit, self.drive_dbm, self)
-        twin = object.__new__(Trial)
-        twin.__dict__ = {k: v for k, v in vars(self).items() if k not in ("model", "cost", "_surplus_offset")}
+        twin = copy(self)
         twin.aim = aim
+        for name in ("model", "cost", "_surplus_offset"):  # what was worked out on the old grid
+            vars(twin).pop(name, None)
         return twin
 
     def watchful(self) -> "Trial":

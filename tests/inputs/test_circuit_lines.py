@@ -6,7 +6,7 @@ from designer import load_scenario
 from designer.scenario.load import from_document
 from designer.scenario.overrides import parse_overrides
 from designer.scenario.spec import SpecLine, bounds_of, least_margins
-from designer.ui.scenario_editor import Draft
+from designer.ui.scenario_editor import ScenarioEditor
 from instrument.errors import InputError
 from instrument.interface.limits import Range
 
@@ -22,8 +22,8 @@ TYPED = [
 
 def test_they_are_read_and_survive_the_editor():
     scenario = load_scenario("driver", parse_overrides(TYPED))
-    draft = Draft(scenario.document, scenario.path.parent)
-    for read in (scenario, from_document(draft.document(), draft.folder)):
+    editor = ScenarioEditor(scenario.document, scenario.path.parent)
+    for read in (scenario, from_document(editor.document(), editor.folder)):
         assert [line for line in read.spec if line.name == "rejection"] == [
             SpecLine("rejection", 20.0, at_hz=9e8),
             SpecLine("rejection", 12.0, at_hz=2.4e9),

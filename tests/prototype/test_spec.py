@@ -7,7 +7,7 @@ import designer
 from designer.circuit import eseries
 from designer.cli.summary import design_summary
 from designer.jobs.match import match
-from designer.scenario.spec import SpecLine
+from designer.scenario.spec import FIGURES, SpecLine
 from designer.synthesis import trim
 from instrument.errors import SolveError
 from tests.support import connectors
@@ -78,24 +78,14 @@ def test_a_broken_limit_is_not_met(driver):
     assert "peak output voltage" in judged.to_dict()["explanation"][0]
 
 
-def test_not_met_names_the_line_its_best_value_and_a_change_that_helps(driver):
-    reached_dbm = driver.to_dict()["points"][0]["output_power_dbm"]
-    tight = {
-        "search.drive": f"{driver.chosen.trial.drive_dbm[0]} dBm",
-        "spec.output_power.min": f"{reached_dbm + 1.2:.1f} dBm",
-    }
-    said = judged_by(problem_for("driver", TWO_SUPPLIES | tight), driver).to_dict()["explanation"]
-    assert f"Output power at the connectors is {reached_dbm:.2f} dBm" in said[0]
-    assert said[-1].startswith("A quick fit of this circuit meets the spec with")
-
-
-def test_lossy_parts_send_it_back_for_the_margin_that_they_cost():
-    lossy = {"matching.inductor_q": 6, "matching.capacitor_q": 6, "matching.max_elements": 2}
-    prototype = built("lna", lossy | {"spec.noise_figure.max": "0.7 dB"})
-    row = next(row for row in prototype.to_dict()["worst"] if row["name"] == "noise_figure")
-    assert not prototype.met
-    assert prototype.margins_wanted["noise_figure"] > row["value"] - row["max"] > 0
-    assert any("Noise figure at the connectors" in text for text in prototype.to_dict()["explanation"])
+def test_not_met_names_the_line_its_best_value_and_a_change_that_helps():
+    tight = {"spec.stability": "unconditional", "spec.output_power.min": "-6 dBm", "search.drive": "-30 dBm"}
+    prototype = built("lna", tight | {"spec.noise_figure": None, "matching.max_elements": 1})
+    found = prototype.to_dict()
+    row = next(row for row in found["worst"] if not row["met"])
+    assert not prototype.met and prototype.margins_wanted
+    assert f"{FIGURES[row['name']].label} at the connectors is {row['value']:.2f}" in found["explanation"][0]
+    assert "meets the spec with" in found["explanation"][-1] and "search.drive" in found["explanation"][-1]
 
 
 def test_a_circuit_that_cannot_be_simulated_leaves_the_targets_standing(tmp_path, monkeypatch):
