@@ -5,6 +5,7 @@ Usage: python benchmarks/accuracy.py [BENCHES [bridges|stepped|waves [shunt|line
 Each bench is another unit with its own fixed errors, calibrated once. It measures air lines and the built-in
 driver's transistor between random tuner settings, first with no averaging and then with correction.
 "stepped" has the bridges of a bench over VISA, whose detectors have no demodulator.
+Every step of the envelope is solved, which is slow, so it runs the default alone.
 """
 
 import sys
@@ -124,12 +125,13 @@ def compressed(lab: Lab, source: complex, load: complex, wanted_db: float) -> Se
 
 def trials(benches: int, receivers: str, fixture: str) -> dict[tuple[str, str], list[dict]]:
     device, found = load_device(load_scenario("driver")), defaultdict(list)
+    efforts = {"default": {}} if receivers == "stepped" else EFFORTS
     build, receivers = (SteppedLab, "bridges") if receivers == "stepped" else (Lab, receivers)
     for seed in range(benches):
         unit = {"serial": seed, "receivers": receivers, "fixture": fixture}
         lab = build(device.model, device.bias_plan, seed=seed, **unit)
         for group, connection, setting in states(lab, np.random.default_rng(seed)):
-            for averaging, options in EFFORTS.items():
+            for averaging, options in efforts.items():
                 before = lab.guard.readings
                 measured, truth = lab.measure(setting, connection=connection, **options)
                 if measured.reading.rejected:

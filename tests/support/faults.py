@@ -268,9 +268,8 @@ def _moment(fault, side, trace, supply_log, chance):
 
 
 def _judge_ending(verdict, run, right, name, subtle):
-    last_words = [
-        line for line in run.said.splitlines() if line.startswith(("loadsmith: ", _BANNER, "Cause: "))
-    ]
+    lines = run.said.replace("that is done. ", "\n").splitlines()  # a terminal would echo the Enter
+    last_words = [line for line in lines if line.startswith(("loadsmith: ", _BANNER, "Cause: "))]
     verdict.said = " ".join(last_words)
     stored = run.result and run.result["status"]
     if verdict.fault == INTERRUPT:

@@ -152,6 +152,11 @@ def test_a_channel_wired_for_one_polarity_refuses_the_other(tmp_path):
         bench.set_supply(INPUT, 0.5)
 
 
+def test_a_rounding_error_past_zero_is_zero(tmp_path):
+    with through_visa(exact_bench(), tmp_path, signs=(-1, 1)) as (bench, _):
+        bench.set_supply(INPUT, 2e-16)
+
+
 def test_the_hmp_does_not_power_a_drain_that_was_left_armed(tmp_path):
     with through_visa(exact_bench(), tmp_path, "rohde-schwarz") as (bench, emulator):
         for command in ("INST:NSEL 2", "VOLT 12", "OUTP:SEL 1"):

@@ -51,7 +51,7 @@ class Supply(VoltageChannel):
         self.link.apply([Change.of(self._profile.current_limit, amps, self.wiring.channel)], always=True)
 
     def set_voltage(self, volts: float) -> None:
-        self.link.apply([self.voltage(volts)], always=True)
+        self.link.apply([self.voltage(round(volts, 9))], always=True)  # a ramp may end a hair past zero
         self.link.settle()
 
     def switch(self, on: bool) -> None:
