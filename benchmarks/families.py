@@ -46,7 +46,7 @@ STAGES = {
     "GaN": ("epc_gan.lib", "EPC2037", 13.56e6, 50, (12, 24), (0.02, 0.2), (0, 17)),
     "VBIC": ("infineon_rf_v2.1.lib", "BFP780", 2.4e9, 50, (3, 5), (0.04, 0.1), (-5, 12)),
 }
-SETTINGS = 50
+SETTINGS = 40
 NGSPICE_FAILS = RuntimeError, subprocess.TimeoutExpired
 library = cache(Library)
 
@@ -114,7 +114,8 @@ def speed():
     for family, (file, name, hertz, load_ohm, volts, amps, drives) in STAGES.items():
         celsius = 25.0 if family == "VBIC" else 27.0  # ngspice 39 has VBIC right only at its TNOM
         stage = families.case(MODELS / file, name, celsius, volts=3).stage
-        card = Placed(families.vendor_text(MODELS / file, name), name, (), celsius)
+        options = f"\n.options chgtol={0.2 / hertz:g} abstol=1e-9"  # without them its transients stall
+        card = Placed(families.vendor_text(MODELS / file, name) + options, name, (), celsius)
         point, levels = (
             stage.bias_for_current(np.mean(amps), np.mean(volts)),
             np.mean(drives) + np.arange(9) / 4,
@@ -123,15 +124,19 @@ def speed():
             tee = tuple(value * 1.8e9 / hertz for value in tee)
             around = judge.tee_reflections(0.0, load_ohm, tee)
             waves = [judge.tee_wave(hertz, 0.0, level, tee) for level in levels]
-            ours_s, first = np.inf, stage.drive(point, hertz, around, 0.97 * waves[0])
-            for _ in range(3):
-                start, warm = time.process_time(), first
-                states = [warm := stage.drive(point, hertz, around, g, warm=warm) for g in waves]
-                ours_s = min(ours_s, (time.process_time() - start) / len(waves))
-            level_dbm = dbm(states[4].output_power_w)
+            try:
+                ours_s, warm = [], stage.drive(point, hertz, around, 0.97 * waves[0])
+                for wave in waves:
+                    start = time.process_time()
+                    warm = stage.drive(point, hertz, around, wave, warm=warm)
+                    ours_s.append(time.process_time() - start)
+            except SolveError:
+                print(f"  {family:18} {label} tees: unsolved")
+                continue
+            ours_s, level_dbm = np.mean(ours_s), dbm(warm.output_power_w)
             try:
                 theirs_s, cycles = transient(
-                    card, point, 0.0, tee, levels[4], level_dbm, hertz, load_ohm, 640
+                    card, point, 0.0, tee, levels[-1], level_dbm, hertz, load_ohm, 640
                 )
                 theirs = f"{1e3 * theirs_s:.0f} ms, {cycles:.0f} cycles: {theirs_s / ours_s:.0f} times"
             except NGSPICE_FAILS as error:

@@ -120,6 +120,8 @@ def solve_driven(
     if near is not None and near.linear_drive and 0.3 < abs(ratio := linear_drive / near.linear_drive) < 3:
         turned = near.controls * (ratio / abs(ratio)) ** np.arange(near.order + 1)
         solution = problem.refine(turned, most_steps=20)
+        if solution is None and nonlinear.may_float:
+            solution = problem.relax(turned)
     if solution is None:
         # Low orders find the way cheaply; a hard-driven device may need more to converge at all.
         for first in (4, 8, 12, 16):
@@ -141,6 +143,10 @@ def solve_driven(
         lower = solution.controls
         if nonlinear.may_float:
             solution = problem.refine(lower, most_steps=15) or problem.relax(lower)
+            # Where Gibbs' ripple crosses a junction's knee, one order can fail and the next succeed.
+            if solution is None and not fixed_order and problem.order < ORDERS[-1]:
+                problem = problem.at_order(higher_order(problem.order))
+                solution = problem.relax(lower)
         else:
             solution = problem.refine(lower, most_steps=40) or problem.relax(lower) or problem.from_rest()
     raise SolveError(f"harmonic balance did not converge at {hertz / 1e9:g} GHz")
