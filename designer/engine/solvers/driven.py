@@ -61,7 +61,7 @@ class _Problem:
                 shunted = np.linalg.solve(np.eye(len(guess)) - pull, known).astype(complex)
             except np.linalg.LinAlgError:
                 return None
-            most_steps = 15 if last else 30
+            most_steps = 20 if last else 40
             solution = newton(
                 nonlinear, shunted[:, :, 0], np.ascontiguousarray(shunted[:, :, 1:]), guess, most_steps
             )

@@ -15,6 +15,7 @@ from instrument.common.arrays import Complexes, Reals
 
 _CONVERGED_V2 = 1e-10  # the last step times the Jacobian's age: over 26 mV, the error that is left
 _FRESH_V = 4e-3  # a Jacobian serves again until the solution has moved this far
+_ROUGH_V = 0.05  # a step above it is far from the solution
 _RUNAWAY_V = 1e5
 _LEAST_FACTORED = 90
 
@@ -138,19 +139,25 @@ def newton(
     transform = basis(len(z) - 1, nonlinear.least_samples(len(z) - 1))
     x, v = guess, transform.waveform(guess)
     safe = v
-    age = np.inf
+    age, size, share, last = np.inf, np.inf, 1.0, 0 * guess
     with np.errstate(all="ignore"):
         for count in range(1, most_steps + 1):
             values, slopes, safe, limited = nonlinear.approach(v, safe)
             residual = np.ascontiguousarray(source + apply(z, transform.spectrum(values)) - x.T)
             if limited or age > _FRESH_V:
+                if rough := len(nonlinear.steep) > 0 and _ROUGH_V < size < np.inf:
+                    slopes[nonlinear.steep] = 0  # as SPICE does: from afar they only mislead
                 solve = factored(jacobian(nonlinear, z, slopes))
-                age = np.inf if limited else 0.0
+                age = np.inf if limited or rough else 0.0
             step = solve(residual.view(float).ravel()).view(complex).reshape(x.shape)
             moved = transform.waveform(step)
             size = float(np.abs(moved).max())
             if not size < _RUNAWAY_V:
                 return None
+            if len(nonlinear.steep):  # heuristic: a step that turns back on the last is halved
+                turns_back = np.vdot(step, last).real < -0.3 * np.linalg.norm(step) * np.linalg.norm(last)
+                share, last = max(share / 2, 0.1) if turns_back else min(1.5 * share, 1.0), step
+                step, moved = share * step, share * moved
             x, v, age = x + step, v + moved, age + size
             error = size * age
             if error < _CONVERGED_V2 and error <= 1e-8 * np.abs(x[:, 1]).max() + 1e-22:

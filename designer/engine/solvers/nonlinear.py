@@ -29,7 +29,10 @@ class Nonlinear:
         self.slopes_of = [slice(*span) for span in pairwise(edges.tolist())]
         self._gather = (np.arange(len(self.outputs))[:, None] == self.slope_output).astype(float)
         self.gain = np.array([output.gain for output in self.outputs], dtype=bool)
-        self._steep = any(output.no_dc for output in self.outputs)
+        # The slopes of Meyer's capacitances themselves, which are spikes.
+        self.steep = np.flatnonzero(
+            [self.outputs[o].no_dc and not self.controls[c].rate for o, c in pairs[self._order]]
+        )
         self.may_float = any(device.may_float for device in devices)
         self.voltages = np.flatnonzero([not (control.rate or control.floats) for control in self.controls])
         self.flicker_exponents = np.array(
@@ -48,7 +51,7 @@ class Nonlinear:
 
     def least_samples(self, order: int) -> int:
         """In a cycle. Meyer's capacitances switch within a fraction of a volt, and so need many."""
-        return max(_STEEP_SAMPLES, _STEEP_OVERSAMPLING * order) if self._steep else 0
+        return max(_STEEP_SAMPLES, _STEEP_OVERSAMPLING * order) if len(self.steep) else 0
 
     def evaluate(self, v: Reals) -> tuple[Reals, Reals]:
         """The outputs and their slopes."""
