@@ -58,7 +58,7 @@ def read_model(name: str, scope: Scope, warn: Callable[[str], None]) -> Model:
         if key in values:
             warn(f"The {title} gives {key.upper()} twice. The last, {word}, is used.")
         if key in known:
-            if slip := re.fullmatch(r"([-+]?[\d.]+)[-+]\d+", word):
+            if slip := re.fullmatch(r"([-+]?[\d.]+)[-+][\d.]+", word):
                 warn(
                     f"The {title} has {key.upper()}={word}, which looks like a slip. "
                     f"As in ngspice, it is {slip[1]}."
