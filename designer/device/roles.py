@@ -28,8 +28,9 @@ def usual_roles(part: Part) -> tuple[str, ...]:
     )
     roles = list(_in_order(part))
     if gates and drains:
-        grounded = {end.transistor for end in ends if end and end.electrode is Electrode.EMITTER}
-        gate = next((end for end in gates if end.transistor in grounded), gates[0])
+        # The first gate whose transistor does not stand on another's drain.
+        stacked = {chip.nodes[0] for chip in transistors(part)}
+        gate = next((end for end in gates if end.transistor.nodes[2] not in stacked), gates[0])
         drain = next((end for end in drains if end.transistor == gate.transistor), drains[0])
         if ends[0] not in drains or ends[1] != gate:
             roles = ["input" if end == gate else "output" if end == drain else "common" for end in ends]

@@ -149,6 +149,12 @@ def written(tmp_path):
     return written
 
 
+def test_a_pair_with_one_emitter_pin_keeps_its_first_transistor(tmp_path):
+    body = "q1 1 2 a n\nq2 4 5 b n\nla a 3 1n\nlb b 3 1n\n.model n npn"
+    (tmp_path / "pair.lib").write_text(f".subckt p 1 2 3 4 5\n{body}\n.ends\n")
+    assert usual_roles(read_part(tmp_path / "pair.lib")) == ("output", "input", "common", "common", "common")
+
+
 def test_a_leakage_given_as_a_multiple_of_is(ngspice, written):
     path = written(CHIP + " ise=200 ne=1.4")
     case = families.case(path, "p")
