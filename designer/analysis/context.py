@@ -11,7 +11,7 @@ from designer.circuit.parts import PartLibrary
 from designer.device.load import Device
 from designer.device.transistor import CardTransistor, Terminals
 from designer.device.transistor_choice import transistor_for
-from designer.scenario.figures import FIGURES
+from designer.scenario.figures import FIGURES, LINEARITY
 from designer.scenario.model import Scenario
 from designer.scenario.spec import Bound, SpecLine, bounds_of
 from instrument.common.arrays import Reals
@@ -52,6 +52,11 @@ class Context:
         self.board = board_plan(scenario, device, self.library)
         self.has_card = self.transistor.card is not None
         self.rejected_hz = np.array([line.at_hz for line in scenario.spec if line.at_hz is not None])
+
+    @cached_property
+    def linearity_lines(self) -> frozenset[str]:
+        """The names of those that are asked for and that a card can judge."""
+        return LINEARITY & {line.name for line in self.scenario.spec if self.has_card}
 
     def varactor(self, corner: Corner = NOMINAL) -> Terminals | None:
         return self._varactor.terminals(corner.celsius) if self._varactor else None

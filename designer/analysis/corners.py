@@ -130,4 +130,4 @@ def _corner(nominal: SimulatedCircuit, corner: Corner, span: tuple[float, float]
         "gain_db": float(figures["gain_db"].min()),
         "output_power_dbm": float(figures["output_power_dbm"].min()),
         "noise_figure_db": float(figures["noise_figure_db"].max()),
-    }
+    } | {key: float(values.min()) for key, values in simulated.linearity.figures.items()}

@@ -9,6 +9,7 @@ from designer.analysis.context import Context
 from designer.analysis.driven import Driven, Waveforms
 from designer.analysis.estimated_drive import bench_effects, load_reflection
 from designer.analysis.figures import DriveEffects, Figures, amplifier_figures, band_figures
+from designer.analysis.linearity import Linearity
 from designer.analysis.rest import Rest
 from designer.circuit.admittances import Sweep
 from designer.circuit.graph import SUPPLY
@@ -44,6 +45,10 @@ class SimulatedCircuit:
         self.figures: Figures = {
             key: np.broadcast_to(value, shape) for key, value in found.items()
         } | rest.figures
+        self.linearity: Linearity = Linearity(
+            rest, hertz, self.linear.s21, context.linearity_lines, warm.linearity if warm else None
+        )
+        self.figures |= self.linearity.figures
         if knows_rejection(context):
             stamps = Sweep(context.library, context.rejected_hz, "netlist").stamps(circuit, rest.values)
             beyond = SmallSignal(circuit, stamps, rest.transistors(context.rejected_hz)[0])

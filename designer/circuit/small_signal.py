@@ -155,17 +155,20 @@ class SmallSignal:
         """The admittance from a net to ground, with all else in place. It is zero at each of the circuit's
         poles.
         """
-        steps = self._steps[self._plan.order.index(net) :]
-        injected: dict[str, Any] = {net: 1.0}
-        for own, inverse, _, column in steps:
-            if own in injected:
-                injected[own] = injected[own] * inverse[:, columns]
+        return 1 / self.driven_by({net: 1.0}, columns, self._plan.order.index(net))[net]
+
+    def driven_by(self, amps: dict[str, Any], columns: slice, skipped: int = 0) -> dict[str, Any]:
+        """The voltages for these currents into nets. The first `skipped` nets get none, and give none."""
+        amps, found, steps = dict(amps), {}, self._steps[skipped:]
+        for net, inverse, _, column in steps:
+            if net in amps:
+                found[net] = amps[net] * inverse[:, columns]
                 for other in column.keys() - _BORDER:
-                    injected[other] = injected.get(other, 0.0) - column[other][:, columns] * injected[own]
-        for own, _, ratios, _ in reversed(steps):
-            later = (ratios[other][:, columns] * injected[other] for other in sorted(ratios.keys() - _BORDER))
-            injected[own] = injected.get(own, 0.0) - sum(later)
-        return 1 / injected[net]
+                    amps[other] = amps.get(other, 0.0) - column[other][:, columns] * found[net]
+        for net, _, ratios, _ in reversed(steps):
+            known = (entry[:, columns] * found[other] for other, entry in ratios.items() if other in found)
+            found[net] = found.get(net, 0.0) - sum(known)
+        return found
 
     def _across(self, volts: dict[str, Any]) -> Complexes:
         """Each branch's voltage."""

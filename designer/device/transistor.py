@@ -56,6 +56,13 @@ class Terminals:
         controls[:, :, 3:] += waves[:, 3:, 3:]
         return np.concatenate([amps, controls], axis=1)
 
+    def closed(self, hertz: Reals, controls: Reals) -> Complexes:
+        """`hybrid` without its noise, and with the semiconductors in place at each row of `controls`."""
+        nonlinear, hybrid = self.network.nonlinear, self.hybrid(hertz)[..., : self.network.width]
+        slopes = np.array([nonlinear.matrix(each) for each in nonlinear.evaluate(controls.T)[1].T])
+        through = hybrid[..., 3:] @ slopes[:, None]
+        return hybrid + through @ np.linalg.inv(np.eye(controls.shape[1]) - through[:, :, 3:]) @ hybrid[:, 3:]
+
     def linearised(self, hertz: Reals, controls: Reals, noise: bool) -> tuple[Complexes, Complexes | None]:
         """At each row of `controls`. Excess phase is a pure delay, as in SPICE's AC analysis."""
         network, nonlinear, hybrid = self.network, self.network.nonlinear, self.hybrid(hertz)

@@ -66,6 +66,10 @@ class Point(Record):
     phase_noise_dbc_hz: float | None
     compression_db: float | None
     harmonics_dbc: float | None
+    oip3_dbm: float | None
+    iip3_dbm: float | None
+    output_p1db_dbm: float | None
+    input_p1db_dbm: float | None
     input_return_loss_db: float | None
     output_return_loss_db: float | None
     input_current_a: float | None

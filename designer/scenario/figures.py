@@ -46,6 +46,15 @@ _return_loss = partial(
     needs_circuit_help=True,
     sign_hint='Return loss is positive, as in { min = "10 dB" }.',
 )
+_linearity = partial(
+    Figure,
+    unit="dBm",
+    span=(-100, 100),
+    better=1,
+    needs_card=True,
+    circuit_only=True,
+    needs_circuit_help=True,
+)
 
 # fmt: off
 FIGURES = {
@@ -75,6 +84,16 @@ FIGURES = {
         (-200, 0), better=-1, scale=3.0, headroom=1.5, kinds=KINDS, meters=(Meter.POWER, Meter.SPECTRUM),
         on_request=True, needs_circuit_help=True,
         sign_hint='Harmonics are below the carrier, as in { max = "-30 dBc" }.',
+    ),
+    "oip3": _linearity(
+        "oip3_dbm", "OIP3", help="Third-order intercept at the output, on the worse sideband", scale=1.5
+    ),
+    "iip3": _linearity("iip3_dbm", "IIP3", help="Third-order intercept at the input", scale=1.5),
+    "output_p1db": _linearity(
+        "output_p1db_dbm", "Output P1dB", help="The output at which the gain has fallen by 1 dB"
+    ),
+    "input_p1db": _linearity(
+        "input_p1db_dbm", "Input P1dB", help="The drive at which the gain has fallen by 1 dB"
     ),
     "gain_flatness": Figure(
         "gain_flatness_db", "Gain flatness", "dB", "Highest less lowest gain across the band", (0, 100),
@@ -119,6 +138,8 @@ FIGURES = {
 }
 # fmt: on
 
+INTERCEPTS, COMPRESSION_POINTS = frozenset({"oip3", "iip3"}), frozenset({"output_p1db", "input_p1db"})
+LINEARITY = INTERCEPTS | COMPRESSION_POINTS  # none of these depends on the working drive
 # What can be maximised, minimised or traded.
 GOALS = tuple(name for name, figure in FIGURES.items() if figure.in_one_reading and figure.better)
 ON_REQUEST = frozenset(figure.key for figure in FIGURES.values() if figure.on_request)

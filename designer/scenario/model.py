@@ -12,6 +12,8 @@ from instrument.interface.limits import DeviceType, Limits, Range
 from instrument.interface.measurement_options import MeasurementOptions
 from instrument.interface.simulation_options import SimulationOptions
 
+_USUAL_SPACING_HZ = 1e6
+
 
 @dataclass(frozen=True)
 class DeviceTable:
@@ -70,6 +72,11 @@ class Scenario:
     temperature_c: Range | None = None  # every line must hold across it
     varactor: VaractorTable | None = None  # a VCO's
     board: BoardOptions = field(default_factory=BoardOptions)
+
+    @property
+    def tone_spacing_hz(self) -> float:
+        usual = min(_USUAL_SPACING_HZ, self.frequencies_hz[0] / 50)
+        return next((line.spacing_hz for line in self.spec if line.spacing_hz), usual)
 
     def line(self, name: str) -> SpecLine | None:
         return next((line for line in self.spec if line.name == name), None)

@@ -41,6 +41,7 @@ class SpecLine:
     max: float | None = None
     offset_hz: float | None = None  # of phase noise
     at_hz: float | None = None  # of rejection
+    spacing_hz: float | None = None  # of an intercept's two tones
 
     @property
     def figure(self) -> Figure:

@@ -6,9 +6,10 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from designer.scenario.figures import FIGURES, INTERCEPTS
 from designer.scenario.keys import KEYS, MAX_POINTS, names_in
 from designer.scenario.model import DeviceTable, SearchTable, VaractorTable
-from designer.scenario.spec import FIGURES, SpecLine
+from designer.scenario.spec import SpecLine
 from instrument.common.names import nearest, quoted
 from instrument.common.option import Option
 from instrument.common.option_table import at_key, dotted, known_keys, read_value
@@ -21,6 +22,7 @@ DEFAULT_POINTS = 5
 _TYPES = {"count": int, "quantity": float, "file": Path}
 _POINTS = Option("Points in a band", minimum=2, maximum=MAX_POINTS)
 _OFFSET = Option("From the carrier", "Hz", 1.0, 1e9)
+_SPACING = Option("Between the two tones", "Hz", 1.0, 1e10)
 _SIGN_HINTS = {
     **{f"spec.{name}": figure.sign_hint for name, figure in FIGURES.items() if figure.sign_hint},
     "search.quiescent_current": "Currents are magnitudes, for a PNP too.",
@@ -116,9 +118,19 @@ def read_spec(raw: object, kind: str) -> tuple[tuple[float, ...], tuple[SpecLine
         window = _range("spec.frequency", frequency)
         return (window.middle,), (SpecLine("frequency", window.min, window.max), *lines)
     band = _frequencies(frequency)
+    _check_spacings([line for line in lines if line.spacing_hz], band[0])
     # A list of frequencies is no band: a dual-band amplifier may reject what lies between.
     spans = [(one, one) for one in band] if isinstance(frequency, list | tuple) else [(band[0], band[-1])]
     return band, (*lines, *_rejections(table.get("rejection", []), spans))
+
+
+def _check_spacings(lines: list[SpecLine], lowest_hz: float) -> None:
+    for line in lines:
+        if line.spacing_hz != lines[0].spacing_hz:
+            raise refuse(f"spec.{line.name}.spacing", f"it differs from {lines[0].name}'s. Give one spacing.")
+        if (line.spacing_hz or 0) > lowest_hz / 5:
+            most = format_quantity(lowest_hz / 5, "Hz")
+            raise refuse(f"spec.{line.name}.spacing", f"it can be a fifth of the frequency at most: {most}.")
 
 
 def _tuned_spec(table: Mapping[str, Any]) -> tuple[tuple[float, ...], tuple[SpecLine, ...]]:
@@ -168,6 +180,11 @@ def _line(name: str, table: Mapping[str, Any]) -> SpecLine:
     if name == "stability":
         read_key(path, table)
         return SpecLine(name, min=1.0)
+    if name in INTERCEPTS:
+        line = SpecLine(name, *_ends(path, raw, also=("spacing",)))
+        spacing = known_keys(raw, ("min", "max", "spacing")).get("spacing")
+        with at_key(None, f"{path}.spacing"):
+            return line if spacing is None else replace(line, spacing_hz=read_value(spacing, float, _SPACING))
     if name != "phase_noise":
         return SpecLine(name, *_ends(path, raw))
     line = SpecLine(name, *_ends(path, raw, also=("offset",)))

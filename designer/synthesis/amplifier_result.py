@@ -8,6 +8,7 @@ import numpy as np
 
 from designer.analysis.corners import corners
 from designer.analysis.curves import curves
+from designer.analysis.linearity import Linearity, conducts
 from designer.analysis.networks import described, network_of, presented
 from designer.analysis.simulation import stresses
 from designer.analysis.targets import BenchTargets
@@ -15,6 +16,7 @@ from designer.analysis.tolerance import BUILDS
 from designer.circuit.admittances import Sweep
 from designer.device.load import Device
 from designer.progress import Progress, silent
+from designer.scenario.figures import LINEARITY
 from designer.scenario.model import Scenario
 from designer.synthesis import explain, warnings
 from designer.synthesis.amplifier import amplifier_candidates
@@ -32,6 +34,10 @@ _ALWAYS_PRESENT = (
     "noise_figure_db",
     "efficiency_pct",
     "supply_current_a",
+    "oip3_dbm",
+    "iip3_dbm",
+    "output_p1db_dbm",
+    "input_p1db_dbm",
 )
 _SPARE = 0.15  # asked of the bench beyond a shortfall, in weighed decibels
 
@@ -135,6 +141,11 @@ class AmplifierPrototype:
         points: list[dict[str, Any]] = [
             dict.fromkeys(_ALWAYS_PRESENT) | point for point in self.chosen.points
         ]
+        hertz, unasked = self.problem.hertz, LINEARITY - self.problem.linearity_lines
+        found = Linearity(self.rest, hertz, self.rest.small_signal(hertz).s21, unasked, None).figures
+        for key, values in found.items() if self.chosen.stable is not False else ():
+            for point, value in zip(points, values[0].tolist(), strict=True):
+                point[key] = value
         sides = (("source", "input"), ("load", "output"))
         for (target, side), (gammas, loss_db) in zip(
             sides, self.networks_at(self.problem.hertz), strict=True
@@ -169,6 +180,11 @@ class AmplifierPrototype:
         said = [("Network loss", f"{losses[0]:.2f} dB at the input, {losses[1]:.2f} dB at the output")]
         if len(chosen.checked) > 1:
             said.append(("Checked at", f"{len(chosen.checked)} frequencies across the band"))
+        if conducts(self.rest):
+            spacing = explain.hertz_text(self.problem.scenario.tone_spacing_hz)
+            said.append(("Intercepts", f"for two weak tones {spacing} apart, on the worse sideband"))
+        elif self.problem.has_card:
+            said.append(("IP3 and P1dB", "none: the transistor is off at rest, so it has no linear range"))
         if chosen.design.scheme is not Scheme.TWO_SUPPLIES:
             said.append(("Bias circuit", str(chosen.design.scheme)))
         if len(self.ranked) > 1:

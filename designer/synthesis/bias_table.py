@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designer.analysis.context import Context
+from designer.device.transistor import Terminals
 from designer.topologies.powering import Powering
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.readings import BiasRequest
@@ -51,6 +52,13 @@ class BiasTable:
     ) -> tuple[Complexes, Complexes | None]:
         controls = np.array([self._powering.point(each).controls if each else [] for each in requests])
         return self._context.transistor.linearised(hertz, self._terminals, controls, noise)
+
+    @property
+    def operating_points(self) -> tuple[Terminals, Reals]:
+        """The card, and its controls for each entry."""
+        assert self._terminals is not None
+        controls = [self._powering.point(each).controls for each in self._requests if each]
+        return self._terminals, np.array(controls)
 
     def _new_entries(self, key: bytes, noise: bool) -> Complexes | None:
         found = self._linearised(self._requests, np.frombuffer(key), noise)[noise]

@@ -50,6 +50,7 @@ def topology(candidate: Candidate) -> str:
         "degeneration L": "inductive degeneration",
         "degeneration R": "resistive degeneration",
         "feedback": "shunt feedback",
+        **dict.fromkeys(("input envelope", "output envelope"), "low-frequency decoupling"),
     }
     added = (
         words.get(slot, "a filter" if "filter" in slot or "rejection" in slot else "damping")

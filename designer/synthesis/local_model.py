@@ -20,6 +20,7 @@ from designer.analysis.targets import spread_out
 from designer.circuit.admittances import Sweep
 from designer.circuit.graph import Circuit
 from designer.circuit.small_signal import SmallSignal, squared
+from designer.synthesis.local_linearity import LocalLinearity, mixing_columns
 from designer.synthesis.problem import DesignProblem
 from designer.topologies.ladders import uses_lines
 from instrument.common.arrays import Complexes, Reals
@@ -108,10 +109,12 @@ class LocalModel:
             hertz[: len(hertz) * (problem.large_signal and state is not None)],
             np.concatenate([2 * hertz, 3 * hertz])[: 2 * len(hertz) * filters],
             problem.rejected_hz[: len(problem.rejected_hz) * knows_rejection(problem)],
+            mixing_columns(problem, hertz),
             grid.hertz if grid else hertz[:0],
         )
         edges = np.cumsum([0, *map(len, pieces)]).tolist()
-        self.band, driven, self._harmonics, self._rejected, self.wide = map(slice, edges, edges[1:])
+        self.band, driven, self._harmonics, self._rejected, mixing, self.wide = map(slice, edges, edges[1:])
+        self._linearity = LocalLinearity(problem, hertz, self.band, mixing)
         self._driven = driven if driven.stop > driven.start else self.band
         self._all_hz = np.concatenate(pieces)
         offsets = np.concatenate([np.zeros(self.wide.start), grid.lead_offset_h if grid else []])
@@ -217,6 +220,8 @@ class LocalModel:
                 0.0, output_current_a=most_a, dissipation_w=heat_w, peak_output_voltage_v=volts[:, -1:]
             )
         figures = amplifier_figures(linear, self.band, drive_dbm, effects, factor)
+        if problem.linearity_lines:
+            figures |= self._linearity.figures(linear, amps, volts)
         if problem.request is not None:
             figures["supply_current_a"] = supply_a
         if self._rejected.stop > self._rejected.start:

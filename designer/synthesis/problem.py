@@ -9,6 +9,7 @@ from designer.analysis.stability import span_hz, top_grid
 from designer.analysis.targets import BenchTargets, reachable, spread_out
 from designer.device.load import Device
 from designer.device.transistor import MeasuredTransistor
+from designer.scenario.figures import INTERCEPTS, LINEARITY
 from designer.scenario.model import Scenario
 from designer.synthesis.bias_table import BiasTable
 from designer.topologies import additions
@@ -91,7 +92,7 @@ class DesignProblem(Context):
             return False
         search = self.scenario.search
         goals = {search.maximise, search.minimise} - {None}
-        asked = [line.figure for line in self.scenario.spec if line.name != "stability"]
+        asked = [line.figure for line in self.scenario.spec if line.name not in LINEARITY]
         pins = self.powering.solve(self.request)
         output_w = 1e-3 * 10 ** ((self.first_drive_dbm.max() + self.wanted_gain_db) / 10)
         return (
@@ -132,6 +133,8 @@ class DesignProblem(Context):
             found += additions.feedback(library, self.wanted_gain_db)
             if not self.powering.common_base:
                 found += additions.degeneration(library, bool(self.scenario.device.common_lead_h))
+        if self.linearity_lines & INTERCEPTS:
+            found += additions.envelope_shorts(ladders, self.scenario.tone_spacing_hz)
         if self.scenario.line("harmonics"):
             found += additions.harmonic_filters(library)
         for hertz in self.rejected_hz.tolist():

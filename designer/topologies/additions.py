@@ -4,7 +4,7 @@ A new way is one entry here. Its starting values are heuristics, which a fit the
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,7 @@ from instrument.common.quantities import format_quantity
 Site = Literal["common", "feedback", "upper base", "terminal", "choke", "feed", "behind bypass", "connector"]
 _TRACK_H = 2.5e-9  # the most that a short track gives
 _DEGENERATION_OHM = 4.0
+_ENVELOPE_OHM = 1.6
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,22 @@ def damping(ladders: LadderFactory, side: str) -> Iterator[Addition]:
     yield way(
         "bypass", "behind bypass", shunt(r(z / 2, 200.0), cap(0.5, 0.05)), "far below the band", "below"
     )
+
+
+def envelope_shorts(ladders: tuple[LadderFactory, LadderFactory], spacing_hz: float) -> Iterator[Addition]:
+    """The beat of two tones moves the bias, and so mixes with them into more third-order products."""
+    library = ladders[0].library
+    farads = float(np.clip(1 / (2 * np.pi * spacing_hz * _ENVELOPE_OHM), 1e-9, 1e-5))
+    large = library.fixed(replace(library.bulk, value=farads))
+    at = format_quantity(spacing_hz, "Hz")
+    for side, own in zip(("input", "output"), ladders, strict=True):
+        why = f"a low impedance at the tones' spacing of {at}, which raises the third-order intercept"
+        yield Addition(
+            f"{side} envelope", "bypass", "behind bypass", (shunt(large),), f"in the {side} feed: {why}", side
+        )
+        if side == "input":
+            trap = shunt(library.inductor(5 * own.ohms, Role.DECOUPLING), large)
+            yield Addition("input envelope", "trap", "terminal", (trap,), f"at the input: {why}", side)
 
 
 def base_stopper(library: PartLibrary) -> Addition:

@@ -175,7 +175,7 @@ class ScenarioEditor:
             return [{name.rpartition(".")[2]: text for name, text in row} for row in rows]
         ends = {
             end: text
-            for end in ("min", "max", "offset", "points")
+            for end in ("min", "max", "offset", "spacing", "points")
             if (text := self.fields.get(f"{key}.{end}", "").strip())
         }
         given = [ends[end] for end in ("min", "max") if end in ends]

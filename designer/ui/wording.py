@@ -71,11 +71,15 @@ def _dotted_key(hit: re.Match[str]) -> str:
         return place_of(hit[0])
     if hit[0] == "matching.substrate":
         return "Matching › Substrate"
-    return f"{place_of(path)} {end}" if path in KEYS and end in ("min", "max", "offset", "points") else hit[0]
+    return (
+        f"{place_of(path)} {end}"
+        if path in KEYS and end in ("min", "max", "offset", "spacing", "points")
+        else hit[0]
+    )
 
 
 def _setting(hit: re.Match[str]) -> str:
-    if hit[1] in ("min", "max", "offset"):
+    if hit[1] in ("min", "max", "offset", "spacing"):
         return f"{hit[1]} {_value(hit[2])}"
     return f"“{_NAMES[hit[1]].label}: {_value(hit[2])}”" if hit[1] in _NAMES else hit[0]
 

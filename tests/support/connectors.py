@@ -80,6 +80,24 @@ def driven(netlist, hertz, drive_dbm, cycles=150):
     }
 
 
+def two_tones(netlist, hertz, spacing_hz, drive_dbm, beats=3, steps=STEPS, ohms=50):
+    """OIP3 of the lower and the upper sideband, from the last two beats of a transient."""
+    step, volts = 1 / (hertz * steps), np.sqrt(8 * ohms * 10 ** (drive_dbm / 10 - 3))
+    first, second = (f"sin(0 {volts:.9g} {hertz + side * spacing_hz / 2:.12g})" for side in (-1, 1))
+    tran = f".tran {step:g} {beats / spacing_hz:.12g} 0 {step:g}"
+    # Steps that followed the waveform would be a distortion of their own, so they are kept even.
+    options = ".options trtol=1e9 reltol=1e-9 vntol=1e-10"
+    deck = _deck(netlist, first, f"Vt t 0 {second}", ".save v(out)", options, tran, ohms=ohms)
+    plot = run(deck.replace("Vs s 0", "Vs s t"))["Transient Analysis"]
+    time = plot["time"]
+    # A Hann window two beats long has nulls at every other tone, and shuts out slow settling.
+    weights = np.gradient(time) * np.sin(np.pi / 2 * np.maximum(time * spacing_hz - beats + 2, 0)) ** 2
+    lines = hertz + spacing_hz * np.array([-1.5, -0.5, 0.5, 1.5])
+    peaks = 2 * np.exp(-2j * np.pi * lines[:, None] * time) @ (weights * plot["v(out)"]) / weights.sum()
+    dbm = 10 * np.log10(np.abs(peaks) ** 2 / (2 * ohms)) + 30
+    return 1.5 * dbm[[1, 2]] - 0.5 * dbm[[0, 3]]
+
+
 def ringing(netlist, hertz, cycles=100):
     """With no drive, what is left of a sharp kick at the end, against the output's first swing."""
     period = 1 / hertz

@@ -80,6 +80,8 @@ def _fields(app: AppState, key: Key) -> None:
         box("max", f"{'max' if key.shape == 'limit' else 'to'} ({unit})")
         if path == "spec.phase_noise":
             box("offset", "offset (Hz)", width=90)
+        elif path in ("spec.oip3", "spec.iip3"):
+            box("spacing", "spacing (Hz)", width=90)
     elif key.shape == "choice":
         options = {choice: words(choice) for choice in key.option.choices}
         options = options if key.default else {"": "Not set"} | options
