@@ -1,20 +1,19 @@
 """IP3 and P1dB against ngspice and closed forms, and as lines of a spec."""
 
 import numpy as np
-import numpy as np
 import pytest
 
 from designer.analysis.linearity import intermodulation
-from designer.scenario.load import load_scenario
 from designer.engine.solvers.volterra import mixing_hz, two_tones
 from designer.engine.spice.library import Library
 from designer.engine.stage import Stage
+from designer.scenario.load import load_scenario
 from instrument.errors import InputError
 from tests.prototype.test_topologies import CASES, case
 from tests.support import connectors
 from tests.support.amplifiers import as_it_is, netlist_of, plain_design, problem_for
 
-ASKED = {"spec.oip3": {"min": "20 dBm", "spacing": "150 MHz"}, "spec.output_p1db.min": "0 dBm"}
+ASKED = {"spec.oip3": {"min": "20 dBm", "spacing": "190 MHz"}, "spec.output_p1db.min": "0 dBm"}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -25,7 +24,7 @@ def test_both_sidebands_agree_with_a_two_tone_transient(ngspice, tmp_path, name)
     theirs = connectors.two_tones(
         netlist_of(prototype, tmp_path),
         point["frequency_hz"],
-        150e6,
+        190e6,
         min(point["iip3_dbm"] - 44, point["input_p1db_dbm"] - 26),
         beats=6,
         ohms=prototype.rest.circuit.port_ohms,
@@ -40,7 +39,9 @@ def test_both_sidebands_agree_with_a_two_tone_transient(ngspice, tmp_path, name)
 def test_ngspice_finds_one_decibel_of_compression_at_p1db(ngspice, tmp_path, name):
     prototype = as_it_is(*case(name), drive_dbm=-60.0)
     point = prototype._points()[0]
-    found = connectors.driven(netlist_of(prototype, tmp_path), point["frequency_hz"], point["input_p1db_dbm"], 600)
+    found = connectors.driven(
+        netlist_of(prototype, tmp_path), point["frequency_hz"], point["input_p1db_dbm"], 600
+    )
     assert found["output_power_dbm"] == pytest.approx(point["output_p1db_dbm"], abs=0.03)
     assert point["gain_db"] - found["gain_db"] == pytest.approx(1, abs=0.03)
 
@@ -63,13 +64,18 @@ def test_a_trap_for_the_beat_raises_the_intercept_that_is_judged():
     decoupled = plain.with_choice((0, "input envelope", "trap"))
     without, trapped = (as_it_is(problem, each).chosen for each in (plain, decoupled))
     assert trapped.points[0]["oip3_dbm"] > without.points[0]["oip3_dbm"] + 1
-    assert next(each for each in without.worst if each.line.name == "oip3").value == without.points[0]["oip3_dbm"]
+    assert (
+        next(each for each in without.worst if each.line.name == "oip3").value
+        == without.points[0]["oip3_dbm"]
+    )
 
 
 @pytest.mark.parametrize("name", ["divider from the feed", "two stages"])
 def test_the_slopes_in_every_value_are_those_of_a_fresh_simulation(name):
     trial = as_it_is(*case(name, ASKED), drive_dbm=-60.0).chosen.trial
-    moved = np.clip(trial.start + np.random.default_rng(0).normal(0, 0.004, len(trial.start)), trial.low, trial.high)
+    moved = np.clip(
+        trial.start + np.random.default_rng(0).normal(0, 0.004, len(trial.start)), trial.low, trial.high
+    )
     before, after = trial.simulated[0].figures, trial.at(moved).simulated[0].figures
     for key in ("oip3_dbm", "output_p1db_dbm"):
         predicted = (moved - trial.start) @ trial._linear(before[key])[1]

@@ -81,7 +81,10 @@ def driven(netlist, hertz, drive_dbm, cycles=150):
 
 
 def two_tones(netlist, hertz, spacing_hz, drive_dbm, beats=3, steps=STEPS, ohms=50):
-    """OIP3 of the lower and the upper sideband, from the last two beats of a transient."""
+    """OIP3 of the lower and the upper sideband, from the last two beats of a transient.
+
+    `hertz` must be a multiple of the spacing, or other lines leak into the products.
+    """
     step, volts = 1 / (hertz * steps), np.sqrt(8 * ohms * 10 ** (drive_dbm / 10 - 3))
     first, second = (f"sin(0 {volts:.9g} {hertz + side * spacing_hz / 2:.12g})" for side in (-1, 1))
     tran = f".tran {step:g} {beats / spacing_hz:.12g} 0 {step:g}"
