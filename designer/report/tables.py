@@ -106,7 +106,7 @@ def stability_text(found: Row, connector: str) -> str:
         return judged(f"OSCILLATES between {connector} ports", False, worded=True)
     span = f"from {hertz_text(found['from_hz'], 3)} to {hertz_text(found['to_hz'], 3)}"
     if found.get("unconditional"):
-        return f"unconditionally stable {span}"
+        return f"unconditionally stable {span}, at rest"
     return f"stable between {connector} ports {span}; another source or load may make it oscillate"
 
 

@@ -35,6 +35,9 @@ def reservations(result: Result) -> str:
             one["name"] for one in prototype.get("corners") or () if _under_one(one.get("least_mu"))
         ]:
             said.append(f"only conditionally stable at {names[0][:1].lower()}{names[0][1:]}")
+        failure = (prototype.get("mismatch") or {}).get("failure")
+        if failure and failure["oscillates"]:
+            said.append(f"it can oscillate under drive into a VSWR of {failure['vswr']:g}")
     if count := len(failed_corners(prototype)):
         said.append(f"it fails at {count} corner{'s' * (count > 1)}")
     return f", but {listed(said)}" if said else ""
@@ -123,6 +126,7 @@ def _least_mu(result: Result) -> tuple[str, str, str]:
     if not found or found.get("least_mu") is None:
         return "Least μ", flagged("not known"), "no data outside the band"
     value, detail = mu_text(found["least_mu"]), f"at {hertz_text(found.get('least_mu_hz'), 3)}"
+    detail += ", at rest" * bool(_circuit(result).get("mismatch"))
     if found.get("stable") is False:
         detail += "; it oscillates"
     elif _circuit(result) is result:

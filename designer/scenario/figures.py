@@ -109,6 +109,10 @@ FIGURES = {
         "stability_mu", "Stability μ", "", "Ask for stability with any passive source and load", (1, 1),
         better=1, scale=0.1, circuit_only=True,
     ),
+    "load_vswr": Figure(
+        "load_vswr", "Load VSWR", "", "Under drive and at every phase: no oscillation, and no limit broken",
+        (1.01, 100), better=1, scale=0.5, relative=True, needs_card=True, circuit_only=True,
+    ),
     "supply_current": Figure(
         "supply_current_a", "Supply current", "A", "All that the finished circuit draws at rest", (1e-9, 100),
         better=-1, scale=LIMIT_SCALE, relative=True, kinds=KINDS, circuit_only=True,

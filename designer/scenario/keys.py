@@ -47,6 +47,7 @@ Shape = Literal[
 _LINE_SHAPES: dict[str, Shape] = {
     "frequency": "frequency",
     "stability": "choice",
+    "load_vswr": "quantity",
     "rejection": "rejection",
     "tuning_range": "span",
 }

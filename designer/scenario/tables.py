@@ -180,6 +180,8 @@ def _line(name: str, table: Mapping[str, Any]) -> SpecLine:
     if name == "stability":
         read_key(path, table)
         return SpecLine(name, min=1.0)
+    if name == "load_vswr":
+        return SpecLine(name, min=_vswr(path, raw))
     if name in INTERCEPTS:
         line = SpecLine(name, *_ends(path, raw, also=("spacing",)))
         spacing = known_keys(raw, ("min", "max", "spacing")).get("spacing")
@@ -193,6 +195,13 @@ def _line(name: str, table: Mapping[str, Any]) -> SpecLine:
         raise refuse(path, 'it needs the distance from the carrier, such as offset = "1 MHz".')
     with at_key(None, f"{path}.offset"):
         return replace(line, offset_hz=read_value(offset, float, _OFFSET))
+
+
+def _vswr(path: str, raw: object) -> float:
+    """It is written 3, or "3:1"."""
+    if isinstance(raw, Mapping):
+        raise refuse(path, "it is one number, the most that must be survived, as in load_vswr = 3.")
+    return _amount(path, re.sub(r"\s*:\s*1\s*$", "", raw) if isinstance(raw, str) else raw)
 
 
 def _frequencies(raw: object) -> tuple[float, ...]:

@@ -1,5 +1,6 @@
 """An amplifier's prototype: the chosen candidate, as the result object and as files."""
 
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -79,6 +80,7 @@ class AmplifierPrototype:
         if damped and best.stability is not None and self.problem.scenario.line("gain"):
             lacking["gain"] = lacking.get("gain", 0.0) + 1.0
         lacking.pop("gain_flatness", None)
+        lacking.pop("load_vswr", None)
         return {name: float(more) for name, more in lacking.items() if np.isfinite(more)}
 
     @property
@@ -124,6 +126,7 @@ class AmplifierPrototype:
             "candidates": [self._summary(rank, each) for rank, each in enumerate(self.ranked, 1)],
             "stability": found
             and vars(found) | {"stable": found.stable, "unconditional": found.unconditional},
+            "mismatch": chosen.mismatch and asdict(chosen.mismatch),
             "yield": vars(chosen.yield_) | {"builds": BUILDS, "tolerance_pct": options.tolerance},
             "corners": at_corners,
             "highlights": self._highlights(losses),
@@ -180,6 +183,8 @@ class AmplifierPrototype:
         said = [("Network loss", f"{losses[0]:.2f} dB at the input, {losses[1]:.2f} dB at the output")]
         if len(chosen.checked) > 1:
             said.append(("Checked at", f"{len(chosen.checked)} frequencies across the band"))
+        if chosen.mismatch and chosen.mismatch.phases:
+            said.append(("Load mismatch", explain.mismatch_text(chosen.mismatch)))
         if conducts(self.rest):
             spacing = explain.hertz_text(self.problem.scenario.tone_spacing_hz)
             said.append(("Intercepts", f"for two weak tones {spacing} apart, on the worse sideband"))

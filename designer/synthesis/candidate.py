@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designer.analysis.corners import HOLDING, bias_drift, limits_of
+from designer.analysis.mismatch import Mismatch, is_driven, survived
 from designer.analysis.rest import Rest
 from designer.analysis.simulation import SimulatedCircuit, resistor_heat_w
 from designer.analysis.stability import StabilityReport, at_rest, dense_grid, encirclements, examine
@@ -30,6 +31,7 @@ from instrument.interface.limits import LIMITED_FIGURES
 _FULL_MARGIN = 0.55  # more than this earns no better rank
 _PART_WORTH, _YIELD_WORTH, _WISH_WORTH = 0.04, 0.005, 2.0
 _MEASURABLE_WORTH = 0.15
+_PASS_OR_FAIL = ("stability", "load_vswr")  # once met, they have no margin to tell
 _BLEEDS = (0.7, 1.5, 3.0, 6.0)
 _BUILDS_AT_ONCE = 100
 _POINT_KEYS = (*(figure.key for figure in FIGURES.values()), *LIMITED_FIGURES.values())
@@ -81,10 +83,22 @@ class Candidate:
     def judged(self, line: SpecLine, points: list[dict[str, float]], corner: int = 0) -> list[Verdict]:
         if line.name == "stability":
             return [Verdict(line, None, self.stability.least_mu if self.stability else None)]
+        if line.name == "load_vswr":
+            return [Verdict(line, None, self.mismatch.survived_vswr if self.mismatch else None)]
         if line.at_hz is not None or line.name == "supply_current":
             value = self.simulated[corner].judged.get(self.problem.key_of(line))
             return [Verdict(line, line.at_hz, None if value is None else float(value[0, 0]))]
         return judge([line], self.checked_at(corner) if line.name == "gain_flatness" else points)
+
+    @cached_property
+    def mismatch(self) -> Mismatch | None:
+        """Where it is asked for, or else for a stage that is driven hard."""
+        line = self.problem.scenario.line("load_vswr")
+        if not self.problem.has_card or not (line or (self.stable and is_driven(self.simulated[0]))):
+            return None
+        if self.stable is False:
+            return Mismatch(1.0, 0, None)
+        return survived(self.simulated, line.min) if line else survived(self.simulated[:1])
 
     @cached_property
     def worst_corners(self) -> list[tuple[Verdict, int]]:
@@ -162,7 +176,9 @@ class Candidate:
     @cached_property
     def tightest(self) -> Verdict | None:
         """The spec line with least margin for its scale."""
-        lines = [verdict for verdict in self.worst if verdict.line.name != "stability" or not verdict.met]
+        lines = [
+            verdict for verdict in self.worst if verdict.line.name not in _PASS_OR_FAIL or not verdict.met
+        ]
         return min(lines, key=lambda verdict: verdict.margin / verdict.line.scale, default=None)
 
     @property

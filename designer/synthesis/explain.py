@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designer.analysis.feasibility import obstacles
+from designer.analysis.mismatch import Mismatch
 from designer.analysis.rest import Rest
 from designer.analysis.stability import dense_grid, wide_answers
 from designer.circuit.graph import Role
@@ -42,6 +43,17 @@ _MOST_CHANGES, _ROUNDS = 3, 12
 
 def hertz_text(value: float) -> str:
     return format_quantity(value, "Hz", 4)
+
+
+def mismatch_text(found: Mismatch) -> str:
+    passed = f"survives a VSWR of {found.survived_vswr:g} at {found.phases} phases"
+    said = f"at the working drive it {passed if found.survived_vswr > 1 else 'needs a matched load'}"
+    if (failure := found.failure) is None:
+        return said
+    resistance, reactance = failure.load_ohm
+    load = f"{resistance:.1f} {'-' if reactance < 0 else '+'} j{abs(reactance):.1f} Ω"
+    where = f"a VSWR of {failure.vswr:g} ({load} at {hertz_text(failure.frequency_hz)})"
+    return f"{said}; into {where}, {failure.cause}"
 
 
 def topology(candidate: Candidate) -> str:
@@ -105,7 +117,13 @@ def shortfall(candidate: Candidate, losses_db: Sequence[float]) -> list[str]:
         return []
     problem, found = candidate.problem, candidate.stability
     celsius = [corner.celsius for corner in problem.held_corners]
-    said = [_missed(each, celsius[n]) for each, n in candidate.worst_corners if not each.met]
+    said = [
+        f"The load's mismatch is not survived: {mismatch_text(candidate.mismatch)}."
+        if each.line.name == "load_vswr" and candidate.mismatch
+        else _missed(each, celsius[n])
+        for each, n in candidate.worst_corners
+        if not each.met
+    ]
     said += [
         f"The prototype breaks a limit: {broken_limit(row)}." for row in candidate.limits if not row["met"]
     ]
@@ -142,7 +160,9 @@ def shortfall(candidate: Candidate, losses_db: Sequence[float]) -> list[str]:
         said += obstacles("source", targets.hertz, targets.source) + obstacles(
             "load", targets.hertz, targets.load
         )
-    if failing:
+    if "load_vswr" in failing:  # a quick fit cannot tell what would help here
+        said.append("Less drive or supply voltage, a pad or an isolator at the output would each ease that.")
+    elif failing:
         said.append(
             f"Its networks lose {losses_db[0]:.2f} dB at the input and {losses_db[1]:.2f} dB at the output."
         )

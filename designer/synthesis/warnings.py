@@ -13,7 +13,7 @@ from designer.device.roles import held_voltages
 from designer.device.transistor import MeasuredTransistor
 from designer.engine.terminations import at_fundamental
 from designer.synthesis.candidate import Candidate
-from designer.synthesis.explain import broken_limit, hertz_text
+from designer.synthesis.explain import broken_limit, hertz_text, mismatch_text
 from designer.synthesis.problem import DesignProblem
 from designer.topologies.bias import Scheme
 from designer.topologies.ladders import uses_lines
@@ -23,12 +23,17 @@ from instrument.common.units import dbm, from_dbm
 from instrument.errors import SolveError
 
 _CARD_MISFIT_DB = 1.0
+_USUAL_VSWR = 2.0
 _LOW_YIELD_PCT = 80.0
 
 
 def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[str]:
     problem, scheme = candidate.problem, candidate.design.scheme
     said = [*card_misfit(problem), *problem.notes, *_stability(candidate)]
+    mismatch, asked = candidate.mismatch, problem.scenario.line("load_vswr")
+    if mismatch and mismatch.failure and not asked:
+        risky = mismatch.failure.oscillates or mismatch.survived_vswr < _USUAL_VSWR
+        said += [f"μ holds only at rest: {mismatch_text(mismatch)}. spec.load_vswr asks for more."] * risky
     for corner in corners[1:]:
         start = f"At the corner {corner['name'].replace('Current', 'current')}"
         if broken := [broken_limit(row) for row in corner["limits"] if not row["met"]]:

@@ -48,18 +48,28 @@ def least_mu(s):
     return float(mu[abs(room) > 1e-7].min())
 
 
-def driven(netlist, hertz, drive_dbm, cycles=150):
-    """The figures after `cycles` of a transient. `spurs_dbc` is all that is no harmonic of the drive."""
+def driven(netlist, hertz, drive_dbm, cycles=150, load_ohm=50):
+    """The figures after `cycles` of a transient. `spurs_dbc` is all that is no harmonic of the drive.
+
+    A complex load is a resistor in series with a coil or a capacitor.
+    """
     step, drive_w = 1 / (hertz * STEPS), 10 ** (drive_dbm / 10 - 3)
     supplies = [name for name in ("supply", "input") if f"\nv{name} " in netlist.lower()]
     nodes = {"supply": "supply", "input": "input_supply"}
     saved = " ".join(f"i(v.x1.v{name}) v(x1.{nodes[name]})" for name in supplies)
+    omega, reactance = 2 * np.pi * hertz, load_ohm.imag
+    rest = (
+        f"Cl out r {-1 / (omega * reactance):.9g}" if reactance < 0 else f"Ll out r {reactance / omega:.9g}"
+    )
     plot = run(
         _deck(
             netlist,
             f"sin(0 {np.sqrt(8 * 50 * drive_w):.9g} {hertz:.12g})",
-            f".save v(out) {saved}",
+            f".save v(r) {saved}",
             f".tran {step:g} {cycles / hertz:.12g} {(cycles - 9) / hertz:.12g} {step:g}",
+        ).replace(
+            "Rl out 0 50",
+            f"{rest if reactance else 'Vl out r 0'}\nRleak out 0 1e9\nRl r 0 {load_ohm.real:.9g}",
         )
     )["Transient Analysis"]
     instants = (cycles - 8 + np.arange(8 * 512) / 512) / hertz
@@ -67,7 +77,7 @@ def driven(netlist, hertz, drive_dbm, cycles=150):
     def wave(name):
         return np.interp(instants, plot["time"], plot[name])
 
-    watts = np.abs(np.fft.rfft(wave("v(out)")) / 2048) ** 2 / 100
+    watts = np.abs(np.fft.rfft(wave("v(r)")) / 2048) ** 2 / (2 * load_ohm.real)
     dc_w = -sum((wave(f"i(v.x1.v{name})") * wave(f"v(x1.{nodes[name]})")).mean() for name in supplies)
     output_dbm = 10 * np.log10(watts[8]) + 30
     return {
@@ -75,6 +85,7 @@ def driven(netlist, hertz, drive_dbm, cycles=150):
         "gain_db": output_dbm - drive_dbm,
         "efficiency_pct": 100 * (watts[8] - drive_w) / dc_w,
         "dc_efficiency_pct": 100 * watts[8] / dc_w,
+        "supply_a": abs(wave("i(v.x1.vsupply)").mean()),
         "harmonics_dbc": 10 * np.log10(watts[16:41:8].max() / watts[8]),
         "spurs_dbc": 10 * np.log10(watts[np.arange(len(watts)) % 8 > 0].sum() / watts[8] + 1e-30),
     }
@@ -89,7 +100,7 @@ def two_tones(netlist, hertz, spacing_hz, drive_dbm, beats=3, steps=STEPS, ohms=
     first, second = (f"sin(0 {volts:.9g} {hertz + side * spacing_hz / 2:.12g})" for side in (-1, 1))
     tran = f".tran {step:g} {beats / spacing_hz:.12g} 0 {step:g}"
     # Steps that followed the waveform would be a distortion of their own, so they are kept even.
-    options = ".options trtol=1e9 reltol=1e-9 vntol=1e-10"
+    options = ".options trtol=1e6"
     deck = _deck(netlist, first, f"Vt t 0 {second}", ".save v(out)", options, tran, ohms=ohms)
     plot = run(deck.replace("Vs s 0", "Vs s t"))["Transient Analysis"]
     time = plot["time"]

@@ -7,6 +7,7 @@ Nonlinear Microwave and RF Circuits, chapter 4. Spectra are two-sided, with the 
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 
@@ -75,10 +76,10 @@ class Curvature:
     def __call__(self, *moves: Complexes) -> Complexes:
         """The derivative along two or three moves of the controls, by output."""
         terms = self.terms[len(moves) - 2]
-        found = self.second if len(moves) == 2 else self.third
+        found: Any = self.second if len(moves) == 2 else self.third
         for move, controls in zip(moves, terms.controls, strict=True):
             found = found * move.take(controls, axis=-1)
-        return (found.reshape(-1, found.shape[-1]) @ terms.gather).reshape(*found.shape[:-1], -1)
+        return np.asarray(found.reshape(-1, found.shape[-1]) @ terms.gather).reshape(*found.shape[:-1], -1)
 
     def product(self, near: Complexes, far: Complexes, doubled: Complexes, beat: Complexes) -> Complexes:
         """The outputs at 2·near - far. `doubled` is the controls at 2·near, and `beat` at near - far."""

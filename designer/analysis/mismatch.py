@@ -1,0 +1,120 @@
+"""What a driven amplifier does into a mismatched load: whether it oscillates, or breaks a limit.
+
+Each load is a resistor in series with one coil or capacitor, so it is mismatched at the harmonics and below
+the band too, as an antenna is. The source stays matched.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from designer.analysis.driven import Waveforms
+from designer.analysis.simulation import SimulatedCircuit
+from designer.analysis.targets import spread_out
+from designer.device.figures import broken_limits
+from designer.engine.solvers.driven import solve_driven
+from designer.engine.solvers.harmonics import apply
+from designer.engine.solvers.periodic_state import Orbit, Surroundings
+from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
+from designer.engine.state import SteadyState
+from designer.engine.terminations import Terminations
+from instrument.common.arrays import Complexes, Reals
+from instrument.common.units import from_dbm
+from instrument.errors import SolveError
+
+_LEVELS = (10.0, 5.0, 3.0, 2.0, 1.5)
+_PHASES, _PHASES_IF_ASKED = 12, 24
+_DRIVEN_PCT, _DRIVEN_DB = (
+    15.0,
+    0.5,
+)  # a stage with more efficiency or compression counts as driven (heuristic)
+_OSCILLATES, _UNSETTLED = "it oscillates", "the solver cannot tell whether it settles"
+
+
+@dataclass(frozen=True)
+class Failure:
+    vswr: float
+    phase_deg: float  # of the load's reflection
+    frequency_hz: float
+    load_ohm: tuple[float, float]
+    cause: str
+    oscillates: bool
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    survived_vswr: float  # the highest that was tried and passed; 1 if none did
+    phases: int
+    failure: Failure | None  # at the next level above that
+
+
+def is_driven(simulated: SimulatedCircuit) -> bool:
+    figures = simulated.figures
+    return simulated.driven is not None and bool(
+        figures["dc_efficiency_pct"][0].max() > _DRIVEN_PCT
+        or np.abs(figures["compression_db"][0]).max() > _DRIVEN_DB
+    )
+
+
+def series_load(hertz: float, normalised: complex) -> Terminations:
+    def terminations(frequencies_hz: Reals) -> tuple[Complexes, Complexes]:
+        z = normalised.real + 1j * normalised.imag * (frequencies_hz / hertz) ** np.sign(normalised.imag)
+        return 0 * z, (z - 1) / (z + 1)
+
+    return terminations
+
+
+def survived(corners: Sequence[SimulatedCircuit], asked: float | None = None) -> Mismatch:
+    """From `asked` down. Where it is asked for, at the band's ends as well as its middle."""
+    phases = _PHASES if asked is None else _PHASES_IF_ASKED
+    count = len(corners[0].hertz)
+    places = [count // 2] if asked is None else list(spread_out(count, 3))
+    cases = [(each, place, 360 * n / phases) for each in corners for place in places for n in range(phases)]
+    failure = None
+    for vswr in _LEVELS if asked is None else (asked, *(level for level in _LEVELS if level < asked)):
+        number, found = next(_failures(cases, vswr), (0, None))
+        if found is None:
+            return Mismatch(vswr, phases, failure)
+        # The same phase is the likeliest to fail again.
+        cases, failure = cases[number:] + cases[:number], found
+    return Mismatch(1.0, phases, failure)
+
+
+def _failures(cases: list[tuple[SimulatedCircuit, int, float]], vswr: float) -> Iterator[tuple[int, Failure]]:
+    for number, (simulated, place, degrees) in enumerate(cases):
+        gamma = (vswr - 1) / (vswr + 1) * np.exp(1j * np.radians(degrees))
+        load = complex((1 + gamma) / (1 - gamma))
+        if cause := _fault(simulated, place, load):
+            ohms, hertz = load * simulated.circuit.port_ohms, float(simulated.hertz[place])
+            yield number, Failure(vswr, degrees, hertz, (ohms.real, ohms.imag), cause, cause == _OSCILLATES)
+
+
+def _fault(simulated: SimulatedCircuit, place: int, load: complex) -> str | None:
+    assert simulated.driven is not None
+    rest, hertz = simulated.rest, float(simulated.hertz[place])
+    around = Surroundings(rest.network, rest.point, series_load(hertz, load))
+    wave = float(np.sqrt(from_dbm(simulated.drive_dbm[0, place])))
+    try:
+        state = solve_driven(around, hertz, (wave, 0), simulated.driven.states[place], None)
+        for sentence in broken_limits(rest.context.scenario.limits, _stress(simulated, state)).values():
+            return sentence.removesuffix(".")
+        return None if state.stable else _OSCILLATES
+    except SolveError:
+        return _UNSETTLED
+
+
+def _stress(simulated: SimulatedCircuit, state: SteadyState) -> dict[str, float]:
+    network, orbit = simulated.rest.network, state.inner
+    assert isinstance(orbit, Orbit)
+    response = network.responses(state.frequency_hz * np.arange(orbit.order + 1.0), simulated.rest.values[:1])
+    outputs = orbit.basis.spectrum(network.nonlinear.evaluate(orbit.waveform)[0])
+    sources = np.concatenate([state.a.T * (VOLTS_PER_ROOT_WATT / 2), outputs])
+    found = Waveforms.of(network, apply(response[0], sources)[None])
+    amps = np.abs(found.pin_a[0, 0].real).max(axis=0)
+    return {
+        "input_current_a": float(amps[0]),
+        "output_current_a": float(amps[1]),
+        "dissipation_w": found.dissipation_w.item(),
+        "peak_output_voltage_v": found.peak_output_v.item(),
+    }
