@@ -26,16 +26,16 @@ def test_both_sidebands_agree_with_a_two_tone_transient(ngspice, tmp_path, name)
         point["frequency_hz"],
         190e6,
         min(point["iip3_dbm"] - 44, point["input_p1db_dbm"] - 26),
-        beats=6,
+        beats=12,
         ohms=prototype.rest.circuit.port_ohms,
     )
-    assert (found.iip3_dbm + found.gain_db).ravel() == pytest.approx(theirs, abs=0.2)
-    assert point["oip3_dbm"] == pytest.approx(theirs.min(), abs=0.2)
+    assert (found.iip3_dbm + found.gain_db).ravel() == pytest.approx(theirs, abs=0.1)
+    assert point["oip3_dbm"] == pytest.approx(theirs.min(), abs=0.1)
     trial = prototype.chosen.trial
     assert trial._estimate(trial.start[None])[0].figures["oip3_dbm"] == pytest.approx(theirs.min(), abs=2)
 
 
-@pytest.mark.parametrize("name", ["self-bias", "stubs", "two stages"])
+@pytest.mark.parametrize("name", ["self-bias", "mirror", "two stages"])
 def test_ngspice_finds_one_decibel_of_compression_at_p1db(ngspice, tmp_path, name):
     prototype = as_it_is(*case(name), drive_dbm=-60.0)
     point = prototype._points()[0]

@@ -99,8 +99,8 @@ def two_tones(netlist, hertz, spacing_hz, drive_dbm, beats=3, steps=STEPS, ohms=
     step, volts = 1 / (hertz * steps), np.sqrt(8 * ohms * 10 ** (drive_dbm / 10 - 3))
     first, second = (f"sin(0 {volts:.9g} {hertz + side * spacing_hz / 2:.12g})" for side in (-1, 1))
     tran = f".tran {step:g} {beats / spacing_hz:.12g} 0 {step:g}"
-    # Steps that followed the waveform would be a distortion of their own, so they are kept even.
-    options = ".options trtol=1e6"
+    # The products lie 90 dB down: uneven steps, or Newton's usual tolerance, would be as large.
+    options = ".options trtol=1e9 reltol=1e-8 vntol=1e-9 abstol=1e-6"
     deck = _deck(netlist, first, f"Vt t 0 {second}", ".save v(out)", options, tran, ohms=ohms)
     plot = run(deck.replace("Vs s 0", "Vs s t"))["Transient Analysis"]
     time = plot["time"]
