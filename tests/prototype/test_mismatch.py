@@ -1,6 +1,5 @@
 """A driven stage into a mismatched load, against ngspice."""
 
-
 import numpy as np
 import pytest
 
