@@ -1,0 +1,103 @@
+"""The fit: the most probable card, given the measurements and the vendor's values."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from designer.device.fitting.evidence import ERRORS, Evidence, SmallSignalData
+from designer.device.fitting.parameters import Parameters
+from designer.engine.netlist import Part
+from designer.engine.stage import Stage
+from instrument.common.arrays import Reals
+from instrument.common.json_codec import plain
+from instrument.errors import InputError, SolveError
+
+_MOST_SPREADS = 5.0
+_STEP = 2e-3  # in spreads, for a derivative
+_OUTLIER = 3.0  # in usual errors. Beyond it an error counts by its size, not by its square
+_SETTLED = 0.01  # a round that lowers the cost by less than this share is the last
+_UNSOLVED = 1e3
+FAR_SPREADS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    before: Stage
+    parameters: Parameters
+    steps: Reals
+
+    def applied(self, part: Part) -> Part:
+        return self.parameters.applied(part, self.steps)
+
+    @property
+    def after(self) -> Stage:
+        old = self.before
+        return Stage(self.applied(old.part), old.pins, old.common_lead_h, old.temperature_c)
+
+    @property
+    def far(self) -> list[str]:
+        """The card's own parameters that went further than parts vary."""
+        pairs = zip(self.parameters.all, self.steps, strict=True)
+        return [each.name.upper() for each, steps in pairs if abs(steps) > FAR_SPREADS and not each.added]
+
+    def compared(self, title: str, evidence: Sequence[Evidence]) -> dict[str, Any]:
+        before, after = (median_errors(stage, evidence) for stage in (self.before, self.after))
+        rows = [{"name": name, "before": before[name], "after": after[name]} for name in before]
+        return {"title": title, "errors": rows}
+
+    def curves(self, title: str, data: SmallSignalData) -> dict[str, Any]:
+        s = {"measured": data.s, "before": data.simulated(self.before), "after": data.simulated(self.after)}
+        return plain({"title": title, "frequency_hz": data.hertz, **s})
+
+
+def fitted(
+    stage: Stage, evidence: Sequence[Evidence], hertz: float, rounds: int, each_round: Callable[[], None]
+) -> Fitted:
+    """`hertz` is the middle of the band. Raises `SolveError` if the card cannot be put in a measured state."""
+    parameters = Parameters(stage.part, stage.pins, hertz)
+    start = np.zeros(len(parameters.all))
+    last: dict[bytes, Reals] = {}
+
+    def exact(steps: Reals) -> Reals:
+        return np.concatenate([_weighed(Fitted(stage, parameters, steps).after, evidence), steps])
+
+    def residuals(steps: Reals) -> Reals:
+        if steps.tobytes() not in last:
+            try:
+                last[steps.tobytes()] = np.nan_to_num(exact(steps), nan=_UNSOLVED, posinf=_UNSOLVED)
+            except (SolveError, InputError):
+                last[steps.tobytes()] = np.full(size, _UNSOLVED)
+        return last[steps.tobytes()]
+
+    def slopes(steps: Reals) -> Reals:
+        each_round()
+        moved = np.array([residuals(steps + step) for step in _STEP * np.eye(len(steps))])
+        return np.where(moved == _UNSOLVED, 0.0, (moved - residuals(steps)) / _STEP).T
+
+    with np.errstate(all="ignore"):
+        size = len(exact(start))
+        bounds = (-_MOST_SPREADS, _MOST_SPREADS)
+        found = least_squares(residuals, start, slopes, bounds, x_scale=3.0, ftol=_SETTLED, max_nfev=rounds)
+    return Fitted(stage, parameters, found.x)
+
+
+def _weighed(stage: Stage, evidence: Sequence[Evidence]) -> Reals:
+    found = []
+    for each in evidence:
+        for name, error in each.errors(stage).items():
+            scaled = np.ravel(error) / ERRORS[name][2]
+            scaled = each.weight * scaled / (1 + np.abs(scaled / _OUTLIER) ** 2) ** 0.25
+            found += [scaled.real, scaled.imag] if np.iscomplexobj(scaled) else [scaled]
+    return np.concatenate(found)
+
+
+def median_errors(stage: Stage, evidence: Sequence[Evidence]) -> dict[str, float]:
+    sizes: dict[str, list[Reals]] = {name: [] for name in ERRORS}
+    with np.errstate(all="ignore"):
+        for each in evidence:
+            for name, error in each.errors(stage).items():
+                sizes[name].append(np.abs(np.ravel(error)))
+    return {name: float(np.median(np.concatenate(found))) for name, found in sizes.items() if found}
