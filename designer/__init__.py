@@ -16,6 +16,7 @@ _HOMES = {
     "match": "designer.jobs.match",
     "explore": "designer.jobs.explore.run",
     "compare_card": "designer.comparing",
+    "fit_card": "designer.jobs.fit",
     "check_bench": "designer.jobs.bench",
     "calibrate_bench": "designer.jobs.bench",
     "emulate_bench": "designer.jobs.bench",

@@ -5,6 +5,7 @@ from designer.jobs.bench import check_bench as check_bench
 from designer.jobs.bench import emulate_bench as emulate_bench
 from designer.jobs.design import design as design
 from designer.jobs.explore.run import explore as explore
+from designer.jobs.fit import fit_card as fit_card
 from designer.jobs.match import match as match
 from designer.jobs.measure.comparison import compare_methods as compare_methods
 from designer.jobs.measure.single import measure as measure

@@ -19,7 +19,7 @@ from instrument.errors import (
     Stopped,
 )
 
-_COMMANDS = ("design", "simulate", "measure", "match", "explore", "compare", "examples", "bench", "ui")
+_COMMANDS = ("design", "simulate", "measure", "match", "explore", "compare", "fit", "examples", "bench", "ui")
 _STATUSES = (
     (InputError, common.BAD_INPUT),
     (Refused, common.BAD_INPUT),

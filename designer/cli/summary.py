@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from designer.report import tables
+from designer.report.card_fit import fit_sentence
 from designer.report.design import mounted_block, targets_block
 from designer.report.markup import Html, join, notes, table, text_of, tiles, titled, warning_notes
 from designer.report.match import ranking_tables
@@ -35,6 +36,7 @@ def design_summary(result: Result) -> str:
         vital_figures(result),
         notes(sentences(result, "explanation")),
         titled("On the bench", tiles(tables.bias_rows(result))),
+        fit_sentence(result.get("card_fit")),
         mounted_block(result),
         targets_block(result),
         _prototype(result.prototype),

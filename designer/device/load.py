@@ -1,12 +1,16 @@
 """From a scenario's `[device]` table to a model and a plan for its bias."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from designer.device.bias_plan import bias_plan
+from designer.device.fitting.from_files import bias_of, fit_to_files
+from designer.engine.netlist import Part
 from designer.device.pins import wiring_as_declared, wiring_of_card
-from designer.device.roles import pin_roles, with_pins_held
+from designer.device.roles import pin_roles, usual_roles, with_pins_held
 from designer.device.varactor import load_varactor
 from designer.engine.measured import MeasuredStage
 from designer.engine.spice.library import read_part
@@ -21,6 +25,8 @@ from instrument.interface.limits import BiasPlan, DeviceType
 from instrument.rf.touchstone import NetworkData, is_touchstone, read_touchstone
 
 _WIDEST_TURN_DEG = 45.0  # of S21 between two points of a file
+_MOST_FITS = 8
+_FITS: dict[int, tuple[Part, dict[str, Any]]] = {}
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Device:
     common: Electrode = Electrode.EMITTER
     polarity: int = 1  # +1 for NPN and n-channel
     varactor: Stage | None = None  # a VCO's. Its input is its anode
+    fit: Mapping[str, Any] | None = None  # the result object's `card_fit`
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode, Electrode]:
@@ -46,6 +53,8 @@ def load_device(scenario: Scenario, real_bench: bool = False) -> Device:
     table = scenario.device
     if table.file is not None and not is_touchstone(table.file):
         return _from_card(scenario)
+    if table.measured:
+        raise blame(scenario, "device.measured", "these correct a SPICE card, and device.file is none.")
     model, warnings = None, []
     if table.file is not None:
         data = read_touchstone(table.file, ports=2)
@@ -75,6 +84,9 @@ def _from_card(scenario: Scenario) -> Device:
             raise blame(scenario, "device.part", f"{table.file.name}: {error.cause}") from None
         raise
     roles, notes = pin_roles(scenario, part)
+    fit = None
+    if table.measured:
+        part, fit = _fitted_to_files(scenario, part)
     try:
         stage = Stage(*with_pins_held(part, roles), table.common_lead_h, table.temperature_c)
         wiring = wiring_of_card(scenario, part, roles)
@@ -84,9 +96,30 @@ def _from_card(scenario: Scenario) -> Device:
         raise InputError(error.cause, error.file or table.file, error.place) from None
     warnings = dict.fromkeys((*part.warnings, *notes, *wiring.warnings, *stage.warnings))
     plan = bias_plan(scenario, wiring)
-    return Device(
-        stage, wiring.type, plan, tuple(warnings), wiring.common, wiring.polarity, load_varactor(scenario)
-    )
+    varactor, doubts = load_varactor(scenario), fit["warnings"] if fit else ()
+    return Device(stage, wiring.type, plan, (*warnings, *doubts), wiring.common, wiring.polarity, varactor, fit)
+
+
+def as_measured(scenario: Scenario, part: Part) -> tuple[Stage, int]:
+    """The part as files have it: emitter or source grounded, at room temperature. Also its polarity."""
+    roles = pin_roles(scenario, part)[0]
+    wiring = wiring_of_card(scenario, part, roles)
+    roles = roles if wiring.common is Electrode.EMITTER else usual_roles(part)
+    return Stage(*with_pins_held(part, roles)), wiring.polarity
+
+
+def _fitted_to_files(scenario: Scenario, part: Part) -> tuple[Part, dict[str, Any]]:
+    """Kept, since a job or the app may load its device many times."""
+    stage, polarity = as_measured(scenario, part)
+    files = [read_touchstone(path, ports=2) for path in scenario.device.measured]
+    contents = [(path.name, path.read_bytes()) for path in scenario.device.measured]
+    key = hash((repr(stage.part), stage.pins, *contents))
+    if key not in _FITS:
+        fit, summary = fit_to_files(stage, [(data, bias_of(data, polarity)) for data in files])
+        if len(_FITS) >= _MOST_FITS:
+            _FITS.clear()
+        _FITS[key] = fit.applied(part), summary
+    return _FITS[key]
 
 
 def _check_measured(scenario: Scenario, data: NetworkData) -> None:

@@ -46,7 +46,7 @@ def corrected_by_bench(
             return device
         hertz = float(np.median([one.reading.setting.frequency_hz for one in measured]))
         others, unseen = ([each for each in group if _solves(each, stage)] for group in (others, unseen))
-        said = Event("synthesis", "Fitting the card to the bench's readings")
+        said = Event("prototype", "Fitting the card to the bench's readings")
         fit = fitted(stage, [*working, *others], hertz, _ROUNDS, lambda: progress(said))
         left = median_errors(fit.after, working)
         checks = [fit.compared("In the working state", working)]

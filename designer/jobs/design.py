@@ -60,6 +60,7 @@ def design(
                 findings = Findings(
                     session.scenario, session.guard.info, run, list(session.device.warnings), session.effort
                 )
+                findings.card_fit = session.device.fit
                 findings.begin()
                 progress(Event("start", folder=run.folder))
                 session.calibration.save(run.calibration)

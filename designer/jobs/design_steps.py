@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from designer.analysis.targets import BenchTargets
+from designer.device.load import Device
+from designer.jobs.bench_fit import corrected_by_bench
 from designer.jobs.mounting import Mounting
 from designer.jobs.result_builder import Attempt, Findings
 from designer.jobs.session import Session
@@ -126,7 +128,11 @@ class DesignSteps:
             each for each in outcome.verdicts if not each.met and not each.line.figure.needs_circuit_help
         ]
         if whole and not failed:
-            return self._synthesised(BenchTargets.of(attempt.measured, searched))
+            session = self._session
+            if not session.simulated_here:  # that bench holds the card itself
+                read = attempt.measured, attempt.small_signal, searched
+                attempt.device = corrected_by_bench(session.scenario, session.device, *read, session.progress)
+            return self._synthesised(BenchTargets.of(attempt.measured, searched), attempt.device)
         # Damping may calm a device that the tuners could not, and a circuit can give less gain than it has.
         near = all(
             each.value is None
@@ -141,11 +147,11 @@ class DesignSteps:
         )
         return found if found and found.met else None
 
-    def _synthesised(self, targets: BenchTargets | None) -> Prototype:
+    def _synthesised(self, targets: BenchTargets | None, device: Device | None = None) -> Prototype:
         session = self._session
         try:
             return build_amplifier(
-                session.scenario, session.device, targets, self._findings.run.seed, session.progress
+                session.scenario, device or session.device, targets, self._findings.run.seed, session.progress
             )
         except SolveError as error:
             return Unbuilt(f"No prototype could be simulated, so only the targets stand: {error}")

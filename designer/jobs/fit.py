@@ -62,7 +62,7 @@ def fit_card(
         else:
             files.append((data, bias_of(data, direction)))
     with threadpool_limits(1):
-        said = Event("synthesis", "Fitting the card")
+        said = Event("device", "Fitting the card")
         fit, summary = fit_to_files(stage, files, each_round=lambda: progress(said))
     name = re.sub(r"[^\w.+-]", "_", own.name, flags=re.ASCII)
     head = one_line(f"{_HEAD} {summary['fitted_to']}, from {table.file.name}.")

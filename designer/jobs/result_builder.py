@@ -1,10 +1,12 @@
 """What a design has found so far, and how that becomes its result object and files."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from designer.device.load import Device
 from designer.runs.exports import write_measurements, write_targets
 from designer.runs.folder import Run
 from designer.runs.journal import Journal
@@ -35,6 +37,7 @@ class Attempt:
     prototype: Prototype | None = None
     mounted: dict[str, Any] | None = None  # the stage that was on the bench, if not the bare device
     simulated: bool = False  # whether the bench held the very model that the prototype is simulated with
+    device: Device | None = None  # as the bench's readings corrected it
 
     def leaves(self, verdict: Verdict) -> bool:
         """Whether a line that the bench missed is the prototype's to decide."""
@@ -96,6 +99,7 @@ class Findings:
     earlier_effort: dict[str, float] = field(default_factory=dict)  # of a run that is being resumed
     calibration: Calibration | None = None
     attempts: list[Attempt] = field(default_factory=list)
+    card_fit: Mapping[str, Any] | None = None  # to the scenario's measured files
 
     @cached_property
     def journal(self) -> Journal:
@@ -153,6 +157,8 @@ class Findings:
         warnings += [warning for one in (attempt.measured if attempt else ()) for warning in one.warnings]
         verdicts = attempt.outcome.verdicts if attempt else ()
         left = [each for each in verdicts if attempt and attempt.leaves(each)]
+        card_fit = attempt.device.fit if attempt and attempt.device else self.card_fit
+        warnings += card_fit["warnings"] if card_fit else []
         data = {
             "status": status,
             "name": self.scenario.name,
@@ -169,6 +175,7 @@ class Findings:
             "explanation": explanation,
             "warnings": list(dict.fromkeys(warnings)),
             "calibration_residuals": self.calibration.residuals if self.calibration else None,
+            "card_fit": card_fit,
             "mounted": attempt.mounted if attempt else None,
             "spec": [each.to_dict() for each in verdicts if each not in left],
             "left_to_prototype": [each.to_dict() for each in left],

@@ -31,6 +31,13 @@ def copy_inputs(scenario: Scenario, bench: Path | None, folder: Path) -> None:
             (folder / home / file.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(file, folder / home / file.relative_to(root))
         document.setdefault(table, {})[key] = (home / path.relative_to(root)).as_posix()
+    if measured := scenario.device.measured:
+        # A file's name may state its bias, so it is kept, and a folder for each keeps equal names apart.
+        names = [f"measured/{number}/{path.name}" for number, path in enumerate(measured, 1)]
+        for name, path in zip(names, measured, strict=True):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, folder / name)
+        document["device"]["measured"] = names
     (folder / "scenario.toml").write_text(dump(document), encoding="utf-8")
     if bench is not None:
         shutil.copyfile(bench, folder / "bench.toml")
@@ -65,6 +72,7 @@ def fingerprint(scenario: Scenario) -> str:
     for (table, key), path in _named_files(scenario).items():
         files = _with_includes(path) if table in ("device", "varactor") else [path]
         content[table][key] = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
+    content["device"]["measured"] = [hashlib.sha256(f.read_bytes()).hexdigest() for f in scenario.device.measured]
     del content["search"]["budget"], content["device"]["confined"]
     kept = {key: value for key, value in content.items() if key not in _FREE}
     kept["supply"] = scenario.matching.supply  # it sets the bench's feed

@@ -74,6 +74,8 @@ def portable(scenario: Scenario) -> dict[str, Any]:
     document = tidied(scenario.document)
     for table, name, path in _files(document):
         table[name] = getattr(getattr(scenario, path.partition(".")[0]), name).as_posix()
+    if scenario.device.measured:
+        document["device"]["measured"] = [path.as_posix() for path in scenario.device.measured]
     return dict(document)
 
 
@@ -139,6 +141,8 @@ def _read(document: dict[str, Any], folder: Path, file: Path | None, confined: b
         _check_file(
             read_value(table[name], Path, KEYS[key].option, folder), key, folder if confined else None
         )
+    for path in scenario.device.measured:
+        _check_file(path, "device.measured", folder if confined else None)
     return scenario
 
 

@@ -27,6 +27,7 @@ class DeviceTable:
     temperature_c: float = 27.0
     confined: bool = False  # an upload: it may include nothing outside its own folder
     given: tuple[str, ...] = ()  # of `common_lead` and `input_feed`, those that the scenario has
+    measured: tuple[Path, ...] = ()  # the card is fitted to these
 
     @property
     def fixes_feedback(self) -> bool:

@@ -61,6 +61,9 @@ def read_key(path: str, table: Mapping[str, Any], folder: Path = Path()) -> Any:
     if key.shape == "quantity":
         return _amount(path, raw)
     with at_key(None, path):
+        if key.shape == "files":
+            names = raw if isinstance(raw, list | tuple) else [raw]
+            return tuple(read_value(name, Path, key.option, folder) for name in names)
         return read_value(raw, _TYPES.get(key.shape, str), key.option, folder)
 
 

@@ -118,7 +118,8 @@ class DrivenData:
         rest = point = self.bias.point(stage)
         if self.feed is not None:
             ohms = rest.feed.ohms + self.feed
-            point = stage.bias(*(rest.port_v + ohms @ rest.current_a).tolist(), feed_ohm=ohms, warm=rest)  # type: ignore[misc]
+            input_v, output_v = rest.port_v + ohms @ rest.current_a
+            point = stage.bias(input_v, output_v, ohms, rest)
         wave = np.sqrt(from_dbm(self.drive_dbm) * (1 - abs(self.source) ** 2))
         around = at_fundamental(self.hertz, self.source, self.load)
         order = self._last.order if self._last else None

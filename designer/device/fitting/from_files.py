@@ -35,10 +35,9 @@ def bias_of(data: NetworkData, direction: float) -> Biased:
 def fit_to_files(
     stage: Stage,
     files: Sequence[tuple[NetworkData, Biased]],
-    check_biases: bool = True,
     each_round: Callable[[], None] = lambda: None,
 ) -> tuple[Fitted, dict[str, Any]]:
-    """The fit, and the result object's `card_fit`. `check_biases` costs one more fit."""
+    """The fit, and the result object's `card_fit`."""
     if not 1 <= len(files) <= MOST_FILES:
         raise InputError(f"a fit takes from 1 to {MOST_FILES} files, not {len(files)}.")
     shown, unseen = zip(*(_split(stage, *each) for each in files), strict=True)
@@ -55,7 +54,7 @@ def fit_to_files(
     notes, warnings = [], [warning for data, _ in files for warning in data.warnings]
     if len(distinct := sorted(set(biases))) == 1:
         notes.append(f"It was fitted at {_bias_text(*biases[0])} only, so other biases are not checked.")
-    elif check_biases:
+    else:
         out = distinct[len(distinct) // 2]
         without = fit([each for each, bias in zip(shown, biases, strict=True) if bias != out])
         judged = [each for each, bias in zip(unseen, biases, strict=True) if bias == out]

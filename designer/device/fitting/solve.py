@@ -20,7 +20,7 @@ _STEP = 2e-3  # in spreads, for a derivative
 _OUTLIER = 3.0  # in usual errors. Beyond it an error counts by its size, not by its square
 _SETTLED = 0.01  # a round that lowers the cost by less than this share is the last
 _UNSOLVED = 1e3
-FAR_SPREADS = 3.0
+FAR_SPREADS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
