@@ -1,6 +1,7 @@
 """How much a fit helps: vendors' cards against their files, and wrong cards against a true bench.
 
-Usage: python benchmarks/card_fit.py files | bench [NUMBER...]. `files` needs ../shared/data; `bench`, ngspice.
+Usage: python benchmarks/card_fit.py files | bench [NUMBER...].
+`files` needs ../shared/data; `bench`, ngspice.
 """
 
 import sys
@@ -27,7 +28,9 @@ def files() -> None:
         print(f"{part}: {time.process_time() - start:.1f} s", *result["card_fit"]["warnings"])
         for number, check in enumerate(result["card_fit"]["checks"]):
             rows = [row for row in check["errors"] if row["name"] in ERRORS]
-            print(f"  {check['title']}:", *(f"{r['name']} {r['before']:.3g} > {r['after']:.3g};" for r in rows))
+            print(
+                f"  {check['title']}:", *(f"{r['name']} {r['before']:.3g} > {r['after']:.3g};" for r in rows)
+            )
             for row in rows:
                 kind = ratios.setdefault("biases" if number else "frequencies", {})
                 kind.setdefault(row["name"], []).append(row["after"] / row["before"])
@@ -40,11 +43,15 @@ def bench(numbers: list[int]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             start = time.process_time()
             result = designed_on_true_bench(name, Path(folder))
-            seconds, said, true = time.process_time() - start, result["prototype"]["points"][0], on_true_device(result)
+            seconds, said, true = (
+                time.process_time() - start,
+                result["prototype"]["points"][0],
+                on_true_device(result),
+            )
             fit = result["card_fit"]
             print(
-                f"{name}: gain {said['gain_db']:.2f} dB, truly {true['gain_db']:.2f}; said {result.met}, truly "
-                f"{true['met']}; {seconds:.0f} s in all",
+                f"{name}: gain {said['gain_db']:.2f} dB, truly {true['gain_db']:.2f}; "
+                f"said {result.met}, truly {true['met']}; {seconds:.0f} s in all",
                 {key: round(value, 2) for key, value in true.items()},
                 *(fit["warnings"] if fit else ["not fitted"]),
                 flush=True,

@@ -28,7 +28,12 @@ def run(args: argparse.Namespace) -> int:
     if args.plot and args.plot.suffix.lower() not in (".html", ".htm"):
         raise InputError("the plots are a web page, so its name should end in .html.", "--plot")
     result = fit_card(
-        args.card, args.measured, part=args.part, out=args.out, output_voltage=args.voltage, current=args.current
+        args.card,
+        args.measured,
+        part=args.part,
+        out=args.out,
+        output_voltage=args.voltage,
+        current=args.current,
     )
     print_remarks((), result.warnings)
     if args.plot:

@@ -8,11 +8,11 @@ import numpy as np
 
 from designer.device.bias_plan import bias_plan
 from designer.device.fitting.from_files import bias_of, fit_to_files
-from designer.engine.netlist import Part
 from designer.device.pins import wiring_as_declared, wiring_of_card
 from designer.device.roles import pin_roles, usual_roles, with_pins_held
 from designer.device.varactor import load_varactor
 from designer.engine.measured import MeasuredStage
+from designer.engine.netlist import Part
 from designer.engine.spice.library import read_part
 from designer.engine.spice.terminals import Electrode
 from designer.engine.stage import Stage
@@ -86,7 +86,7 @@ def _from_card(scenario: Scenario) -> Device:
     roles, notes = pin_roles(scenario, part)
     fit = None
     if table.measured:
-        part, fit = _fitted_to_files(scenario, part)
+        part, fit = fitted_to_files(scenario, part)
     try:
         stage = Stage(*with_pins_held(part, roles), table.common_lead_h, table.temperature_c)
         wiring = wiring_of_card(scenario, part, roles)
@@ -97,7 +97,9 @@ def _from_card(scenario: Scenario) -> Device:
     warnings = dict.fromkeys((*part.warnings, *notes, *wiring.warnings, *stage.warnings))
     plan = bias_plan(scenario, wiring)
     varactor, doubts = load_varactor(scenario), fit["warnings"] if fit else ()
-    return Device(stage, wiring.type, plan, (*warnings, *doubts), wiring.common, wiring.polarity, varactor, fit)
+    return Device(
+        stage, wiring.type, plan, (*warnings, *doubts), wiring.common, wiring.polarity, varactor, fit
+    )
 
 
 def as_measured(scenario: Scenario, part: Part) -> tuple[Stage, int]:
@@ -108,7 +110,7 @@ def as_measured(scenario: Scenario, part: Part) -> tuple[Stage, int]:
     return Stage(*with_pins_held(part, roles)), wiring.polarity
 
 
-def _fitted_to_files(scenario: Scenario, part: Part) -> tuple[Part, dict[str, Any]]:
+def fitted_to_files(scenario: Scenario, part: Part) -> tuple[Part, dict[str, Any]]:
     """Kept, since a job or the app may load its device many times."""
     stage, polarity = as_measured(scenario, part)
     files = [read_touchstone(path, ports=2) for path in scenario.device.measured]

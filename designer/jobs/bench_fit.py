@@ -51,7 +51,9 @@ def corrected_by_bench(
         left = median_errors(fit.after, working)
         checks = [fit.compared("In the working state", working)]
     except SolveError as error:
-        warning = f"The card cannot be put in the bench's state ({error}), so the design rests on the adequate S."
+        warning = (
+            f"The card cannot be put in the bench's state ({error}), so the design rests on the adequate S."
+        )
         return replace(device, model=None, fit={"used": False, "warnings": [warning]})
     if unseen := [each for each in unseen if _solves(each, fit.after)]:
         checks.append(fit.compared("In states of the search that were left out of the fit", unseen))
@@ -63,9 +65,13 @@ def corrected_by_bench(
     ]
     warnings = [f"Even when fitted, the card misses the bench: {listed(doubtful)}."] if doubtful else []
     if large:
-        warnings.append("The measurement is trusted: the design rests on the adequate S, and not on the card.")
+        warnings.append(
+            "The measurement is trusted: the design rests on the adequate S, and not on the card."
+        )
     elif fit.far:
-        warnings.append(f"The fit moved {listed(fit.far)} further than parts vary. Check the part and its pins.")
+        warnings.append(
+            f"The fit moved {listed(fit.far)} further than parts vary. Check the part and its pins."
+        )
     summary = {
         "used": not large,
         "fitted_to": "the bench's readings",
@@ -79,7 +85,11 @@ def corrected_by_bench(
 
 
 def _conducts(reading: Reading) -> bool:
-    return not reading.rejected and reading.bias is not None and reading.bias.quiescent_current_a > _LEAST_RESTING_A
+    return (
+        not reading.rejected
+        and reading.bias is not None
+        and reading.bias.quiescent_current_a > _LEAST_RESTING_A
+    )
 
 
 def _solves(evidence: Evidence, stage: Stage) -> bool:
@@ -120,7 +130,9 @@ def _evidence(
     if small := [one for one in small_signal if not one.reading.rejected]:
         hertz = np.array([one.reading.setting.frequency_hz for one in small])
         weight = _WORKING_WEIGHT * min(1.0, float(np.sqrt(_MOST_FREQUENCIES / len(small))))
-        working.append(SmallSignalData(states[0].bias, hertz, np.array([one.s for one in small]), weight=weight))
+        working.append(
+            SmallSignalData(states[0].bias, hertz, np.array([one.s for one in small]), weight=weight)
+        )
     usable = [each for each in searched if _conducts(each) and "output_power_dbm" in each.figures]
     usable = [each for each in usable if all(each.setting != one.reading.setting for one in chosen)]
     rest = [driven(usable[n], _OTHERS_WEIGHT) for n in spread_out(len(usable), 2 * _MOST_OTHERS)]

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from designer.device.fitting.evidence import Biased
 from designer.device.fitting.from_files import bias_of, fit_to_files
 from designer.device.load import as_measured, load_device
+from designer.engine.netlist import Part
 from designer.engine.spice.library import included_files, read_part
 from designer.engine.spice.writer import subcircuit
 from designer.jobs.compare.bias import choose_bias
@@ -21,8 +22,6 @@ from instrument.common.safe import one_line
 from instrument.common.storage import write_atomically
 from instrument.errors import InputError, advised
 from instrument.rf.touchstone import is_touchstone, read_touchstone
-
-_HEAD = "* Fitted by loadsmith to"
 
 
 @advised()
@@ -64,13 +63,18 @@ def fit_card(
     with threadpool_limits(1):
         said = Event("device", "Fitting the card")
         fit, summary = fit_to_files(stage, files, each_round=lambda: progress(said))
-    name = re.sub(r"[^\w.+-]", "_", own.name, flags=re.ASCII)
-    head = one_line(f"{_HEAD} {summary['fitted_to']}, from {table.file.name}.")
-    text = f"{head}\n.options gmin={own.gmin:g}\n{subcircuit(fit.applied(own), name)}"
+    text = card_text(fit.applied(own), summary["fitted_to"])
     if out is not None:
         write_atomically(Path(out), text)
     warnings = [*device.warnings, *summary["warnings"]]
-    return Result({"name": name, "card_fit": summary, "card": text, "warnings": warnings})
+    return Result({"name": own.name, "card_fit": summary, "card": text, "warnings": warnings})
+
+
+def card_text(part: Part, fitted_to: str) -> str:
+    """A subcircuit with the part's own name and pins, which loadsmith and ngspice both read."""
+    name = re.sub(r"[^\w.+-]", "_", part.name, flags=re.ASCII)
+    head = f"* Fitted by loadsmith to {one_line(fitted_to)}"
+    return f"{head}\n.options gmin={part.gmin:g}\n{subcircuit(part, name)}"
 
 
 def _scenario(card: Scenario | str | Path, first: Path, overrides: dict[str, str | None]) -> Scenario:
@@ -78,4 +82,6 @@ def _scenario(card: Scenario | str | Path, first: Path, overrides: dict[str, str
         document = portable(card)
         folder = card.device.file.anchor if card.device.file else "."
         return from_document(document, folder, card.path, overrides=overrides)
-    return load_scenario(card, overrides) if is_scenario(str(card)) else scenario_of_card(card, first, overrides)
+    return (
+        load_scenario(card, overrides) if is_scenario(str(card)) else scenario_of_card(card, first, overrides)
+    )

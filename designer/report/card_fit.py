@@ -36,7 +36,9 @@ def card_fit_panels(fit: Row | None) -> list[Panel]:
         for row in fit["changes"]
         if abs(row["spreads"]) >= _SHOWN_SPREADS
     ]
-    panels.append(Panel("What moved", table(["Parameter", "Before", "After"], moved), wide=len(panels) % 2 > 0))
+    panels.append(
+        Panel("What moved", table(["Parameter", "Before", "After"], moved), wide=len(panels) % 2 > 0)
+    )
     for number, one in enumerate(fit["curves"], 1):
         panels.append(Panel(f"{number}. {one['title']}: transmission", _transmission(one), _KEY))
         panels.append(Panel(f"{number}. {one['title']}: reflections", _reflections(one)))
@@ -46,7 +48,9 @@ def card_fit_panels(fit: Row | None) -> list[Panel]:
 def fit_sentence(fit: Row | None) -> str:
     if not fit or "fitted_to" not in fit:
         return ""
-    return f"The card was fitted to {fit['fitted_to']}" + ("." if fit.get("used", True) else ", and not used.")
+    return f"The card was fitted to {fit['fitted_to']}" + (
+        "." if fit.get("used", True) else ", and not used."
+    )
 
 
 def write_fit_report(result: Row, path: Path) -> Path:

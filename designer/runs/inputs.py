@@ -72,7 +72,9 @@ def fingerprint(scenario: Scenario) -> str:
     for (table, key), path in _named_files(scenario).items():
         files = _with_includes(path) if table in ("device", "varactor") else [path]
         content[table][key] = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
-    content["device"]["measured"] = [hashlib.sha256(f.read_bytes()).hexdigest() for f in scenario.device.measured]
+    content["device"]["measured"] = [
+        hashlib.sha256(f.read_bytes()).hexdigest() for f in scenario.device.measured
+    ]
     del content["search"]["budget"], content["device"]["confined"]
     kept = {key: value for key, value in content.items() if key not in _FREE}
     kept["supply"] = scenario.matching.supply  # it sets the bench's feed

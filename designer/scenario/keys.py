@@ -137,7 +137,7 @@ _DECLARED = (
     ),
     _amount("device.common_lead", "quantity", "From the common pin to ground", "H", 0, 1e-4, default=0.0),
     _amount("device.temperature", "quantity", "Of the whole device", "C", -200, 300, default=27.0),
-    _key("device.measured", "files", "Touchstone files to fit the card to, before it is used", ()),
+    _key("device.measured", "files", "Touchstone files to fit the card to, before it is used"),
     _key("varactor.file", "file", "A VCO's tuning diode: a SPICE file", kinds=KINDS[1:]),
     _key("varactor.part", "text", "The subcircuit or model, where the file holds several", kinds=KINDS[1:]),
     _amount("varactor.voltage", "range", "The reverse voltage that tunes it", "V", 0, 200, kinds=KINDS[1:]),

@@ -242,7 +242,12 @@ def read_device(raw: object, folder: Path, confined: bool) -> DeviceTable:
         confined=confined,
         given=tuple(key for key in ("common_lead", "input_feed") if key in table),
     )
-    return replace(read, part=read.part or None, type=DeviceType(read.type) if read.type else None)
+    return replace(
+        read,
+        part=read.part or None,
+        measured=read.measured or (),
+        type=DeviceType(read.type) if read.type else None,
+    )
 
 
 def pin_words(text: str) -> list[str]:

@@ -12,7 +12,7 @@ from instrument.common.names import listed
 from instrument.errors import InputError
 from instrument.rf.touchstone import read_touchstone
 
-_OF_ONE_PART = ("device.pins", "device.type", "device.pinch_off")
+_OF_ONE_PART = ("device.pins", "device.type", "device.pinch_off", "device.measured")
 _BIAS_KEYS = ("search.output_voltage", "search.quiescent_current", "search.input_voltage")
 _SIGNED = ("search.output_voltage", "matching.supply")
 

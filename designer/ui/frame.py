@@ -12,7 +12,7 @@ from designer.report.page import shared_style
 from designer.ui import power
 from designer.ui.app_state import AppState
 from designer.ui.tab_state import TabState, this_tab
-from designer.ui.views import bench, explore, history, match, results, run, setup
+from designer.ui.views import bench, explore, history, match, measured, results, run, setup
 from designer.ui.widgets import action, html, show_error
 
 _PAGES = {
@@ -22,6 +22,7 @@ _PAGES = {
     "results": ("Results", "task_alt", results.show),
     "explore": ("Explore", "travel_explore", explore.show),
     "match": ("Match", "schema", match.show),
+    "measured": ("Measured", "straighten", measured.show),
     "history": ("History", "history", history.show),
 }
 _BUSY_POLL_S, _IDLE_POLL_S = 0.8, 5.0  # when idle, only another tab can start a job

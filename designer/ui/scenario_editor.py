@@ -21,7 +21,7 @@ from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
 from instrument.rf.touchstone import is_touchstone
 
-_OF_A_CARD = ("device.part", "device.pins")
+_OF_A_CARD = ("device.part", "device.pins", "device.measured")
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,6 +192,8 @@ class ScenarioEditor:
         if shape in ("range", "frequency"):
             return dict(zip(("min", "max"), given, strict=True)) if len(given) == 2 else given and given[0]
         text = self.fields.get(key, "").strip()
+        if shape == "files":
+            return text.splitlines()
         return text.replace(",", " ").split() if shape in ("pins", "words") else text
 
 
@@ -224,7 +226,7 @@ def _flattened(value: Any, name: str) -> Iterator[tuple[str, str]]:
             yield from _flattened(inner, f"{name}.{end}".lstrip("."))
         return
     text = (
-        ("; " if shape == "frequency" else " ").join(map(str, value))
+        {"frequency": "; ", "files": "\n"}.get(shape or "", " ").join(map(str, value))
         if isinstance(value, list)
         else str(value)
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from designer.board.footprint_file import read_footprint
+from designer.device.fitting.from_files import bias_of
 from designer.engine.spice.library import Library, list_parts
 from designer.scenario.keys import KEYS
 from designer.scenario.load import from_document
@@ -64,6 +65,7 @@ def with_uploads(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
             trial.fields, trial.preset = _scenario_fields(scenarios[0]), {}
             trial.device_fields = dict(trial.fields)
             awaited = {trial.fields.get(key, "") for key in _FILE_KEYS}
+        awaited |= set(trial.fields.get("device.measured", "").splitlines())
         if trial.device_file in others:
             _take_device(trial, [trial.device_file], expected=trial.device_file.name in awaited)
         elif unnamed := [path for path in others if path.name not in awaited]:
@@ -91,6 +93,19 @@ def with_file(editor: ScenarioEditor, key: str, uploads: Uploads) -> ScenarioEdi
     return trial
 
 
+def with_measured(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
+    """The files to fit the card to."""
+    trial = editor.copy()
+    try:
+        paths = store(uploads, trial.folder)
+        for path in paths:
+            bias_of(read_touchstone(path, 2), 1)
+    except (LoadsmithError, OSError) as error:
+        raise _without_folder(error, trial) from None
+    trial.fields["device.measured"] = "\n".join(path.name for path in paths)
+    return trial
+
+
 def _without_folder(error: Exception, editor: ScenarioEditor) -> InputError:
     if isinstance(error, InputError) and error.file:
         return InputError(editor.plain(InputError(error.cause)), Path(error.file).name, error.place)
@@ -101,7 +116,9 @@ def _scenario_fields(path: Path) -> dict[str, str]:
     """The files that it names are looked for among the uploads alone, by their last names."""
     document = tidied(read_toml(path))
     fields = {"name": path.stem} | fields_of(document)
-    apply_overrides(document, dict.fromkeys(_FILE_KEYS))
+    apply_overrides(document, dict.fromkeys((*_FILE_KEYS, "device.measured")))
+    if measured := fields.get("device.measured"):
+        fields["device.measured"] = "\n".join(map(bare_name, measured.splitlines()))
     from_document(document, path.parent, path, confined=True)
     return fields | {key: bare_name(fields[key]) for key in _FILE_KEYS if key in fields}
 

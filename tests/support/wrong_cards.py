@@ -1,4 +1,4 @@
-"""The driver's card made wrong, a design with it on a bench that holds the true one, and ngspice's verdict."""
+"""The driver's card made wrong, a design with it on a true bench, and ngspice's verdict."""
 
 import re
 
@@ -48,7 +48,9 @@ def on_true_device(result):
     card = TRUE.replace("NPN_DRIVER", "prototype_device")
     netlist = re.sub(r"(?s)\.subckt prototype_device.*?\.ends prototype_device", card, netlist)
     hertz = point["frequency_hz"]
-    figures = connectors.small_signal(netlist, hertz) | connectors.driven(netlist, hertz, point["drive_dbm"], 60)
+    figures = connectors.small_signal(netlist, hertz) | connectors.driven(
+        netlist, hertz, point["drive_dbm"], 60
+    )
     keys = {line.figure.key: line for line in load_scenario("driver").spec}
     met = all((line.min or -1e9) <= figures[key] <= (line.max or 1e9) for key, line in keys.items())
     return {key: float(figures[key]) for key in keys} | {"met": met}

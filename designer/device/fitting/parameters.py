@@ -132,5 +132,7 @@ def _moved(element: Element, moved: dict[str, tuple[Parameter, float]]) -> Eleme
         if names.upper() in moved:
             own, value = moved[names.upper()]
             for key in card.keys() & names.split("/"):
-                card[key] = card[key] + value - own.start if own.unit == "V" else card[key] * value / own.start
+                card[key] = (
+                    card[key] + value - own.start if own.unit == "V" else card[key] * value / own.start
+                )
     return element.with_card(card)

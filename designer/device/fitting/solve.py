@@ -56,7 +56,7 @@ class Fitted:
 def fitted(
     stage: Stage, evidence: Sequence[Evidence], hertz: float, rounds: int, each_round: Callable[[], None]
 ) -> Fitted:
-    """`hertz` is the middle of the band. Raises `SolveError` if the card cannot be put in a measured state."""
+    """`hertz` is the middle of the band. Raises `SolveError` if a measured state cannot be solved."""
     parameters = Parameters(stage.part, stage.pins, hertz)
     start = np.zeros(len(parameters.all))
     last: dict[bytes, Reals] = {}

@@ -19,7 +19,7 @@ from designer.ui.app_state import AppState
 from designer.ui.device_change import change_device
 from designer.ui.fields import choice_field, flag_field, showing, text_field, uploader
 from designer.ui.scenario_editor import ScenarioEditor
-from designer.ui.uploads import with_file
+from designer.ui.uploads import Uploads, with_file, with_measured
 from designer.ui.widgets import action, html
 from designer.ui.wording import in_form_words
 from instrument.common.quantities import format_quantity
@@ -70,6 +70,8 @@ def _fields(app: AppState, key: Key) -> None:
         _rejections(editor)
     elif key.shape == "file":
         _file(app, key)
+    elif key.shape == "files":
+        measured_files(app)
     elif key.shape == "frequency" and editor.kind == "amplifier":
         box("min", "as 1.8 GHz")
         box("max", "to, for a band")
@@ -188,6 +190,19 @@ def terminal_names(part: Part) -> list[str]:
             electrodes[end.electrode] if end else f"“{pin}”, {'heat' if pin in heat else 'no terminal'}"
         )
     return names
+
+
+def measured_files(app: AppState) -> None:
+    editor, key = app.editor, "device.measured"
+
+    def take(uploads: Uploads) -> None:
+        app.editor = with_measured(app.editor, uploads)
+
+    if names := editor.fields.get(key, "").splitlines():
+        html(tag("span", ", ".join(Path(name).name for name in names), kind="ls-label"))
+        action("Remove", lambda: editor.fields.pop(key), key=f"remove:{key}", type="tertiary")
+    else:
+        uploader("Measured .s2p files", key, take, several=True, label_visibility="collapsed")
 
 
 def _file(app: AppState, key: Key) -> None:

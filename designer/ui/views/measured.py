@@ -1,0 +1,47 @@
+"""Measured: what measurements make of the model."""
+
+import streamlit as st
+
+from designer.device.load import fitted_to_files
+from designer.engine.spice.library import read_part
+from designer.jobs.fit import card_text
+from designer.report.card_fit import card_fit_panels
+from designer.report.markup import notes
+from designer.ui.app_state import AppState
+from designer.ui.scenario_editor import placed
+from designer.ui.tab_state import shared_state
+from designer.ui.views.forms import measured_files
+from designer.ui.views.job_status import empty
+from designer.ui.widgets import download, html, open_tab, panels
+
+_ABOUT_FIT = (
+    "Upload .s2p files of the set-up's transistor, one for each bias. Its card is fitted to them, "
+    "and every job then uses the fitted card."
+)
+
+
+def show() -> None:
+    views = {"Fit the card": _fit}
+    label, tab = open_tab(list(views), "measured_tab")
+    with tab:
+        views[label](shared_state())
+
+
+def _fit(app: AppState) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        measured_files(app)
+    with st.spinner("Fitting the card"):
+        checked = app.editor.check()
+    if checked.scenario is None or checked.device is None:
+        html(notes([placed(key, cause) for key, cause in checked.errors.items()], "bad"))
+        return
+    table = checked.scenario.device
+    if not table.measured or table.file is None:
+        empty(
+            "A fit needs a SPICE card as the set-up's device." if app.editor.is_measured_data else _ABOUT_FIT
+        )
+        return
+    part, fit = fitted_to_files(checked.scenario, read_part(table.file, table.part, table.confined))
+    download("Fitted card", card_text(part, fit["fitted_to"]).encode(), "fitted.lib")
+    html(notes(fit["warnings"], "warn"))
+    panels(card_fit_panels(fit), "fit")
