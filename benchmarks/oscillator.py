@@ -19,6 +19,7 @@ from search_cases import SHARED
 
 import designer
 from designer.scenario.model import Scenario
+from instrument.errors import LoadsmithError
 from tests.support.oscillators import VENDORS, kicked, tuned, vendor_scenario
 
 BFP420 = SHARED / "scenarios" / "oscillator-bfp420.toml"
@@ -51,7 +52,11 @@ def timed() -> None:
 def judged(label: str, scenario: Scenario, seed: int) -> tuple[bool, float]:
     with tempfile.TemporaryDirectory() as folder:
         start = time.process_time()
-        result = designer.design(scenario, out=Path(folder, "run"), seed=seed)
+        try:
+            result = designer.design(scenario, out=Path(folder, "run"), seed=seed)
+        except LoadsmithError as error:
+            print(f"{label:<20}seed {seed}  FAILED  {error}", flush=True)
+            return False, time.process_time() - start
         cpu_s, prototype = time.process_time() - start, result.prototype
         row = f"{label:<20}seed {seed}  {'met' if result.met else 'NOT MET':<8}"
         row += f"{result.measurements:3} measurements{cpu_s:6.1f} s CPU"
@@ -66,6 +71,7 @@ def judged(label: str, scenario: Scenario, seed: int) -> tuple[bool, float]:
             row += f"{point['output_power_dbm']:6.1f} dBm{point['phase_noise_dbc_hz']:7.1f} dBc/Hz"
             row += f"  yield {prototype['yield']['pct']:3.0f} %"
             row += f"  ngspice {percent:+.3f} % {decibels:+.2f} dB  {prototype['topology']}"
+            row += "; a common base on the bench" * any("common base" in each for each in result["warnings"])
     reasons = [] if result.met else [*result["explanation"], *(prototype["explanation"] if prototype else [])]
     print(row, *reasons, sep="\n    ", flush=True)
     return result.met, cpu_s

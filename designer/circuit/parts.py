@@ -24,21 +24,12 @@ from instrument.common.arrays import Reals
 UNITS = {"resistor": "ohm", "inductor": "H", "capacitor": "F", "line": "m", "lead": "H"}
 LONGEST_LINE_M = 0.06  # so that a circuit fits on a board of the usual size
 LEAD_OHM = 2e-3
-# Ranges in which trimmers are made: air, ceramic and then film types.
-TRIMMERS_F = tuple(
-    (1e-12 * least, 1e-12 * most)
-    for least, most in (
-        (0.3, 1.2),
-        (0.4, 2.5),
-        (0.6, 4.5),
-        (2, 6),
-        (2, 10),
-        (3, 15),
-        (5.5, 30),
-        (8, 40),
-        (7, 100),
-    )
+# Ranges in which trimmers are made: air, ceramic, film and then mica types.
+_TRIMMERS_PF = (
+    (0.3, 0.4, 0.6, 2, 2, 3, 5.5, 8, 7, 25, 80, 170),
+    (1.2, 2.5, 4.5, 6, 10, 15, 30, 40, 100, 280, 480, 780),
 )
+TRIMMERS_F = tuple((1e-12 * least, 1e-12 * most) for least, most in zip(*_TRIMMERS_PF, strict=True))
 
 # How an inductor's loss at the design frequency divides, and where its skin loss sets in (heuristic).
 _DC_SHARE, _SKIN_SHARE, _CORE_SHARE = 0.04, 0.66, 0.30

@@ -129,3 +129,16 @@ def test_a_lab_is_told_what_to_mount_before_anything_is_powered(tmp_path, monkey
         result = designer.design(scenario, bench=bench, out=tmp_path / "run")
     assert result.met
     assert told == [f"Mount {result['mounted']['description']}."]
+
+
+def test_a_buffer_meets_a_tight_pulling_line(ngspice, tmp_path):
+    more = {
+        "spec.pulling": {"max": "300 kHz"},
+        "spec.pushing": {"max": "10 MHz/V"},
+        "matching.stages": 2,
+        "matching.supply": "6 V",
+    }
+    result = designer.design(designer.load_scenario("oscillator", FREE | SPEC | more), out=tmp_path / "run")
+    assert result.met
+    assert "buffer" in result.prototype["topology"]
+    assert_ngspice_agrees((tmp_path / "run" / "prototype.cir").read_text(), result.prototype["points"][0])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -28,10 +29,11 @@ from instrument.rf.twoport import gamma_in
 # Heuristics. Tuners have more loss than a resonator, so the bench may need other feedback than the circuit.
 _SCALES = (1.0, 1.5, 0.65, 2.3, 3.5, 0.4)
 _LEADS_OHM = (15.0, 25.0, 50.0, 100.0, 250.0, 500.0)
-_TUNER_REACH, _SURE_GAIN = 0.8, 1.12
+_UPPER_SCALES, _LEAST_LOWER_OHM = (1.0, 0.3, 3.0), 12.0
+_TUNER_REACH, _SURE_GAIN = 0.8, (1.2, 2.0)
 _LOADS = (np.array([0.0, 0.25, 0.5])[:, None] * np.exp(2j * np.pi * np.arange(12) / 12)).ravel()
 _FEED_V = 1.5  # across a bipolar's feed, which holds its current once it oscillates
-_BASE_V, _EMITTER_V, _CHOKE_OHM = 0.85, 1.2, 600.0
+_BASE_V, _EMITTER_V, _BYPASS_SHARE = 0.85, 1.2, 0.3
 
 
 @dataclass(frozen=True)
@@ -115,12 +117,13 @@ def mountings(best: Candidate) -> list[Mounting]:
         else [scenario.device.common_lead_h]
     )
     if best.design.feedback is Feedback.DIVIDER:
-        divider = parts["divider upper"], parts["divider lower"]
+        upper, lower = parts["divider upper"], parts["divider lower"]
+        lower_ohm = max(1 / (library.omega * lower.value), _LEAST_LOWER_OHM)
         own = [
             _with_divider(
-                scenario, device, library, [replace(each, value=each.value / scale) for each in divider]
+                scenario, device, library, replace(upper, value=upper.value * more), lower_ohm * scale
             )
-            for scale in _SCALES
+            for more, scale in product(_UPPER_SCALES, _SCALES[:4])
         ]
     elif (coil := parts.get("feedback 0")) is not None:
         per_unit = (
@@ -134,26 +137,25 @@ def mountings(best: Candidate) -> list[Mounting]:
         with suppress(InputError):  # the scenario's limits may rule a common base out
             series = list(_with_leads(scenario, device, leads_h))
 
-    def ordered(found: list[Mounting]) -> list[Mounting]:
-        starts = [(_start(each, best), each) for each in {each.description: each for each in found}.values()]
-        return [
-            each
-            for _, each in sorted(starts, key=lambda pair: (not pair[0][0], -min(pair[0][1], _SURE_GAIN)))
-        ]
+    def ordered(found: list[Mounting]) -> list[tuple[float, Mounting]]:
+        distinct = {each.description: each for each in found}.values()
+        return sorted(((_doubt(each, best), each) for each in distinct), key=lambda pair: pair[0])
 
-    return [*ordered(own)[:2], *ordered(series)[: 2 if own else 4]]
+    likely = [each for doubt, each in ordered(own)[: 1 if series else 3] if doubt < 1 or not series]
+    return [*likely, *(each for _, each in ordered(series)[:3])]
 
 
-def _start(mounting: Mounting, candidate: Candidate) -> tuple[bool, float]:
-    """Whether it rests between 50 Ω ports, where its S is read, and about its loop gain with tuners."""
+def _doubt(mounting: Mounting, candidate: Candidate) -> float:
+    """Under 1 where tuners can start it, and it rests between 50 Ω ports, where its S is read."""
     stage, search = mounting.device.model, mounting.scenario.search
     assert isinstance(stage, Stage) and search.output_voltage_v
     with suppress(SolveError):
         amps = float(candidate.nominal.rest.figures["quiescent_current_a"][0, 0])
         point = stage.bias_for_current(amps, search.output_voltage_v.middle)
         gain = _TUNER_REACH * np.abs(gamma_in(stage.s(point, candidate.problem.aim_hz), _LOADS)).max()
-        return stage.stability(point, matched).stable, float(gain)
-    return False, 1e-3
+        off = max(np.log(_SURE_GAIN[0] / gain) * 5, np.log(gain / _SURE_GAIN[1]) / 2, 0.0)
+        return float(off + 2 * (not stage.stability(point, matched).stable))
+    return np.inf
 
 
 def _with_leads(scenario: Scenario, device: Device, leads_h: Sequence[float]) -> Iterator[Mounting]:
@@ -188,7 +190,7 @@ def _with_leads(scenario: Scenario, device: Device, leads_h: Sequence[float]) ->
 
 
 def _with_divider(
-    scenario: Scenario, device: Device, library: PartLibrary, divider: Sequence[Component]
+    scenario: Scenario, device: Device, library: PartLibrary, upper: Component, ohms: float
 ) -> Mounting:
     """A resistor under the emitter holds the current, so the bench's output voltage is higher by its drop."""
     card, (_, base, emitter), search = device.model, _names(device), scenario.search
@@ -206,25 +208,31 @@ def _with_divider(
         "q ",
         {pin: nets[role] for pin, role in zip(card.part.pins, card.pins, strict=True) if role in nets},
     )
+    # A divider's negative resistance grows below the band, where tuners still reflect. A coil across a
+    # capacitor of twice the value leaves the same reactance in the band, and none of that below it.
+    span = 0.05, 3000.0
     parts = [
         library.fixed(each)
-        for each in (*divider, library.inductor(_CHOKE_OHM, Role.FEED, (1.0, _CHOKE_OHM)), resistor)
+        for each in (
+            upper,
+            library.capacitor(ohms / 2, Role.FEEDBACK, span),
+            library.inductor(ohms * (1 + _BYPASS_SHARE), Role.FEEDBACK, span),
+            resistor,
+            library.capacitor(ohms * _BYPASS_SHARE, Role.BYPASS, span),
+        )
     ]
-    choked = resistor.value * parts[1].value * library.omega < 4  # else the capacitor hides the resistor
-    wired = {
-        0: ("base", "emitter"),
-        1: ("emitter", "common"),
-        3: ("under" if choked else "emitter", "common"),
-    }
-    for n, ends in (wired | ({2: ("emitter", "under")} if choked else {})).items():
-        elements += library.elements(replace(parts[n], name=f"part{n}", nets=ends))
+    ends = ("base", "emitter"), ("emitter", "common"), ("emitter", "under"), *[("under", "common")] * 2
+    for n, (part, own) in enumerate(zip(parts, ends, strict=True)):
+        elements += library.elements(replace(part, name=f"part{n}", nets=own))
     stage = Stage(
         Part(card.part.name, ("collector", "base", "common"), tuple(elements), card.part.gmin),
         None,
         card.common_lead_h or library.via_h(VIAS),
         card.temperature_c,
     )
-    upper, lower, choke, ohms = map(value_text, parts)
-    under = f"{lower} beside {f'{choke} in series with ' * choked}{ohms} from the {emitter} to ground"
-    text = f"the {base} as the input, with {upper} from it to the {emitter}, and {under}"
+    across, lower, coil, held, bypass = map(value_text, parts)
+    text = (
+        f"the {base} as the input, with {across} from it to the {emitter}, and from the {emitter} to ground "
+        f"both {lower} and {coil} in series with {held} ∥ {bypass}"
+    )
     return Mounting(scenario, replace(device, model=stage), text)

@@ -23,6 +23,7 @@ BRISK_START = 0.04  # nepers a cycle
 CLEAN_DBC = -15.0  # harmonics are held to this where they can be, whatever the spec says
 FAITHFUL = 0.12  # the mismatch from a target within which the bench's own figures still hold
 STIFF = 0.01  # of the frequency: pulling above this calls for a pad or a buffer
+_WEAKEST_TRIMMER_OHM = 1000.0  # with more reactance, it cannot take up the other parts' tolerance
 _USUAL_OFFSET = 5e-4  # of the frequency, to the nearest decade: 1 MHz at 2 GHz
 _EMITTER_SHARE, _LEAST_EMITTER_V = (
     0.3,
@@ -122,7 +123,10 @@ class OscillatorProblem(Context):
         yield guide("loop_gain_db", 3.0, 1, 3.0)
         yield guide("damping", -0.005, 1, 0.015)
         yield guide("harmonics_dbc", CLEAN_DBC + 3, -1, 6.0)
-        yield guide("trimmer_f", SET_TRIMMER_F[0], 1, SET_TRIMMER_F[0] / 4, 0.5)
+        least_f = float(
+            np.clip(1 / (_WEAKEST_TRIMMER_OHM * self.library.omega), SET_TRIMMER_F[0], SET_TRIMMER_F[1] / 4)
+        )
+        yield guide("trimmer_f", least_f, 1, least_f / 4, 0.5)
         yield guide("trimmer_f", SET_TRIMMER_F[1], -1, SET_TRIMMER_F[1] / 10, 0.5)
         yield guide("varactor_least_v", -0.5, 1, 0.25)  # further forward, it conducts
         yield guide("source_mismatch", FAITHFUL, -1, FAITHFUL / 2, 1.7)

@@ -18,11 +18,12 @@ from designer.topologies.ladders import uses_lines
 from designer.topologies.oscillator import Design, Feedback
 from instrument.errors import SolveError
 
-_LAYOUTS = ("FCLc", "LFC", "FcCL", "FC", "KLcB")  # of the output, spelt as in `ladders`
+_LAYOUTS = ("FCLc", "KcLcB", "LFC", "FC", "KLcB")  # of the output, spelt as in `ladders`
 _PADS_DB = (10.0, 6.0, 3.0)
 _STEPS, _SWINGS = 10, (0.9, 0.5)
+_BUFFER_COST = 5.0  # a circuit without one is tried first, unless it starts further off than this
 _HOPELESS = 8.0  # weighed decibels by which the best circuit still misses, after a round that gained little
-_DB_A_FILTER = 20.0
+_DB_A_FILTER, _SERIES_FIRST_HZ = 20.0, 3e9
 
 
 class Rounds:
@@ -60,7 +61,9 @@ class Rounds:
     def _round(self, message: str, designs: Iterable[Design], wanted: int = 2) -> Round[Candidate]:
         def proposals() -> Iterator[Callable[[], Candidate]]:
             trials = [found for each in designs if each not in self._tried and (found := self._trial(each))]
-            for design, trial in sorted(trials, key=lambda pair: pair[1].cost):
+            for design, trial in sorted(
+                trials, key=lambda pair: pair[1].cost + _BUFFER_COST * pair[0].buffer
+            ):
                 yield partial(self._finished, design, trial)
                 if self._enough:
                     return
@@ -129,15 +132,30 @@ class Rounds:
             if problem.measured
             else "Choosing the circuit by simulation"
         )
+        plain = self._plain(layouts[: 2 if problem.has_card else None])
+        # Far below a transistor's cut-off, a lead of any usual length gives too little feedback.
+        later = [
+            each
+            for each in plain
+            if each.feedback is Feedback.SERIES
+            and len(self._feedbacks) > 1
+            and problem.aim_hz < _SERIES_FIRST_HZ
+        ]
+        if problem.scenario.line("pulling") and problem.library.options.stages > 1 and problem.has_card:
+            plain += [
+                replace(each, buffer=True)
+                for each in plain
+                if each.parallel and each.layout == layouts[0] and each not in later
+            ]
         rounds = [
-            (first, self._plain(layouts[: 1 if problem.has_card else None])),
-            ("Trying other output networks", self._plain(layouts[1:2], 0.9)),
+            (first, [each for each in plain if each not in later]),
+            ("Trying other circuits", [*later, *self._plain(layouts[2:3], 0.9)]),
             (
                 "Trying a wound resonator",
                 [replace(each, wound=True) for each in self._plain(layouts[:1])]
                 * uses_lines(problem.library),
             ),
-            ("Damping other modes", [replace(each, damped=True) for each in self._plain(layouts[2:3], 0.35)]),
+            ("Damping other modes", [replace(each, damped=True) for each in self._plain(layouts[:1], 0.35)]),
         ]
         for number, (message, designs) in enumerate([each for each in rounds if each[1]][: self._most]):
             before = ranked[0].rank if ranked else None

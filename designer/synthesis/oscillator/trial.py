@@ -27,6 +27,7 @@ _CLOSE = 2.5  # a margin under which a costly figure is worth its slopes
 _AMBITION = 4.0  # how much better the scenario's objective is asked to get
 _EASY_TURN = 0.25  # of the trimmer's logarithm: beyond it, straight lines are no guide
 _NEIGHBOURS, _STOCK_REACH = 3, 0.08  # stock values that are tried, and how far the rest move to make up
+_NEGLIGIBLE = 0.04  # a cost that is not worth another step
 _BY_LOGARITHM = ("_hz", "_a", "_f", "_hz_per_v")
 
 
@@ -214,7 +215,7 @@ class Trial:
 
     def solved(self, rounds: int, radius: float) -> tuple[Reals, float]:
         """The best point within `radius` of this one."""
-        if self.cost < 0.01:
+        if self.cost < _NEGLIGIBLE:
             return self.start, self.cost
         low, high = (
             np.clip(self.low, self.start - radius, self.start),
@@ -246,15 +247,12 @@ class Trial:
 
     def on_stock(self) -> "Trial":
         """With values that can be bought, but for the trimmer's."""
-        stock, x = self.scale.stock(self.problem.library), self.start.copy()
-        for place, values in enumerate(stock):
-            if place == self.trimmer:
-                stock[place] = None
-            elif values is not None and self.low[place] == self.high[place]:
-                x[place], stock[place] = values[np.abs(values - x[place]).argmin()], None
-        near = [
-            each if each is None else each[np.sort(np.argsort(np.abs(each - own))[:_NEIGHBOURS])]
-            for each, own in zip(stock, x, strict=True)
-        ]
-        low, high = np.clip(self.low, x - _STOCK_REACH, x), np.clip(self.high, x, x + _STOCK_REACH)
+        x, free = self.start.copy(), self.high > self.low
+        near: list[Reals | None] = [None] * len(x)
+        for place, values in enumerate(self.scale.stock(self.problem.library)):
+            if values is not None and place != self.trimmer:
+                nearest = values[np.argsort(np.abs(values - x[place]))[:_NEIGHBOURS]]
+                x[place], near[place] = (x[place], np.sort(nearest)) if free[place] else (nearest[0], None)
+        reach = _STOCK_REACH * free
+        low, high = np.clip(self.low, x - reach, x), np.clip(self.high, x, x + reach)
         return self.at(fit.on_stock(self.residuals, x, near, low, high)[0])
