@@ -11,7 +11,7 @@ from pathlib import Path
 from random import Random
 
 from instrument.emulator.lineup import LINEUPS
-from tests.support.faults import KINDS, Drill
+from tests.support.faults import KINDS, OSCILLATOR, Drill
 
 ENDINGS = ("recovered", "bench fault", "bench fault, with the banner", "interrupted", "not met")
 
@@ -20,6 +20,7 @@ def main(count: int = 1050, first: int = 0, lineups: Sequence[str] = tuple(LINEU
     verdicts = []
     with tempfile.TemporaryDirectory() as folder:
         drills = [Drill(Path(folder) / name, name) for name in lineups]
+        drills += [Drill(Path(folder) / "oscillator", "pna", scenario=OSCILLATOR)] if "pna" in lineups else []
         for seed in range(first, first + count):
             chance = Random(f"trial {seed}")
             fault = (drill := drills[seed % len(drills)]).kinds[seed // len(drills) % len(drill.kinds)]

@@ -52,6 +52,14 @@ phases = 4
 [simulation]
 errors = false
 """
+# The same FET with its gate grounded, where a positive source is what holds it off.
+OSCILLATOR = (
+    SCENARIO.replace('"amplifier"', '"oscillator"')
+    .replace('"2 GHz"', '{ min = "3.96 GHz", max = "4.04 GHz" }')
+    .replace('gain = { min = "13 dB" }\nnoise_figure = { max = "6 dB" }', 'output_power = { min = "5 dBm" }')
+    .replace('"fet.lib"', '"fet.lib"\npins = ["output", "common", "input", "input"]\ncommon_lead = "2.1 nH"')
+    .replace('drive = "-5 dBm"\n', "")
+)
 # Each of these can cost a whole timeout.
 _SLOW_FAULTS = (Fault.TIMEOUT, Fault.LATE_REPLY, Fault.DROPPED_LINK, Fault.GARBAGE)
 _PATIENT_S = 20.0
@@ -95,11 +103,11 @@ class Verdict:
 class Drill:
     """One line-up, with its calibration and its undisturbed runs."""
 
-    def __init__(self, folder, lineup, timeout_s=0.3):
+    def __init__(self, folder, lineup, timeout_s=0.3, scenario=SCENARIO):
         self._folder, self._lineup, self._timeout_s = folder, lineup, timeout_s
         folder.mkdir(parents=True, exist_ok=True)
         self._path, self._bench, self._out = folder / "fet.toml", folder / "lab.toml", folder / "run"
-        mix, text = LINEUPS[lineup], SCENARIO
+        mix, text = LINEUPS[lineup], scenario
         if not mix.noise:
             text = text.replace(
                 'noise_figure = { max = "6 dB" }', 'efficiency = { min = "5 %" }' if mix.tuners else ""
@@ -120,6 +128,7 @@ class Drill:
         }
         shutil.copy(builtin.folder() / "cards" / "fet_small_signal.lib", folder / "fet.lib")
         self._scenario = load_scenario(self._path)
+        self._off_sign = 1 if self._scenario.kind == "oscillator" else -1
         self._saved = folder / "saved.json"
         with self._emulator():
             calibrate_bench(self._bench, scenario=self._scenario, out=self._saved)
@@ -159,7 +168,7 @@ class Drill:
             struck = stored and (fault == INTERRUPT or emulator.committed)
             verdict.wrongs += [] if struck else ["the fault never struck"]
             _judge_ending(verdict, run, right, name, subtle)
-            _judge_power(verdict, emulator, _BANNER in run.said)
+            _judge_power(verdict, emulator, _BANNER in run.said, self._off_sign)
             if run.status not in (0, 1):
                 stored.append(run.journal)
                 verdict.wrongs += [] if subtle else _wrong_readings(run.journal, right.journal)
@@ -167,7 +176,7 @@ class Drill:
                 emulator.timeout_s = _PATIENT_S
                 self._bench.write_text(emulator.bench_file(), encoding="utf-8")
                 run = self._design(calibrating, resume=run.result is not None)
-                _judge_power(verdict, emulator, False)
+                _judge_power(verdict, emulator, False, self._off_sign)
         if subtle:
             verdict.wrongs += self._false_claims(run)
         elif (run.status, run.journal.count(b"\n")) != (right.status, right.journal.count(b"\n")):
@@ -288,12 +297,12 @@ def _judge_ending(verdict, run, right, name, subtle):
         verdict.wrongs.append(f"exit status {run.status}, stored as {stored}: {run.said[-300:]}")
 
 
-def _judge_power(verdict, emulator, warned):
+def _judge_power(verdict, emulator, warned, off_sign):
     log = emulator.supply_log
     trips = [at for at, _, fault in emulator.committed if fault == Fault.TRIPPED_SUPPLY]
     unbiased_since = None
     for moment in log:
-        unbiased = moment.output_v != 0 and moment.input_v >= 0
+        unbiased = moment.output_v != 0 and off_sign * moment.input_v <= 0
         if unbiased and unbiased_since is None:
             unbiased_since = moment.message
             if not any(0 <= moment.message - at <= _MOST_MESSAGES_UNBIASED for at in trips):

@@ -5,7 +5,7 @@ import pytest
 from instrument.emulator.faults import Fault
 from instrument.interface.bench import Side
 from instrument.visa.bench import VisaBench
-from tests.support.faults import INTERRUPT, Drill
+from tests.support.faults import INTERRUPT, OSCILLATOR, Drill
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +31,15 @@ def test_a_run_recovers_or_ends_safely_and_resumes(drill, seed, fault, lasting, 
     assert verdict.wrongs == []
     assert verdict.ending.startswith(ending)
     assert verdict.readings >= 4
+
+
+def test_so_does_an_oscillators(tmp_path):
+    drill = Drill(tmp_path, "pna", timeout_s=0.5, scenario=OSCILLATOR)
+    assert drill.undisturbed(calibrating=False)[0].status == 0
+    for seed, fault, ending in ((6, Fault.TRIPPED_SUPPLY, "bench fault"), (7, INTERRUPT, "interrupted")):
+        verdict = drill.trial(seed, fault, lasting=True)
+        assert verdict.wrongs == []
+        assert verdict.ending.startswith(ending)
 
 
 def test_the_drill_notices_a_wrong_reading_and_a_wrong_order(drill, monkeypatch):
