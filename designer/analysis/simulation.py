@@ -55,6 +55,11 @@ class SimulatedCircuit:
             self.figures["rejected_gain_db"] = db(squared(beyond.s21))
 
     @property
+    def running(self) -> list[tuple[float, Waveforms]]:
+        """At each frequency. Empty with no card."""
+        return list(zip(self.hertz.tolist(), self.driven.waveforms, strict=True)) if self.driven else []
+
+    @property
     def judged(self) -> Figures:
         """With the figures that span the band."""
         return self.figures | band_figures(self.figures, self.rest.context.rejected_hz)
@@ -72,14 +77,14 @@ def resistor_heat_w(rest: Rest, waveforms: Sequence[Waveforms]) -> dict[str, flo
     return found
 
 
-def stresses(simulated: SimulatedCircuit) -> dict[str, Stress]:
+def stresses(rest: Rest, running: Sequence[tuple[float, Waveforms]]) -> dict[str, Stress]:
     """By each part's key, the most at rest or under drive. Empty where the bias is not known."""
-    rest, circuit, driven = simulated.rest, simulated.circuit, simulated.driven
+    circuit = rest.circuit
     if not rest.known:
         return {}
     at_rest = {net: np.array([volts + 0j]) for net, volts in rest.net_v.items()}
     states: list[Any] = [(0.0, at_rest, rest.pin_v[:1], rest.pin_a[:1])]
-    for hertz, each in zip(driven.hertz, driven.waveforms, strict=True) if driven else ():
+    for hertz, each in running:
         states.append((hertz, each.net_v, each.pin_v[0], each.pin_a[0]))
     found = []
     for hertz, net_v, pin_v, pin_a in states:

@@ -63,7 +63,9 @@ class AmplifierPrototype:
         self.ranked, self.problem = ranked, ranked[0].problem
         self.chosen = self.problem.library.options.chosen(ranked)
         self.rest = self.chosen.simulated[0].rest
-        self.export = export_of(self.rest, stresses(self.chosen.simulated[0]))
+        self.export = export_of(
+            self.rest, stresses(self.chosen.simulated[0].rest, self.chosen.simulated[0].running)
+        )
 
     @property
     def met(self) -> bool:

@@ -94,7 +94,7 @@ def _stability(candidate: Candidate) -> list[str]:
 
 
 def _ratings(candidate: Candidate) -> list[str]:
-    borne = stresses(candidate.simulated[0])
+    borne = stresses(candidate.simulated[0].rest, candidate.simulated[0].running)
     return [
         f"{part.name} turns {format_quantity(borne[part.key].heat_w, 'W', 2)} into heat, too much for a "
         f"{part.package} chip. Use several, or a part that is rated for it."

@@ -323,7 +323,9 @@ class OscillatorTopology:
         self._vias(wiring, 0, "ground_1")
         under = Feed(emitter, replace(_UNDER, branch=11))
         if self._choked(design):
-            wiring.extend(under, series(self._choke()).keyed("emitter choke"))
+            wiring.extend(
+                under, series(library.inductor(_CHOKE, Role.FEED, (10.0, _CHOKE))).keyed("emitter choke")
+            )
         site = self._site(wiring, design, (under, output), (emitter, collector))
         self._biased(designer, design, replace(site, common=input.net, ground=GROUND, bypassed=False))
 

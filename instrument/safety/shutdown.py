@@ -85,6 +85,8 @@ def move_both(bench: BiasSupplies, start_v: float, end_v: float) -> None:
 
 
 def _lower_both(bench: BiasSupplies, plan: BiasPlan) -> None:
+    if not bench.read_supply(Side.INPUT).on:  # there is nothing to keep in step with
+        return
     output = bench.read_supply(Side.OUTPUT)
     volts = math.copysign(min(abs(output.volts), abs(plan.off_voltage)), plan.off_voltage) * output.on
     for side in Side:

@@ -64,6 +64,7 @@ OSCILLATOR = (
 _SLOW_FAULTS = (Fault.TIMEOUT, Fault.LATE_REPLY, Fault.DROPPED_LINK, Fault.GARBAGE)
 _PATIENT_S = 20.0
 _TOLERANCE = 1e-4
+_IN_STEP_V = 0.06  # a grounded gate's two supplies move together, by less than this at a time
 _BANNER = "THE BENCH MAY STILL BE POWERED"
 # After the gate's supply trips, the drain must be off within this many messages to any instrument.
 _MOST_MESSAGES_UNBIASED = 100
@@ -302,7 +303,7 @@ def _judge_power(verdict, emulator, warned, off_sign):
     trips = [at for at, _, fault in emulator.committed if fault == Fault.TRIPPED_SUPPLY]
     unbiased_since = None
     for moment in log:
-        unbiased = moment.output_v != 0 and off_sign * moment.input_v <= 0
+        unbiased = abs(moment.output_v) > _IN_STEP_V * (off_sign > 0) and off_sign * moment.input_v <= 0
         if unbiased and unbiased_since is None:
             unbiased_since = moment.message
             if not any(0 <= moment.message - at <= _MOST_MESSAGES_UNBIASED for at in trips):

@@ -142,7 +142,7 @@ def mountings(best: Candidate) -> list[Mounting]:
         return sorted(((_doubt(each, best), each) for each in distinct), key=lambda pair: pair[0])
 
     likely = [each for doubt, each in ordered(own)[: 1 if series else 3] if doubt < 1 or not series]
-    return [*likely, *(each for _, each in ordered(series)[:3])]
+    return [*likely, *(each for _, each in ordered(series)[:2])]
 
 
 def _doubt(mounting: Mounting, candidate: Candidate) -> float:

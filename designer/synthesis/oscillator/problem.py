@@ -121,7 +121,7 @@ class OscillatorProblem(Context):
         yield guide("growth", BRISK_START / 2, 1, BRISK_START)
         yield guide("growth", 1.5, -1, 0.7)  # a violent start tends to squeg
         yield guide("loop_gain_db", 3.0, 1, 3.0)
-        yield guide("damping", -0.005, 1, 0.015)
+        yield guide("damping", 0.0, 1, 0.008)
         yield guide("harmonics_dbc", CLEAN_DBC + 3, -1, 6.0)
         least_f = float(
             np.clip(1 / (_WEAKEST_TRIMMER_OHM * self.library.omega), SET_TRIMMER_F[0], SET_TRIMMER_F[1] / 4)

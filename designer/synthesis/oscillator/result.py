@@ -13,11 +13,13 @@ from designer.analysis.networks import described, network_of, presented
 from designer.analysis.oscillation import PULLING_RETURN_LOSS_DB, Oscillating
 from designer.analysis.predicted_oscillation import loaded_quality
 from designer.analysis.rest import Rest
+from designer.analysis.simulation import stresses
 from designer.analysis.start_up import ABOUT
 from designer.analysis.tolerance import BUILDS
 from designer.circuit.admittances import Sweep
 from designer.circuit.graph import TUNE, Role
 from designer.circuit.small_signal import SmallSignal, blocks
+from designer.circuit.stress import Stress
 from designer.synthesis.oscillator import explain
 from designer.synthesis.oscillator.candidate import PULLING_PHASES, TUNING_POINTS, Candidate, modes_of
 from designer.synthesis.oscillator.trial import State
@@ -54,7 +56,7 @@ class OscillatorPrototype:
     def __init__(self, ranked: Sequence[Candidate]) -> None:
         self.ranked, self.problem = ranked, ranked[0].problem
         self.chosen = self.problem.library.options.chosen(ranked)
-        self.export = export_of(self.chosen.nominal.rest)
+        self.export = export_of(self.chosen.nominal.rest, _stresses(self.chosen))
 
     @property
     def met(self) -> bool:
@@ -239,6 +241,11 @@ class OscillatorPrototype:
             "limiting": candidate.tightest.line.name if candidate.tightest else None,
             "yield_pct": candidate.yield_.pct if candidate.yield_ else None,
         }
+
+
+def _stresses(chosen: Candidate) -> dict[str, Stress]:
+    running = [each for each in chosen.states if isinstance(each, Oscillating)]
+    return stresses(chosen.nominal.rest, [(each.frequency_hz, each.waveforms) for each in running])
 
 
 def _phase_noise(state: Oscillating) -> dict[str, list[float]]:
