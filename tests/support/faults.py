@@ -118,6 +118,8 @@ class Drill:
             text.replace("budget = 6", f"budget = {6 if mix.detectors else 16}"), encoding="utf-8"
         )
         self.kinds = [kind for kind in KINDS if mix.tuners or kind != Fault.STUCK_TUNER]
+        if scenario is OSCILLATOR:  # a false claim is judged by simulating an amplifier
+            self.kinds = [kind for kind in self.kinds if kind not in METER_FAULTS]
         self._meters = {
             "power": mix.power,
             "input_power": not mix.detectors,
