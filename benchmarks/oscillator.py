@@ -6,7 +6,9 @@ prototype by transient too: a VCO at both ends and the middle.
 """
 
 import argparse
+import math
 import statistics
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -65,7 +67,10 @@ def judged(label: str, scenario: Scenario, seed: int) -> tuple[bool, float]:
             gaps = []
             for each in (prototype["tuning"] or [point])[::4]:
                 own = tuned(netlist, each["voltage_v"]) if prototype["tuning"] else netlist
-                hertz, power_dbm, _ = kicked(own, each["frequency_hz"], cycles=600)
+                try:
+                    hertz, power_dbm, _ = kicked(own, each["frequency_hz"])
+                except subprocess.TimeoutExpired:
+                    hertz = power_dbm = math.nan
                 gaps.append((100 * (hertz / each["frequency_hz"] - 1), power_dbm - each["output_power_dbm"]))
             percent, decibels = (max(each, key=abs) for each in zip(*gaps, strict=True))
             row += f"{point['output_power_dbm']:6.1f} dBm{point['phase_noise_dbc_hz']:7.1f} dBc/Hz"

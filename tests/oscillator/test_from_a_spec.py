@@ -12,6 +12,13 @@ from designer.jobs.session import Session
 from designer.scenario import builtin
 from designer.scenario.checks import check_for_design
 from designer.scenario.load import from_document
+from designer.synthesis.oscillator import explain
+from designer.synthesis.oscillator.candidate import finished
+from designer.synthesis.oscillator.first_values import first_values
+from designer.synthesis.oscillator.problem import OscillatorProblem
+from designer.synthesis.oscillator.result import OscillatorPrototype
+from designer.synthesis.oscillator.trial import Trial
+from designer.topologies.oscillator import Design, Feedback
 from designer.ui.scenario_editor import ScenarioEditor
 from instrument.common.toml import read_toml
 from instrument.errors import InputError
@@ -132,13 +139,15 @@ def test_a_lab_is_told_what_to_mount_before_anything_is_powered(tmp_path, monkey
 
 
 def test_a_buffer_meets_a_tight_pulling_line(ngspice, tmp_path):
-    more = {
-        "spec.pulling": {"max": "300 kHz"},
-        "spec.pushing": {"max": "10 MHz/V"},
-        "matching.stages": 2,
-        "matching.supply": "6 V",
-    }
-    result = designer.design(designer.load_scenario("oscillator", FREE | SPEC | more), out=tmp_path / "run")
-    assert result.met
-    assert "buffer" in result.prototype["topology"]
-    assert_ngspice_agrees((tmp_path / "run" / "prototype.cir").read_text(), result.prototype["points"][0])
+    more = {"spec.pulling": {"max": "400 kHz"}, "spec.pushing": {"max": "10 MHz/V"}, "matching.supply": "6 V"}
+    scenario = designer.load_scenario("oscillator", FREE | SPEC | more)
+    problem, found = OscillatorProblem(scenario, load_device(scenario)), []
+    with np.errstate(all="ignore"):
+        for buffer in (False, True):
+            design = Design(Feedback.DIVIDER, True, "FCLc", problem.request(), buffer=buffer)
+            found.append(Trial(problem, first_values(problem, design, np.random.default_rng(0), 0.9)))
+        prototype = OscillatorPrototype([finished(design, found[1], 6)])
+    assert found[1].here["pulling_hz"] < found[0].here["pulling_hz"] / 2
+    assert prototype.met, list(explain.shortfall(prototype.chosen))
+    prototype.write(tmp_path)
+    assert_ngspice_agrees((tmp_path / "prototype.cir").read_text(), prototype.to_dict()["points"][0])

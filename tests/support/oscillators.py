@@ -52,7 +52,7 @@ def kicked(netlist, hertz, cycles=400, load_ohm=50.0, steps=128):
         ".options reltol=1e-6\n.save v(out)",
         f".tran {step:g} {cycles / hertz:.9g} {(cycles - 80) / hertz:.9g} {step:g}\n.end\n",
     ]
-    plot = run("\n".join(deck))["Transient Analysis"]
+    plot = run("\n".join(deck), timeout=120)["Transient Analysis"]
     time, volts = plot["time"], plot["v(out)"]
     found_hz, peak_v = settled_tone(time, volts)
     swings = [np.ptp(piece) for piece in np.array_split(volts, 20)]
