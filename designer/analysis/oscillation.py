@@ -30,6 +30,7 @@ _FIT_ORDER = 12
 _EXACT_ORDER = 24  # harmonics too weak to change the power can still move the frequency by 0.2 %
 _NUDGE, _FAINTEST = 1e-6, 1e-15
 _SAMPLES = 128
+_LOAD_STEPS, _LOADED_ORDER = (0.0, 0.4, 0.7, 0.85, 1.0), 16
 
 
 class Silent(SolveError):
@@ -69,7 +70,15 @@ class Oscillating:
     def moved(self, rest: Rest | None = None, load: complex = 0) -> "Oscillating | None":
         """In a circuit or a load near its own. None where no steady state is found from here."""
         rest = rest or self.rest
-        return Oscillating(rest, rest.network, self.swing, load)._solved(self.swing.order)
+        found = Oscillating(rest, rest.network, self.swing, load)._solved(self.swing.order)
+        if found is not None or not load:
+            return found
+        found = self
+        for share in _LOAD_STEPS:  # a load that saturates a transistor is reached by steps
+            found = found and Oscillating(rest, rest.network, found.swing, share * load)._solved(
+                _LOADED_ORDER
+            )
+        return found
 
     @cached_property
     def exact(self) -> "Oscillating":
