@@ -49,6 +49,7 @@ class Context:
             scenario.matching, (float(self.hertz[0]), float(self.hertz[-1])), watts, scenario.board.asked
         )
         self._varactor = CardTransistor(device.varactor) if device.varactor else None
+        self.notes = [*self.notes, *self.library.catalog.warnings]
         self.board = board_plan(scenario, device, self.library)
         self.has_card = self.transistor.card is not None
         self.rejected_hz = np.array([line.at_hz for line in scenario.spec if line.at_hz is not None])

@@ -58,6 +58,19 @@ def on_board(circuit: Circuit, plan: BoardPlan) -> Circuit:
     return extracted(board)
 
 
+def with_less_copper(circuit: Circuit, share: float) -> Circuit:
+    """Partway from the drawn circuit to the board's."""
+    parts = (
+        replace(
+            part,
+            value=part.value * (share if part.role is Role.COPPER else 1),
+            approaches=tuple(Approach(*(share * value for value in each)) for each in part.approaches),
+        )
+        for part in circuit.parts
+    )
+    return replace(circuit, parts=tuple(parts))
+
+
 def extracted(board: Board) -> Circuit:
     circuit, art = board.circuit, board.art
     parts = {part.key: part for part in circuit.parts}

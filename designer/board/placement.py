@@ -203,9 +203,28 @@ class Placer:
         if branch.node:
             rest = self._node(branch.node, way, side, self._width(first))
             self._next(art, rest, way * length, way, branch.end, self._width(first))
+        elif bypass := self._bypass_of(first, branch.end):
+            width, edge = self._width(first), way * length
+            tap = self._beside(bypass, side, way, width)
+            at = self._next(art, tap, edge, way, branch.end, width, self._width(bypass.parts[0]) / 2)
+            art.strip(branch.end, at, at + way, width)
+            art.items.append(LooseEnd(at + way, way, branch.end))
         elif branch.end:
             self._finish(art, first, first.nets.index(branch.end), way * length, way)
         return art
+
+    def _bypass_of(self, part: Component, net: str) -> Branch | None:
+        """A feed that goes straight to a supply keeps its bypass beside it, and not at the header."""
+        for node in self.tree.apart:
+            place = node.branches[0].parts[0].place
+            if (
+                node.net == net
+                and place.rung
+                and replace(place, rung=None, connection="") == replace(part.place, rung=None, connection="")
+            ):
+                self.tree.apart.remove(node)
+                return node.branches[0]
+        return None
 
     def _finish(self, art: Artwork, part: Component, index: int, edge: complex, way: complex) -> None:
         """A pad that goes to ground, or that a track must take on."""

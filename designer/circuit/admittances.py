@@ -84,6 +84,10 @@ class Sweep:
             np.concatenate(table).take(
                 np.where(own, rows, rows[:, :1]), axis=0, out=found[:place], mode="clip"
             )
+        for n, part in circuit.from_makers:
+            own = fresh[:, circuit.columns[part.key]]
+            entry = self.library.makers_admittance(part, values[own, circuit.columns[part.key]], self.s)
+            found[n] = entry[np.where(own, np.cumsum(own) - 1, 0)]
         for part in others:
             column = circuit.columns[part.key]
             if part.kind == "lead":

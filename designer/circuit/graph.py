@@ -169,6 +169,12 @@ class Circuit:
         return replace(self, parts=parts)
 
     @cached_property
+    def from_makers(self) -> tuple[tuple[int, Component], ...]:
+        """Each chip of a maker's series, with its place among the passives as `branches` orders them."""
+        parts = {part.key: part for part, _, _ in self.branches}.values()
+        return tuple((n, part) for n, part in enumerate(parts) if part.series)
+
+    @cached_property
     def is_on_board(self) -> bool:
         return any(part.approaches for part in self.parts)
 

@@ -17,6 +17,8 @@ import numpy as np
 from designer.circuit import eseries, microstrip
 from designer.circuit.graph import Bounds, Component, Dimension, Kind, Role, Supply
 from designer.circuit.line_circuit import line_circuit
+from designer.circuit.makers import model as makers
+from designer.circuit.makers.catalog import Catalog, MakersPart, catalog_of
 from designer.engine.netlist import GROUND, Capacitor, Element, Inductor, Resistor
 from designer.scenario.matching import MatchingOptions, Substrate
 from instrument.common.arrays import Reals
@@ -36,6 +38,9 @@ _DC_SHARE, _SKIN_SHARE, _CORE_SHARE = 0.04, 0.66, 0.30
 _SKIN_CORNER = 0.25
 _COPPER_Q = 120.0  # of a short track at the design frequency
 _TRACK_H_PER_M = 0.4e-6  # of the copper that leads to a chip, for each metre of the chip (heuristic)
+# A maker's series serves a part if it has this many values within this factor of the first guess (heuristic).
+_LEAST_CHOICE, _WITHIN_REACH, _NEAR_STOCK = 3, 3.0, 1.3
+_UNCRITICAL = (Role.BLOCK, Role.BYPASS, Role.FEED, Role.DECOUPLING)  # for these, one value is enough
 _LEAST_ESR_OHM = 0.05
 _BELOW_RESONANCE = 0.45  # the most of (f / self-resonance)² at which an inductor is used to match
 _RESISTOR_OHMS = (1.0, 1e6)
@@ -146,13 +151,50 @@ class PartLibrary:
         least, most = package.henries
         most = max(min(most, share / (self.omega**2 * package.winding_f)), least)
         ends = np.clip(np.array(span) / self.omega, least, most)
-        return _bounded("inductor", ohms / self.omega, role, ends, package.name)
+        generic = _bounded("inductor", ohms / self.omega, role, ends, package.name)
+        return generic if package is WOUND else self._from_makers(generic, np.array(span) / self.omega, share)
 
     def capacitor(self, ohms: float, role: Role = Role.MATCHING, span: Bounds = (1.5, 1000.0)) -> Component:
         """A capacitor of about this reactance, free within `span`."""
         package = self._holding("farads", 1.5 / (ohms * self.omega))
         ends = np.clip(1 / (np.array(span[::-1]) * self.omega), *package.farads)
-        return _bounded("capacitor", 1 / (ohms * self.omega), role, ends, package.name)
+        generic = _bounded("capacitor", 1 / (ohms * self.omega), role, ends, package.name)
+        return self._from_makers(generic, 1 / (np.array(span[::-1]) * self.omega))
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        return catalog_of(self.options.parts)
+
+    def _from_makers(self, generic: Component, span: Reals, share: float = np.inf) -> Component:
+        """From the series with most values near it, if one has enough. `share` is as in `inductor`."""
+        best, most = generic, 0 if generic.role in _UNCRITICAL else _LEAST_CHOICE - 1
+        for series in (each for each in self.catalog.series.values() if each.kind == generic.kind):
+            windings = np.array([part.fit.row[makers.WINDING_F] for part in series.parts])
+            low, high = min(span[0], generic.value / _NEAR_STOCK), max(span[1], generic.value * _NEAR_STOCK)
+            values = series.values[self.omega**2 * series.values * windings <= share]
+            values = values[(values >= low) & (values <= high)]
+            near = np.abs(np.log(values / generic.value))
+            if (count := int(np.sum(near < np.log(_WITHIN_REACH)))) > most:
+                made = _bounded(
+                    generic.kind,
+                    generic.value,
+                    generic.role,
+                    values[[0, -1]],
+                    series.package or self.package.name,
+                )
+                best, most = replace(made, series=series.name), count
+        return best
+
+    def makers_part(self, part: Component) -> MakersPart | None:
+        return self.catalog.series[part.series].nearest(part.value) if part.series else None
+
+    def _makers_row(self, part: Component) -> Reals:
+        return self.catalog.series[part.series].rows(np.array([part.value]))[0]
+
+    def makers_admittance(self, part: Component, values: Reals, s: Any) -> Any:
+        """(values, frequencies)."""
+        rows = self.catalog.series[part.series].rows(values)
+        return makers.admittance(part.kind, rows, s, self._mounting_h(part))
 
     def resistor(self, ohms: float, role: Role, span: Bounds = (1.0, 3000.0)) -> Component:
         return _bounded("resistor", ohms, role, np.clip(span, *_RESISTOR_OHMS), self.package.name)
@@ -185,6 +227,8 @@ class PartLibrary:
 
     def fixed(self, part: Component) -> Component:
         """The nearest stock part, which no fit may change."""
+        if made := self.makers_part(part):
+            return replace(part, value=made.value, bounds=None)
         return Component(
             part.kind, eseries.nearest(self.options.series, part.value), part.role, None, part.package
         )
@@ -200,6 +244,9 @@ class PartLibrary:
         owner, (low, high) = dimension.owner, dimension.bounds
         if low == high:
             return np.array([low])
+        if isinstance(owner, Component) and owner.series:
+            values = self.catalog.series[owner.series].values
+            return values[(values >= low) & (values <= high)]
         if isinstance(owner, Component) and owner.kind != "line":
             return eseries.between(self.options.series, low, high)
         step = owner.step_v if isinstance(owner, Supply) else self.grid_m
@@ -238,10 +285,13 @@ class PartLibrary:
         package = WOUND if part.package == WOUND.name else PACKAGES[part.package]
         if part.kind == "inductor":
             return package.winding_f
-        own = package.lead_h / (1 if part.kind == "capacitor" else 2)
-        if not self.for_a_board or not part.nets or part.approaches:
-            return own
-        return own + _TRACK_H_PER_M * package.length_m + (GROUND in part.nets) * self.via_h(1)
+        return package.lead_h / (1 if part.kind == "capacitor" else 2) + self._mounting_h(part)
+
+    def _mounting_h(self, part: Component) -> float:
+        """What a board is expected to add to a capacitor or a resistor that is not yet on it."""
+        if not self.for_a_board or not part.nets or part.approaches or part.kind == "inductor":
+            return 0.0
+        return _TRACK_H_PER_M * PACKAGES[part.package].length_m + (GROUND in part.nets) * self.via_h(1)
 
     def admittance(self, kind: Kind, value: Any, parasitic: Any, s: Any, henry_siemens: Any) -> Any:
         """Of chips of one kind, at s = jω."""
@@ -253,12 +303,17 @@ class PartLibrary:
         return (1 / value) * henry_siemens + s * parasitic
 
     def dc_ohms(self, part: Component) -> float:
+        if part.kind == "inductor" and part.series:
+            return float(self._makers_row(part)[makers.OHMS])
         if part.kind == "inductor":
             return self._inductor_losses[0] * part.value
         return {"resistor": part.value, "capacitor": np.inf}.get(part.kind, 0.0)
 
     def quality(self, part: Component) -> float | None:
-        """Q at the design frequency, leaving self-resonance aside."""
+        """Q at the design frequency, leaving self-resonance aside. A maker's part's is |X| / R, as it is."""
+        if part.series:
+            siemens = makers.admittance(part.kind, self._makers_row(part)[None], np.array([1j * self.omega]))
+            return float(abs(siemens[0, 0].imag) / siemens[0, 0].real)
         if part.kind == "capacitor":
             return float(1 / (self.omega * part.value * self._esr(part.value)))
         return self.options.inductor_q if part.kind == "inductor" else None
@@ -266,6 +321,10 @@ class PartLibrary:
     def self_resonance_hz(self, part: Component) -> float | None:
         if part.kind not in ("capacitor", "inductor"):
             return None
+        if part.series:
+            hertz = np.geomspace(1e5, 1e11, 3000)
+            ohms = 1 / makers.admittance(part.kind, self._makers_row(part)[None], 2j * np.pi * hertz)[0]
+            return found if np.isfinite(found := makers.self_resonance(hertz, ohms)) else None
         return float(1 / (2 * np.pi * np.sqrt(part.value * self.parasitic(replace(part, nets=())))))
 
     @property
@@ -295,6 +354,10 @@ class PartLibrary:
             return line_circuit(self.board, part.width_m, length, self.hertz).elements(name, start, end)
         if part.kind == "lead":
             return [Inductor(name, (start, a), value), Resistor(f"r{name}", (a, end), LEAD_OHM)]
+        if part.series:
+            row = self._makers_row(part)
+            row[makers.LEAD_H] += self._mounting_h(part)
+            return makers.elements(part.kind, row, name, start, end)
         parasitic = self.parasitic(part)
         if part.kind == "resistor":
             return [Resistor(name, (start, a), value), Inductor(f"l{name}", (a, end), parasitic)]

@@ -81,7 +81,10 @@ def _description(board: Board, mounted: Mounted, row: Mapping[str, Any]) -> str:
     if part.kind == "capacitor":
         most_v = _HEADROOM * max((abs(supply.volts) for supply in board.circuit.supplies), default=0.0)
         rating = next((volts for volts in _VOLTAGE_RATINGS if volts >= most_v), round(most_v))
-        words += ["X7R" if part.role is Role.BULK else "C0G", f"{rating} V or more"]
+        words += [
+            "X7R" if part.role is Role.BULK else "C0G",
+            *[f"{rating} V or more"] * (not row.get("note")),
+        ]
     if part.kind == "inductor" and not row.get("part_number"):
         words.append(f"Q of {row['q']:g} or more at {format_quantity(library.hertz, 'Hz', 3)}")
-    return ", ".join(words)
+    return ", ".join(words) + (f". {row['note']}" if row.get("note") else "")

@@ -26,9 +26,10 @@ _COLUMNS = (
         "angle_deg",
         "nets",
     ),
-    *("peak_voltage_v", "rms_current_a", "heat_w", "note"),
+    *("peak_voltage_v", "rms_current_a", "heat_w", "note", "part_number", "maker"),
 )
 
+GENERIC = "generic"  # in place of a maker, for what `matching.parts` lacks
 _RATING_MARGIN = 2.0  # heuristic: a mismatched load can double a voltage or a current
 _RATINGS_V, _LEAST_RATING_A = (16, 25, 50, 100, 250, 500, 1000), 0.15
 
@@ -104,6 +105,10 @@ def _passive(part: Component, circuit: Circuit, library: PartLibrary) -> dict[st
         return row | {"impedance_ohm": round(float(ohms), 1), "angle_deg": round(360 * turns, 1)}
     share = library.tolerance(circuit.dimensions[circuit.columns[part.key]])
     row |= {"package": part.package, "tolerance_pct": round(100 * share, 6)}
+    if made := library.makers_part(part):
+        row |= {"part_number": made.number, "maker": made.maker or None}
+    elif library.options.parts:
+        row["maker"] = GENERIC
     if part.role is not Role.BULK:
         row |= {
             "q": _rounded(library.quality(part)),

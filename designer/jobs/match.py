@@ -137,6 +137,7 @@ def _by_mismatch(
             )
         else:
             data["warnings"] += obstacles(side, hertz, targets)
+    data["warnings"] += library.catalog.warnings
     if options.supply is not None:
         data["warnings"].append("matching.supply is not used: without a device, the bias is not known.")
     export = Export(lone_networks(layouts, values).named(), library, settings.name, hertz.tolist())

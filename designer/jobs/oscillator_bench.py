@@ -21,7 +21,7 @@ from designer.scenario.spec import SpecLine, judge
 from designer.search.history import figures_of
 from designer.search.outcome import Outcome
 from designer.search.run import search
-from designer.synthesis.on_board import boarded
+from designer.synthesis.on_board import Boards
 from designer.synthesis.oscillator import explain
 from designer.synthesis.oscillator.candidate import Candidate, oscillator_on_board
 from designer.synthesis.oscillator.mounting import Mounting, as_written, feedbacks, mountings
@@ -217,7 +217,7 @@ def _prototype(ranked: Sequence[Candidate], rounds: Rounds) -> Prototype:
     try:
         if plan := ranked[0].problem.board:
             with np.errstate(all="ignore"):
-                ranked = boarded(ranked, plan, silent, oscillator_on_board)
+                ranked = Boards(plan, silent, oscillator_on_board).ranked(ranked)
         (prototype := OscillatorPrototype(ranked)).to_dict()
     except SolveError as error:
         return Unbuilt(f"No prototype could be simulated, so only the targets stand: {error}")

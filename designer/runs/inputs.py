@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from designer.circuit.makers.files import files_in, is_model_file
 from designer.engine.spice.library import included_files
 from designer.scenario.load import dump
 from designer.scenario.model import Scenario
@@ -38,6 +39,17 @@ def copy_inputs(scenario: Scenario, bench: Path | None, folder: Path) -> None:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, folder / name)
         document["device"]["measured"] = names
+    for number, source in enumerate(scenario.matching.parts, 1):
+        home = Path("parts", str(number), source.resolve().name)
+        (folder / home).mkdir(parents=True, exist_ok=True)
+        # The others are copied empty, so that a run from here can still name them as unused.
+        for file in files_in(source):
+            (copied := folder / home / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+            copied.write_bytes(file.read_bytes() if is_model_file(file) else b"")
+        document["matching"]["parts"] = [
+            *(document["matching"]["parts"] if number > 1 else ()),
+            home.as_posix(),
+        ]
     (folder / "scenario.toml").write_text(dump(document), encoding="utf-8")
     if bench is not None:
         shutil.copyfile(bench, folder / "bench.toml")

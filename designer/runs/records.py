@@ -97,6 +97,8 @@ class Part(Record):
     package: str | None
     tolerance_pct: float | None
     q: float | None
+    part_number: str | None
+    maker: str | None
     width_mm: float | None
     length_mm: float | None
 

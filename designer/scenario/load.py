@@ -76,6 +76,8 @@ def portable(scenario: Scenario) -> dict[str, Any]:
         table[name] = getattr(getattr(scenario, path.partition(".")[0]), name).as_posix()
     if scenario.device.measured:
         document["device"]["measured"] = [path.as_posix() for path in scenario.device.measured]
+    if scenario.matching.parts:
+        document["matching"]["parts"] = [path.as_posix() for path in scenario.matching.parts]
     return dict(document)
 
 
@@ -143,6 +145,10 @@ def _read(document: dict[str, Any], folder: Path, file: Path | None, confined: b
         )
     for path in scenario.device.measured:
         _check_file(path, "device.measured", folder if confined else None)
+    for path in scenario.matching.parts:
+        _check_file(path, "matching.parts", folder if confined else None)
+        if not os.path.isdir(path) or not os.access(path, os.R_OK) or not os.listdir(path):
+            raise refuse("matching.parts", f"{one_line(path.name)} should be a folder with files in it.")
     return scenario
 
 
@@ -161,7 +167,11 @@ def _check_file(path: Path, key: str, fence: Path | None) -> None:
     ):
         raise refuse(key, "an uploaded scenario may name only files uploaded with it.")
     if not os.path.exists(path):
+        what = "folder" if KEYS[key].shape == "folders" else "file"
         beside = (
             os.listdir(path.parent) if os.path.isdir(path.parent) and os.access(path.parent, os.R_OK) else []
         )
-        raise refuse(key, f"there is no file {one_line(os.path.normpath(path))}.{suggest(path.name, beside)}")
+        raise refuse(
+            key,
+            f"there is no {what} {one_line(os.path.normpath(path))}.{suggest(path.name, beside)}",
+        )

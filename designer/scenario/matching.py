@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 from instrument.common.option import option
@@ -51,6 +52,9 @@ class MatchingOptions:
     )
     stages: int = option(1, "Most transistors, in cascade or cascode", minimum=1, maximum=2)
     bias: str = option("auto", "How one supply sets the bias", choices=("auto", "resistors", "active"))
+    parts: tuple[Path, ...] = option(
+        (), "Folders of makers' Touchstone or SPICE files for inductors and capacitors"
+    )
 
     def chosen(self, ranked: Sequence[T]) -> T:
         """The candidate that was asked for, or the last where there are fewer."""

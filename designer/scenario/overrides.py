@@ -56,7 +56,7 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, object]) -
         value = tidied(_typed(raw, path), path) if isinstance(raw, str) else tidied(raw, path)
         if path in KEYS and KEYS[path].shape == "file" and isinstance(value, str):
             value = _as_typed_in_a_shell(value)
-        if path in KEYS and KEYS[path].shape == "files" and isinstance(value, str | list):
+        if path in KEYS and KEYS[path].shape in ("files", "folders") and isinstance(value, str | list):
             names = [value] if isinstance(value, str) else value
             value = [_as_typed_in_a_shell(str(n)) if isinstance(n, str | Path) else n for n in names]
         _put(document, path, value)

@@ -11,7 +11,7 @@ from designer.progress import Event, Progress
 from designer.synthesis.candidate import Candidate, as_proposed, finished
 from designer.synthesis.local_model import LocalModel, StabilityGrid
 from designer.synthesis.objective import Objective
-from designer.synthesis.on_board import amplifier_on_board, boarded
+from designer.synthesis.on_board import Boards, amplifier_on_board
 from designer.synthesis.problem import DesignProblem
 from designer.synthesis.proposal import USUAL_PARTS, Proposal
 from designer.synthesis.propose import Proposer, best_of
@@ -33,10 +33,11 @@ _WIDE_BAND = 1.6
 
 def amplifier_candidates(problem: DesignProblem, seed: int, progress: Progress) -> list[Candidate]:
     """Best first. Raises `SolveError` if no circuit at all could be simulated."""
-    ranked = ranked_candidates(_Rounds(problem, seed, progress), progress)
+    boards = Boards(problem.board, progress, amplifier_on_board) if problem.board else None
+    ranked = ranked_candidates(_Rounds(problem, seed, progress), progress, boards.hold if boards else bool)
     if not ranked:
         raise SolveError("no circuit around this device reached a steady state.")
-    return boarded(ranked, problem.board, progress, amplifier_on_board) if problem.board else ranked
+    return boards.ranked(ranked) if boards else ranked
 
 
 class _Rounds:

@@ -132,7 +132,7 @@ def _powering(supplies: dict[str, dict[str, Any]], kind: DeviceType | None) -> l
     said = [f"Apply {applied(row)}." for net, row in supplies.items() if net not in (SUPPLY, INPUT_SUPPLY)]
     said.append(f"Apply {applied(main)}, with the current limited to {limit}.")
     if gate is None:
-        return [*said, f"It should draw {amps}. A class AB stage draws more under drive."]
+        return [*said, f"It should draw {amps}. It may draw more once it carries a signal."]
     bias, power = gate["header"], main["header"]
     off = "beyond pinch-off" if kind is DeviceType.DEPLETION_FET else "at 0 V"
     return [

@@ -29,8 +29,15 @@ C = TypeVar("C", bound=Ranked)
 Round = tuple[str, int, Iterable[Callable[[], C]]]
 
 
-def ranked_candidates(rounds: Callable[[Sequence[C]], Iterator[Round[C]]], progress: Progress) -> list[C]:
-    """Best first. `rounds` is given the ranking, which it sees change as it goes on."""
+def ranked_candidates(
+    rounds: Callable[[Sequence[C]], Iterator[Round[C]]],
+    progress: Progress,
+    holds: Callable[[Sequence[C]], bool] = bool,
+) -> list[C]:
+    """Best first. `rounds` is given the ranking, which it sees change as it goes on.
+
+    `holds` is a last test of a ranking that suffices. If it fails, the rounds go on.
+    """
     ranked: list[C] = []
     for message, wanted, proposals in rounds(ranked):
         progress(Event("prototype", message))
@@ -44,6 +51,6 @@ def ranked_candidates(rounds: Callable[[Sequence[C]], Iterator[Round[C]]], progr
         for candidate in sorted([*ranked, *fresh], key=lambda each: each.rank):
             best.setdefault(candidate.shape, candidate)
         ranked[:] = best.values()
-        if ranked and ranked[0].suffices:
+        if ranked and ranked[0].suffices and holds(ranked):
             break
     return ranked[:MOST_CANDIDATES]

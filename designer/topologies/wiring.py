@@ -106,6 +106,7 @@ class Wiring:
                 key,
                 "",
                 place,
+                part.series,
             )
         )
 

@@ -194,6 +194,8 @@ class ScenarioEditor:
         text = self.fields.get(key, "").strip()
         if shape == "files":
             return text.splitlines()
+        if shape == "folders":
+            return [name.strip() for name in text.split(";") if name.strip()]
         return text.replace(",", " ").split() if shape in ("pins", "words") else text
 
 
@@ -226,7 +228,7 @@ def _flattened(value: Any, name: str) -> Iterator[tuple[str, str]]:
             yield from _flattened(inner, f"{name}.{end}".lstrip("."))
         return
     text = (
-        {"frequency": "; ", "files": "\n"}.get(shape or "", " ").join(map(str, value))
+        {"frequency": "; ", "folders": "; ", "files": "\n"}.get(shape or "", " ").join(map(str, value))
         if isinstance(value, list)
         else str(value)
     )

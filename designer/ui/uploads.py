@@ -106,6 +106,22 @@ def with_measured(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
     return trial
 
 
+def with_parts(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
+    """Makers' files, as one more folder. Those that cannot be used are named in the design's warnings."""
+    trial, number = editor.copy(), 1
+    while (folder := trial.folder / f"parts-{number}").exists():
+        number += 1
+    try:
+        folder.mkdir()
+        store(uploads, folder)
+    except OSError as error:
+        raise _without_folder(error, trial) from None
+    before = (name.strip() for name in trial.fields.get("matching.parts", "").split(";"))
+    kept = [name for name in before if name and (trial.folder / bare_name(name)).is_dir()]
+    trial.fields["matching.parts"] = "; ".join([*kept, folder.name])
+    return trial
+
+
 def _without_folder(error: Exception, editor: ScenarioEditor) -> InputError:
     if isinstance(error, InputError) and error.file:
         return InputError(editor.plain(InputError(error.cause)), Path(error.file).name, error.place)
@@ -116,7 +132,7 @@ def _scenario_fields(path: Path) -> dict[str, str]:
     """The files that it names are looked for among the uploads alone, by their last names."""
     document = tidied(read_toml(path))
     fields = {"name": path.stem} | fields_of(document)
-    apply_overrides(document, dict.fromkeys((*_FILE_KEYS, "device.measured")))
+    apply_overrides(document, dict.fromkeys((*_FILE_KEYS, "device.measured", "matching.parts")))
     if measured := fields.get("device.measured"):
         fields["device.measured"] = "\n".join(map(bare_name, measured.splitlines()))
     from_document(document, path.parent, path, confined=True)

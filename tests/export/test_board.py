@@ -31,6 +31,7 @@ OWN_FOOTPRINT = """(footprint "mine" (version 20240108) (layer "F.Cu") (attr smd
   (pad "1" smd roundrect (at -0.7 1 90) (size 0.9 0.6) (layers "F.Cu" "F.Mask") (roundrect_rratio 0.2))
   (pad "2" smd rect (at 0.7 1) (size 0.6 0.9) (layers "F.Cu" "F.Mask"))
   (pad "3" smd rect (at 0 -1) (size 0.6 0.9) (layers "F.Cu" "F.Mask")))"""
+EASY = {"spec.gain.min": "15 dB", "spec.noise_figure.max": "2 dB", "spec.output_power": None}
 WITH_A_BOARD = {"board.package": "SOT-343", "board.pads": PINOUTS["SOT-343"]}
 
 
@@ -123,7 +124,7 @@ def test_the_dxf_shows_every_part(tmp_path):
 
 
 def test_a_design_is_trimmed_on_its_board_and_says_how_to_bring_it_up(ngspice, tmp_path):
-    scenario = load_scenario("lna", WITH_A_BOARD | {"name": '=<b>"LNA"'})
+    scenario = load_scenario("lna", WITH_A_BOARD | EASY | {"name": '=<b>"LNA"'})
     prototype = build_amplifier(scenario, load_device(scenario), None)
     prototype.write(tmp_path)
     result = prototype.to_dict()

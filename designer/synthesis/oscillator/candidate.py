@@ -13,7 +13,7 @@ from designer.analysis.rest import Rest
 from designer.analysis.stability import dense_grid, span_hz, unstable_modes
 from designer.analysis.start_up import SAME_MODE
 from designer.analysis.tolerance import MonteCarlo, Yield
-from designer.board.extraction import on_board
+from designer.board.extraction import on_board, with_less_copper
 from designer.board.layout import BoardPlan, buildable
 from designer.circuit.graph import Circuit, Role
 from designer.circuit.parts import TRIMMERS_F
@@ -36,6 +36,7 @@ from instrument.interface.limits import LIMITED_FIGURES
 TUNING_POINTS, PULLING_PHASES = 9, 12
 _LONGEST_HOP = 0.12  # of the frequency: more, in one step, is another mode
 _SURE_START_DB = 1.0  # of loop gain, which a build must keep
+_COPPER_SHARES = (0.05, 0.35, 0.7, 1.0)
 _TRIMMER_STEPS, _BOARD_STEPS = 6, 12
 
 
@@ -296,7 +297,14 @@ def finished(design: Design, trial: Trial, steps: int) -> Candidate:
 def oscillator_on_board(candidate: Candidate, plan: BoardPlan) -> Candidate:
     """New values can move the copper, so the circuit that is judged is taken from the last layout."""
     problem, design = candidate.problem, candidate.design
-    trial = Trial(problem, on_board(buildable(candidate.trial.circuit, plan), plan))
+    circuit = on_board(buildable(candidate.trial.circuit, plan), plan)
+    try:
+        trial = Trial(problem, circuit)
+    except SolveError:  # too far from what was trimmed, so the copper is brought in by steps
+        trial = trimmed(Trial(problem, with_less_copper(circuit, _COPPER_SHARES[0])), 2)
+        for share in _COPPER_SHARES[1:]:
+            circuit = with_less_copper(on_board(trial.circuit.drawn, plan), share)
+            trial = trimmed(Trial(problem, circuit, trial), 2)
     found = finished(design, trial, _BOARD_STEPS)
     circuit = on_board(found.trial.circuit.drawn, plan)
     return found if circuit == found.trial.circuit else judged(design, Trial(problem, circuit, found.trial))

@@ -19,7 +19,7 @@ from designer.ui.app_state import AppState
 from designer.ui.device_change import change_device
 from designer.ui.fields import choice_field, flag_field, showing, text_field, uploader
 from designer.ui.scenario_editor import ScenarioEditor
-from designer.ui.uploads import Uploads, with_file, with_measured
+from designer.ui.uploads import Uploads, with_file, with_measured, with_parts
 from designer.ui.widgets import action, html
 from designer.ui.wording import in_form_words
 from instrument.common.quantities import format_quantity
@@ -90,6 +90,8 @@ def _fields(app: AppState, key: Key) -> None:
         choice_field(editor.fields, path, key.label, options, key.default or "", **hidden)
     elif key.shape == "flag":
         flag_field(editor.fields, path, key.label, bool(key.default), **hidden)
+    elif key.shape == "folders":
+        _makers_files(app, key)
     elif key.shape == "words":
         box("", "as base emitter collector")
     elif key.default is None:
@@ -217,5 +219,20 @@ def _file(app: AppState, key: Key) -> None:
             key.label,
             key.path,
             lambda uploads: setattr(app, "editor", with_file(app.editor, key.path, uploads)),
+            label_visibility="collapsed",
+        )
+
+
+def _makers_files(app: AppState, key: Key) -> None:
+    editor = app.editor
+    with st.container(gap="xsmall"):
+        if names := editor.fields.get(key.path):
+            html(tag("span", names, kind="ls-label"))
+            action("Remove", lambda: editor.fields.pop(key.path), key=f"remove:{key.path}", type="tertiary")
+        uploader(
+            key.label,
+            key.path,
+            lambda uploads: setattr(app, "editor", with_parts(app.editor, uploads)),
+            several=True,
             label_visibility="collapsed",
         )

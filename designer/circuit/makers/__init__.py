@@ -1,0 +1,1 @@
+"""Makers' inductors and capacitors, from their own Touchstone and SPICE files."""
