@@ -57,7 +57,8 @@ class Context:
     @cached_property
     def linearity_lines(self) -> frozenset[str]:
         """The names of those that are asked for and that a card can judge."""
-        return LINEARITY & {line.name for line in self.scenario.spec if self.has_card}
+        asked = {self.scenario.search.maximise_in_circuit, *(line.name for line in self.scenario.spec)}
+        return frozenset(name for name in LINEARITY if name in asked and self.has_card)
 
     def varactor(self, corner: Corner = NOMINAL) -> Terminals | None:
         return self._varactor.terminals(corner.celsius) if self._varactor else None

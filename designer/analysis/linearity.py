@@ -9,6 +9,7 @@ from designer.analysis.driven import waveforms
 from designer.analysis.figures import Figures
 from designer.analysis.rest import Rest
 from designer.circuit.small_signal import squared
+from designer.device.linearity import FIRST_SHARE, OFF_A, compression_point
 from designer.engine.solvers.driven import solve_driven
 from designer.engine.solvers.periodic_state import Surroundings
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
@@ -20,13 +21,11 @@ from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import db, dbm, from_dbm
 from instrument.errors import SolveError
 
-_OFF_A = 1e-5  # with less at rest, a stage has no small-signal gain to refer to
-_FIRST_SHARE = 0.03  # of the DC power at rest: an output that is still short of compression (heuristic)
-_LONGEST_STEP_DB, _CLOSE_DB, _NUDGE_DB, _MOST_SOLVES = 4.0, 0.03, 1e-3, 24
+_NUDGE_DB = 1e-3
 
 
 def conducts(rest: Rest) -> bool:
-    return rest.context.has_card and bool(rest.figures["quiescent_current_a"][0].min() > _OFF_A)
+    return rest.context.has_card and bool(rest.figures["quiescent_current_a"][0].min() > OFF_A)
 
 
 def intermodulation(rest: Rest, hertz: Reals) -> TwoTones:
@@ -59,7 +58,7 @@ class Linearity:
         """Each search starts from the output that its nearest neighbour found."""
         rest, columns = self._rest, []
         resting_w = np.abs(rest.pin_v[0, :, 1] * rest.pin_a[0, :, 1]).max()
-        start: tuple[float, SteadyState | None] = float(dbm(_FIRST_SHARE * resting_w)), None
+        start: tuple[float, SteadyState | None] = float(dbm(FIRST_SHARE * resting_w)), None
         for hertz, own_db in zip(self._hertz.tolist(), gain_db.T, strict=True):
             if warm is not None and len(warm._points) == len(warm._hertz):
                 start = warm._points[np.abs(warm._hertz - hertz).argmin()]
@@ -71,28 +70,29 @@ class Linearity:
 
 
 def _compression_point(
-    rest: Rest, hertz: float, gain_db: Reals, drive_dbm: float, state: SteadyState | None
+    rest: Rest, hertz: float, gain_db: Reals, start_dbm: float, state: SteadyState | None
 ) -> tuple[Reals, SteadyState]:
-    """The drive for each row, by Newton's method within a bracket. One more row gives the slope in drive."""
-    around, (low, high) = Surroundings(rest.network, rest.point, matched), (-np.inf, np.inf)
+    """The drive for each row. One more row, at a nudged drive, gives the slope."""
+    around, last_dbm = Surroundings(rest.network, rest.point, matched), start_dbm
 
-    def compression_db(state: SteadyState, rows: list[int]) -> tuple[Reals, float]:
-        drives = drive_dbm + _NUDGE_DB * (np.arange(len(rows) + 1) == len(rows))
+    def drops_db(rows: list[int]) -> tuple[Reals, float]:
+        assert state is not None
+        drives = last_dbm + _NUDGE_DB * (np.arange(len(rows) + 1) == len(rows))
         incident = np.sqrt(from_dbm(drives)) * VOLTS_PER_ROOT_WATT / 2
         waves = waveforms(rest, state, rest.values[[*rows, 0]], incident).waves[:, 1, 1]
         found = gain_db[[*rows, 0]] - db(squared(waves / incident))
         return found[:-1], float(found[-1] - found[0]) / _NUDGE_DB
 
-    for _ in range(_MOST_SOLVES):
-        state = solve_driven(around, hertz, (float(np.sqrt(from_dbm(drive_dbm))), 0), state, None)
-        (drop_db,), slope = compression_db(state, [0])
-        if slope > 0 and abs(drop_db - 1) < _CLOSE_DB * min(1.0, 4 * slope):
-            drops = compression_db(state, list(range(len(gain_db))))[0] if len(gain_db) > 1 else drop_db
-            return np.atleast_1d(drive_dbm + (1 - drops) / slope), state
-        low, high = (drive_dbm, high) if drop_db < 1 else (low, drive_dbm)
-        # Compression grows about as a power of the drive's watts, and so its logarithm is the straighter.
-        step = -np.log(drop_db) * drop_db / slope if min(drop_db, slope) > 0 else np.inf * (1 - drop_db)
-        drive_dbm += float(np.clip(step, -2 * _LONGEST_STEP_DB, _LONGEST_STEP_DB))
-        if not low < drive_dbm < high:
-            drive_dbm = (low + high) / 2
-    raise SolveError("the gain does not pass smoothly through 1 dB of compression")
+    def compression(drive_dbm: float) -> tuple[float, float]:
+        nonlocal state, last_dbm
+        wave, last_dbm = float(np.sqrt(from_dbm(drive_dbm))), drive_dbm
+        state = solve_driven(around, hertz, (wave, 0), state, None)
+        drops, slope = drops_db([0])
+        return drops.item(), slope
+
+    drives_dbm = np.array([compression_point(compression, start_dbm)])
+    assert state is not None
+    if len(gain_db) > 1:
+        drops, slope = drops_db(list(range(len(gain_db))))
+        drives_dbm = last_dbm + (1 - drops) / slope
+    return drives_dbm, state

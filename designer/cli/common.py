@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 Commands = argparse._SubParsersAction
 DONE, NOT_MET, BAD_INPUT, BENCH_FAULT, INTERRUPTED = 0, 1, 2, 3, 130
+_HARMONICS = ("source2", "source3", "load2", "load3")
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +50,16 @@ def add_reflections(parser: argparse.ArgumentParser) -> None:
             metavar="GAMMA",
             help=f'the {side} at the device: 0.5@120, -0.25+0.43j or "25+10j ohm"',
         )
+
+
+def add_harmonics(parser: argparse.ArgumentParser) -> None:
+    for name in _HARMONICS:
+        about = f"the {name[:-1]} at harmonic {name[-1]}, such as 1@180 for a short (default: 50 ohm)"
+        parser.add_argument(f"--{name}", metavar="GAMMA", help=about)
+
+
+def harmonics_from(args: argparse.Namespace) -> dict[str, str | None]:
+    return {name: getattr(args, name) for name in _HARMONICS}
 
 
 def scenario_from(args: argparse.Namespace) -> "Scenario":

@@ -8,7 +8,10 @@ from designer.cli import common
 if TYPE_CHECKING:
     from designer.runs.exploration import Exploration
 
-_KINDS = "load-pull (the default), source-pull, drive, bias, frequency or trade-off"
+_KINDS = (
+    "load-pull (the default), source-pull, second-harmonic-pull, third-harmonic-pull, drive, bias, frequency "
+    "or trade-off"
+)
 
 
 def add(commands: common.Commands) -> None:
@@ -23,6 +26,7 @@ def add(commands: common.Commands) -> None:
     )
     parser.add_argument("--points", type=int, metavar="N", help="how many to read")
     common.add_reflections(parser)
+    common.add_harmonics(parser)
     common.add_bench(parser)
     parser.add_argument("--ideal", action="store_true", help="the model between perfect tuners: fastest")
     parser.add_argument("--workers", type=int, default=1, metavar="N", help="processes that simulate")
@@ -44,6 +48,7 @@ def run(args: argparse.Namespace) -> int:
             common.scenario_from(args),
             args.kind,
             **{name: getattr(args, name) for name in passed},
+            harmonics=common.harmonics_from(args),
             calibration=args.calibration,
             progress=live,
             operator=common.ask_operator,

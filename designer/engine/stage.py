@@ -18,6 +18,7 @@ from designer.engine.solvers.oscillator import Oscillation, solve_oscillation
 from designer.engine.solvers.periodic_state import Surroundings
 from designer.engine.solvers.reduced_circuit import Network, linearise
 from designer.engine.solvers.stability import Mode, Stability
+from designer.engine.solvers.volterra import TwoTones, mixing_hz, two_tones
 from designer.engine.state import SteadyState
 from designer.engine.terminations import Terminations
 from instrument.common.arrays import Complexes
@@ -121,6 +122,14 @@ class Stage:
         """The periodic state under drive. The order rises as far as needed, unless `harmonics` fixes it."""
         around = Surroundings(self._network, point, terminations)
         return solve_driven(around, float(frequency_hz), (g1, g2), warm, harmonics)
+
+    def two_tones(
+        self, point: OperatingPoint, frequency_hz: float, spacing_hz: float, terminations: Terminations
+    ) -> TwoTones:
+        """Weak tones, half the spacing to each side of the frequency, and their third-order products."""
+        around = Surroundings(self._network, point, terminations)
+        response = around.closed(mixing_hz(np.array([frequency_hz]), spacing_hz))[0]
+        return two_tones(self._network.nonlinear, point.controls[None], response[None])
 
     def stability(self, point: OperatingPoint, terminations: Terminations) -> Stability:
         return point.stability_test(terminations)

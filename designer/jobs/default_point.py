@@ -1,10 +1,13 @@
 """The one operating point that a job with no search takes from a scenario."""
 
 import cmath
+from collections.abc import Mapping
 
 from designer.device.load import Device
+from designer.engine.terminations import HARMONIC_TERMINATIONS
 from designer.scenario.checks import check_bias
 from designer.scenario.model import Scenario
+from instrument.common.names import listed, quoted
 from instrument.common.quantities import format_quantity, parse_reflection
 from instrument.errors import InputError
 from instrument.interface.limits import Range
@@ -35,13 +38,23 @@ def middle_drive(scenario: Scenario) -> tuple[float | None, Notes]:
     return _middle(scenario.search.drive_dbm, "drive", "dBm", notes), notes
 
 
-def as_reflection(value: complex | str | None, name: str) -> complex:
+def as_harmonics(given: Mapping[str, complex | str | None] | None) -> dict[str, complex]:
+    """Reflections at the harmonics, where a short or an open will do too."""
+    for name in given or ():
+        if name not in HARMONIC_TERMINATIONS:
+            raise InputError(
+                f"{quoted(name)} is not one of {listed(HARMONIC_TERMINATIONS)}.", place="harmonics"
+            )
+    return {name: as_reflection(v, name, lossless=True) for name, v in (given or {}).items() if v is not None}
+
+
+def as_reflection(value: complex | str | None, name: str, lossless: bool = False) -> complex:
     """A passive Γ against 50 Ω, from a number or as it is typed. None is 50 Ω."""
     try:
         gamma = parse_reflection(value) if isinstance(value, str) else complex(value or 0)
     except InputError as error:
         raise InputError(error.cause, place=name) from None
-    if not cmath.isfinite(gamma) or abs(gamma) >= 1:
+    if not cmath.isfinite(gamma) or abs(gamma) >= 1 + 1e-9 * lossless:
         cause = f"Its |Γ| is {abs(gamma):.4g}; a passive termination has less than 1."
         raise InputError(cause + ' Write an impedance as "50 ohm".' * (abs(gamma) > 2), place=name)
     return gamma

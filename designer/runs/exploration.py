@@ -8,9 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from designer.scenario.figures import LINEARITY
 from designer.scenario.spec import SpecLine, bounds_of, single_reading_lines
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.readings import Reading
+
+HARMONIC_AXES = ("harmonic_load_re", "harmonic_load_im")  # among the figures of a harmonic pull
 
 
 def values_of(reading: Reading) -> dict[str, float]:
@@ -25,6 +28,7 @@ def values_of(reading: Reading) -> dict[str, float]:
                 values[key] = getattr(bias, key)
     for side, gamma in (("source", reading.source), ("load", reading.load)):
         values[f"{side}_re"], values[f"{side}_im"] = gamma.real, gamma.imag
+    values |= {key: reading.figures[key] for key in HARMONIC_AXES if key in reading.figures}
     if not reading.rejected:
         values |= reading.figures
         if reading.input_reflection is not None:
@@ -67,7 +71,8 @@ class Exploration:
     def margin(self) -> Reals:
         """Each row's worst margin against the spec, weighed as decibels. NaN where it has no figures."""
         worst = np.where([bool(r.rejected) for r in self.readings], np.nan, np.inf)
-        for bound in bounds_of(single_reading_lines(self.spec)):
+        modelled = [line for line in self.spec if line.name in LINEARITY and line.figure.key in self.columns]
+        for bound in bounds_of([*single_reading_lines(self.spec), *modelled]):
             worst = np.minimum(worst, bound.sign * (self.column(bound.key) - bound.limit) / bound.scale)
         return worst
 
@@ -79,6 +84,8 @@ class Exploration:
     @property
     def reflections(self) -> Complexes:
         """The Γ that was pulled, as it was asked for: the points of a square grid."""
+        if self.axes == HARMONIC_AXES:
+            return self.column(HARMONIC_AXES[0]) + 1j * self.column(HARMONIC_AXES[1])
         source = self.kind == "source-pull"
         return np.array([r.setting.source if source else r.setting.load for r in self.readings])
 

@@ -77,7 +77,10 @@ def _check_data_holds_spec(scenario: Scenario) -> None:
     if scenario.kind == "oscillator":
         raise blame(scenario, "kind", f"an oscillator {lack}")
     asked = {line.name: f"spec.{line.name}" for line in scenario.spec}
-    goals = {search.maximise: "search.maximise", search.minimise: "search.minimise"}
+    goals = {
+        search.maximise or search.maximise_in_circuit: "search.maximise",
+        search.minimise: "search.minimise",
+    }
     for name, key in (goals | asked).items():
         if name and FIGURES[name].needs_card:
             raise blame(scenario, key, f"{name} {lack}")

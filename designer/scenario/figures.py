@@ -146,4 +146,5 @@ INTERCEPTS, COMPRESSION_POINTS = frozenset({"oip3", "iip3"}), frozenset({"output
 LINEARITY = INTERCEPTS | COMPRESSION_POINTS  # none of these depends on the working drive
 # What can be maximised, minimised or traded.
 GOALS = tuple(name for name, figure in FIGURES.items() if figure.in_one_reading and figure.better)
+CIRCUIT_GOALS = tuple(name for name in FIGURES if name in LINEARITY)  # which the synthesis alone pursues
 ON_REQUEST = frozenset(figure.key for figure in FIGURES.values() if figure.on_request)

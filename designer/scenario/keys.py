@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from designer.scenario.board import BoardOptions
-from designer.scenario.figures import FIGURES, GOALS, KINDS
+from designer.scenario.figures import CIRCUIT_GOALS, FIGURES, GOALS, KINDS
 from designer.scenario.matching import MatchingOptions
 from instrument.common.option import Option
 from instrument.common.option_table import declared
@@ -152,7 +152,12 @@ _DECLARED = (
     _key(
         "search.budget", "count", "Measurements at most, for each frequency", 300, minimum=1, maximum=100_000
     ),
-    _key("search.maximise", "choice", "A figure to go on raising once the spec is met", choices=GOALS),
+    _key(
+        "search.maximise",
+        "choice",
+        "A figure to go on raising once the spec is met",
+        choices=GOALS + CIRCUIT_GOALS,
+    ),
     _key("search.minimise", "choice", "A figure to go on lowering once the spec is met", choices=GOALS),
     _amount("limits.output_current", "quantity", "DC, as a magnitude", "A", 1e-9, 100),
     _amount("limits.input_current", "quantity", "DC, as a magnitude", "A", 1e-9, 100),

@@ -51,6 +51,7 @@ class SearchTable:
     budget: int = 300  # measurements for each frequency
     maximise: str | None = None  # a spec line's name: go on past "met" to improve it
     minimise: str | None = None
+    maximise_in_circuit: str | None = None  # `maximise`, where no bench reads that figure
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from designer.scenario.figures import FIGURES, INTERCEPTS
+from designer.scenario.figures import CIRCUIT_GOALS, FIGURES, INTERCEPTS
 from designer.scenario.keys import KEYS, MAX_POINTS, names_in
 from designer.scenario.model import DeviceTable, SearchTable, VaractorTable
 from designer.scenario.spec import SpecLine
@@ -131,9 +131,9 @@ def _check_spacings(lines: list[SpecLine], lowest_hz: float) -> None:
     for line in lines:
         if line.spacing_hz != lines[0].spacing_hz:
             raise refuse(f"spec.{line.name}.spacing", f"it differs from {lines[0].name}'s. Give one spacing.")
-        if (line.spacing_hz or 0) > lowest_hz / 5:
-            most = format_quantity(lowest_hz / 5, "Hz")
-            raise refuse(f"spec.{line.name}.spacing", f"it can be a fifth of the frequency at most: {most}.")
+        if (line.spacing_hz or 0) > lowest_hz / 10:
+            most = format_quantity(lowest_hz / 10, "Hz")
+            raise refuse(f"spec.{line.name}.spacing", f"it can be a tenth of the frequency at most: {most}.")
 
 
 def _tuned_spec(table: Mapping[str, Any]) -> tuple[tuple[float, ...], tuple[SpecLine, ...]]:
@@ -312,6 +312,8 @@ def read_search(raw: object, kind: str) -> SearchTable:
             raise refuse(f"search.{goal}", f"{name} does not apply to an {kind}.")
     if read.quiescent_current_a and read.quiescent_current_a.min == 0:
         raise refuse("search.quiescent_current", "it must be above zero. For class C, give input_voltage.")
+    if read.maximise in CIRCUIT_GOALS:
+        return replace(read, maximise=None, maximise_in_circuit=read.maximise)
     return read
 
 

@@ -32,6 +32,7 @@ _FULL_MARGIN = 0.55  # more than this earns no better rank
 _PART_WORTH, _YIELD_WORTH, _WISH_WORTH = 0.04, 0.005, 2.0
 _MEASURABLE_WORTH = 0.15
 _PASS_OR_FAIL = ("stability", "load_vswr")  # once met, they have no margin to tell
+_GOAL_WORTH = 0.5  # for each decibel
 _BLEEDS = (0.7, 1.5, 3.0, 6.0)
 _BUILDS_AT_ONCE = 100
 _POINT_KEYS = (*(figure.key for figure in FIGURES.values()), *LIMITED_FIGURES.values())
@@ -202,6 +203,8 @@ class Candidate:
         worth -= (
             _PART_WORTH * (len(self.circuit.bought) + 10 * self.surplus_parts) + _WISH_WORTH * self.trial.cost
         )
+        if name := self.problem.scenario.search.maximise_in_circuit:
+            worth += _GOAL_WORTH * min(point.get(FIGURES[name].key, -FAR_OUT) for point in self.checked)
         return False, not self.robust, self.drift > HOLDING, -worth - _MEASURABLE_WORTH * self.measurable
 
     @cached_property

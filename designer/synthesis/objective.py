@@ -13,12 +13,12 @@ from designer.analysis.figures import Figures
 from designer.analysis.targets import mismatch
 from designer.circuit.graph import STAGE_INPUT, STAGE_OUTPUT
 from designer.circuit.small_signal import SmallSignal
-from designer.scenario.figures import FIGURES
+from designer.scenario.figures import FIGURES, INTERCEPTS
 from designer.scenario.spec import Bound
 from designer.synthesis.local_model import DRIVEN, RINGING, LocalModel
 from designer.synthesis.problem import DesignProblem
 from instrument.common.arrays import Reals
-from instrument.common.units import Z0
+from instrument.common.units import Z0, dbm
 
 PART_PRICE = 0.008
 _CLEAR, _COMFORTABLE = 0.06, 0.55  # margins, in weighed decibels
@@ -27,6 +27,7 @@ _CLEAR_K, _COMFORTABLE_K = 0.025, 0.07
 _GOOD_REFLECTION, _MATCH_WISH, _NOISE_WISH = 0.25, 0.3, 0.1
 _TARGET_PULL, _DRIVE_PULL, _LEVEL_DRIVE_PULL = 0.2, 0.01, 0.25
 _BLIND_DRIVE_PULL = 0.3  # without a card, the gain is known at the bench's drive alone
+_GOAL_DB, _OVER_DC_DB = 6.0, (6.0, 18.0)  # of a goal: its scale, and its aim for P1dB and for IP3
 _K_WISH, _PHASE_SHARE = 0.03, 0.12
 
 
@@ -63,7 +64,17 @@ class Objective:
             if name and targets and (figure := FIGURES[name]).key in targets.figures:
                 reached = sign * float(np.min(sign * targets.figures[figure.key]))
                 found.append(Bound(name, figure.key, reached, sign, figure.scale, binding=False))
+        if (name := search.maximise_in_circuit) in self.problem.linearity_lines and name:
+            found.append(Bound(name, FIGURES[name].key, self._beyond_reach(name), 1, _GOAL_DB, binding=False))
         return found
+
+    def _beyond_reach(self, name: str) -> float:
+        """A level that a stage on this DC power seldom gets to, so that a fit keeps climbing."""
+        problem, amps = self.problem, self.problem.scenario.search.quiescent_current_a
+        assert problem.request is not None
+        most_a = amps.max if amps else abs(problem.powering.solve(problem.request).output_a)
+        level_dbm = float(dbm(problem.most_volts * most_a)) + _OVER_DC_DB[name in INTERCEPTS]
+        return level_dbm - problem.wanted_gain_db * (name in ("iip3", "input_p1db"))
 
     @cached_property
     def _unasked(self) -> set[str]:

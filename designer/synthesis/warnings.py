@@ -12,6 +12,7 @@ from designer.circuit.parts import PACKAGES
 from designer.device.roles import held_voltages
 from designer.device.transistor import MeasuredTransistor
 from designer.engine.terminations import at_fundamental
+from designer.scenario.figures import FIGURES
 from designer.synthesis.candidate import Candidate
 from designer.synthesis.explain import broken_limit, hertz_text, mismatch_text
 from designer.synthesis.problem import DesignProblem
@@ -34,6 +35,8 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
     if mismatch and mismatch.failure and not asked:
         risky = mismatch.failure.oscillates or mismatch.survived_vswr < _USUAL_VSWR
         said += [f"μ holds only at rest: {mismatch_text(mismatch)}. spec.load_vswr asks for more."] * risky
+    if (goal := problem.scenario.search.maximise_in_circuit) and not problem.has_card:
+        said.append(f"search.maximise is not used: only a SPICE card gives {FIGURES[goal].label}.")
     for corner in corners[1:]:
         start = f"At the corner {corner['name'].replace('Current', 'current')}"
         if broken := [broken_limit(row) for row in corner["limits"] if not row["met"]]:

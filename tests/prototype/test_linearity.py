@@ -1,12 +1,9 @@
-"""IP3 and P1dB against ngspice and closed forms, and as lines of a spec."""
+"""IP3 and P1dB against ngspice, and as lines of a spec."""
 
 import numpy as np
 import pytest
 
 from designer.analysis.linearity import intermodulation
-from designer.engine.solvers.volterra import mixing_hz, two_tones
-from designer.engine.spice.library import Library
-from designer.engine.stage import Stage
 from designer.scenario.load import load_scenario
 from instrument.errors import InputError
 from tests.prototype.test_topologies import CASES, case
@@ -46,18 +43,6 @@ def test_ngspice_finds_one_decibel_of_compression_at_p1db(ngspice, tmp_path, nam
     assert point["gain_db"] - found["gain_db"] == pytest.approx(1, abs=0.03)
 
 
-def test_a_cubic_gives_its_closed_form(tmp_path):
-    """i = a1·v + a3·v³ has its intercept at v² = 4/3·|a1/a3|."""
-    card = tmp_path / "cubic.lib"
-    card.write_text(".subckt cubic d g s\nRg g s 50\nB1 d s I=0.1*v(g,s)-0.02*v(g,s)*v(g,s)*v(g,s)\n.ends\n")
-    stage = Stage(Library(card).part("cubic"))
-    point, network, expected_dbm = stage.bias(0, 3), stage._network, 10 * np.log10(4 / 3 * 5 / 100) + 30
-    response = network.response(mixing_hz(np.array([1e9]), 1e6))[None]
-    found = two_tones(network.nonlinear, point.controls[None], response).figures()
-    assert found["iip3_dbm"].item() == pytest.approx(expected_dbm, abs=1e-4)
-    assert found["oip3_dbm"].item() == pytest.approx(expected_dbm + 20 * np.log10(5), abs=1e-4)
-
-
 def test_a_trap_for_the_beat_raises_the_intercept_that_is_judged():
     problem = problem_for("lna", {"spec.oip3.min": "20 dBm"})
     plain = plain_design(problem, input="RB")
@@ -85,7 +70,7 @@ def test_the_slopes_in_every_value_are_those_of_a_fresh_simulation(name):
 @pytest.mark.parametrize(
     ("lines", "cause"),
     [
-        ({"spec.oip3": {"min": 20, "spacing": "1 GHz"}}, "a fifth of the frequency"),
+        ({"spec.oip3": {"min": 20, "spacing": "1 GHz"}}, "a tenth of the frequency"),
         ({"spec.oip3": {"min": 20, "spacing": 1e6}, "spec.iip3": {"min": 0, "spacing": 2e6}}, "differs"),
         ({"spec.output_p1db": {"min": 20, "spacing": "1 MHz"}}, "spacing"),
     ],

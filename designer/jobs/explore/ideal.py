@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designer.device.figures import broken_at_rest, broken_limits, driven_figures, harmonics_dbc
+from designer.device.linearity import linearity_figures
 from designer.engine.terminations import at_fundamental
 from instrument.analyzer.rigs.meters import return_loss_db
 from instrument.common.arrays import Complexes, Reals
@@ -51,6 +52,8 @@ class IdealRig:
         self._model, self._limits, self._input_feed_ohm, self._feed = model, limits, input_feed_ohm, feed
         self._states: dict[tuple[float, BiasRequest | None], _Quiescent] = {}
         self._last_point = self._last_state = None
+        self.spacing_hz = 1e6  # of an intercept's tones
+        self.harmonics: dict[str, complex] = {}
 
     def nearest(self, side: Side, frequency_hz: float, gamma: complex) -> complex:
         return gamma if abs(gamma) <= _REACH else gamma * _REACH / abs(gamma)
@@ -126,7 +129,8 @@ class IdealRig:
         hertz, available = setting.frequency_hz, from_dbm(setting.drive_dbm)
         wave = np.sqrt(available * (1 - abs(source) ** 2))
         warm = {"warm": self._last_state} if quiescent.bias else {}
-        state = self._model.drive(quiescent.point, hertz, at_fundamental(hertz, source, load), wave, **warm)
+        terminations = at_fundamental(hertz, source, load, self.harmonics)
+        state = self._model.drive(quiescent.point, hertz, terminations, wave, **warm)
         if state.too_few_harmonics:
             raise _Rejected("unsolved", "The waveform needs more harmonics than can be solved for.")
         self._last_state = state
@@ -139,6 +143,10 @@ class IdealRig:
             figures["compression_db"] = db(transducer_gain(quiescent.s, source, load)) - figures["gain_db"]
         if "harmonics_dbc" in wanted:
             figures["harmonics_dbc"] = harmonics_dbc(state)
+        if quiescent.bias and wanted:
+            figures |= linearity_figures(
+                self._model, quiescent.point, hertz, self.spacing_hz, terminations, wanted
+            )
         probed = None
         if "output_return_loss_db" in wanted:
             probed = complex(gamma_out(quiescent.s, source))

@@ -6,8 +6,10 @@ from typing import Any
 from designer.jobs.default_point import middle_drive, middle_of_ranges
 from designer.jobs.explore import plans
 from designer.jobs.explore.front import FrontSearch, without_lines
-from designer.jobs.explore.request import Request
+from designer.jobs.explore.ideal import IdealRig
+from designer.jobs.explore.request import HARMONIC_PULLS, Request
 from designer.progress import Progress
+from designer.runs.exploration import HARMONIC_AXES
 from designer.scenario.spec import FIGURES
 from designer.search.run import search
 from instrument.common.arrays import Complexes
@@ -17,6 +19,7 @@ from instrument.interface.readings import Reading, Rig, Setting
 from instrument.rf.twoport import gamma_in, gamma_out
 
 _BASE_BUDGET = 60
+_HARMONIC_RADIUS = 0.99
 _NOISE = "noise_figure_db"
 _LOOP_GAIN = 0.97  # a pull does not apply a state that is nearer than this to oscillating
 
@@ -73,7 +76,9 @@ class Sweep:
     def __init__(self, rig: Rig, request: Request, base: Setting) -> None:
         self._rig, self._wanted = rig, request.wanted
         self._s: Complexes | None = None
-        if request.kind.endswith("-pull"):
+        if request.kind in HARMONIC_PULLS:
+            self.plan = plans.Plan((base,) * request.points, HARMONIC_AXES)
+        elif request.kind.endswith("-pull"):
             side = Side.INPUT if request.kind == "source-pull" else Side.OUTPUT
             self.plan = plans.pull(rig, base, side, request.points)
             if base.drive_dbm is not None:
@@ -91,7 +96,7 @@ class Sweep:
         self._broken: Reading | None = None
         # Noise figure moves with neither load nor drive, and an extreme load only makes it hard to read.
         self._constant: dict[str, float] = {}
-        if _NOISE in self._wanted and request.kind in ("load-pull", "drive"):
+        if _NOISE in self._wanted and request.kind in ("load-pull", "drive", *HARMONIC_PULLS):
             once = rig.read(base, [_NOISE])
             if not once.rejected and _NOISE in once.figures:
                 self._constant = {_NOISE: once.figures[_NOISE]}
@@ -145,8 +150,27 @@ class TradeOff(FrontSearch):
         return regenerates(reading)
 
 
+class HarmonicPull(Sweep):
+    """One setting, with the load at one harmonic on a grid that reaches to nearly a short or an open."""
+
+    def __init__(self, rig: Rig, request: Request, base: Setting) -> None:
+        super().__init__(rig, request, base)
+        self._name, self._held = HARMONIC_PULLS[request.kind], request.harmonics
+        self._grid = plans.disc(request.points, _HARMONIC_RADIUS).tolist()
+
+    def read(self, number: int) -> Reading:
+        assert isinstance(self._rig, IdealRig)
+        gamma = self._grid[number]
+        self._rig.harmonics = self._held | {self._name: gamma}
+        reading = super().read(number)
+        where = dict(zip(HARMONIC_AXES, (gamma.real, gamma.imag), strict=True))
+        return replace(reading, figures=reading.figures | where)
+
+
 Job = Sweep | TradeOff
 
 
 def job_for(rig: Rig, request: Request, base: Base | None, worker: int = 0) -> Job:
-    return TradeOff(rig, request, worker) if base is None else Sweep(rig, request, base.setting)
+    if base is None:
+        return TradeOff(rig, request, worker)
+    return (HarmonicPull if request.kind in HARMONIC_PULLS else Sweep)(rig, request, base.setting)

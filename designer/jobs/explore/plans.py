@@ -23,7 +23,7 @@ class Plan:
     axes: tuple[str, ...]
 
 
-def disc(points: int) -> Complexes:
+def disc(points: int, radius: float = _RADIUS) -> Complexes:
     """So many points of a square grid, those nearest the centre, in an order that keeps each move short."""
     half = int(np.sqrt(points / np.pi)) + 2
     steps = np.arange(-half, half + 1)
@@ -31,7 +31,7 @@ def disc(points: int) -> Complexes:
     rows[1::2] = rows[1::2, ::-1]
     grid = rows.ravel()
     grid = grid[np.sort(np.argsort(np.abs(grid), kind="stable")[:points])]
-    return grid * _RADIUS / max(np.abs(grid).max(), 1)
+    return grid * radius / max(np.abs(grid).max(), 1)
 
 
 def pull(rig: Rig, base: Setting, side: Side, points: int) -> Plan:

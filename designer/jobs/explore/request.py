@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from designer.jobs.explore import plans
 from designer.jobs.explore.front import check_figures
 from designer.runs.inputs import fingerprint
 from designer.scenario.checks import check_for_design, is_linear
-from designer.scenario.figures import ON_REQUEST
+from designer.scenario.figures import LINEARITY, ON_REQUEST
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, SpecLine
 from instrument.common.json_codec import plain
@@ -20,6 +20,8 @@ from instrument.rf.touchstone import read_touchstone
 
 # Each kind, and its number of points where none is given.
 KINDS = {"load-pull": 200, "source-pull": 200, "drive": 31, "bias": 40, "frequency": 11, "trade-off": 80}
+HARMONIC_PULLS = {"second-harmonic-pull": "load2", "third-harmonic-pull": "load3"}
+KINDS |= dict.fromkeys(HARMONIC_PULLS, 120)
 _FOR_OSCILLATORS = ("load-pull", "source-pull", "bias")
 _MOST_POINTS, _MOST_FREQUENCIES = 100_000, 201
 
@@ -35,6 +37,7 @@ class Request:
     around: Setting | None
     ideal: bool
     seed: int
+    harmonics: dict[str, complex] = field(default_factory=dict)
 
     @property
     def frequencies_hz(self) -> tuple[float, ...]:
@@ -60,12 +63,15 @@ class Request:
 
     @property
     def wanted(self) -> list[str]:
-        return sorted({line.figure.key for line in self.on_the_bench.spec} & ON_REQUEST)
+        lines = self.on_the_bench.spec
+        modelled = {line.figure.key for line in lines if line.name in LINEARITY and self.ideal}
+        return sorted({line.figure.key for line in lines} & ON_REQUEST | modelled)
 
     @property
     def mark(self) -> str:
         """Equal on every machine that is asked the same."""
         asked = {key: value for key, value in vars(self).items() if key != "scenario"}
+        asked = {key: value for key, value in asked.items() if value != {}}
         text = json.dumps([fingerprint(self.scenario), plain(asked)], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -92,8 +98,16 @@ def check_request(request: Request, real_bench: bool) -> None:
     if kind == "trade-off":
         check_figures(request.figures)
     readable = [name for name in FIGURES if FIGURES[name].in_one_reading]
+    if (request.harmonics or kind in HARMONIC_PULLS) and (not request.ideal or is_linear(scenario)):
+        raise InputError(
+            "No bench's tuners set the harmonics: that needs ideal instruments and a SPICE card."
+        )
+    if (pulled := HARMONIC_PULLS.get(kind)) in request.harmonics:
+        raise InputError(f"A {kind} moves it itself, so it cannot be given.", place=pulled)
     for name in request.figures:
-        if name not in readable:
+        if name in LINEARITY and not request.ideal:
+            raise InputError(f"No bench reads {name}. It is found from the card, with ideal instruments.")
+        if name not in (*readable, *LINEARITY):
             raise InputError(f"{quoted(name)} is not a figure that a bench reads.{suggest(name, readable)}")
         if name == "phase_noise" and scenario.line(name) is None:
             raise InputError("Phase noise needs its offset, from a line in the spec.", scenario.path, "spec")

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from designer.device.load import load_device
 from designer.jobs.explore import ideal
-from designer.jobs.explore.request import Request
+from designer.jobs.explore.request import HARMONIC_PULLS, Request
 from designer.jobs.session import Session, never, open_session
 from designer.progress import Progress, silent
 from designer.topologies.supply import bench_feed
@@ -56,6 +56,12 @@ def open_rig(
         raise InputError("There is no device file to simulate.", scenario.path, "device.file")
     feed = bench_feed(scenario, device)
     rig = ideal.IdealRig(device.model, scenario.limits, scenario.device.input_feed_ohm, feed)
+    rig.spacing_hz, rig.harmonics = request.scenario.tone_spacing_hz, request.harmonics
     rig.traits = RigTraits(device.bias_plan.direction if device.bias_plan else 0)
     with threadpool_limits(1):
-        yield Opened(ideal.ORIGIN, device.warnings, rig)
+        shaped = request.harmonics or request.kind in HARMONIC_PULLS
+        yield Opened(
+            ideal.ORIGIN.replace("the harmonics", "the other harmonics") if shaped else ideal.ORIGIN,
+            device.warnings,
+            rig,
+        )

@@ -1,28 +1,31 @@
 """`explore`: pulls, sweeps and trade-offs, on any bench."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from designer.jobs.default_point import as_reflection
+from designer.jobs.default_point import as_harmonics, as_reflection
 from designer.jobs.explore import compression
 from designer.jobs.explore.files import write_files
 from designer.jobs.explore.front import merits, undominated
 from designer.jobs.explore.job import Base, Job, find_base, job_for
-from designer.jobs.explore.request import KINDS, Request, check_kind, check_request
+from designer.jobs.explore.request import HARMONIC_PULLS, KINDS, Request, check_kind, check_request
 from designer.jobs.explore.rigs import Opened, open_rig
 from designer.jobs.session import never
+from designer.jobs.simulate import harmonic_notes
 from designer.progress import Event, Progress, silent
 from designer.runs.exploration import Exploration
 from designer.runs.folder import JOURNAL, prepare_folder
 from designer.runs.journal import Entry, Journal
 from designer.runs.stored_exploration import store_exploration
 from designer.scenario.checks import without_idle_bias
+from designer.scenario.figures import LINEARITY
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from designer.search.history import verdicts_of
 from designer.topologies.supply import within_supply
+from instrument.common.names import listed
 from instrument.common.quantities import format_quantity
 from instrument.common.storage import staged
 from instrument.errors import InputError, ShutdownUnconfirmed, Stopped, advised
@@ -40,6 +43,7 @@ def explore(
     source: complex | str | None = None,
     load: complex | str | None = None,
     figures: Sequence[str] = (),
+    harmonics: Mapping[str, complex | str | None] | None = None,
     around: Setting | None = None,
     bench: str | Path | None = None,
     ideal: bool = False,
@@ -56,7 +60,8 @@ def explore(
 
     `figures` names those to trade, or others to read beside the spec's. What is not swept comes from
     `around` (the setting of an earlier exploration's reading), or from `source` and `load` with the
-    middle of the scenario's ranges, or else from a short search. `ideal` leaves the instruments out.
+    middle of the scenario's ranges, or else from a short search. `ideal` leaves the instruments out,
+    as a harmonic pull does, or `harmonics`: reflections under the names that `simulate` takes.
     `workers` processes share a simulated exploration, and so do machines given the same `storage`.
     Once `stop` returns true, the job ends with the points read so far.
     """
@@ -64,7 +69,11 @@ def explore(
     given = [None if g is None else as_reflection(g, n) for g, n in ((source, "source"), (load, "load"))]
     count = KINDS[kind] if points is None else points
     scenario = within_supply(without_idle_bias(as_scenario(scenario), real_bench=bool(bench)))
-    request = Request(scenario, kind, count, given[0], given[1], tuple(figures), around, ideal, seed or 0)
+    held_at = as_harmonics(harmonics)
+    ideal = ideal or (not bench and (bool(held_at) or kind in HARMONIC_PULLS))
+    request = Request(
+        scenario, kind, count, given[0], given[1], tuple(figures), around, ideal, seed or 0, held_at
+    )
     check_request(request, real_bench=bool(bench))
     if not 1 <= workers <= _MOST_WORKERS:
         raise InputError(f"It must be from 1 to {_MOST_WORKERS}.", place="workers")
@@ -152,7 +161,12 @@ def _gathered(
         notes.append(f"It stopped after {len(readings)} of {job.points} points.")
     if job.points < request.points and request.kind.endswith("-pull"):
         notes.append(f"{request.points - job.points} points lie beyond the tuner's reach, and are left out.")
-    notes += _rejections(readings)
+    notes += _rejections(readings) + harmonic_notes(request.harmonics)
+    unread = [line.figure.label for line in request.scenario.spec if line.name in LINEARITY]
+    if unread and (not request.ideal or request.kind == "trade-off"):
+        notes.append(
+            f"Not judged here: {listed(unread)}. A pull or a sweep with ideal instruments does that."
+        )
     scenario = request.scenario
     quiet = sum(not reading.rejected and reading.oscillation_hz is None for reading in readings)
     if scenario.kind == "oscillator" and quiet:

@@ -75,7 +75,9 @@ def _peak(exploration: Exploration, key: str) -> int | None:
     merit = np.where(exploration.unstable, np.nan, exploration.column(key)) * (
         -1 if key in _LOWER_IS_BETTER else 1
     )
-    has_best = key != "am_pm_deg" and (key, exploration.kind) != ("noise_figure_db", "load-pull")
+    has_best = key != "am_pm_deg" and not (
+        key == "noise_figure_db" and exploration.kind != "source-pull" and is_pull(exploration)
+    )
     return int(np.nanargmax(merit)) if has_best and np.isfinite(merit).any() else None
 
 
@@ -85,7 +87,7 @@ def is_pull(exploration: Exploration) -> bool:
 
 def figures_of(exploration: Exploration) -> list[str]:
     """The columns that are worth a picture: the usual ones, and the spec's."""
-    usual = [*_COLOURS, "am_pm_deg"]
+    usual = [*_COLOURS, "am_pm_deg", "oip3_dbm", "output_p1db_dbm"]
     if exploration.kind == "drive":  # noise is a small-signal figure
         usual.remove("noise_figure_db")
     specified = [line.figure.key for line in exploration.spec if line.figure.key not in _COLOURS]

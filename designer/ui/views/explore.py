@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from designer.jobs.explore.front import BETTER
-from designer.jobs.explore.request import KINDS
+from designer.jobs.explore.request import HARMONIC_PULLS, KINDS
 from designer.jobs.explore.run import explore
 from designer.jobs.explore.to_scenario import scenario_at
 from designer.report.markup import notes, quiet, table, tiles
@@ -34,6 +34,8 @@ from designer.ui.wording import in_form_words
 _KINDS = {
     "Load-pull": ("load-pull", "Contours over the load, with the region that meets the whole spec."),
     "Source-pull": ("source-pull", "Contours over the source, with the region that meets the whole spec."),
+    "2nd harmonic": ("second-harmonic-pull", "Contours over the load at the second harmonic, from the card."),
+    "3rd harmonic": ("third-harmonic-pull", "Contours over the load at the third harmonic, from the card."),
     "Drive": ("drive", "Compression, P1dB and AM-PM as the drive rises."),
     "Bias": ("bias", "Each figure over the ranges of current and voltage."),
     "Frequency": ("frequency", "Each figure over frequency, with the same reflections."),
@@ -118,7 +120,7 @@ def _job(app: AppState, name: str, label: str, scenario: Scenario, kind: str, op
 def _so_far(job: Job) -> None:
     readings = job.readings
     job_status.doing(job, f"{len(readings)} points read")
-    if job.kind.endswith("-pull"):
+    if job.kind in ("load-pull", "source-pull"):
         figure(tuner_paths(readings, _HEIGHT - 40), "so far")
 
 
@@ -177,6 +179,8 @@ def _point(app: AppState, job: Job, found: Exploration, row: int, heading: str) 
     shown = {*exploration.figures_of(found), *found.axes} - {line.figure.key for line in lines}
     others = readouts({key: values[key] for key in _TRADED if key in shown and key in values})
     reflections = [["Source", *reflection_texts(reading.source)], ["Load", *reflection_texts(reading.load)]]
+    if found.kind in HARMONIC_PULLS:
+        reflections.append(["Harmonic load", *reflection_texts(found.reflections[row])])
     title(heading)
     html(
         notes([in_form_words(reading.detail)], "bad")
@@ -192,7 +196,10 @@ def _point(app: AppState, job: Job, found: Exploration, row: int, heading: str) 
     with st.container(horizontal=True):
         unusable = app.busy or bool(reading.rejected)
         onward = partial(_design_from, app, job, row)
-        action("Design from this point", onward, "run", icon=":material/arrow_forward:", disabled=unusable)
+        if found.kind not in HARMONIC_PULLS:  # a design would not get that harmonic load
+            action(
+                "Design from this point", onward, "run", icon=":material/arrow_forward:", disabled=unusable
+            )
         if _can_sweep(found, row):
             sweep = partial(_sweep_at, app, job, row)
             action("Power sweep", sweep, icon=":material/show_chart:", disabled=unusable)
@@ -207,7 +214,11 @@ def _state_text(key: str, value: float) -> str:
 
 def _can_sweep(found: Exploration, row: int) -> bool:
     reading = found.readings[row]
-    return found.kind != "drive" and not reading.rejected and reading.setting.drive_dbm is not None
+    return (
+        found.kind not in ("drive", *HARMONIC_PULLS)
+        and not reading.rejected
+        and reading.setting.drive_dbm is not None
+    )
 
 
 def _sweep_at(app: AppState, job: Job, row: int) -> None:
