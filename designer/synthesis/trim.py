@@ -119,7 +119,7 @@ class Trial:
         own, keys = self._estimate(self._rows)[0].figures, {bound.key for bound in self.aim.objective.bounds}
         keys |= {"gain_db", "noise_figure_db", "rejected_gain_db"}
         found = {}
-        for key in keys & self.simulated[0].figures.keys():
+        for key in keys.intersection(*(each.figures for each in self.simulated)):
             gaps = np.hstack([each.figures[key] - own.get(key, 0.0) for each in self.simulated])
             offset, slopes = self._linear(gaps)
             found[key] = (
