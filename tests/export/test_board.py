@@ -21,6 +21,8 @@ from designer.report.board import board_panels
 from designer.scenario import board as board_table
 from designer.scenario.load import load_scenario
 from designer.synthesis.amplifier_result import build_amplifier
+from designer.ui.scenario_editor import ScenarioEditor
+from designer.ui.uploads import with_parts
 from instrument.errors import InputError
 from tests.export import reading
 from tests.support import connectors
@@ -52,7 +54,11 @@ def test_the_copper_adds_to_the_circuit_and_changes_no_connection(name, package)
     drawn = {part.key: part.nets for part in export.circuit.drawn.parts}
     assert {part.key: part.nets for part in export_of(name).circuit.parts}.items() <= drawn.items()
     chips = [part for part in export.circuit.bought if part.kind in ("resistor", "inductor", "capacitor")]
-    assert all(any(map(any, part.approaches)) for part in chips)
+    # Of chips side by side, the first sits on the two forks themselves.
+    forks = {drawn[part.key] for part in chips if not any(map(any, part.approaches))}
+    assert all(sum(drawn[each.key] == nets for each in chips) > 1 for nets in forks)
+    grounded = [part.approaches[1].henries for part in chips if part.nets[1] == "0"]
+    assert all(0.1e-9 < henries < 0.6e-9 for henries in grounded)
 
 
 @pytest.mark.parametrize(
@@ -171,3 +177,15 @@ def test_a_broken_footprint_is_named(text, tmp_path):
     (path := tmp_path / "mine.kicad_mod").write_text(text)
     with pytest.raises(InputError, match=r"mine\.kicad_mod"):
         board_export("common emitter", str(path), PINOUTS["SOT-23"])
+
+
+def test_the_apps_forms_take_a_board_and_makers_files():
+    editor = with_parts(ScenarioEditor.of_example("lna"), {"../coil.s2p": b"# GHz S RI R 50\n"})
+    editor.fields |= {"board.package": "SOT-23", "board.pads": "base, emitter"}
+    assert "must name" in editor.check().errors["board.pads"]
+    editor.fields["board.pads"] = PINOUTS["SOT-23"]
+    scenario = editor.ready(for_design=True)
+    assert scenario.board.pads == ("base", "emitter", "collector") and editor.applies(
+        "matching.substrate.height"
+    )
+    assert [path.name for path in scenario.matching.parts[0].iterdir()] == ["coil.s2p"]
