@@ -30,6 +30,7 @@ _DRIVEN_PCT, _DRIVEN_DB = (
     0.5,
 )  # a stage with more efficiency or compression counts as driven (heuristic)
 _OSCILLATES, _UNSETTLED = "it oscillates", "the solver cannot tell whether it settles"
+_Case = tuple[SimulatedCircuit, int, float]  # a corner, a frequency's place in it, and a phase
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Mismatch:
     survived_vswr: float  # the highest that was tried and passed; 1 if none did
     phases: int
     failure: Failure | None  # at the next level above that
+    oscillation: Failure | None = None  # at the lowest level where one was found, limits aside
 
 
 def is_driven(simulated: SimulatedCircuit) -> bool:
@@ -71,33 +73,45 @@ def survived(corners: Sequence[SimulatedCircuit], asked: float | None = None) ->
     count = len(corners[0].hertz)
     places = [count // 2] if asked is None else list(spread_out(count, 3))
     cases = [(each, place, 360 * n / phases) for each in corners for place in places for n in range(phases)]
+    levels = _LEVELS if asked is None else (asked, *(level for level in _LEVELS if level < asked))
+    vswr, failure = _descend(cases, levels, limited=True)
+    oscillation = failure if failure and failure.oscillates else None
+    if failure and not oscillation and asked is None:  # a broken limit must not hide one
+        oscillation = _descend(cases, [level for level in levels if level > vswr], limited=False)[1]
+    return Mismatch(vswr, phases, failure, oscillation)
+
+
+def _descend(cases: list[_Case], levels: Sequence[float], limited: bool) -> tuple[float, Failure | None]:
+    """The first level that passes, and the failure before it. Unless `limited`, only oscillation fails."""
     failure = None
-    for vswr in _LEVELS if asked is None else (asked, *(level for level in _LEVELS if level < asked)):
-        number, found = next(_failures(cases, vswr), (0, None))
+    for vswr in levels:
+        failures = (each for each in _failures(cases, vswr, limited) if limited or each[1].oscillates)
+        number, found = next(failures, (0, None))
         if found is None:
-            return Mismatch(vswr, phases, failure)
+            return vswr, failure
         # The same phase is the likeliest to fail again.
         cases, failure = cases[number:] + cases[:number], found
-    return Mismatch(1.0, phases, failure)
+    return 1.0, failure
 
 
-def _failures(cases: list[tuple[SimulatedCircuit, int, float]], vswr: float) -> Iterator[tuple[int, Failure]]:
+def _failures(cases: list[_Case], vswr: float, limited: bool) -> Iterator[tuple[int, Failure]]:
     for number, (simulated, place, degrees) in enumerate(cases):
         gamma = (vswr - 1) / (vswr + 1) * np.exp(1j * np.radians(degrees))
         load = complex((1 + gamma) / (1 - gamma))
-        if cause := _fault(simulated, place, load):
+        if cause := _fault(simulated, place, load, limited):
             ohms, hertz = load * simulated.circuit.port_ohms, float(simulated.hertz[place])
             yield number, Failure(vswr, degrees, hertz, (ohms.real, ohms.imag), cause, cause == _OSCILLATES)
 
 
-def _fault(simulated: SimulatedCircuit, place: int, load: complex) -> str | None:
+def _fault(simulated: SimulatedCircuit, place: int, load: complex, limited: bool) -> str | None:
     assert simulated.driven is not None
     rest, hertz = simulated.rest, float(simulated.hertz[place])
     around = Surroundings(rest.network, rest.point, series_load(hertz, load))
     wave = float(np.sqrt(from_dbm(simulated.drive_dbm[0, place])))
     try:
         state = solve_driven(around, hertz, (wave, 0), simulated.driven.states[place], None)
-        for sentence in broken_limits(rest.context.scenario.limits, _stress(simulated, state)).values():
+        stress = _stress(simulated, state) if limited else {}
+        for sentence in broken_limits(rest.context.scenario.limits, stress).values():
             return sentence.removesuffix(".")
         return None if state.stable else _OSCILLATES
     except SolveError:

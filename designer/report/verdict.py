@@ -35,8 +35,7 @@ def reservations(result: Result) -> str:
             one["name"] for one in prototype.get("corners") or () if _under_one(one.get("least_mu"))
         ]:
             said.append(f"only conditionally stable at {names[0][:1].lower()}{names[0][1:]}")
-        failure = (prototype.get("mismatch") or {}).get("failure")
-        if failure and failure["oscillates"]:
+        if failure := (prototype.get("mismatch") or {}).get("oscillation"):
             said.append(f"it can oscillate under drive into a VSWR of {failure['vswr']:g}")
     if count := len(failed_corners(prototype)):
         said.append(f"it fails at {count} corner{'s' * (count > 1)}")

@@ -48,12 +48,12 @@ def hertz_text(value: float) -> str:
 def mismatch_text(found: Mismatch) -> str:
     passed = f"survives a VSWR of {found.survived_vswr:g} at {found.phases} phases"
     said = f"at the working drive it {passed if found.survived_vswr > 1 else 'needs a matched load'}"
-    if (failure := found.failure) is None:
-        return said
-    resistance, reactance = failure.load_ohm
-    load = f"{resistance:.1f} {'-' if reactance < 0 else '+'} j{abs(reactance):.1f} Ω"
-    where = f"a VSWR of {failure.vswr:g} ({load} at {hertz_text(failure.frequency_hz)})"
-    return f"{said}; into {where}, {failure.cause}"
+    for failure in filter(None, dict.fromkeys((found.failure, found.oscillation))):
+        resistance, reactance = failure.load_ohm
+        load = f"{resistance:.1f} {'-' if reactance < 0 else '+'} j{abs(reactance):.1f} Ω"
+        where = f"a VSWR of {failure.vswr:g} ({load} at {hertz_text(failure.frequency_hz)})"
+        said += f"; into {where}, {failure.cause}"
+    return said
 
 
 def topology(candidate: Candidate) -> str:

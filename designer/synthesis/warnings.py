@@ -33,7 +33,7 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
     said = [*card_misfit(problem), *problem.notes, *_stability(candidate)]
     mismatch, asked = candidate.mismatch, problem.scenario.line("load_vswr")
     if mismatch and mismatch.failure and not asked:
-        risky = mismatch.failure.oscillates or mismatch.survived_vswr < _USUAL_VSWR
+        risky = mismatch.oscillation is not None or mismatch.survived_vswr < _USUAL_VSWR
         said += [f"μ holds only at rest: {mismatch_text(mismatch)}. spec.load_vswr asks for more."] * risky
     if (goal := problem.scenario.search.maximise_in_circuit) and not problem.has_card:
         said.append(f"search.maximise is not used: only a SPICE card gives {FIGURES[goal].label}.")

@@ -8,6 +8,7 @@ from designer.engine.solvers.driven import solve_driven
 from designer.engine.solvers.periodic_state import Surroundings
 from designer.scenario.load import load_scenario
 from designer.scenario.spec import SpecLine
+from designer.synthesis import explain
 from instrument.common.units import from_dbm
 from instrument.errors import InputError
 from tests.prototype.test_topologies import case
@@ -50,3 +51,14 @@ def test_the_line_is_one_number():
     for bad in (0.5, {"max": 3}, "high"):
         with pytest.raises(InputError, match="load_vswr"):
             load_scenario("driver", {"spec.load_vswr": bad})
+
+
+def test_a_broken_limit_does_not_hide_an_oscillation(monkeypatch):
+    def fault(simulated, place, load, limited):
+        gamma = abs((load - 1) / (load + 1))
+        return "a limit" if limited and gamma > 0.3 else "it oscillates" if gamma > 0.6 else None
+
+    monkeypatch.setattr(mismatch, "_fault", fault)
+    found = mismatch.survived(driver({}).chosen.simulated)
+    assert (found.survived_vswr, found.failure.vswr, found.oscillation.vswr) == (1.5, 2, 5)
+    assert explain.mismatch_text(found).endswith("(250.0 + j0.0 Ω at 1.9 GHz), it oscillates")
