@@ -13,7 +13,7 @@ from designer.circuit.small_signal import squared
 from designer.engine.solvers.driven import solve_driven
 from designer.engine.solvers.harmonics import jacobian
 from designer.engine.solvers.periodic_state import Orbit, Surroundings
-from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
+from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT, terminate
 from designer.engine.state import SteadyState
 from designer.engine.terminations import matched
 from instrument.common.arrays import Complexes, Reals
@@ -62,6 +62,9 @@ def waveforms(rest: Rest, state: SteadyState, values: Reals, incident: Reals) ->
     assert isinstance(orbit, Orbit)
     nonlinear, transform, count = network.nonlinear, orbit.basis, len(orbit.controls)
     response = network.responses(state.frequency_hz * np.arange(orbit.order + 1.0), values)
+    if (around := orbit.surroundings).terminations is not matched:
+        reflection = around.closed(state.frequency_hz * np.arange(orbit.order + 1.0))[1]
+        response = np.array([terminate(each, reflection) for each in response])
     samples, slopes = nonlinear.evaluate(orbit.waveform)
     sources = np.zeros((len(values), orbit.order + 1, network.width), dtype=complex)
     sources[:, 1, 0], sources[..., 2:] = incident, transform.spectrum(samples).T

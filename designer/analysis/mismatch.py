@@ -6,23 +6,26 @@ the band too, as an antenna is. The source stays matched.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from designer.analysis.driven import Waveforms
+from designer.analysis.driven import waveforms
+from designer.analysis.figures import Figures
 from designer.analysis.simulation import SimulatedCircuit
 from designer.analysis.targets import spread_out
 from designer.device.figures import broken_limits
 from designer.engine.solvers.driven import solve_driven
-from designer.engine.solvers.harmonics import apply
-from designer.engine.solvers.periodic_state import Orbit, Surroundings
+from designer.engine.solvers.periodic_state import Surroundings
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
 from designer.engine.state import SteadyState
 from designer.engine.terminations import Terminations
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import from_dbm
 from instrument.errors import SolveError
+from instrument.interface.limits import LIMITED_FIGURES
 
+MISMATCHED = "mismatched "  # before a figure's key
 _LEVELS = (10.0, 5.0, 3.0, 2.0, 1.5)
 _PHASES, _PHASES_IF_ASKED = 12, 24
 _DRIVEN_PCT, _DRIVEN_DB = (
@@ -96,39 +99,55 @@ def _descend(cases: list[_Case], levels: Sequence[float], limited: bool) -> tupl
 
 def _failures(cases: list[_Case], vswr: float, limited: bool) -> Iterator[tuple[int, Failure]]:
     for number, (simulated, place, degrees) in enumerate(cases):
-        gamma = (vswr - 1) / (vswr + 1) * np.exp(1j * np.radians(degrees))
-        load = complex((1 + gamma) / (1 - gamma))
+        load = _load(vswr, degrees)
         if cause := _fault(simulated, place, load, limited):
             ohms, hertz = load * simulated.circuit.port_ohms, float(simulated.hertz[place])
             yield number, Failure(vswr, degrees, hertz, (ohms.real, ohms.imag), cause, cause == _OSCILLATES)
 
 
 def _fault(simulated: SimulatedCircuit, place: int, load: complex, limited: bool) -> str | None:
-    assert simulated.driven is not None
-    rest, hertz = simulated.rest, float(simulated.hertz[place])
-    around = Surroundings(rest.network, rest.point, series_load(hertz, load))
-    wave = float(np.sqrt(from_dbm(simulated.drive_dbm[0, place])))
     try:
-        state = solve_driven(around, hertz, (wave, 0), simulated.driven.states[place], None)
-        stress = _stress(simulated, state) if limited else {}
-        for sentence in broken_limits(rest.context.scenario.limits, stress).values():
+        state = _state(simulated, place, load)
+        stress = {key: rows[0] for key, rows in _stress(simulated, place, state, 1).items() if limited}
+        for sentence in broken_limits(simulated.rest.context.scenario.limits, stress).values():
             return sentence.removesuffix(".")
         return None if state.stable else _OSCILLATES
     except SolveError:
         return _UNSETTLED
 
 
-def _stress(simulated: SimulatedCircuit, state: SteadyState) -> dict[str, float]:
-    network, orbit = simulated.rest.network, state.inner
-    assert isinstance(orbit, Orbit)
-    response = network.responses(state.frequency_hz * np.arange(orbit.order + 1.0), simulated.rest.values[:1])
-    outputs = orbit.basis.spectrum(network.nonlinear.evaluate(orbit.waveform)[0])
-    sources = np.concatenate([state.a.T * (VOLTS_PER_ROOT_WATT / 2), outputs])
-    found = Waveforms.of(network, apply(response[0], sources)[None])
-    amps = np.abs(found.pin_a[0, 0].real).max(axis=0)
+def stress_figures(simulated: SimulatedCircuit, vswr: float) -> Figures:
+    """For a fit: what the limits are held against, by row and then by frequency and phase."""
+    columns, rows = [], len(simulated.drive_dbm)
+    for place, number in product(spread_out(len(simulated.hertz), 3), range(_PHASES)):
+        try:
+            state = _state(simulated, place, _load(vswr, 360 * number / _PHASES))
+            columns.append(_stress(simulated, place, state, rows))
+        except SolveError:  # the verdict will fail there; a fit can only go by the other phases
+            columns.append(dict.fromkeys(LIMITED_FIGURES.values(), np.zeros(rows)))
+    return {MISMATCHED + key: np.stack([each[key] for each in columns], axis=1) for key in columns[0]}
+
+
+def _load(vswr: float, degrees: float) -> complex:
+    gamma = (vswr - 1) / (vswr + 1) * np.exp(1j * np.radians(degrees))
+    return complex((1 + gamma) / (1 - gamma))
+
+
+def _state(simulated: SimulatedCircuit, place: int, load: complex) -> SteadyState:
+    assert simulated.driven is not None
+    rest, hertz = simulated.rest, float(simulated.hertz[place])
+    around = Surroundings(rest.network, rest.point, series_load(hertz, load))
+    wave = float(np.sqrt(from_dbm(simulated.drive_dbm[0, place])))
+    return solve_driven(around, hertz, (wave, 0), simulated.driven.states[place], None)
+
+
+def _stress(simulated: SimulatedCircuit, place: int, state: SteadyState, rows: int) -> Figures:
+    incident = np.sqrt(from_dbm(simulated.drive_dbm[:rows, place])) * VOLTS_PER_ROOT_WATT / 2
+    found = waveforms(simulated.rest, state, simulated.rest.values[:rows], incident)
+    amps = np.abs(found.pin_a[:, 0].real).max(axis=1)
     return {
-        "input_current_a": float(amps[0]),
-        "output_current_a": float(amps[1]),
-        "dissipation_w": found.dissipation_w.item(),
-        "peak_output_voltage_v": found.peak_output_v.item(),
+        "input_current_a": amps[:, 0],
+        "output_current_a": amps[:, 1],
+        "dissipation_w": found.dissipation_w,
+        "peak_output_voltage_v": found.peak_output_v,
     }

@@ -4,12 +4,13 @@ All weights are heuristics. A cost of `PART_PRICE` is what one more part must sa
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from designer.analysis.figures import Figures
+from designer.analysis.mismatch import MISMATCHED
 from designer.analysis.targets import mismatch
 from designer.circuit.graph import STAGE_INPUT, STAGE_OUTPUT
 from designer.circuit.small_signal import SmallSignal
@@ -19,6 +20,7 @@ from designer.synthesis.local_model import DRIVEN, RINGING, LocalModel
 from designer.synthesis.problem import DesignProblem
 from instrument.common.arrays import Reals
 from instrument.common.units import Z0, dbm
+from instrument.interface.limits import LIMITED_FIGURES
 
 PART_PRICE = 0.008
 _CLEAR, _COMFORTABLE = 0.06, 0.55  # margins, in weighed decibels
@@ -64,6 +66,10 @@ class Objective:
             if name and targets and (figure := FIGURES[name]).key in targets.figures:
                 reached = sign * float(np.min(sign * targets.figures[figure.key]))
                 found.append(Bound(name, figure.key, reached, sign, figure.scale, binding=False))
+        if self.problem.scenario.line("load_vswr"):
+            found += [
+                replace(each, key=MISMATCHED + each.key) for each in found if each.name in LIMITED_FIGURES
+            ]
         if (name := search.maximise_in_circuit) in self.problem.linearity_lines and name:
             found.append(Bound(name, FIGURES[name].key, self._beyond_reach(name), 1, _GOAL_DB, binding=False))
         return found

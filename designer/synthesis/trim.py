@@ -13,6 +13,7 @@ import numpy as np
 
 from designer.analysis.estimated_drive import DrivenState
 from designer.analysis.figures import Figures, band_figures
+from designer.analysis.mismatch import stress_figures
 from designer.analysis.rest import Rest
 from designer.analysis.simulation import SimulatedCircuit
 from designer.analysis.stability import dense_grid, line_models, wide_answers
@@ -77,6 +78,9 @@ class Trial:
             )
             for n, corner in enumerate(problem.held_corners)
         ]
+        if problem.has_card and (line := problem.scenario.line("load_vswr")) and line.min:
+            for each in self.simulated:
+                each.figures |= stress_figures(each, line.min)
 
     def _drives(self, rows: Reals) -> Reals:
         return rows[:, len(self.scale.start) :] @ self._drive_weights

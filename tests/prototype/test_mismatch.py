@@ -9,6 +9,8 @@ from designer.engine.solvers.periodic_state import Surroundings
 from designer.scenario.load import load_scenario
 from designer.scenario.spec import SpecLine
 from designer.synthesis import explain
+from designer.synthesis.candidate import judged
+from designer.synthesis.trim import trimmed
 from instrument.common.units import from_dbm
 from instrument.errors import InputError
 from tests.prototype.test_topologies import case
@@ -32,7 +34,7 @@ def test_the_current_and_the_power_into_a_poor_load_are_those_of_ngspice(ngspice
     state = solve_driven(around, hertz, (np.sqrt(from_dbm(DRIVE_DBM)), 0), None, None)
     theirs = connectors.driven(netlist_of(prototype, tmp_path), hertz, DRIVE_DBM, 200, ohms)
     assert 10 * np.log10(state.output_power_w) + 30 == pytest.approx(theirs["output_power_dbm"], abs=0.05)
-    amps = mismatch._stress(simulated, state)["output_current_a"]
+    amps = mismatch._stress(simulated, 0, state, 1)["output_current_a"].item()
     assert amps == pytest.approx(theirs["supply_a"], rel=0.01)
 
 
@@ -62,3 +64,12 @@ def test_a_broken_limit_does_not_hide_an_oscillation(monkeypatch):
     found = mismatch.survived(driver({}).chosen.simulated)
     assert (found.survived_vswr, found.failure.vswr, found.oscillation.vswr) == (1.5, 2, 5)
     assert explain.mismatch_text(found).endswith("(250.0 + j0.0 Ω at 1.9 GHz), it oscillates")
+
+
+def test_trimming_lowers_the_stress_that_a_mismatch_brings():
+    lines = {"spec": {"frequency": "1.9 GHz", "gain": {"min": "8 dB"}, "load_vswr": 3}}
+    before = driver(lines).chosen.trial.simulated[0].figures["mismatched peak_output_voltage_v"][0].max()
+    start = driver(lines | {"limits": {"peak_output_voltage": 0.9 * before}}).chosen
+    with np.errstate(all="ignore"):
+        after = judged(start.design, trimmed(start.trial, 4))
+    assert start.mismatch.survived_vswr < after.mismatch.survived_vswr == 3
