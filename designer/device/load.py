@@ -22,6 +22,7 @@ from instrument.common.names import listed
 from instrument.common.quantities import format_quantity
 from instrument.errors import InputError
 from instrument.interface.limits import BiasPlan, DeviceType
+from instrument.rf.load_pull.read import is_load_pull
 from instrument.rf.touchstone import NetworkData, is_touchstone, read_touchstone
 
 _WIDEST_TURN_DEG = 45.0  # of S21 between two points of a file
@@ -51,6 +52,8 @@ class Device:
 def load_device(scenario: Scenario, real_bench: bool = False) -> Device:
     """On a real bench the transistor needs its bias even where its file is measured data."""
     table = scenario.device
+    if is_load_pull(table.file):
+        raise blame(scenario, "device.file", "a load-pull file serves only `design` and `explore`.")
     if table.file is not None and not is_touchstone(table.file):
         return _from_card(scenario)
     if table.measured:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from designer.jobs.design_steps import DesignSteps
 from designer.jobs.oscillator_bench import OscillatorSteps
+from designer.jobs.pulled.design import design_pulled
 from designer.jobs.result_builder import Findings
 from designer.jobs.session import never, open_session
 from designer.progress import Event, Progress, silent
@@ -17,6 +18,7 @@ from designer.scenario.model import Scenario
 from designer.search.run import check_sampler
 from instrument.errors import LoadsmithError, Stopped
 from instrument.interface.bench import Operator
+from instrument.rf.load_pull.read import is_load_pull
 
 
 def design(
@@ -43,6 +45,10 @@ def design(
     returns when it is done. Once `stop` returns true, the job ends with the status "stopped".
     """
     scenario = as_scenario(scenario)
+    if is_load_pull(scenario.device.file):
+        return design_pulled(
+            scenario, bool(bench), Path(out) if out else None, seed or 0, prototype, progress
+        )
     check_for_design(scenario, real_bench=bool(bench))
     check_sampler(sampler or "model")
     bench, out = Path(bench) if bench else None, Path(out) if out else None

@@ -5,6 +5,7 @@ from pathlib import Path
 from designer.report import tables
 from designer.report.board import board_panels
 from designer.report.card_fit import card_fit_panels
+from designer.report.load_pull import load_pull_panels
 from designer.report.markup import Html, join, paragraph, table, tiles, titled, warning_notes
 from designer.report.page import Panel, write_page
 from designer.report.plots import bench
@@ -72,6 +73,7 @@ def sections(result: Result) -> dict[str, list[Panel]]:
         made["Board"] = board_panels(prototype, result.folder)
         made["Response"] = response_panels(prototype, result.points, spec_lines(result))
         made["Yield"] = yield_panels(prototype)
+    made["Load-pull"] = load_pull_panels(result)
     made["Card"] = card_fit_panels(result.get("card_fit"))
     made["Search"] = _search(result)
     return {title: panels for title, panels in made.items() if panels}

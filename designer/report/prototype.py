@@ -10,6 +10,7 @@ from designer.report.plots import responses
 from designer.report.text import Row, figure_text, hertz_text, words
 from designer.scenario.spec import FIGURES, SpecLine
 
+_BASES = {"measured": "Predicted from measured S", "load-pull": "Predicted from the load-pull file"}
 RANKED = "Ranked networks"
 
 
@@ -34,7 +35,7 @@ def circuit_panels(prototype: Row, folder: Path | None) -> list[Panel]:
 
 
 def basis_notes(prototype: Row) -> Html:
-    basis = "Predicted from measured S" if prototype.get("basis") == "measured" else "Simulated"
+    basis = _BASES.get(prototype.get("basis") or "", "Simulated")
     unseen = [f"Not shown: {sentence}" for sentence in prototype.get("not_shown") or ()]
     return notes([f"{basis}, at the prototype's {tables.connector_text(prototype)} connectors.", *unseen])
 

@@ -136,6 +136,8 @@ def s_table(points: Sequence[Row], heading: str = "Adequate") -> Html:
 
 
 def _target(point: Row, side: str) -> list[str]:
+    if point[f"{side}_reflection"] is None:
+        return ["not in the file", ""]
     radius = (point.get("uncertainty") or {}).get(f"{side}_reflection")
     return [polar_text(point[f"{side}_reflection"], radius), ohms_text(point[f"{side}_impedance_ohm"])]
 

@@ -95,6 +95,8 @@ def readouts(values: Mapping[str, float]) -> list[tuple[str, str]]:
 
 
 def bench_text(result: Row) -> str:
+    if result.get("load_pull"):
+        return "load-pull file"
     return "simulated bench" if result["simulated"] else "real bench"
 
 

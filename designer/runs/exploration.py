@@ -14,6 +14,19 @@ from instrument.common.arrays import Complexes, Reals
 from instrument.interface.readings import Reading
 
 HARMONIC_AXES = ("harmonic_load_re", "harmonic_load_im")  # among the figures of a harmonic pull
+_SPARSEST_GRID, _RESAMPLED = 3, 61  # a file's loads lie on no grid, and are resampled to one of this size
+
+
+def _resampled(gamma: Complexes, values: Reals) -> tuple[Reals, Reals, Reals]:
+    from scipy.interpolate import griddata
+    from scipy.spatial import QhullError
+
+    x, y = (np.linspace(part.min(), part.max(), _RESAMPLED) for part in (gamma.real, gamma.imag))
+    known = np.isfinite(values)
+    try:
+        return x, y, griddata((gamma.real[known], gamma.imag[known]), values[known], tuple(np.meshgrid(x, y)))
+    except (QhullError, ValueError):  # too few, or on a line
+        return x, y, np.full((_RESAMPLED, _RESAMPLED), np.nan)
 
 
 def values_of(reading: Reading) -> dict[str, float]:
@@ -83,7 +96,7 @@ class Exploration:
 
     @property
     def reflections(self) -> Complexes:
-        """The Γ that was pulled, as it was asked for: the points of a square grid."""
+        """The Γ that was pulled, as it was asked for: on a bench, the points of a square grid."""
         if self.axes == HARMONIC_AXES:
             return self.column(HARMONIC_AXES[0]) + 1j * self.column(HARMONIC_AXES[1])
         source = self.kind == "source-pull"
@@ -94,6 +107,8 @@ class Exploration:
         gamma = np.round(self.reflections, 9)
         x, across = np.unique(gamma.real, return_inverse=True)
         y, up = np.unique(gamma.imag, return_inverse=True)
+        if len(x) * len(y) > _SPARSEST_GRID * len(gamma):
+            return _resampled(gamma, values)
         z = np.full((len(y), len(x)), np.nan)
         z[up, across] = values
         return x, y, z

@@ -11,6 +11,7 @@ import numpy as np
 
 from designer.runs.result import Result
 from instrument.common.safe import cell
+from instrument.common.units import Z0, reflection
 from instrument.errors import InputError
 from instrument.interface.readings import Method, Reading
 from instrument.rf.touchstone import write_touchstone
@@ -41,6 +42,19 @@ def write_targets(result: Result, folder: Path) -> None:
             "adequate S"
         )
     write_touchstone(folder / "adequate.s2p", hertz, s, result.z0_ohm, [heading, *comments])
+
+
+def write_pulled_targets(result: Result, folder: Path) -> None:
+    """From a load-pull file, which has no S. A source that it does not state is written as 50 Ω."""
+    matched = complex(reflection(Z0, result.z0_ohm))
+    unstated = {"source_reflection": [matched.real, 0.0], "source_impedance_ohm": [Z0, 0.0]}
+    points = [{**point, **({} if point["source_reflection"] else unstated)} for point in result.points]
+    write_rows(folder / "targets.csv", [_target_row(point, result.z0_ohm) for point in points])
+    hertz = np.array([point["frequency_hz"] for point in points])
+    for side in _SIDES if result.points[0]["source_reflection"] else _SIDES[1:]:
+        gammas = np.array([[[complex(*point[f"{side}_reflection"])]] for point in points])
+        heading = f"The {side} reflection that the device must see, by its load-pull file"
+        write_touchstone(folder / f"{side}.s1p", hertz, gammas, result.z0_ohm, [heading])
 
 
 def write_measured_s(result: Result, path: Path) -> Path:

@@ -109,7 +109,7 @@ _DECLARED = (
     _key("kind", "choice", "What to design", "amplifier", choices=KINDS),
     *map(_line, FIGURES),
     _amount("spec.temperature", "limit", "Every line must hold across it", "C", -200, 300),
-    _key("device.file", "file", "A SPICE or Touchstone file. Optional on a real bench"),
+    _key("device.file", "file", "A SPICE, Touchstone or load-pull file. Optional on a real bench"),
     _key("device.part", "text", "The subcircuit or model, where the file holds several"),
     _key(
         "device.pins",

@@ -10,6 +10,7 @@ from designer.scenario.keys import KEYS
 from designer.ui.scenario_editor import ScenarioEditor
 from instrument.common.names import listed
 from instrument.errors import InputError
+from instrument.rf.load_pull.read import is_load_pull, read_load_pull
 from instrument.rf.touchstone import read_touchstone
 
 _OF_ONE_PART = ("device.pins", "device.type", "device.pinch_off", "device.measured")
@@ -66,6 +67,7 @@ def _adapt_example(editor: ScenarioEditor, device: str) -> list[str]:
         unwanted += [key for key in KEYS if key.startswith("spec.") and key != "spec.frequency"]
     if editor.is_measured_data:
         unwanted += _BIAS_KEYS  # the file states its own
+        unwanted += ["search.drive"] * is_load_pull(editor.device_file)
     elif not any(map(editor.given, _BIAS_KEYS)):
         editor.fields |= {name: text for name, text in editor.preset.items() if name.startswith(_BIAS_KEYS)}
     for key in unwanted:
@@ -105,7 +107,12 @@ def _resolve_conflicts(editor: ScenarioEditor) -> list[str]:
 def _move_into_data(editor: ScenarioEditor) -> list[str]:
     with suppress(InputError):
         assert editor.device_file is not None
-        hertz = read_touchstone(editor.device_file, 2).frequencies_hz
+        file = editor.device_file
+        hertz = (
+            np.unique(read_load_pull(file).hertz)
+            if is_load_pull(file)
+            else read_touchstone(file, 2).frequencies_hz
+        )
         middle = hertz_text(float(hertz[np.searchsorted(hertz, np.median(hertz))]), 12)
         editor.clear("spec.frequency")
         _preset(editor, "spec.frequency.min", middle)

@@ -10,6 +10,7 @@ from typing import Any
 
 from designer.board.plan import check_board
 from designer.device.load import Device, load_device
+from designer.jobs.pulled.device import open_pulled
 from designer.scenario import builtin
 from designer.scenario.checks import check_for_design
 from designer.scenario.keys import FORMAT, KEYS, key_of
@@ -19,6 +20,7 @@ from designer.scenario.overrides import tidied
 from designer.ui.wording import TABS, as_sentence, in_form_words, place_of
 from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
+from instrument.rf.load_pull.read import is_load_pull
 from instrument.rf.touchstone import is_touchstone
 
 _OF_A_CARD = ("device.part", "device.pins", "device.measured")
@@ -131,7 +133,12 @@ class ScenarioEditor:
         scenario = device = None
         try:
             scenario = self._read(errors)
-            if scenario is not None:
+            if scenario is not None and is_load_pull(scenario.device.file):
+                device = Device(
+                    None, None, None, tuple(open_pulled(scenario, self.real_bench, False).warnings)
+                )
+                open_pulled(scenario)
+            elif scenario is not None:
                 device = load_device(scenario, self.real_bench)
                 check_for_design(scenario, self.real_bench)
                 check_board(scenario, device)
@@ -203,7 +210,7 @@ class ScenarioEditor:
 def _is_touchstone(path: Path) -> bool:
     """Every upload makes a new folder, so a path's content never changes."""
     try:
-        return is_touchstone(path)
+        return is_load_pull(path) or is_touchstone(path)
     except InputError:  # the check tells the user why
         return False
 

@@ -16,6 +16,7 @@ from designer.ui.device_change import change_device
 from designer.ui.scenario_editor import ScenarioEditor, fields_of
 from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
+from instrument.rf.load_pull.read import is_load_pull, read_load_pull
 from instrument.rf.touchstone import is_touchstone, read_touchstone
 
 Uploads = Mapping[str, bytes]
@@ -159,6 +160,9 @@ def _take_device(editor: ScenarioEditor, paths: list[Path], expected: bool) -> N
 
 
 def _parts(path: Path) -> list[str]:
+    if is_load_pull(path):
+        read_load_pull(path)
+        return [path.stem]
     if is_touchstone(path):
         read_touchstone(path, 2)
         return [path.stem]

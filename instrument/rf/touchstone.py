@@ -14,6 +14,7 @@ from instrument.common.quantities import format_quantity
 from instrument.common.safe import one_line
 from instrument.common.units import Z0
 from instrument.errors import InputError
+from instrument.rf.load_pull.read import is_load_pull
 from instrument.rf.noise import NoiseParameters
 from instrument.rf.touchstone_text import scan
 from instrument.rf.touchstone_values import network
@@ -96,7 +97,7 @@ def is_touchstone(path: Path) -> bool:
     """By its name, or where that does not tell, by its first line."""
     if re.fullmatch(r"(?i)\.([syzhg](\d+|n)p|ts)", path.suffix):
         return True
-    return bool(re.match(r"(?i)\s*(!|\[version|#\s*[kmg]?hz\b)", read_text(path)))
+    return not is_load_pull(path) and bool(re.match(r"(?i)\s*(!|\[version|#\s*[kmg]?hz\b)", read_text(path)))
 
 
 def read_touchstone(path: str | Path, ports: int | None = None) -> NetworkData:

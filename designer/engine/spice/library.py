@@ -13,6 +13,7 @@ from designer.engine.spice.review import review
 from designer.engine.spice.statements import Includer
 from instrument.common.names import listed, quoted, suggest
 from instrument.errors import InputError
+from instrument.rf.load_pull.read import is_load_pull
 from instrument.rf.touchstone import is_touchstone
 
 _OTHER_LANGUAGES = (
@@ -34,7 +35,11 @@ def list_parts(path: str | Path, confined: bool = False) -> list[str]:
 
 def included_files(path: str | Path) -> list[Path]:
     """The other files that a SPICE file reads. A Touchstone file has none."""
-    return [] if is_touchstone(Path(path)) else Includer(Path(path), confined=False).files[1:]
+    return (
+        []
+        if is_touchstone(Path(path)) or is_load_pull(Path(path))
+        else Includer(Path(path), confined=False).files[1:]
+    )
 
 
 class Library:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from designer.jobs.explore.to_mdif import write_mdif
 from designer.jobs.explore.to_scenario import scenario_at
 from designer.report.markup import notes
 from designer.report.page import write_page
@@ -25,6 +26,7 @@ def write_files(exploration: Exploration, scenario: Scenario, folder: Path) -> N
     if not exploration.readings:
         return
     write_csv(exploration, folder / "points.csv")
+    write_mdif(exploration, folder / "points.mdf")
     for point in exploration.front:
         (folder / "front").mkdir(exist_ok=True)
         text = dump(scenario_at(scenario, exploration, point).document)

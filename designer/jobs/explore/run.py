@@ -10,6 +10,7 @@ from designer.jobs.explore import compression
 from designer.jobs.explore.files import write_files
 from designer.jobs.explore.front import merits, undominated
 from designer.jobs.explore.job import Base, Job, find_base, job_for
+from designer.jobs.explore.pulled import explore_pulled
 from designer.jobs.explore.request import HARMONIC_PULLS, KINDS, Request, check_kind, check_request
 from designer.jobs.explore.rigs import Opened, open_rig
 from designer.jobs.session import never
@@ -31,6 +32,7 @@ from instrument.common.storage import staged
 from instrument.errors import InputError, ShutdownUnconfirmed, Stopped, advised
 from instrument.interface.bench import Operator
 from instrument.interface.readings import Reading, Setting
+from instrument.rf.load_pull.read import is_load_pull
 
 _MOST_WORKERS = 256
 
@@ -74,6 +76,8 @@ def explore(
     request = Request(
         scenario, kind, count, given[0], given[1], tuple(figures), around, ideal, seed or 0, held_at
     )
+    if is_load_pull(scenario.device.file):
+        return explore_pulled(request, bool(bench), Path(out) if out else None, progress)
     check_request(request, real_bench=bool(bench))
     if not 1 <= workers <= _MOST_WORKERS:
         raise InputError(f"It must be from 1 to {_MOST_WORKERS}.", place="workers")

@@ -24,6 +24,8 @@ def targets(points: Sequence[Row], z0: float, built: Sequence[Row] = ()) -> Figu
     labels = [hertz_text(point["frequency_hz"]) for point in points]
     for side, colour in SIDE_COLOURS.items():
         key, name = f"{side}_reflection", side.capitalize()
+        if points[0][key] is None:
+            continue
         wanted = gammas([point[key] for point in points])
         radii = np.array([(point.get("uncertainty") or {}).get(key) or 0.0 for point in points])
         if len(points) == 1 and points[0].get("small_signal_s"):

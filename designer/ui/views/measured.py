@@ -4,15 +4,20 @@ import streamlit as st
 
 from designer.device.load import fitted_to_files
 from designer.engine.spice.library import read_part
+from designer.jobs.explore.pulled import exploration_of
+from designer.jobs.explore.request import Request
 from designer.jobs.fit import card_text
 from designer.report.card_fit import card_fit_panels
 from designer.report.markup import notes
+from designer.report.plots.exploration import exploration_panels
+from designer.scenario.model import Scenario
 from designer.ui.app_state import AppState
 from designer.ui.scenario_editor import placed
 from designer.ui.tab_state import shared_state
 from designer.ui.views.forms import measured_files
 from designer.ui.views.job_status import empty
 from designer.ui.widgets import download, html, open_tab, panels
+from instrument.errors import InputError
 
 _ABOUT_FIT = (
     "Upload .s2p files of the set-up's transistor, one for each bias. Its card is fitted to them, "
@@ -25,6 +30,17 @@ def show() -> None:
     label, tab = open_tab(list(views), "measured_tab")
     with tab:
         views[label](shared_state())
+
+
+def load_pull(scenario: Scenario) -> None:
+    """The contours of a scenario whose device is a load-pull file."""
+    try:
+        found = exploration_of(Request(scenario, "load-pull", 0, None, None, (), None, False, 0))
+    except InputError as error:
+        html(notes([error.cause], "warn"))
+        return
+    html(notes(found.notes))
+    panels(exploration_panels(found)[:2], "pulled")
 
 
 def _fit(app: AppState) -> None:

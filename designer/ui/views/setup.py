@@ -19,9 +19,11 @@ from designer.ui.scenario_editor import Checked, placed
 from designer.ui.tab_state import shared_state
 from designer.ui.uploads import Upload, Uploads, with_uploads
 from designer.ui.views.forms import keys_in, rows
+from designer.ui.views.measured import load_pull
 from designer.ui.widgets import action, download, heading, html, open_tab, panels, title
 from designer.ui.wording import TABS, in_form_words
 from instrument.errors import LoadsmithError
+from instrument.rf.load_pull.read import is_load_pull
 from instrument.rf.touchstone import NetworkData, read_touchstone
 
 _USUAL_LINES = (
@@ -135,6 +137,9 @@ def _device(app: AppState, checked: Checked) -> None:
         _to_do(app, checked)
         if checked.scenario is None or checked.device is None:
             html(tag("div", "The device's curves show here once that is done.", kind="ls-empty"))
+            return
+        if is_load_pull(checked.scenario.device.file):
+            load_pull(checked.scenario)
             return
         if checked.device.model is None:
             html(

@@ -1,0 +1,1 @@
+"""`design` where the device is a measured load-pull file, and there is no bench."""

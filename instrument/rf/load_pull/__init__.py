@@ -1,0 +1,1 @@
+"""Measured load-pull files, in the layouts that benches and simulators write."""
