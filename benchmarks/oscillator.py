@@ -51,7 +51,7 @@ def timed() -> None:
         print(f"{name:<16}{verdict:<9}{cost.wall_s:6.1f} s wall{cost.cpu_s:6.1f} s CPU{cost.peak_mb:5.0f} MB")
 
 
-def judged(label: str, scenario: Scenario, seed: int) -> tuple[bool, float]:
+def judged(label: str, scenario: Scenario, seed: int, ngspice: bool) -> tuple[bool, float]:
     with tempfile.TemporaryDirectory() as folder:
         start = time.process_time()
         try:
@@ -62,7 +62,7 @@ def judged(label: str, scenario: Scenario, seed: int) -> tuple[bool, float]:
         cpu_s, prototype = time.process_time() - start, result.prototype
         row = f"{label:<20}seed {seed}  {'met' if result.met else 'NOT MET':<8}"
         row += f"{result.measurements:3} measurements{cpu_s:6.1f} s CPU"
-        if prototype and prototype["points"]:
+        if ngspice and prototype and prototype["points"]:
             point, netlist = prototype["points"][0], Path(folder, "run", "prototype.cir").read_text()
             gaps = []
             for each in (prototype["tuning"] or [point])[::4]:
@@ -87,12 +87,17 @@ def main() -> None:
     parser.add_argument("section", nargs="?", default="time", choices=("time", *SECTIONS))
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--only", nargs="+", help="the names of the cases to run")
+    parser.add_argument("--no-ngspice", action="store_true")
     options = parser.parse_args()
     if options.section == "time":
         return timed()
     cases = SECTIONS[options.section]
     met, cpu_s = zip(
-        *(judged(name, cases[name](), seed) for name in options.only or cases for seed in options.seeds),
+        *(
+            judged(name, cases[name](), seed, not options.no_ngspice)
+            for name in options.only or cases
+            for seed in options.seeds
+        ),
         strict=True,
     )
     return print(
