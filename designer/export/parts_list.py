@@ -109,6 +109,8 @@ def _passive(part: Component, circuit: Circuit, library: PartLibrary) -> dict[st
         row |= {"part_number": made.number, "maker": made.maker or None}
     elif library.options.parts:
         row["maker"] = GENERIC
+    if part.role is Role.TRIMMER:  # which is no chip, and is set by hand
+        row |= {"package": None, "tolerance_pct": None}
     if part.role is not Role.BULK:
         row |= {
             "q": _rounded(library.quality(part)),

@@ -132,7 +132,8 @@ class Rounds:
             if problem.measured
             else "Choosing the circuit by simulation"
         )
-        plain = self._plain(layouts[: 2 if problem.has_card else None])
+        count = len(layouts) if not problem.has_card else 1 if problem.measured else 2
+        plain = self._plain(layouts[:count])
         # Far below a transistor's cut-off, a lead of any usual length gives too little feedback.
         later = [
             each
@@ -149,7 +150,7 @@ class Rounds:
             ]
         rounds = [
             (first, [each for each in plain if each not in later]),
-            ("Trying other circuits", [*later, *self._plain(layouts[2:3], 0.9)]),
+            ("Trying other circuits", [*later, *self._plain(layouts[count:3], 0.9)]),
             (
                 "Trying a wound resonator",
                 [replace(each, wound=True) for each in self._plain(layouts[:1])]
