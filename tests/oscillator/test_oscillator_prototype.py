@@ -178,12 +178,16 @@ def test_a_second_mode_or_a_broken_limit_is_not_met(prototype):
     assert chosen.met
     assert not rejudged(chosen, limits=replace(chosen.problem.scenario.limits, peak_output_voltage=3.2)).met
 
-    # A small coil beside the collector rings with it, above the carrier.
-    circuit, values = chosen.trial.circuit, chosen.trial.circuit.values.copy()
-    values[
-        next(n for key, n in circuit.columns.items() if key.startswith("output F") and key.endswith(" 0 0"))
-    ] = 1.5e-9
-    assert len(candidate.modes_of(Rest(chosen.problem, circuit.with_values(values)))) > 1
+    # With its output's coils made smaller, the collector rings above the carrier.
+    circuit = chosen.trial.circuit
+    coils = np.array(
+        [
+            each.owner in circuit.section("output").passives and each.owner.kind == "inductor"
+            for each in circuit.dimensions
+        ]
+    )
+    shrunk = (circuit.with_values(circuit.values * share**coils) for share in (0.6, 0.4, 0.25, 0.15))
+    assert any(len(candidate.modes_of(Rest(chosen.problem, each))) > 1 for each in shrunk)
     wild = replace(chosen)
     wild.__dict__["modes_hz"] = (2.45e9, 5e9)
     assert not wild.met

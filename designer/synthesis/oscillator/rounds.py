@@ -132,7 +132,7 @@ class Rounds:
             if problem.measured
             else "Choosing the circuit by simulation"
         )
-        count = len(layouts) if not problem.has_card else 1 if problem.measured else 2
+        count = 2 if problem.has_card else len(layouts)
         plain = self._plain(layouts[:count])
         # Far below a transistor's cut-off, a lead of any usual length gives too little feedback.
         later = [

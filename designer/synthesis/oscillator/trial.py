@@ -27,6 +27,7 @@ _CLOSE = 2.5  # a margin under which a costly figure is worth its slopes
 _AMBITION = 4.0  # how much better the scenario's objective is asked to get
 _EASY_TURN = 0.25  # of the trimmer's logarithm: beyond it, straight lines are no guide
 _NEIGHBOURS, _STOCK_REACH = 3, 0.08  # stock values that are tried, and how far the rest move to make up
+_FAR_OFF = 5.0  # a cost at which pulling that the spec does not name is not worth its slopes
 _NEGLIGIBLE = 0.04  # a cost that is not worth another step
 _BY_LOGARITHM = ("_hz", "_a", "_f", "_hz_per_v")
 
@@ -150,6 +151,8 @@ class Trial:
         pressing |= (
             {"pulling_hz"} if np.max(self._costly.get("pulling_hz", 0)) > STIFF * problem.aim_hz else set()
         )
+        if self.cost > _FAR_OFF and not problem.scenario.line("pulling"):  # a wish can wait
+            pressing.discard("pulling_hz")
         moving = [*np.flatnonzero(self.high > self.low), *([] if self.trimmer is None else [self.trimmer])]
         for key in pressing & self._costly.keys():
             worst, slopes = int(self._costly[key].argmax()), np.zeros_like(found[key][1])
