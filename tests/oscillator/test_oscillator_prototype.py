@@ -144,8 +144,10 @@ def test_the_slopes_are_those_of_circuits_solved_afresh(prototype):
         trial.high > trial.low
     )
     said, really = trial.figures(x[None]), Trial(trial.problem, trial.scale.circuit_at(x), trial).here
-    for key in ("frequency_hz", "output_power_dbm", "growth", "loop_gain_db", "pulling_hz"):
+    for key in ("frequency_hz", "output_power_dbm", "growth", "pulling_hz"):
         assert said[key] - trial.here[key] == pytest.approx(really[key] - trial.here[key], rel=0.3), key
+    # The loop gain is read between the points of a grid.
+    assert said["loop_gain_db"] == pytest.approx(really["loop_gain_db"], abs=0.1)
 
 
 def test_yield_is_half_where_a_line_has_no_margin_and_builds_bear_it_out(prototype):
