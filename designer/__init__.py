@@ -17,6 +17,7 @@ _HOMES = {
     "explore": "designer.jobs.explore.run",
     "compare_card": "designer.comparing",
     "fit_card": "designer.jobs.fit",
+    "retune": "designer.jobs.retune.job",
     "check_bench": "designer.jobs.bench",
     "calibrate_bench": "designer.jobs.bench",
     "emulate_bench": "designer.jobs.bench",

@@ -10,6 +10,7 @@ from designer.jobs.match import match as match
 from designer.jobs.measure.comparison import compare_methods as compare_methods
 from designer.jobs.measure.single import measure as measure
 from designer.jobs.measure.verification import verify as verify
+from designer.jobs.retune.job import retune as retune
 from designer.jobs.simulate import simulate as simulate
 from designer.runs.folder import open_run as open_run
 from designer.runs.result import Result as Result

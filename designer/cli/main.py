@@ -19,7 +19,19 @@ from instrument.errors import (
     Stopped,
 )
 
-_COMMANDS = ("design", "simulate", "measure", "match", "explore", "compare", "fit", "examples", "bench", "ui")
+_COMMANDS = (
+    "design",
+    "simulate",
+    "measure",
+    "match",
+    "explore",
+    "compare",
+    "fit",
+    "retune",
+    "examples",
+    "bench",
+    "ui",
+)
 _STATUSES = (
     (InputError, common.BAD_INPUT),
     (Refused, common.BAD_INPUT),

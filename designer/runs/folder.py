@@ -29,7 +29,7 @@ _MANIFEST_KEYS |= {"bench_file": str | None, "start_from": str | None, "versions
 RUNS = Path("runs")  # where runs go unless the user says otherwise
 _MANIFEST, _RESULT, JOURNAL, _LOCK = "run.json", "result.json", "journal.jsonl", ".lock"
 _WRITTEN = re.compile(
-    r"(run|result|calibration)\.json|journal\.jsonl|(targets|measurements|parts|points)\.csv|report\.html|points\.mdf"
+    r"(run|result|calibration|circuit)\.json|journal\.jsonl|(targets|measurements|parts|points)\.csv|report\.html|points\.mdf"
     r"|(source|load)\.s1p|(adequate|(in|out)put_network)\.s2p|(prototype|networks)\.cir"
     r"|(schematic|board|pinout)\.svg|microstrip\.dxf|prototype\.s2p"
     r"|board\.kicad_(pcb|pro|sch)|(bom|positions)\.csv|(board|gerbers)\.zip",

@@ -16,6 +16,7 @@ from designer.analysis.targets import BenchTargets
 from designer.analysis.tolerance import BUILDS
 from designer.circuit.admittances import Sweep
 from designer.device.load import Device
+from designer.export.circuit_file import write_circuit
 from designer.progress import Progress, silent
 from designer.scenario.figures import LINEARITY
 from designer.scenario.model import Scenario
@@ -95,6 +96,7 @@ class AmplifierPrototype:
 
     def write(self, folder: Path) -> None:
         self.export.write(folder)
+        write_circuit(self.export.circuit, self.export.card.pins if self.export.card else None, folder)
 
     def to_dict(self) -> dict[str, Any]:
         with np.errstate(all="ignore"):

@@ -15,7 +15,7 @@ from instrument.errors import LoadsmithError, ShutdownUnconfirmed, Stopped
 from instrument.interface.readings import Reading
 
 _WAKE_S = 0.1
-OFF_THE_BENCH = ("check", "match")  # the kinds of job that leave the bench as they find it
+OFF_THE_BENCH = ("check", "match", "retune")  # the kinds of job that leave the bench as they find it
 
 
 class Step(NamedTuple):

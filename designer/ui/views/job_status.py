@@ -50,7 +50,12 @@ def doing(job: Job, detail: str = "") -> None:
 
 def ending(job: Job) -> None:
     if job.stopped:
-        html(notes(["Stopped." if job.kind == "match" else "Stopped. The bench is powered down."], "warn"))
+        html(
+            notes(
+                ["Stopped." if job.kind in ("match", "retune") else "Stopped. The bench is powered down."],
+                "warn",
+            )
+        )
     elif job.error is not None:
         text = job.editor.plain(job.error) if job.editor else str(job.error)
         known = isinstance(job.error, LoadsmithError | OSError)
