@@ -78,7 +78,10 @@ def corrected_by_bench(
         "checks": checks,
         "changes": fit.parameters.changes(fit.steps),
         "curves": [fit.curves("Small signal", each) for each in working if isinstance(each, SmallSignalData)],
-        "notes": ["The bench read only the spec's band. Beyond it, stability rests on the card's physics."],
+        "notes": [
+            "The bench read only the spec's band. Beyond it, stability rests on the card's physics.",
+            "The fitted card is good to about 0.1 dB, so a smaller margin may not hold.",
+        ],
         "warnings": warnings,
     }
     return replace(device, model=None if large else fit.after, fit=summary)

@@ -34,7 +34,9 @@ def retuned(run, folder, netlist, change=lambda s: s):
 
 
 def test_a_board_comes_back_into_spec_in_ngspice(run, tmp_path, capsys):
-    netlist = next(each for seed in range(20) if boards.failed_lines(each := boards.built(run, seed), run))
+    netlist = next(
+        each for seed in range(20) if boards.failed_lines(each := boards.built(run, seed, 0.02e-9), run)
+    )
     file = boards.measured(netlist, 2.45e9, tmp_path / "b.s2p", lambda s: s[:, ::-1, ::-1])
     assert main(["retune", str(run.folder), str(file), "--out", str(tmp_path / "out"), "--json"]) == 0
     result = json.loads(capsys.readouterr().out)

@@ -24,8 +24,8 @@ def with_value(netlist, name, change):
     )
 
 
-def built(result, seed):
-    """With up to 0.4 pF on each net and 0.2 nH more under the transistor, and each L and C off."""
+def built(result, seed, via_h=0.2e-9):
+    """With up to 0.4 pF on each net and `via_h` more under the transistor, and each L and C off."""
     netlist, random = (result.folder / "prototype.cir").read_text(), np.random.default_rng(seed)
     parts = result.prototype["parts"]
     for part in (part for part in parts if part["kind"] in ("inductor", "capacitor")):
@@ -34,7 +34,7 @@ def built(result, seed):
     common = next(part for part in parts if part["kind"] == "transistor")["nets"].split()[2]
     nets = sorted({net for part in parts for net in part["nets"].split()} - {"0", common})
     lines = [f"Cstray_{net} {net} 0 {random.uniform(0, 0.4e-12):.4g}" for net in nets]
-    lines.append(f"Lstray moved {common} {random.uniform(0, 0.2e-9):.4g}")
+    lines.append(f"Lstray moved {common} {random.uniform(0, via_h):.4g}")
     netlist = re.sub(
         r"(?m)^(Xdevice |Rdevice_pin).*", lambda m: re.sub(rf" {common} ", " moved ", m[0]), netlist
     )

@@ -78,12 +78,12 @@ def exploration_of(request: Request, real_bench: bool = False) -> Exploration:
     def reading(row: int) -> Reading:
         source, load = device.source or 0j, complex(pull.load[row])
         figures = {key: float(each[row]) for key, each in pull.figures.items() if np.isfinite(each[row])}
-        waves = (
+        reflected, passed = (
             None if each is None else complex(each[row])
             for each in (pull.input_reflection, pull.transmission)
         )
         setting = Setting(device.hertz, None, float(drive[row]), source, load)
-        return Reading(setting, None, source, load, ((), ()), figures, *waves)
+        return Reading(setting, None, source, load, ((), ()), figures, reflected, passed)
 
     if device.source is None:
         notes.append("It does not state its source, which is shown as 50 Ω.")

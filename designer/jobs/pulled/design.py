@@ -74,7 +74,7 @@ def design_pulled(
 
 
 def _found(scenario: Scenario, pulled: Pulled, targets: list[Target]) -> dict[str, Any]:
-    pull, z0, points = pulled.pull, scenario.measurement.z0, []
+    pull, z0, points = pulled.pull, scenario.measurement.z0, list[dict[str, Any]]()
     warnings = [_STABILITY, *[_NO_SOURCE] * (pull.source is None), *pulled.warnings]
     for device, target in zip(pulled.devices, targets, strict=True):
         figures = target.figures | {"drive_dbm": target.surface.drive_dbm}

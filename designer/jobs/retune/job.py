@@ -163,9 +163,8 @@ def _retuned(
     near = np.union1d(near, np.flatnonzero((hertz >= context.hertz[0]) & (hertz <= context.hertz[-1])))
     modelled = Rest(context, found.circuit).small_signal(hertz).s[0]
     offset_db = float(np.mean(20 * np.log10(np.abs(s[near, 1, 0] / modelled[near, 1, 0]))))
-    drive = np.interp(
-        context.hertz, *zip(*((p["frequency_hz"], p["drive_dbm"]) for p in prototype["points"]), strict=True)
-    )
+    points = prototype["points"]
+    drive = np.interp(context.hertz, [p["frequency_hz"] for p in points], [p["drive_dbm"] for p in points])
     span = (report["from_hz"], report["to_hz"]) if (report := prototype.get("stability")) else None
     progress(Event("prototype", "Choosing the parts to change"))
     retuner = Retuner(context, circuit, mended, drive, 0.0 if faults else offset_db, span)
@@ -196,6 +195,8 @@ def _retuned(
     data |= {"status": "met" if met else "not_met", "spec": spec, "faults": faults, "drive_dbm": drive}
     data |= {"spec_before": [] if faults else _verdicts(context, now)}
     data["explanation"] = [fault["text"] for fault in faults] + _shortfall(best, spec, met)
+    if data["changes"]:
+        data["warnings"].append("Measure again after the changes: the new parts have errors of their own.")
     if context.scenario.temperature_c is not None:
         data["warnings"].append("The spec is judged at the device's own temperature only.")
     return data
