@@ -15,11 +15,11 @@ def add(commands: common.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from designer.cli.summary import blocks, panels_summary
+    from designer.cli.summary import panels_summary
     from designer.jobs.retune.job import retune
     from designer.report.retune import retune_panels, verdict
 
     result = retune(args.folder, args.board, out=args.out)
     summary = panels_summary(verdict(result), result, retune_panels(result))
-    common.emit(args, result, blocks(summary, f"Folder: {result.folder} (open report.html)"))
+    common.emit(args, result, f"{summary}\n\nFolder: {result.folder} (open report.html)")
     return common.DONE if result.met else common.NOT_MET
