@@ -52,7 +52,7 @@ class Retuner:
         span: tuple[float, float] | None,
     ) -> None:
         """`designed` and `board` differ only in values. `offset_db` is gain that no stray explains."""
-        self._context, self._designed, self._board = context, designed, board
+        self._context, self._board = context, board
         self._drive, self._offset_db, self._span = drive_dbm, offset_db, span
         self._rest, self._options = Rest(context, board), {}
         for part in designed.passives:
@@ -68,10 +68,10 @@ class Retuner:
         self._wide_hz = log_grid(*span, 12) if span and context.scenario.line("stability") else np.zeros(0)
 
     def _values(self, changes: Changes) -> Reals:
-        """A new part is taken to be off its marked value as the old one was, since much of that is strays."""
+        """A new part is taken to have its marked value: the old one's error leaves with it."""
         values = self._board.values.copy()
         for column, marked in changes.items():
-            values[column] *= marked / self._designed.values[column]
+            values[column] = marked
         return values
 
     def _corrected(self, figures: Figures) -> Figures:
