@@ -57,7 +57,16 @@ class DesignSteps:
             planned = planned if isinstance(planned, AmplifierPrototype) and _better(planned, own) else own
             findings.attempts[:] = [replace(findings.best, prototype=planned)]
         if self._simulated and isinstance(planned, AmplifierPrototype):
-            if planned.chosen.design.has_stage and planned.chosen.measurable and (two or not goal):
+            # A transistor that met the spec alone does not need its stage, and keeps its own targets.
+            sufficed = any(each.outcome.met for each in findings.attempts) and not (
+                first or scenario.line("stability")
+            )
+            if (
+                planned.chosen.design.has_stage
+                and planned.chosen.measurable
+                and not sufficed
+                and (two or not goal)
+            ):
                 findings.attempts[:] = self._mounted(planned, bare=False) or findings.attempts
             findings.attempts[:] = findings.attempts or self._mounted(planned, bare=True)
 
