@@ -26,6 +26,7 @@ _PROMISING = -0.35  # a proposal's margin that trimming may still make up
 _HOPELESS = -4.0  # one that no other circuit will
 _ENOUGH = 0.1  # one at which other stages are not worth a try
 _CASCODE_GAIN_DB = 5.0  # about what a cascode gives beyond one transistor's maximum stable gain
+_STABLE_FIRST = 10.0
 _GROWTH_STEPS = 8
 _LEAST_STACK_V = 3.2  # that two transistors can share
 _WIDE_BAND = 1.6
@@ -45,10 +46,11 @@ class _Rounds:
         self._progress = progress
         self._problem, self._seed, self._random = problem, seed, np.random.default_rng(seed)
         self._grid = StabilityGrid.first(problem)
+        self._stability_weight = 1.0
         self._longest = problem.library.options.max_elements
 
     def _objective(self, unconditional: bool, design: Design) -> Objective:
-        return Objective(self._problem, unconditional, follows_targets=not design.has_stage)
+        return Objective(self._problem, unconditional, not design.has_stage, self._stability_weight)
 
     def _proposer(
         self, arrangement: Arrangement, unconditional: bool, longest: int, near: Candidate | None = None
@@ -143,6 +145,17 @@ class _Rounds:
                     yield self._round("Simulating and trimming the whole amplifier", proposer, 6)
                 elif proposer.pool:
                     untrimmed.append(proposer)
+            if (
+                not may_give_up
+                and not ranked
+                and untrimmed
+                and all(each.margin(each.pool[0]) < _HOPELESS for each in untrimmed)
+            ):
+                # A fit buys gain that is out of reach with regeneration. A stable miss tells the user more.
+                self._stability_weight = _STABLE_FIRST
+                arrangement = min(untrimmed, key=lambda each: each.pool[0].cost).pool[0].design.arrangement
+                untrimmed = [self._proposer(arrangement, unconditional, 2)]
+                self._search(untrimmed[0], arrangement, 1)
             last_chance = not (unconditional and may_give_up)
             if untrimmed and last_chance and not any(each.margin > _PROMISING for each in ranked):
                 nearest = min(untrimmed, key=lambda each: each.pool[0].cost)

@@ -57,6 +57,7 @@ class Objective:
     problem: DesignProblem
     unconditional: bool  # whether K must stay above 1, or only the circuit be stable between its own ports
     follows_targets: bool = False  # whether they are this stage's
+    stability_weight: float = 1.0
 
     @cached_property
     def bounds(self) -> list[Bound]:
@@ -135,7 +136,9 @@ class Objective:
         held = self.unconditional and self.problem.span_hz is not None
         if held:
             rows = [
-                np.where(corner == DRIVEN, 0.1, 0.5) * hinges(3 * surplus, 3 * _CLEAR_K, 3 * _COMFORTABLE_K)
+                self.stability_weight
+                * np.where(corner == DRIVEN, 0.1, 0.5)
+                * hinges(3 * surplus, 3 * _CLEAR_K, 3 * _COMFORTABLE_K)
             ]
         else:
             rows = [_K_WISH * np.maximum(_CLEAR_K - surplus, 0)]

@@ -120,7 +120,7 @@ def without_a_card(tmp_path_factory):
         out=tmp_path_factory.mktemp("bench") / "run",
         prototype=False,
     )
-    blind = TWO_SUPPLIES | {"device.file": None, "device.type": "npn"}
+    blind = TWO_SUPPLIES | {"spec.gain.min": "17 dB", "device.file": None, "device.type": "npn"}
     return result, match(
         result.folder / "targets.csv", scenario="driver", overrides=blind, out=result.folder / "match"
     )

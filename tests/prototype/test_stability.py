@@ -25,14 +25,14 @@ def undamped(lead_nh, overrides=TWO_SUPPLIES):
     return as_it_is(problem, plain_design(problem, "KcLB", "KcLB"))
 
 
-@pytest.mark.parametrize(("lead_nh", "oscillates"), [(0.05, False), (1.0, True)])
+@pytest.mark.parametrize(("lead_nh", "oscillates"), [(0.05, False), (0.6, True)])
 @pytest.mark.parametrize("overrides", [TWO_SUPPLIES, {}], ids=["two supplies", "one supply"])
 def test_an_amplifier_that_oscillates_in_ngspice_is_never_met(
     ngspice, tmp_path, lead_nh, oscillates, overrides
 ):
     prototype = undamped(lead_nh, overrides)
     left = connectors.ringing(netlist_of(prototype, tmp_path), 2.45e9, 60)
-    assert left > 0.5 if oscillates else left < 1e-2
+    assert left > 1 if oscillates else left < 1e-2
     assert prototype.met != oscillates
     assert any("oscillates near" in text for text in prototype.to_dict()["explanation"]) == oscillates
 

@@ -178,8 +178,8 @@ def test_a_result_is_typed_and_still_made_of_dicts(stored):
     assert type(result.to_dict()["points"][0]) is dict
 
 
-def test_each_typed_attribute_is_a_key_of_real_results(stored):
-    result = designer.open_run(stored / "amplifier")
+def test_each_typed_attribute_is_a_key_of_real_results(tmp_path):
+    result = designer.design("power", out=tmp_path / "run")
     built = result.prototype
     points = [*result.points, *built.points]
     for found in (points, [built], built.parts, built.spec, [built.bias], [points[0].uncertainty]):

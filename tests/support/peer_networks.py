@@ -29,7 +29,7 @@ def microstrip(frequency, width_m, permittivity=3.66, height_m=0.508e-3, loss_ta
     )
 
 
-def _ohms(row, hertz):
+def chip_ohms(row, hertz):
     """A chip part from the value, Q and self-resonance that the list states."""
     omega, value = 2 * np.pi * hertz, float(row["value"])
     if row["kind"] == "resistor":
@@ -64,9 +64,11 @@ def _ladder(rows, frequency):
                 fringe = 0.412 * 0.508e-3 * (static + 0.3) / (static - 0.258) * (u + 0.264) / (u + 0.8)
                 whole = whole ** medium.shunt_delay_open(length + fringe, "m")
         elif connection == "series":
-            whole = whole ** _two_port(frequency, 1 / sum(1 / _ohms(row, hertz) for row in parts))
+            whole = whole ** _two_port(frequency, 1 / sum(1 / chip_ohms(row, hertz) for row in parts))
         else:
-            whole = whole ** _two_port(frequency, shunt_siemens=1 / sum(_ohms(row, hertz) for row in parts))
+            whole = whole ** _two_port(
+                frequency, shunt_siemens=1 / sum(chip_ohms(row, hertz) for row in parts)
+            )
     return whole
 
 
