@@ -26,7 +26,7 @@ _PROMISING = -0.35  # a proposal's margin that trimming may still make up
 _HOPELESS = -4.0  # one that no other circuit will
 _ENOUGH = 0.1  # one at which other stages are not worth a try
 _CASCODE_GAIN_DB = 5.0  # about what a cascode gives beyond one transistor's maximum stable gain
-_STABLE_FIRST = 10.0
+_OUT_OF_REACH, _STABLE_FIRST = -1.0, 10.0
 _GROWTH_STEPS = 8
 _LEAST_STACK_V = 3.2  # that two transistors can share
 _WIDE_BAND = 1.6
@@ -149,7 +149,7 @@ class _Rounds:
                 not may_give_up
                 and not ranked
                 and untrimmed
-                and all(each.margin(each.pool[0]) < _HOPELESS for each in untrimmed)
+                and all(each.margin(each.pool[0]) < _OUT_OF_REACH for each in untrimmed)
             ):
                 # A fit buys gain that is out of reach with regeneration. A stable miss tells the user more.
                 self._stability_weight = _STABLE_FIRST
