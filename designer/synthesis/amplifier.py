@@ -26,7 +26,7 @@ _PROMISING = -0.35  # a proposal's margin that trimming may still make up
 _HOPELESS = -4.0  # one that no other circuit will
 _ENOUGH = 0.1  # one at which other stages are not worth a try
 _CASCODE_GAIN_DB = 5.0  # about what a cascode gives beyond one transistor's maximum stable gain
-_OUT_OF_REACH, _STABLE_FIRST = -1.0, 10.0
+_REGENERATIVE_MU, _STABLE_FIRST = 0.8, 30.0
 _GROWTH_STEPS = 8
 _LEAST_STACK_V = 3.2  # that two transistors can share
 _WIDE_BAND = 1.6
@@ -145,21 +145,20 @@ class _Rounds:
                     yield self._round("Simulating and trimming the whole amplifier", proposer, 6)
                 elif proposer.pool:
                     untrimmed.append(proposer)
-            if (
-                not may_give_up
-                and not ranked
-                and untrimmed
-                and all(each.margin(each.pool[0]) < _OUT_OF_REACH for each in untrimmed)
-            ):
-                # A fit buys gain that is out of reach with regeneration. A stable miss tells the user more.
-                self._stability_weight = _STABLE_FIRST
-                arrangement = min(untrimmed, key=lambda each: each.pool[0].cost).pool[0].design.arrangement
-                untrimmed = [self._proposer(arrangement, unconditional, 2)]
-                self._search(untrimmed[0], arrangement, 1)
             last_chance = not (unconditional and may_give_up)
             if untrimmed and last_chance and not any(each.margin > _PROMISING for each in ranked):
                 nearest = min(untrimmed, key=lambda each: each.pool[0].cost)
                 yield self._round("Simulating and trimming the whole amplifier", nearest, 6)
+            if (
+                not may_give_up
+                and ranked
+                and (found := ranked[0].stability)
+                and found.least_mu < _REGENERATIVE_MU
+            ):
+                # A fit buys gain that is out of reach with regeneration. A stable miss tells the user more.
+                self._stability_weight, arrangement = _STABLE_FIRST, ranked[0].design.arrangement
+                self._search(proposer := self._proposer(arrangement, unconditional, 2), arrangement, 1)
+                yield self._round("Putting stability first", proposer, 6)
             for longest in (3, max(self._longest, 4))[: 1 + (last_chance and self._longest > 2)]:
                 if longest > 3 and ranked and ranked[0].met and not ranked[0].surplus_parts:
                     break
