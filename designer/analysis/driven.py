@@ -12,7 +12,7 @@ from designer.circuit.compiled import CompiledCircuit
 from designer.circuit.small_signal import squared
 from designer.engine.solvers.driven import solve_driven
 from designer.engine.solvers.harmonics import jacobian
-from designer.engine.solvers.periodic_state import Orbit, Surroundings
+from designer.engine.solvers.periodic_state import PeriodicState, Surroundings
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT, terminate
 from designer.engine.state import SteadyState
 from designer.engine.terminations import matched
@@ -59,7 +59,7 @@ class Waveforms:
 def waveforms(rest: Rest, state: SteadyState, values: Reals, incident: Reals) -> Waveforms:
     """For rows of values and of the input's wave that lie very near the state's own, by one Newton step."""
     network, orbit = rest.network, state.inner
-    assert isinstance(orbit, Orbit)
+    assert isinstance(orbit, PeriodicState)
     nonlinear, transform, count = network.nonlinear, orbit.basis, len(orbit.controls)
     response = network.responses(state.frequency_hz * np.arange(orbit.order + 1.0), values)
     if (around := orbit.surroundings).terminations is not matched:

@@ -16,7 +16,7 @@ from designer.circuit.small_signal import squared
 from designer.engine.solvers.autonomous_hb import Balance, Swing
 from designer.engine.solvers.harmonics import basis, jacobian, solved
 from designer.engine.solvers.oscillator import grow, settle
-from designer.engine.solvers.periodic_state import Orbit, Surroundings
+from designer.engine.solvers.periodic_state import PeriodicState, Surroundings
 from designer.engine.solvers.phase_noise import phase_noise
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
 from designer.engine.solvers.truncation import ORDERS, is_resolved
@@ -98,8 +98,10 @@ class Oscillating:
         return self.swing.frequency_hz
 
     @cached_property
-    def _orbit(self) -> Orbit:
-        return Orbit(_around(self.rest, self.network, self.load), self.frequency_hz, self.swing.controls)
+    def _orbit(self) -> PeriodicState:
+        return PeriodicState(
+            _around(self.rest, self.network, self.load), self.frequency_hz, self.swing.controls
+        )
 
     @cached_property
     def steady(self) -> bool | None:

@@ -18,7 +18,7 @@ from designer.device.transistor import Terminals
 from designer.engine.models.base import BOLTZMANN, Device, Output
 from designer.engine.netlist import GROUND, Element, Part, Resistor, renamed
 from designer.engine.solvers.nonlinear import Nonlinear
-from designer.engine.solvers.reduced_circuit import Network
+from designer.engine.solvers.reduced_circuit import ReducedCircuit
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import Z0
 from instrument.errors import SolveError
@@ -41,7 +41,7 @@ class _Supplies(Device):
         return []
 
 
-class CompiledCircuit(Network):
+class CompiledCircuit(ReducedCircuit):
     def __init__(
         self,
         circuit: Circuit,
@@ -71,7 +71,7 @@ class CompiledCircuit(Network):
                 np.full(len(circuit.branches), 4 * BOLTZMANN * self.kelvin),
             ]
         )
-        # The rows that follow a `Network`'s own: each net's volts, each supply's amps, each terminal's amps.
+        # The rows that follow a `ReducedCircuit`'s own: each net's volts, each supply's amps, each terminal's amps.
         start = 2 + len(self.nonlinear.controls)
         self.net_rows = {net: start + place for net, place in self._index.items()}
         self.supply_rows = start + len(self._index) + np.arange(len(circuit.supplies))
@@ -151,7 +151,7 @@ class CompiledCircuit(Network):
         return np.concatenate(rows, axis=2)
 
     @cached_property
-    def _flat(self) -> Network:
+    def _flat(self) -> ReducedCircuit:
         """Element by element, as the netlist has it, with the supplies shorted."""
         circuit = self.circuit.named()
         elements: list[Element] = [e for part in circuit.passives for e in self.library.elements(part)]
@@ -164,7 +164,7 @@ class CompiledCircuit(Network):
             elements += renamed(card.part, f"{part.key} ", {})
         whole = Part("prototype", circuit.ports, tuple(elements), self._terminals.card.part.gmin)
         roles, conditions = ("input", "output"), self._terminals.conditions
-        return Network(whole, roles, 0.0, conditions, port_ohms=circuit.port_ohms, wired=wired)
+        return ReducedCircuit(whole, roles, 0.0, conditions, port_ohms=circuit.port_ohms, wired=wired)
 
     def state_space(self, slopes: Reals) -> tuple[Reals, Reals, Reals, Reals]:
         return self._flat.state_space(slopes[:-1])

@@ -11,7 +11,7 @@ import numpy as np
 
 from designer.engine.models.base import BOLTZMANN, Conditions
 from designer.engine.netlist import Model, Part, Semiconductor
-from designer.engine.solvers.reduced_circuit import Network
+from designer.engine.solvers.reduced_circuit import ReducedCircuit
 from designer.engine.stage import Stage
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import T0, Z0
@@ -34,7 +34,7 @@ class Terminals:
 
     def __init__(self, card: Stage, conditions: Conditions) -> None:
         self.card, self.conditions = card, conditions
-        self.network = Network(card.part, card.pins, 0.0, conditions, _ROLES)
+        self.network = ReducedCircuit(card.part, card.pins, 0.0, conditions, _ROLES)
         self._hybrids = lru_cache(maxsize=64)(self._hybrid)
 
     def hybrid(self, hertz: Reals) -> Complexes:

@@ -16,7 +16,7 @@ from designer.engine.solvers.dc import Feed, OperatingPoint, solve_bias, solve_f
 from designer.engine.solvers.driven import solve_driven
 from designer.engine.solvers.oscillator import Oscillation, solve_oscillation
 from designer.engine.solvers.periodic_state import Surroundings
-from designer.engine.solvers.reduced_circuit import Network, linearise
+from designer.engine.solvers.reduced_circuit import ReducedCircuit, linearise
 from designer.engine.solvers.stability import Mode, Stability
 from designer.engine.solvers.volterra import TwoTones, mixing_hz, two_tones
 from designer.engine.state import SteadyState
@@ -42,7 +42,7 @@ class Stage:
         """`pins` gives each pin's role. `beta_scale` multiplies a bipolar's forward current gain."""
         self.part, self.pins = part, _roles(part, pins)
         self.common_lead_h, self.temperature_c, self.beta_scale = common_lead_h, temperature_c, beta_scale
-        self._network = Network(
+        self._network = ReducedCircuit(
             part, self.pins, common_lead_h, Conditions(temperature_c, part.gmin, beta_scale)
         )
         self._last_feed: tuple[bytes, Feed] | None = None
@@ -50,7 +50,7 @@ class Stage:
         self.has_flicker_noise = any(device.has_flicker_noise for device in devices)
         self.warnings = tuple(dict.fromkeys(warning for device in devices for warning in device.warnings))
 
-    def around(self, network: Network) -> "Stage":
+    def around(self, network: ReducedCircuit) -> "Stage":
         """With a circuit around the same part in its place."""
         other = copy(self)
         other._network, other._last_feed = network, None

@@ -38,6 +38,7 @@ _BIAS_REASONS = {
     Scheme.DIVIDER: "set the input's voltage from the supply",
 }
 _MORE_CURRENT, _MORE_VOLTS = 1.5, 1.25
+_SURE_MARGIN = 0.4  # a fit stops raising a margin not far above this
 _MOST_CHANGES, _ROUNDS = 3, 12
 
 
@@ -180,6 +181,7 @@ def _missed(verdict: Verdict, celsius: float | None) -> str:
         format_quantity(n, "A", 3) if unit == "A" else f"{n:.2f} {unit}".rstrip()
         for n in (verdict.value, -verdict.margin)
     )
+    miss = miss.replace(unit, "dB") if unit.startswith("dB") else miss  # a difference of levels
     way = "short" if line.min is not None and verdict.value < line.min else "over"
     return f"{label} at the connectors is {value}{where}: {miss} {way}."
 
@@ -190,7 +192,9 @@ def broken_limit(row: Any) -> str:
     return f"{row['name'].replace('_', ' ')} is {value} against {limit}"
 
 
-def _changes(scenario: Scenario, failing: set[str], has_card: bool) -> Iterator[tuple[str, Scenario]]:
+def _changes(
+    scenario: Scenario, failing: set[str], has_card: bool, room_db: float
+) -> Iterator[tuple[str, Scenario]]:
     search, options, limits = scenario.search, scenario.matching, scenario.limits
     amps, volts, drive = search.quiescent_current_a, search.output_voltage_v, search.drive_dbm
     yield (
@@ -215,8 +219,10 @@ def _changes(scenario: Scenario, failing: set[str], has_card: bool) -> Iterator[
         yield f"{text}, if the part can bear it", higher
     if drive and failing & {"output_power", "compression", "gain"}:
         yield (
-            "3 dB more room at each end of search.drive",
-            replace(scenario, search=replace(search, drive_dbm=Range(drive.min - 3, drive.max + 3))),
+            f"{room_db:g} dB more room at each end of search.drive",
+            replace(
+                scenario, search=replace(search, drive_dbm=Range(drive.min - room_db, drive.max + room_db))
+            ),
         )
     for line in scenario.spec if len(scenario.spec) > 1 else ():
         if failing != {line.name}:
@@ -246,8 +252,8 @@ def _what_would_help(candidate: Candidate, failing: set[str]) -> list[str]:
         except SolveError:
             return -np.inf
 
-    needed = max(margin(problem.scenario) - candidate.margin, 0.0)
-    changes = _changes(problem.scenario, failing, problem.has_card)
+    needed = float(np.clip(margin(problem.scenario) - candidate.margin, 0.0, _SURE_MARGIN))
+    changes = _changes(problem.scenario, failing, problem.has_card, np.ceil(min(-candidate.margin, 10)) + 2)
     helpful = [text for text, scenario in changes if margin(scenario) > needed]
     if helpful:
         return [

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import skrf
 
-from designer.engine.solvers.periodic_state import Orbit
+from designer.engine.solvers.periodic_state import PeriodicState
 from instrument.errors import SolveError
 from instrument.interface.readings import BiasRequest
 from tests.support import connectors
@@ -56,7 +56,7 @@ def test_a_solver_s_failure_under_drive_is_neither_an_oscillation_nor_a_pass(dri
     def fail(orbit):
         raise SolveError("the stability of the steady state could not be settled")
 
-    monkeypatch.setattr(Orbit, "is_stable", fail)
+    monkeypatch.setattr(PeriodicState, "is_stable", fail)
     found = judged_by(driver.problem, driver).to_dict()
     assert found["status"] == "not_met" and found["stability"]["stable_under_drive"] is None
     assert "cannot be judged" in found["explanation"][0] and "oscillates" not in " ".join(

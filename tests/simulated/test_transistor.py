@@ -6,7 +6,7 @@ import skrf
 
 from designer.device.mounts import mount
 from designer.engine.measured import MeasuredStage
-from designer.engine.solvers.periodic_state import Orbit
+from designer.engine.solvers.periodic_state import PeriodicState
 from instrument.common.units import db, dbm
 from instrument.errors import MeasurementError, SolveError
 from instrument.interface.bench import Connection, Side, Signal, Standard
@@ -182,7 +182,7 @@ def test_an_unstable_touchstone_device_shows_a_tone_and_gives_no_number(tmp_path
 
 
 def test_an_unsteady_oscillation_shows_only_on_the_spectrum_analyser(monkeypatch):
-    monkeypatch.setattr(Orbit, "is_stable", lambda orbit: False)
+    monkeypatch.setattr(PeriodicState, "is_stable", lambda orbit: False)
     bench = oscillator()
     tone = bench.read_spectrum(1e9, 3e9)
     for read in (bench.read_power, lambda: bench.read_phase_noise(tone.frequency_hz, 1e6)):

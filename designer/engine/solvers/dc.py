@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.engine.solvers.reduced_circuit import Network, terminate
+from designer.engine.solvers.reduced_circuit import ReducedCircuit, terminate
 from designer.engine.solvers.stability import StabilityTest
 from instrument.common.arrays import Reals
 from instrument.common.units import Z0
@@ -31,7 +31,7 @@ class Feed:
     response: Reals  # the network's at DC, terminated
 
     @classmethod
-    def of(cls, network: Network, ohms: Any) -> "Feed":
+    def of(cls, network: ReducedCircuit, ohms: Any) -> "Feed":
         ohms = np.array(0.0 if ohms is None else ohms, dtype=float)
         ohms = np.diag([float(ohms), 0.0]) if ohms.ndim == 0 else ohms
         launch = np.linalg.inv(np.eye(2) + ohms / Z0)
@@ -49,7 +49,7 @@ class OperatingPoint:
     feed: Feed = field(repr=False)
     controls: Reals = field(repr=False)
     slopes: Reals = field(repr=False)  # the small-signal matrix from controls to outputs
-    network: Network = field(repr=False)
+    network: ReducedCircuit = field(repr=False)
 
     @cached_property
     def stability_test(self) -> StabilityTest:
@@ -64,7 +64,9 @@ class OperatingPoint:
         return self.supply_v - self.feed.ohms @ self.current_a
 
 
-def solve_bias(network: Network, feed: Feed, supply_v: Reals, warm: OperatingPoint | None) -> OperatingPoint:
+def solve_bias(
+    network: ReducedCircuit, feed: Feed, supply_v: Reals, warm: OperatingPoint | None
+) -> OperatingPoint:
     start = network.nonlinear.start[:, 0]
     for guess in (start,) if warm is None else (warm.controls, start):
         if point := _newton(network, feed, supply_v, guess):
@@ -84,7 +86,7 @@ def solve_bias(network: Network, feed: Feed, supply_v: Reals, warm: OperatingPoi
 
 
 def solve_for_current(
-    network: Network, feed: Feed, current_a: float, output_v: float, warm: OperatingPoint | None
+    network: ReducedCircuit, feed: Feed, current_a: float, output_v: float, warm: OperatingPoint | None
 ) -> OperatingPoint:
     start = network.nonlinear.start[:, 0]
     wanted = float(np.copysign(current_a, output_v))
@@ -110,7 +112,9 @@ def _is_plausible(point: OperatingPoint) -> bool:
     return abs(point.port_v[0]) < 15 and abs(point.current_a[0]) < 1.5 * abs(point.current_a[1])
 
 
-def _bracket(network: Network, feed: Feed, wanted_a: float, output_v: float) -> list[OperatingPoint] | None:
+def _bracket(
+    network: ReducedCircuit, feed: Feed, wanted_a: float, output_v: float
+) -> list[OperatingPoint] | None:
     """The two biases nearest to 0 V at the input that have the wanted current between them."""
     rest = solve_bias(network, feed, np.array([0.0, output_v]), None)
     last = {1: rest, -1: rest}
@@ -127,7 +131,7 @@ def _bracket(network: Network, feed: Feed, wanted_a: float, output_v: float) -> 
 
 
 def _newton(
-    network: Network, feed: Feed, supply_v: Reals, guess: Reals, wanted_a: float | None = None
+    network: ReducedCircuit, feed: Feed, supply_v: Reals, guess: Reals, wanted_a: float | None = None
 ) -> OperatingPoint | None:
     """With `wanted_a`, the input supply is one more unknown, and the output current one more equation."""
     nonlinear, count = network.nonlinear, len(guess)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from designer.engine.solvers.harmonics import Solution, apply, newton, resized
-from designer.engine.solvers.periodic_state import Orbit, Surroundings
+from designer.engine.solvers.periodic_state import PeriodicState, Surroundings
 from designer.engine.solvers.reduced_circuit import linearise
 from designer.engine.solvers.truncation import ORDERS, higher_order, is_resolved, starting_order
 from designer.engine.state import SteadyState
@@ -109,7 +109,7 @@ def solve_driven(
     fixed_order: int | None,
 ) -> SteadyState:
     nonlinear = around.network.nonlinear
-    near = warm.inner if warm is not None and isinstance(warm.inner, Orbit) else None
+    near = warm.inner if warm is not None and isinstance(warm.inner, PeriodicState) else None
     if near is not None and len(near.controls) != len(around.point.controls):
         near = None
     order = fixed_order or (starting_order(nonlinear, near.controls) if near else ORDERS[0])
@@ -137,7 +137,7 @@ def solve_driven(
                 hertz,
                 **around.at_ports(problem.response, problem.reflection, problem.g, solution.outputs),
                 too_few_harmonics=not resolved,
-                inner=Orbit(around, hertz, solution.controls, linear_drive),
+                inner=PeriodicState(around, hertz, solution.controls, linear_drive),
             )
         problem = problem.at_order(min(higher_order(problem.order), fixed_order or ORDERS[-1]))
         lower = solution.controls

@@ -13,14 +13,14 @@ from instrument.common.arrays import Complexes, Reals
 from instrument.errors import SolveError
 
 if TYPE_CHECKING:
-    from designer.engine.solvers.periodic_state import Orbit
+    from designer.engine.solvers.periodic_state import PeriodicState
 
 _SLOWEST_HZ = 1e3
 _LARGEST_STEP = 1.0  # of the determinant's complex logarithm, between samples
 _MOST_SAMPLES = 600
 
 
-def growing_disturbances(orbit: "Orbit") -> int:
+def growing_disturbances(orbit: "PeriodicState") -> int:
     """The number of Floquet exponents in the right half-plane."""
     around, carrier_hz = orbit.surroundings, orbit.frequency_hz
     nonlinear = around.network.nonlinear

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from designer.engine.solvers.autonomous_hb import Balance, PaddedBalance, Swing
-from designer.engine.solvers.periodic_state import Orbit, Surroundings
+from designer.engine.solvers.periodic_state import PeriodicState, Surroundings
 from designer.engine.solvers.phase_noise import phase_noise
 from designer.engine.solvers.stability import Mode, Stability
 from designer.engine.solvers.truncation import ORDERS, higher_order, is_resolved, starting_order
@@ -29,7 +29,7 @@ _ROUGH_ORDER = 16  # the most that is used on the way
 
 @dataclass(frozen=True, eq=False)
 class Oscillation(SteadyState):
-    inner: Orbit = field(repr=False)
+    inner: PeriodicState = field(repr=False)
     start_up: Stability = field(repr=False)  # of the circuit at rest
     onset_hz: float  # of the mode from which this grew
     loop_gain: float  # that mode's: the start-up margin
@@ -116,7 +116,7 @@ def _oscillation(
         swing.frequency_hz,
         **around.at_ports(response, reflection, around.injected(swing.order), swing.outputs),
         too_few_harmonics=not is_resolved(around.network.nonlinear, swing.controls),
-        inner=Orbit(around, swing.frequency_hz, swing.controls),
+        inner=PeriodicState(around, swing.frequency_hz, swing.controls),
         start_up=start_up,
         onset_hz=onset_hz,
         loop_gain=loop_gain,

@@ -9,7 +9,7 @@ import numpy as np
 from designer.engine.solvers.dc import OperatingPoint
 from designer.engine.solvers.floquet import growing_disturbances
 from designer.engine.solvers.harmonics import Basis, apply, basis
-from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT, Network, diagonal, terminate
+from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT, ReducedCircuit, diagonal, terminate
 from designer.engine.state import Sidebands
 from designer.engine.terminations import Terminations, reflections
 from instrument.common.arrays import Complexes, Reals
@@ -21,7 +21,7 @@ from instrument.errors import SolveError
 class Surroundings:
     """Everything around the semiconductors."""
 
-    network: Network
+    network: ReducedCircuit
     point: OperatingPoint
     terminations: Terminations
 
@@ -67,7 +67,7 @@ class Surroundings:
 
 
 @dataclass(frozen=True, eq=False)
-class Orbit:
+class PeriodicState:
     """Disturbances live on the sidebands k·f0 + offset, for k from -K to K."""
 
     surroundings: Surroundings

@@ -7,12 +7,12 @@ and terminations give thermal noise at every sideband.
 import numpy as np
 
 from designer.engine.models.base import BOLTZMANN
-from designer.engine.solvers.periodic_state import Orbit
+from designer.engine.solvers.periodic_state import PeriodicState
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
 from instrument.common.units import Z0
 
 
-def phase_noise(orbit: Orbit, carrier: complex, offset_hz: float) -> float:
+def phase_noise(orbit: PeriodicState, carrier: complex, offset_hz: float) -> float:
     """L(offset) as a ratio for each hertz, in the wave `carrier` that leaves the output port."""
     network, hertz = orbit.surroundings.network, orbit.frequencies(offset_hz)
     response, reflection = orbit.surroundings.closed(hertz, noise=True, keep=False)

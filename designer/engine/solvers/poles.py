@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from designer.engine.solvers.reduced_circuit import Network, linearise
+from designer.engine.solvers.reduced_circuit import ReducedCircuit, linearise
 from instrument.common.arrays import Complexes, Reals
 from instrument.errors import SolveError
 
@@ -12,7 +12,7 @@ _CHECKS_HZ = np.array([1e6, 3e8, 3e9, 2e10])
 
 
 class PoleModel:
-    def __init__(self, network: Network, slopes: Reals) -> None:
+    def __init__(self, network: ReducedCircuit, slopes: Reals) -> None:
         self._network, self._slopes = network, slopes
         g, c, into, out_of = network.state_space(slopes)
         stores = np.flatnonzero(c.any(axis=0))

@@ -39,7 +39,7 @@ _CHUNK, _MOST_NOISE_COLUMNS = 64, 24
 _EYE = np.eye(2)
 
 
-class Network:
+class ReducedCircuit:
     def __init__(
         self,
         part: Part,

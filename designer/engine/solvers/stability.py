@@ -15,7 +15,7 @@ import numpy as np
 from designer.engine.solvers.nyquist import Sampler, Trace
 from designer.engine.solvers.poles import PoleModel
 from designer.engine.solvers.rational import zeros_and_poles
-from designer.engine.solvers.reduced_circuit import Network
+from designer.engine.solvers.reduced_circuit import ReducedCircuit
 from designer.engine.terminations import Terminations
 from instrument.common.arrays import Complexes, Reals
 from instrument.rf.twoport import loop_determinant
@@ -154,7 +154,7 @@ class Stability:
 class StabilityTest:
     """Tests one linearised stage with any terminations."""
 
-    def __init__(self, network: Network, slopes: Reals) -> None:
+    def __init__(self, network: ReducedCircuit, slopes: Reals) -> None:
         self._network, self._slopes = network, slopes
         model = self._model = PoleModel(network, slopes)
         shows = model.strengths > 1e-3 * np.maximum(np.abs(model.poles.real), 1e-7 * np.abs(model.poles))
