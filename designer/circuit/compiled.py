@@ -71,7 +71,7 @@ class CompiledCircuit(ReducedCircuit):
                 np.full(len(circuit.branches), 4 * BOLTZMANN * self.kelvin),
             ]
         )
-        # The rows that follow a `ReducedCircuit`'s own: each net's volts, each supply's amps, each terminal's amps.
+        # The rows after the engine's own: each net's volts, each supply's amps, each terminal's amps.
         start = 2 + len(self.nonlinear.controls)
         self.net_rows = {net: start + place for net, place in self._index.items()}
         self.supply_rows = start + len(self._index) + np.arange(len(circuit.supplies))
