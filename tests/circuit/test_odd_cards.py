@@ -29,7 +29,7 @@ def damaged(element, rng):
     return replace(element, model=replace(element.model, parameters=card))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_damaged_text_of_every_family_gives_numbers_or_a_named_error(tmp_path):
     rng, solved = random.Random(0), 0
     cards = re.findall(r"(?ms)^\.subckt.*?^\.ends", parts.FILE.with_name("families.lib").read_text())

@@ -94,7 +94,9 @@ def test_an_explorations_kind_may_follow_a_flag():
 def test_an_oscillation_far_above_the_band_is_seen_and_named(shared):
     """This card oscillates near 35 GHz, which a tuner built for 915 MHz does not pass."""
     changes = {"device.part": "BFP842ESD", "spec.frequency": "915 MHz", "search.budget": "3"}
-    result = designer.design(designer.load_scenario(shared / "scenarios" / "lna-bfp740.toml", changes))
+    result = designer.design(
+        designer.load_scenario(shared / "scenarios" / "lna-bfp740.toml", changes), prototype=False
+    )
     assert not result.met
     assert {reading.rejected for reading in run_readings(result.folder)} == {"oscillation"}
     assert "oscillat" in " ".join(result.explanation)

@@ -12,7 +12,7 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).resolve().parents[2]
-PATIENCE_S = 420  # only a failure waits this long
+PATIENCE_S = 180  # only a failure waits this long
 LOADSMITH_UI = ("-m", "designer.cli.main", "ui", "--no-browser", "--port")
 STREAMLIT_RUN = ("-m", "streamlit", "run", str(ROOT / "app.py"), "--server.headless=true", "--server.port")
 _FLAGS = ["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]

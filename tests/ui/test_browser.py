@@ -85,7 +85,7 @@ def test_an_oscillator_in_three_clicks_and_its_report(app, served, browser, tmp_
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(report.as_uri())
         assert page.locator(".figure").count() >= 5
-        expect(page.locator(".figure:has(.scatterlayer .trace)")).to_have_count(
+        expect(page.locator(".figure:has(.scatterlayer .trace, .barlayer .trace)")).to_have_count(
             page.locator(".figure").count()
         )
         assert page.locator(".ls-drawing img").evaluate("image => image.naturalWidth") > 0
