@@ -281,11 +281,14 @@ class Placer:
                 art.items.append(Room(way * length / 2, size, "upright line" if way.imag else "level line"))
         return art, length
 
-    def _pad(self, art: Artwork, part: Component, index: int, exit: Exit) -> None:
-        """The part meets its pad in the middle. The outer half is in the path; the inner is a stub."""
+    def _pad(self, art: Artwork, part: Component, index: int, exit: Exit, drawn: bool = False) -> None:
+        """The part meets its pad in the middle. The outer half is in the path; the inner is a stub.
+
+        That half is `drawn` too where a line begins at the edge: two pads that only abut can part in rounding.
+        """
         farads = self.copper.farads(exit.width, exit.length / 2) + self.copper.end_farads(exit.width)
         art.items.append(Pin(exit.pad.at, part.nets[index], part.key, index, farads))
-        art.strip(part.nets[index], exit.pad.at, exit.edge, exit.width, drawn=False)
+        art.strip(part.nets[index], exit.pad.at, exit.edge, exit.width, drawn=drawn)
 
     def _placing(self, enter: int, leave: int, third_way: complex) -> tuple[complex, Exit, Exit, list[Exit]]:
         """The turn with most common pads free, and then with the straightest path."""
@@ -337,7 +340,7 @@ class Placer:
         each_pad = net == GROUND or (lead and len(chain) == 1) or len(lines) == len(thirds)
         used = [first, second, *(thirds if each_pad else thirds[:1])]
         for exit, pin in zip(used, [*pins, *[pins[2]] * len(thirds)], strict=False):
-            self._pad(art, part, pin, exit)
+            self._pad(art, part, pin, exit, drawn=bool(each_pad and lines and pin == pins[2]))
         for n, exit in enumerate(used[2:]):
             start, edge, width = exit.pad.at, exit.edge, exit.width
             if not each_pad:
