@@ -284,7 +284,7 @@ class Placer:
     def _pad(self, art: Artwork, part: Component, index: int, exit: Exit, drawn: bool = False) -> None:
         """The part meets its pad in the middle. The outer half is in the path; the inner is a stub.
 
-        That half is `drawn` too where a line begins at the edge: two pads that only abut can part in rounding.
+        That half is `drawn` too where a line begins at the edge: pads that only abut can part in rounding.
         """
         farads = self.copper.farads(exit.width, exit.length / 2) + self.copper.end_farads(exit.width)
         art.items.append(Pin(exit.pad.at, part.nets[index], part.key, index, farads))
