@@ -98,5 +98,8 @@ def test_an_oscillation_far_above_the_band_is_seen_and_named(shared):
         designer.load_scenario(shared / "scenarios" / "lna-bfp740.toml", changes), prototype=False
     )
     assert not result.met
-    assert {reading.rejected for reading in run_readings(result.folder)} == {"oscillation"}
+    readings = run_readings(result.folder)
+    assert readings[0].rejected == "oscillation"
+    # The oscillation may also keep the bias from settling, before any spectrum is read.
+    assert all(reading.rejected and "oscillates" in reading.detail for reading in readings)
     assert "oscillat" in " ".join(result.explanation)
