@@ -1,5 +1,6 @@
 """Devices whose currents and charges are formulas. Their slopes and their export follow from those."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -52,8 +53,9 @@ class EquationDevice(Device):
         self._densities: list[tuple[Value, Value]] = []
         self.describe(element)
 
+    @abstractmethod
     def describe(self, element: Semiconductor) -> None:
-        raise NotImplementedError
+        """Called once, as the device is built."""
 
     def now(self, value: Value) -> float:
         """A formula of temperature alone, at the circuit's."""
