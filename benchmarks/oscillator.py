@@ -24,6 +24,7 @@ from designer.scenario.model import Scenario
 from instrument.errors import LoadsmithError
 from tests.support.oscillators import VENDORS, kicked, tuned, vendor_scenario
 
+AGREES_PCT, AGREES_DB = 0.2, 0.3  # a design counts as met only if ngspice comes this near
 BFP420 = SHARED / "scenarios" / "oscillator-bfp420.toml"
 SCENARIOS = {"bfp420": BFP420, "oscillator": "oscillator", "oscillator-fet": "oscillator-fet"}
 VARIANTS = {
@@ -62,6 +63,7 @@ def judged(label: str, scenario: Scenario, seed: int, ngspice: bool) -> tuple[bo
         cpu_s, prototype = time.process_time() - start, result.prototype
         row = f"{label:<20}seed {seed}  {'met' if result.met else 'NOT MET':<8}"
         row += f"{result.measurements:3} measurements{cpu_s:6.1f} s CPU"
+        agrees = not ngspice
         if ngspice and prototype and prototype["points"]:
             point, netlist = prototype["points"][0], Path(folder, "run", "prototype.cir").read_text()
             gaps = []
@@ -72,14 +74,16 @@ def judged(label: str, scenario: Scenario, seed: int, ngspice: bool) -> tuple[bo
                 except subprocess.TimeoutExpired:
                     hertz = power_dbm = math.nan
                 gaps.append((100 * (hertz / each["frequency_hz"] - 1), power_dbm - each["output_power_dbm"]))
+            agrees = all(abs(hz) <= AGREES_PCT and abs(db) <= AGREES_DB for hz, db in gaps)
             percent, decibels = (max(each, key=abs) for each in zip(*gaps, strict=True))
             row += f"{point['output_power_dbm']:6.1f} dBm{point['phase_noise_dbc_hz']:7.1f} dBc/Hz"
             row += f"  yield {prototype['yield']['pct']:3.0f} %"
-            row += f"  ngspice {percent:+.3f} % {decibels:+.2f} dB  {prototype['topology']}"
+            row += f"  ngspice {percent:+.3f} % {decibels:+.2f} dB{'' if agrees else ' DIFFERS'}"
+            row += f"  {prototype['topology']}"
             row += "; a common base on the bench" * any("common base" in each for each in result["warnings"])
     reasons = [] if result.met else [*result["explanation"], *(prototype["explanation"] if prototype else [])]
     print(row, *reasons, sep="\n    ", flush=True)
-    return result.met, cpu_s
+    return result.met and agrees, cpu_s
 
 
 def main() -> None:

@@ -1,19 +1,17 @@
 """Emulated instruments, for rehearsing the real bench's steps from the app."""
 
-import tempfile
 from contextlib import ExitStack
-from pathlib import Path
 
 from designer.jobs.bench import emulate_bench
 from designer.runs.inputs import fingerprint
 from designer.scenario.model import Scenario
+from designer.ui.scratch import scratch_folder
 
 
 class Emulation:
     def __init__(self, scenario: Scenario, lineup: str = "keysight") -> None:
         self.lineup = lineup
-        self._home = tempfile.TemporaryDirectory(prefix="loadsmith-")
-        self.path = Path(self._home.name) / "emulated.toml"
+        self.path = scratch_folder(self) / "emulated.toml"
         self._serving, self._mark = ExitStack(), ""
         self.mount(scenario)
 

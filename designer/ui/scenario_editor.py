@@ -1,7 +1,6 @@
 """The scenario being edited: the text of each field, and a folder with its files."""
 
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -17,6 +16,7 @@ from designer.scenario.keys import FORMAT, KEYS, key_of
 from designer.scenario.load import from_document
 from designer.scenario.model import Scenario
 from designer.scenario.overrides import tidied
+from designer.ui.scratch import scratch_folder
 from designer.ui.wording import TABS, as_sentence, in_form_words, place_of
 from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
@@ -42,8 +42,7 @@ class ScenarioEditor:
     """A field is named by its dotted key, and the ends of a range by `key.min` and `key.max`."""
 
     def __init__(self, document: Mapping[str, Any], files: Path | None = None) -> None:
-        self._home = tempfile.TemporaryDirectory(prefix="loadsmith-")
-        self.folder = Path(self._home.name).resolve()
+        self.folder = scratch_folder(self)
         if files is not None:
             shutil.copytree(files, self.folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
         self.fields = fields_of(document)

@@ -1,7 +1,6 @@
 """Uploaded files. Each is checked in a copy of the editor, so that a bad one changes nothing."""
 
 import re
-import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from designer.scenario.load import from_document
 from designer.scenario.overrides import apply_overrides, tidied
 from designer.ui.device_change import change_device
 from designer.ui.scenario_editor import ScenarioEditor, fields_of
+from designer.ui.scratch import scratch_folder
 from instrument.common.toml import read_toml
 from instrument.errors import InputError, LoadsmithError
 from instrument.rf.load_pull.read import is_load_pull, read_load_pull
@@ -40,8 +40,7 @@ class Upload:
     """One file that `read` accepts, kept for as long as this object is."""
 
     def __init__(self, uploads: Uploads, read: Callable[[Path], Any]) -> None:
-        self._home = tempfile.TemporaryDirectory(prefix="loadsmith-")
-        (self.path,) = store(uploads, Path(self._home.name))
+        (self.path,) = store(uploads, scratch_folder(self))
         try:
             self.content = read(self.path)
         except InputError as error:

@@ -55,7 +55,7 @@ def test_damaged_text_of_every_family_gives_numbers_or_a_named_error(tmp_path):
     assert solved > len(cards) * ROUNDS / 4
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize("name", parts.BIASES)
 def test_numbers_or_a_named_error(name):
     rng, sound, solved = np.random.default_rng(1), parts.library(parts.FILE).part(name), 0

@@ -204,6 +204,7 @@ def is_read(reader, folder, seed):
     """Whether one damaged input is read or refused. Any other outcome, a numerical warning too, raises."""
     with warnings.catch_warnings(), suppress(InputError):
         warnings.simplefilter("error")
+        warnings.simplefilter("ignore", ResourceWarning)  # the collector's, of whatever ran before
         READERS[reader](folder, random.Random(seed))
         return True
     return False
