@@ -7,7 +7,9 @@ import numpy as np
 
 from designer.engine.solvers.dc import OperatingPoint
 from designer.engine.solvers.oscillator import Oscillation
+from designer.engine.solvers.periodic_state import Surroundings
 from designer.engine.solvers.truncation import ORDERS
+from designer.engine.solvers.two_tone import IN_BAND, TwoToneState, solve_two_tones
 from designer.engine.stage import Stage
 from designer.engine.state import SteadyState
 from instrument.common.arrays import Complexes
@@ -33,6 +35,7 @@ class _Circuit:
         self._mount, self._stage, self._bias = mount, mount.stage, mount.bias(volts)
         self.drive = lru_cache(maxsize=32)(self._drive)
         self.sidebands = lru_cache(maxsize=8)(SteadyState.sidebands)
+        self._last_tones: TwoToneState | None = None
 
     @cached_property
     def starts(self) -> bool:
@@ -77,6 +80,11 @@ class _Circuit:
                 return state
         return self.drive(hertz, *g)
 
+    def two_tones(self, tones_hz: Sequence[float], waves: Sequence[complex]) -> TwoToneState:
+        around = Surroundings(self._bias.network, self._bias, self.around.terminations)
+        self._last_tones = solve_two_tones(around, tones_hz, waves, self._last_tones)
+        return self._last_tones
+
 
 class TransistorMount:
     def __init__(self, stage: Stage, input_feed_ohm: float, quick_oscillation: bool) -> None:
@@ -113,6 +121,8 @@ class TransistorMount:
             waves.in_doubt = not self.quick_oscillation
             _add_carrier(waves, circuit.oscillation, NOTHING)
             _add_probes(waves, circuit, circuit.oscillation, stimuli)
+        elif any(stimulus.steady[0] for stimulus in stimuli[1:]):
+            _add_two_tones(waves, circuit, stimuli)
         elif stimuli:
             _add_probes(waves, circuit, _add_drive(waves, circuit, stimuli[0]), stimuli[1:])
         return waves
@@ -171,6 +181,25 @@ def _add_drive(waves: WaveState, circuit: _Circuit, stimulus: Stimulus) -> Stead
         _add_harmonics(waves, "even", hertz, (b_up + b_down) / 2 - b_rest, NOTHING)
         waves.amps = (rest.current_a / 2 + (up.current_a + down.current_a) / 4).tolist()
     return rest
+
+
+def _add_two_tones(waves: WaveState, circuit: _Circuit, stimuli: Sequence[Stimulus]) -> None:
+    """The first two stimuli are the tones, and any others their sources' own products."""
+    tones_hz = sorted(stimulus.hertz for stimulus in stimuli[:2])
+    in_band = (np.array(IN_BAND) @ tones_hz).tolist()
+    sent = {round(stimulus.hertz): stimulus.steady for stimulus in stimuli}
+    if sent.keys() - set(map(round, in_band)) or any(s.steady[1] or any(s.modulated) for s in stimuli):
+        waves.unsolved = "Two tones cannot be simulated together with any other signal."
+        return
+    g = [waves.injected(hertz, sent.get(round(hertz), NOTHING))[0] for hertz in in_band]
+    state = circuit.two_tones(tones_hz, g)
+    waves.amps = state.current_a.tolist()
+    if state.too_few_lines:
+        waves.unsolved = f"The tones are too hard to be simulated with products up to order {state.order}."
+    waves.surroundings.prepare(np.abs(state.hertz[1:]))
+    for hertz, leaving in zip(state.hertz[1:].tolist(), state.b[1:].tolist(), strict=True):
+        if hertz > 0:
+            waves.add("steady", hertz, leaving, sent.get(round(hertz), NOTHING))
 
 
 def _padded(waves: Complexes, rows: int) -> Complexes:

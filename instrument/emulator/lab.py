@@ -15,6 +15,7 @@ from instrument.simulated.bench import SimulatedBench
 
 # Path losses in dB. They all differ, so that a driver that mixes two up reads wrongly.
 SOURCE_LOSS = (-30.0, -29.0)  # amplifiers
+SECOND_SOURCE_LOSS = -24.0
 REFERENCE_LOSS = (9.0, 11.0)
 INPUT_POWER_LOSS = 20.0
 POWER_LOSS = 30.0
@@ -121,6 +122,7 @@ class Lab:
         self.health: dict[str, Health] = defaultdict(Health)  # by the meter's name in the bench file
         self.swapped = False  # the network analyser's two cables
         self.sources, self.references = (RfOutput(), RfOutput()), (RfOutput(), RfOutput())
+        self.second_source = RfOutput()
         self.bias = [BiasRail(self, side, signs[side]) for side in Side]
         self.controls = [[ControlRail(self) for _ in tuner.controls] for tuner in bench.info.tuners]
         self.noise_source = Rail()
@@ -150,6 +152,7 @@ class Lab:
                 bench.set_reference(side, _signal(reference, REFERENCE_LOSS[side], hertz, info.reference_dbm))
             if self._is_new(side, volts := [rail.output_v for rail in self.controls[side]]):
                 bench.set_tuner(side, tuple(map(Range.clip, info.tuners[side].controls, volts)))
+        bench.set_second_source(_signal(self.second_source, SECOND_SOURCE_LOSS, hertz, info.source_dbm))
         return bench
 
     def _is_new(self, part: object, state: object) -> bool:

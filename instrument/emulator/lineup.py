@@ -62,6 +62,7 @@ class Mix:
     switch: bool = True
     input_tuner: bool = True
     input_supply: bool = True
+    second_source: bool = False  # for two tones
     standards: Literal["sliding short", "kit", "own"] = "sliding short"  # "own": the analyser's correction
     person: bool = False  # a stand-in, who does what the operator is told
     most_drive_dbm: float = 0.0  # these two size the driver amplifier and the analyser's attenuator
@@ -118,6 +119,10 @@ class Rack:
                 "switch": {"instrument": "switch"},
                 "switch.positions": positions(mix.standards == "kit"),
             }
+        if mix.second_source:
+            generator = KeysightGenerator(self._identity(_KEYSIGHT, "N5183B"), lab.second_source, 40e9)
+            box = self._add("second_source", "keysight-mxg", generator)
+            self.tables["second_source"] = box | {"loss": f"{cables.SECOND_SOURCE_LOSS:g} dB"}
         if mix.person:
             self.tables["operator"] = self._add(
                 "person", "emulated-operator", Person(self._identity("Emulated", "Operator"), lab)

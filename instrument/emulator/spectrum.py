@@ -99,7 +99,8 @@ class _Analyser(Scpi):
         self._sweep, self._densities = None, {}
         start_hz, stop_hz = self._start.value, self._stop.value
         width_hz = min(max(self._span / 100, 1.0), 3e6) if self._coupled.value else self._resolution.value
-        tones = tones_between(self._lab, start_hz - width_hz, stop_hz + width_hz)
+        points, more_db = int(self._points.value), max(self._reference.value, 0.0)
+        tones = tones_between(self._lab, start_hz - width_hz, stop_hz + width_hz, more_db)
         # All that reaches its mixer counts, in the span or not. An overload just flattens the trace.
         health, carrier = self._lab.health["spectrum"], self._lab.settled().truth.strongest_output_dbm()
         excess_db = carrier - self._lab.spectrum_loss - self._reference.value - _OVERLOAD_DB
@@ -107,7 +108,6 @@ class _Analyser(Scpi):
         self._overloaded = excess_db > 0
         gain_db = 2 * db(health.gain(10 ** (carrier / 20))) - excess_db
         tones = health.shown([Tone(tone.frequency_hz, tone.level_dbm + gain_db) for tone in tones])
-        points, more_db = int(self._points.value), max(self._reference.value, 0.0)
         self._sweep = sweep = Trace(start_hz, stop_hz, points, width_hz, tones, more_db)
         self._counting = {marker for marker, on in self._counters.values.items() if on}
         for hertz in filter(sweep.covers, self._noise_frequencies()):

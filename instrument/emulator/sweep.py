@@ -69,12 +69,15 @@ class Trace:
         return (self.stop_hz - self.start_hz) / (self.points - 1)
 
 
-def tones_between(lab: Lab, start_hz: float, stop_hz: float) -> list[Tone]:
+def tones_between(lab: Lab, start_hz: float, stop_hz: float, more_db: float) -> list[Tone]:
+    """With the analyser's own products, at `more_db` of attenuation beyond the usual."""
     bench, spans = lab.settled(), [(start_hz, stop_hz)]
     tones: list[Tone] = []
     while spans and len(tones) < _MOST_TONES:
         low, high = spans.pop(0)
-        if tone := bench.read_spectrum(low, high):
+        if tone := bench.read_spectrum(
+            low, high, more_db + lab.spectrum_loss if lab.second_source.on else 0.0
+        ):
             tones.append(Tone(tone.frequency_hz, tone.level_dbm - lab.spectrum_loss))
             spans += [(low, tone.frequency_hz * (1 - _APART)), (tone.frequency_hz * (1 + _APART), high)]
     return tones

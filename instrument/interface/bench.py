@@ -9,7 +9,7 @@ readings. The coaxial planes lie between bridge and fixture. Only the guard call
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, StrEnum
 from typing import Protocol
 
@@ -102,6 +102,8 @@ class BenchInfo:
     corrected_to: float | None = None
     one_path: bool = False  # it drives from one port only
     fixture_files: tuple[str, str] | None = None  # the lab's own two halves
+    second_source: bool = False  # it joins the input's, for two tones
+    analyser_attenuates: bool = True  # on command
 
     @property
     def vector(self) -> bool:
@@ -121,6 +123,16 @@ class Signal:
     # Modulated signals share one envelope. A demodulated reading holds their part alone.
     modulated: bool = False
     offset_hz: float = 0.0  # from the bench's frequency
+    # Makes it two tones this far apart, each at its level. A stored calibration knows a signal by its repr.
+    spacing_hz: float = field(default=0.0, repr=False)
+
+    @property
+    def tones(self) -> tuple["Signal", "Signal | None"]:
+        """What the side's own source sends, and what its second one does."""
+        if not self.spacing_hz:
+            return self, None
+        lower = replace(self, offset_hz=self.offset_hz - self.spacing_hz / 2, spacing_hz=0.0)
+        return lower, replace(lower, offset_hz=lower.offset_hz + self.spacing_hz)
 
 
 @dataclass(frozen=True)
@@ -176,6 +188,13 @@ class OutputMeters(Protocol):
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None: ...  # the strongest, if any
     def weakest_tone_dbm(self) -> float: ...  # that the last sweep would have shown
     def read_phase_noise(self, carrier_hz: float, offset_hz: float) -> float: ...  # dBc/Hz
+
+    def read_level(self, hertz: float, span_hz: float, peak_dbm: float, more_db: float) -> float | None:
+        """In dBm, of the strongest tone in a narrow span, if any.
+
+        The analyser has `more_db` of attenuation beyond what a signal with this peak needs. Where it has not
+        so much, it raises `Refused`.
+        """
 
     def read_noise_figure(self) -> float:
         """Decibels, from the input tuner's outer port to the output tuner's, receiver taken out."""

@@ -62,3 +62,5 @@ class SimulationOptions:
     spectrum_noise: float = _size(0.1, "Noise on a spectrum analyser's levels", "dB", 3.0)
     noise_meter_noise: float = _size(0.02, "Noise on a noise figure reading", "dB", 3.0)
     supply_noise: float = _size(0.02, "Noise on a supply's readings", "%", 5.0)
+    source_intercept: float = _range(60.0, "The OIP3 of what combines and amplifies two tones")
+    analyser_intercept: float = _range(15.0, "The IIP3 of the spectrum analyser, with no attenuation")

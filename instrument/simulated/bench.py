@@ -62,6 +62,7 @@ class SimulatedBench(SimulatedMeters):
             reference_dbm=REFERENCE_DBM,
             detector_full_scale_w=FULL_SCALE_W,
             phase_sign=(-1, -1),
+            second_source=True,
         )
 
     @property
@@ -105,8 +106,19 @@ class SimulatedBench(SimulatedMeters):
         self._state.changed()
 
     def set_source(self, side: Side, signal: Signal | None) -> None:
-        if signal != self._generators.sources[side]:
-            self._generators.set_source(side, signal)
+        first, second = signal.tones if signal else (None, None)
+        if side is Side.INPUT:
+            self.set_second_source(second)
+        elif second:
+            raise BenchFault("Only the input has a second source.")
+        if first != self._generators.sources[side]:
+            self._generators.set_source(side, first)
+            self._state.changed()
+
+    def set_second_source(self, signal: Signal | None) -> None:
+        """By itself, as an emulated generator is. The next setting of the input's source replaces it."""
+        if signal != self._generators.second:
+            self._generators.set_second(signal)
             self._state.changed()
 
     def set_reference(self, side: Side, signal: Signal | None) -> None:

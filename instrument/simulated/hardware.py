@@ -22,6 +22,7 @@ _REVISION = 1
 _TUNER_BAND = 1.22
 _SWEEPS_KEPT, _POINTS_KEPT = 32, 2000
 _KEYS_WITHOUT_ERRORS = ("receivers", "input_range", "output_range", "diplexer", "fixture")
+_KEYS_NOT_CALIBRATED = ("wrong_standard", "source_intercept", "analyser_intercept")
 
 
 def tuner_frequencies(band_hz: Sequence[float]) -> tuple[float, ...]:
@@ -39,7 +40,9 @@ def identity(band_hz: Sequence[float], options: SimulationOptions) -> str:
         if isinstance(value, Path):
             facts.append((key, value.read_bytes()))
         elif (
-            value is not None and key != "wrong_standard" and (options.errors or key in _KEYS_WITHOUT_ERRORS)
+            value is not None
+            and key not in _KEYS_NOT_CALIBRATED
+            and (options.errors or key in _KEYS_WITHOUT_ERRORS)
         ):
             facts.append(float(value) if isinstance(value, int) else value)
     return f"simulated bench {hashlib.sha256(repr(facts).encode()).hexdigest()[:12]}"

@@ -14,6 +14,16 @@ Waves = tuple[complex, ...]
 _SILENCE: Waves = (0j,) * 5
 
 
+def third_order_products(
+    one: tuple[float, complex], other: tuple[float, complex], intercept_w: float
+) -> list[tuple[float, complex]]:
+    """What a compressing cubic makes of two tones. Each is a frequency and a wave."""
+    return [
+        (2 * near[0] - far[0], -(near[1] ** 2) * far[1].conjugate() / intercept_w)
+        for near, far in ((one, other), (other, one))
+    ]
+
+
 class Stimulus(NamedTuple):
     """What the two sources send at one frequency, at the tuners' outer ports."""
 

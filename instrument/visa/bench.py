@@ -31,7 +31,7 @@ from instrument.visa.config.wiring import (
 )
 from instrument.visa.drivers.connections import Connections
 from instrument.visa.drivers.demodulator import Demodulator
-from instrument.visa.drivers.generator import Generator, NoSource
+from instrument.visa.drivers.generator import Generator, NoSource, TwoToneSource
 from instrument.visa.drivers.meters import DiodeDetector, PowerMeter, Receivers
 from instrument.visa.drivers.noise import NoiseMeter, YFactor
 from instrument.visa.drivers.spectrum import Analyser, Spectrum
@@ -92,6 +92,9 @@ class VisaBench:
             else NoSource()
             for side, wiring in zip(Side, file.sides, strict=True)
         ]
+        if (own := file.sides[Side.INPUT].source) and (second := file.second_source):
+            joined = Generator(links[second.instrument], second)
+            self._sources[Side.INPUT] = TwoToneSource(links[own.instrument], own, joined)
         bridges = [side.bridge for side in file.sides if side.bridge]
         self._references = [Generator(links[one.reference.instrument], one.reference) for one in bridges]
         self._generators = [*self._sources, *self._references]
@@ -203,6 +206,8 @@ class VisaBench:
     def set_source(self, side: Side, signal: Signal | None) -> None:
         self._changing()
         source = self._sources[side]
+        if signal and signal.spacing_hz and not isinstance(source, TwoToneSource):
+            raise BenchFault(f"The {side.name.lower()} has no second source.")
         was_on = source.signal is not None
         if was_on and signal == source.signal:
             source.restore()
@@ -275,6 +280,10 @@ class VisaBench:
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Tone | None:
         spectrum = _have(self._spectrum, Meter.SPECTRUM)
         return self._vetted(lambda _: spectrum.strongest(start_hz, stop_hz))
+
+    def read_level(self, hertz: float, span_hz: float, peak_dbm: float, more_db: float) -> float | None:
+        spectrum = _have(self._spectrum, Meter.SPECTRUM)
+        return self._vetted(lambda _: spectrum.level(hertz, span_hz, peak_dbm, more_db))
 
     def read_noise_figure(self) -> float:
         meter = _have(self._noise, Meter.NOISE)

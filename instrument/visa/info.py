@@ -41,6 +41,7 @@ def bench_info(file: BenchFile, identities: Mapping[str, str] | None = None) -> 
     levels = [file.vna.level_dbm] if file.vna else [source.level_dbm for source in sources]
     generators = [file.instruments[source.instrument].profile.generator for source in sources]
     vna = file.vna and file.instruments[file.vna.instrument].profile.vna
+    analyser = file.spectrum and file.instruments[file.spectrum.instrument].profile.spectrum
     return BenchInfo(
         identity=_identity(file, identities) if identities is not None else "",
         simulated=file.simulated,
@@ -60,6 +61,8 @@ def bench_info(file: BenchFile, identities: Mapping[str, str] | None = None) -> 
         corrected_to=file.vna.residual if file.vna else None,
         one_path=bool(vna and vna.one_path),
         fixture_files=(str(first.fixture), str(second.fixture)) if first.fixture else None,
+        second_source=file.second_source is not None,
+        analyser_attenuates=bool(analyser and analyser.reference_level),
     )
 
 

@@ -34,7 +34,7 @@ _SETTINGS = (
     "settle",
 )
 _SECTIONS = ("instruments", "input", "output", "receivers", "power", "spectrum", "noise", "switch")
-_FOR_SOME_BENCHES = ("vna", "input_power", "kit", "operator")
+_FOR_SOME_BENCHES = ("vna", "input_power", "second_source", "kit", "operator")
 
 
 def read_bench_file(path: str | Path) -> BenchFile:
@@ -53,6 +53,9 @@ def read_bench_file(path: str | Path) -> BenchFile:
     switch = roles.switch(top.table("switch")) if "switch" in top else None
     vna = roles.vna(top.table("vna")) if "vna" in top else None
     input_power = roles.power(top.table("input_power")) if "input_power" in top else None
+    second_source = roles.second_source(top.table("second_source")) if "second_source" in top else None
+    if second_source and not first.source:
+        raise top.error("it joins input.source, which this bench does not have.", "second_source")
     operator = roles.operator(top.table("operator")) if "operator" in top else None
     if operator and not top.flag("simulated", False):
         raise top.error("only the emulator has a stand-in for a person. Remove this table.", "operator")
@@ -74,6 +77,7 @@ def read_bench_file(path: str | Path) -> BenchFile:
         vna=vna,
         input_power=input_power,
         kit=read_kit(top.table("kit")) if "kit" in top else None,
+        second_source=second_source,
         operator=operator,
     )
 

@@ -62,6 +62,9 @@ class RoleReader:
             _existing(table, "fixture"),
         )
 
+    def second_source(self, table: Table) -> GeneratorWiring:
+        return self._generator(table)
+
     def vna(self, table: Table) -> VnaWiring:
         table.only("instrument", "loss", "residual")
         name, profile = self._player(table, "vna")

@@ -208,6 +208,7 @@ class BenchFile:
     vna: VnaWiring | None = None
     input_power: PowerWiring | None = None
     kit: Kit | None = field(default=None, repr=False)
+    second_source: GeneratorWiring | None = None  # joins the input's source, for two tones
     operator: str | None = None  # the emulator's stand-in for a person
 
     @property

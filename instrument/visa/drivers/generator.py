@@ -2,7 +2,7 @@
 
 import math
 
-from instrument.errors import BenchFault
+from instrument.errors import BenchFault, Refused
 from instrument.interface.bench import Signal
 from instrument.visa.config.wiring import GeneratorWiring
 from instrument.visa.script import all_on, fill, one_each
@@ -100,8 +100,50 @@ class Generator:
 
     def confirm_on(self) -> None:
         """A generator guards itself against reverse power by switching its output off."""
-        if self.signal is not None and not self._departed and not self.is_on():
+        if self.signal is not None and not self._departed and not Generator.is_on(self):
             raise BenchFault(f"{self._link} has switched its RF off. Did reverse power trip it?")
+
+
+class TwoToneSource(Generator):
+    """The input's source with a second one joined to it, which is on only for a signal of two tones."""
+
+    def __init__(self, link: Link, wiring: GeneratorWiring, second: Generator) -> None:
+        super().__init__(link, wiring)
+        self._second = second
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._second.prepare()
+
+    def tune(self, hertz: float) -> None:
+        self._second.tune(hertz)
+        super().tune(hertz)
+
+    def set(self, signal: Signal | None, always: bool = False) -> None:
+        low, high = self._second.lowest_dbm, self._second._wiring.level_dbm.max
+        if signal and signal.spacing_hz and not low <= signal.level_dbm <= high:
+            raise Refused(f"The second source gives {low:g} to {high:g} dBm, not {signal.level_dbm:.4g} dBm.")
+        super().set(signal, always)
+
+    def depart(self, signal: Signal | None, always: bool = False) -> None:
+        first, second = signal.tones if signal else (None, None)
+        if second:
+            super().depart(first, always)
+            self._second.set(second, always)
+            return
+        try:
+            self._second.set(None, always)
+        except BaseException:
+            super().depart(None, always=True)  # whatever became of the other
+            raise
+        super().depart(first, always)
+
+    def is_on(self) -> bool:
+        return super().is_on() or self._second.is_on()
+
+    def confirm_on(self) -> None:
+        super().confirm_on()
+        self._second.confirm_on()
 
 
 def _radians(degrees: float) -> float:

@@ -3,7 +3,7 @@
 import math
 import statistics
 
-from instrument.errors import MeasurementError
+from instrument.errors import MeasurementError, Refused
 from instrument.interface.bench import Tone
 from instrument.interface.limits import Range
 from instrument.visa.config.wiring import SpectrumWiring
@@ -72,6 +72,20 @@ class Analyser:
 
         self.link.effort.read()
         return Tone(self.link.ask(self.profile.count, counted), max(levels))
+
+    def level(self, hertz: float, span_hz: float, peak_dbm: float, more_db: float) -> float | None:
+        """With the reference level `more_db` above what that peak needs."""
+        usual_dbm = self._reference_dbm
+        try:
+            self.expect(peak_dbm)
+            self._reference_dbm += more_db
+            if self._reference_dbm > _REFERENCE_DBM.max:
+                raise Refused(f"{self.link} has no more attenuation.")
+            levels = self._trace(hertz, max(span_hz, _NARROWEST_SPAN_HZ))
+        finally:
+            self._reference_dbm = usual_dbm
+        self.weakest_dbm = statistics.median(levels) + self.profile.tone_margin
+        return None if clear_peak(levels, self.profile.tone_margin) is None else max(levels)
 
     def density(self, hertz: float) -> float:
         """dBm/Hz, in the span that is set."""
@@ -142,6 +156,14 @@ class Spectrum:
         tone = max(filter(None, tones), key=lambda each: each.level_dbm, default=None)
         self.weakest_dbm = self._analyser.weakest_dbm + max(map(self._wiring.loss.at, (start_hz, stop_hz)))
         return tone and Tone(tone.frequency_hz, tone.level_dbm + self._wiring.loss.at(tone.frequency_hz))
+
+    def level(self, hertz: float, span_hz: float, peak_dbm: float, more_db: float) -> float | None:
+        if hertz not in self._wiring.frequency_hz:
+            raise MeasurementError(f"{hertz:g} Hz is outside what {self._analyser.link} sweeps.")
+        loss_db = self._wiring.loss.at(hertz)
+        level_dbm = self._analyser.level(hertz, span_hz, peak_dbm - loss_db, more_db)
+        self.weakest_dbm = self._analyser.weakest_dbm + loss_db
+        return None if level_dbm is None else level_dbm + loss_db
 
     def phase_noise(self, carrier_hz: float, offset_hz: float) -> float:
         # The noise marker averages over a twentieth of the span, which keeps well clear of the carrier.
