@@ -22,7 +22,6 @@ _LOWEST_HZ, _HIGHEST_HZ = 1e6, 2e11
 _PER_DECADE = 150
 _DRIVEN_POINTS = 3
 _LINEAR_DB = 0.003  # with less compression, the drive cannot pump anything
-_MATCHED = np.array([[1, 0, -1], [0, 1, -1], [-1, -1, 2]]) / Z0 + 0j  # a device whose S is zero
 
 
 @dataclass(frozen=True)
@@ -98,16 +97,26 @@ def wide_answers(rest: Rest, hertz: Reals) -> dict[tuple[LineModel, float], Smal
     }
 
 
+def _matched(terminals: int) -> Complexes:
+    """A device whose S is zero: 50 Ω from each other terminal to the common one."""
+    across = np.insert(np.eye(terminals - 1), 2, -1, axis=1)
+    return across.T @ across / Z0 + 0j
+
+
 def encirclements(answer: SmallSignal) -> Reals:
     """For each set and interval: whether det(I - S·Γ) crosses the negative real axis, and which way.
 
     S is the transistors' and Γ that of all around them. It is the nodal determinant over that of the
     same circuit with 50 Ω in their place, so the passives' own sharp resonances cancel.
     """
-    matched = [_MATCHED[..., None, None] + 0 * block[:, :, :1] for block in answer.blocks]
+    matched = [_matched(len(block))[..., None, None] + 0 * block[:, :, :1] for block in answer.blocks]
     ratio = answer.determinant_phase / SmallSignal(answer.circuit, answer.stamps, matched).determinant_phase
     for y in answer.blocks:
-        ratio = ratio / ((1 + Z0 * y[0, 0]) * (1 + Z0 * y[1, 1]) - Z0**2 * y[0, 1] * y[1, 0])
+        if len(y) == 3:
+            ratio = ratio / ((1 + Z0 * y[0, 0]) * (1 + Z0 * y[1, 1]) - Z0**2 * y[0, 1] * y[1, 0])
+        else:
+            ports = np.delete(np.delete(y, 2, axis=0), 2, axis=1).transpose(2, 3, 0, 1)
+            ratio = ratio / np.linalg.det(np.eye(len(y) - 1) + Z0 * ports)
     return np.rint(np.diff(np.angle(ratio), axis=-1) / (2 * np.pi))
 
 

@@ -1,6 +1,6 @@
 """A circuit as the engine's solvers see it: DC, harmonic balance, poles and oscillation all run on this.
 
-Each transistor is reduced to its three terminals once for each frequency. Only the few nets of the graph
+Each transistor is reduced to its terminals once for each frequency. Only the few nets of the graph
 are solved again when values change, and many sets of values are solved together.
 """
 
@@ -53,7 +53,7 @@ class CompiledCircuit(ReducedCircuit):
         self.circuit, self.library, self._terminals, self._lines = circuit, library, terminals, lines
         own, count = terminals.network, len(circuit.transistors)
         self.kelvin, self.ports = own.kelvin, 2
-        # Each semiconductor, its model, and its three terminals' nets. A varactor has nothing on the third.
+        # Each semiconductor, its model, and its terminals' nets. A varactor has nothing on the third.
         self._mounted = [(part, terminals, part.nets) for part in circuit.transistors]
         for part in circuit.varactors:
             assert varactor is not None
@@ -76,8 +76,10 @@ class CompiledCircuit(ReducedCircuit):
         self.net_rows = {net: start + place for net, place in self._index.items()}
         self.supply_rows = start + len(self._index) + np.arange(len(circuit.supplies))
         first = start + len(self._index) + len(circuit.supplies)
-        self.current_rows = first + np.arange(3 * count).reshape(count, 3)
-        self.voltage_rows = np.array([[self.net_rows[net] for net in q.nets] for q in circuit.transistors])
+        self.current_rows = first + np.arange(terminals.count * count).reshape(count, terminals.count)
+        self.voltage_rows = np.array(
+            [[self.net_rows[net] for net in q.nets[:3]] for q in circuit.transistors]
+        )
 
     def with_values(self, values: Reals) -> "CompiledCircuit":
         other = copy(self)
@@ -116,8 +118,8 @@ class CompiledCircuit(ReducedCircuit):
         for _, model, nets in self._mounted:
             own, hybrid, ends = model.network, model.hybrid(hertz), [index[net] for net in nets]
             # Its outputs, its semiconductors' noise and its resistors' each follow those of the one before.
-            counts = own.width - 3, len(own.nonlinear.flicker_exponents), len(own.resistor_noise)
-            inner, taken = np.zeros((*hybrid.shape[:2], width), dtype=complex), 3
+            counts = own.width - len(ends), len(own.nonlinear.flicker_exponents), len(own.resistor_noise)
+            inner, taken = np.zeros((*hybrid.shape[:2], width), dtype=complex), len(ends)
             for start, count in zip(starts.tolist()[: 3 if noise else 1], counts, strict=False):
                 inner[..., start : start + count] = hybrid[..., taken : taken + count]
                 taken += count
@@ -139,14 +141,17 @@ class CompiledCircuit(ReducedCircuit):
         except np.linalg.LinAlgError:
             raise SolveError("the circuit's linear parts have no solution") from None
         waves = volts[..., :2, :] * turns - np.eye(2, width)
-        inside = [hybrid[..., :3] @ volts[..., ends, :] + inner for hybrid, ends, inner in inners]
+        inside = [
+            (hybrid[..., : len(ends)] @ volts[..., ends, :] + inner, len(ends))
+            for hybrid, ends, inner in inners
+        ]
         drawn = matrix[..., supplied, :] @ volts - injected[:, supplied]
         rows = [
             waves,
-            *(each[..., 3:, :] for each in inside),
+            *(each[..., n:, :] for each, n in inside),
             volts,
             drawn,
-            *(each[..., :3, :] for each in inside),
+            *(each[..., :n, :] for each, n in inside),
         ]
         return np.concatenate(rows, axis=2)
 
@@ -158,10 +163,9 @@ class CompiledCircuit(ReducedCircuit):
         elements += [Resistor(each.net, (each.net, GROUND), LEAD_OHM / 10) for each in circuit.supplies]
         wired: dict[str, str] = {}
         for part, model, nets in self._mounted:
-            card, at = model.card, dict(zip(("input", "output", "common"), nets, strict=True))
-            pins = zip(card.part.pins, card.pins, strict=True)
-            wired |= {f"{part.key} {pin}": at[role] for pin, role in pins if role in at}
-            elements += renamed(card.part, f"{part.key} ", {})
+            pins = zip(model.part.pins, model.places, strict=True)
+            wired |= {f"{part.key} {pin}": nets[place] for pin, place in pins if place is not None}
+            elements += renamed(model.part, f"{part.key} ", {})
         whole = Part("prototype", circuit.ports, tuple(elements), self._terminals.card.part.gmin)
         roles, conditions = ("input", "output"), self._terminals.conditions
         return ReducedCircuit(whole, roles, 0.0, conditions, port_ohms=circuit.port_ohms, wired=wired)

@@ -42,7 +42,8 @@ def passive_stresses(
     harmonics = hertz * np.arange(len(next(iter(net_v.values()))))
     stamps, found = Sweep(library, harmonics).stamps(circuit, circuit.values[None])[:, 0], {}
     for (part, start, end), siemens in zip(circuit.branches, stamps, strict=True):
-        if part.kind in ("resistor", "inductor", "capacitor"):
+        # On a board each part is a Π, whose first branch is the part and whose legs are its pads.
+        if part.kind in ("resistor", "inductor", "capacitor") and part.key not in found:
             volts = net_v[start] - net_v[end]
             found[part.key] = stress_of(volts, siemens * volts)
     return found

@@ -52,6 +52,7 @@ class Step:
     parts: tuple[Component, ...]
     pins: tuple[int, ...] = ()  # a transistor's: where the path enters, where it leaves, and the third
     third: Node | None = None
+    held: tuple[Node | None, ...] = ()  # for each of its further pins
 
     @property
     def is_transistor(self) -> bool:
@@ -131,7 +132,7 @@ class Tree:
         for part in self.circuit.parts:
             if len(part.nets) == 2 and net in part.nets:
                 yield 1 + _ASIDE * (part.role in (Role.BIAS, Role.FEEDBACK)), _other(part, net), part
-            elif len(part.nets) == 3 and part.role is not Role.REFERENCE:
+            elif len(part.nets) >= 3 and part.role is not Role.REFERENCE:
                 yield from (
                     (cost, part.nets[b], part) for (a, b), cost in _THROUGH.items() if part.nets[a] == net
                 )
@@ -155,7 +156,8 @@ class Tree:
             return Step(self._taken(part) if part else ())
         pins = part.nets.index(start), part.nets.index(end)
         third = 3 - sum(pins)
-        return Step(self._taken(part), (*pins, third), self._claim(part.nets[third]))
+        taken, below = self._taken(part), self._claim(part.nets[third])
+        return Step(taken, (*pins, third), below, tuple(map(self._claim, part.nets[3:])))
 
     def _grow(self, biasing: bool, inside: bool = False) -> None:
         """Breadth first. Bias resistors come last, or a divider would lead one feed into another."""

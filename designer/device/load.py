@@ -9,12 +9,12 @@ import numpy as np
 from designer.device.bias_plan import bias_plan
 from designer.device.fitting.from_files import bias_of, fit_to_files
 from designer.device.pins import wiring_as_declared, wiring_of_card
-from designer.device.roles import pin_roles, usual_roles, with_pins_held
+from designer.device.roles import as_mounted, held_pins, pin_roles, usual_roles, with_pins_held
 from designer.device.varactor import load_varactor
 from designer.engine.measured import MeasuredStage
 from designer.engine.netlist import Part
 from designer.engine.spice.library import read_part
-from designer.engine.spice.terminals import Electrode
+from designer.engine.spice.terminals import Electrode, terminals
 from designer.engine.stage import Stage
 from designer.scenario.load import blame
 from designer.scenario.model import DeviceTable, Scenario
@@ -47,6 +47,19 @@ class Device:
         driven = Electrode.EMITTER if self.common is Electrode.BASE else Electrode.BASE
         output = Electrode.EMITTER if self.common is Electrode.COLLECTOR else Electrode.COLLECTOR
         return driven, output, self.common
+
+    @property
+    def held_pins(self) -> list[str]:
+        """The card's names of those at a voltage. In a circuit their nets follow the common pin's."""
+        return held_pins(self.model) if isinstance(self.model, Stage) else []
+
+    @property
+    def has_second_gate(self) -> bool:
+        """Whether the first held pin is one."""
+        if not isinstance(self.model, Stage) or self.type in (DeviceType.NPN, DeviceType.PNP):
+            return False
+        ends = dict(zip(self.model.part.pins, terminals(as_mounted(self.model)[0]), strict=True))
+        return any(end and end.electrode is Electrode.BASE for end in map(ends.get, self.held_pins[:1]))
 
 
 def load_device(scenario: Scenario, real_bench: bool = False) -> Device:

@@ -3,10 +3,11 @@
 import json
 from dataclasses import replace
 
-from designer.engine.expression import CELSIUS, Value
+from designer.engine.expression import CELSIUS, Value, is_number
 from designer.engine.models.catalog import model_class
 from designer.engine.netlist import GROUND, Part, Semiconductor, Source
 from designer.engine.spice.terminals import Electrode, Terminal, heat_pins, terminals, transistors
+from designer.engine.stage import HELD, Stage
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
 from instrument.common.quantities import parse_quantity
@@ -85,7 +86,8 @@ def pin_roles(scenario: Scenario, part: Part) -> tuple[tuple[str, ...], list[str
             notes.append(f'Pin {pin} carries heat, so "common" holds it at 0 °C. Give it a temperature.')
         if role.endswith(" V") and not (end and end.electrode is Electrode.BASE) and pin not in heat:
             notes.append(
-                f"What pin {pin} draws from its {role} is not counted in currents, dissipation or efficiency."
+                f"What pin {pin} draws from its {role} counts in the prototype's supply current and "
+                "efficiency, but not in the bench's, nor in the transistor's dissipation."
             )
     if heat and all(roles[part.pins.index(pin)] == "open" and not its.is_rise for pin, its in heat.items()):
         cause = f'heat cannot leave. Hold one of the pins {" ".join(heat)} at a temperature, such as "25 C".'
@@ -96,7 +98,7 @@ def pin_roles(scenario: Scenario, part: Part) -> tuple[tuple[str, ...], list[str
 
 
 def with_pins_held(part: Part, roles: tuple[str, ...]) -> tuple[Part, tuple[str, ...]]:
-    """A pin at a voltage or a temperature gets its source inside the part, and is open outside it."""
+    """A pin at a voltage or a temperature gets its source inside the part."""
     heat, held = heat_pins(part), dict[str, Value]()
     for pin, role in zip(part.pins, roles, strict=True):
         if role.endswith(" V"):
@@ -105,16 +107,31 @@ def with_pins_held(part: Part, roles: tuple[str, ...]) -> tuple[Part, tuple[str,
             celsius = CELSIUS if role == AMBIENT else parse_quantity(role, "C")
             held[pin] = celsius - CELSIUS if pin in heat and heat[pin].is_rise else celsius
     sources = [Source(_HOLD + pin, (pin, GROUND), "voltage", value) for pin, value in held.items()]
-    outside = tuple("open" if pin in held else role for pin, role in zip(part.pins, roles, strict=True))
+    outside = tuple(
+        HELD if role.endswith(" V") and pin not in heat else "open" if pin in held else role
+        for pin, role in zip(part.pins, roles, strict=True)
+    )
     return replace(part, elements=(*part.elements, *sources)), outside
 
 
+def held_pins(card: Stage) -> list[str]:
+    """Those that a circuit must supply and bypass."""
+    return [pin for pin, role in zip(card.part.pins, card.pins, strict=True) if role == HELD]
+
+
 def held_voltages(part: Part) -> dict[str, float]:
-    """By pin, those that a board must supply and bypass."""
+    """By each of those pins."""
     bare = replace(part, elements=tuple(e for e in part.elements if not e.name.startswith(_HOLD)))
     held = [e for e in part.elements if isinstance(e, Source) and e.name.startswith(_HOLD)]
-    return {
-        e.nodes[0]: e.formula
-        for e in held
-        if isinstance(e.formula, float) and e.nodes[0] not in heat_pins(bare)
-    }
+    return {e.nodes[0]: e.formula for e in held if e.nodes[0] not in heat_pins(bare) and is_number(e.formula)}
+
+
+def as_mounted(card: Stage) -> tuple[Part, list[int | None]]:
+    """The part with its held pins let go, and each pin's place among its nets in a circuit. None is open."""
+    held, usual = held_pins(card), ("input", "output", "common")
+    sources = {_HOLD + pin for pin in held}
+    places = [
+        usual.index(role) if role in usual else len(usual) + held.index(pin) if role == HELD else None
+        for pin, role in zip(card.part.pins, card.pins, strict=True)
+    ]
+    return replace(card.part, elements=tuple(e for e in card.part.elements if e.name not in sources)), places

@@ -1,14 +1,16 @@
 """A transistor as a circuit sees it, whether from its card, a Touchstone file or a bench's readings.
 
-Its three terminals are input, output and common, and its matrices are against ground.
+Its terminals are input, output, common and then any held pins, and its matrices are against ground.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
+from designer.device.roles import as_mounted, held_pins
 from designer.engine.models.base import BOLTZMANN, Conditions
 from designer.engine.netlist import Model, Part, Semiconductor
 from designer.engine.solvers.reduced_circuit import ReducedCircuit
@@ -22,7 +24,6 @@ from instrument.rf import twoport
 from instrument.rf.noise import NoiseParameters, correlation, noise_factor
 from instrument.rf.touchstone import NetworkData
 
-_ROLES = ("input", "output", "common")
 _FROM_COMMON = np.array([[1, 0], [0, 1], [-1, -1]])  # makes a two-port's matrix indefinite
 _THERMAL_V = 0.02586
 _GAIN_EXPONENT = 0.5  # XTB of a bipolar that has no card (heuristic)
@@ -34,7 +35,10 @@ class Terminals:
 
     def __init__(self, card: Stage, conditions: Conditions) -> None:
         self.card, self.conditions = card, conditions
-        self.network = ReducedCircuit(card.part, card.pins, 0.0, conditions, _ROLES)
+        self.count = 3 + len(held_pins(card))
+        self.part, self.places = as_mounted(card)
+        roles = list(map(str, self.places))
+        self.network = ReducedCircuit(self.part, roles, 0.0, conditions, list(map(str, range(self.count))))
         self._hybrids = lru_cache(maxsize=64)(self._hybrid)
 
     def hybrid(self, hertz: Reals) -> Complexes:
@@ -45,39 +49,47 @@ class Terminals:
 
     def _hybrid(self, key: bytes, kind: np.dtype) -> Complexes:
         waves = self.network.response(np.frombuffer(key, kind), noise=True, keep=False)
+        n = self.count
         try:
             # V = a + b and I = (a - b) / Z0 give the incident waves for any voltages.
-            known = np.concatenate([np.tile(np.eye(3), (len(waves), 1, 1)), -waves[:, :3, 3:]], axis=2)
-            incident = np.linalg.solve(np.eye(3) + waves[:, :3, :3], known)
+            known = np.concatenate([np.tile(np.eye(n), (len(waves), 1, 1)), -waves[:, :n, n:]], axis=2)
+            incident = np.linalg.solve(np.eye(n) + waves[:, :n, :n], known)
         except np.linalg.LinAlgError:
             raise SolveError("the part shorts two of its pins") from None
-        amps = (2 * incident - np.eye(3, waves.shape[2])) / Z0
-        controls = waves[:, 3:, :3] @ incident
-        controls[:, :, 3:] += waves[:, 3:, 3:]
+        amps = (2 * incident - np.eye(n, waves.shape[2])) / Z0
+        controls = waves[:, n:, :n] @ incident
+        controls[:, :, n:] += waves[:, n:, n:]
         return np.concatenate([amps, controls], axis=1)
+
+    def resting_a(self, volts: Sequence[float], controls: Reals) -> Reals:
+        """Into each terminal, at an operating point."""
+        outputs = self.network.nonlinear.evaluate(controls[:, None])[0][:, 0]
+        hybrid = self.hybrid(np.zeros(1))[0, : self.count, : self.network.width]
+        return hybrid.real @ np.concatenate([volts, outputs])
 
     def closed(self, hertz: Reals, controls: Reals) -> Complexes:
         """`hybrid` without its noise, and with the semiconductors in place at each row of `controls`."""
         nonlinear, hybrid = self.network.nonlinear, self.hybrid(hertz)[..., : self.network.width]
         slopes = np.array([nonlinear.matrix(each) for each in nonlinear.evaluate(controls.T)[1].T])
-        through = hybrid[..., 3:] @ slopes[:, None]
-        return hybrid + through @ np.linalg.inv(np.eye(controls.shape[1]) - through[:, :, 3:]) @ hybrid[:, 3:]
+        n = self.count
+        through = hybrid[..., n:] @ slopes[:, None]
+        return hybrid + through @ np.linalg.inv(np.eye(controls.shape[1]) - through[:, :, n:]) @ hybrid[:, n:]
 
     def linearised(self, hertz: Reals, controls: Reals, noise: bool) -> tuple[Complexes, Complexes | None]:
         """At each row of `controls`. Excess phase is a pure delay, as in SPICE's AC analysis."""
         network, nonlinear, hybrid = self.network, self.network.nonlinear, self.hybrid(hertz)
-        shape = (len(nonlinear.outputs), len(nonlinear.controls))
+        shape, n = (len(nonlinear.outputs), len(nonlinear.controls)), self.count
         slopes = np.zeros((len(controls), 1, *shape))
         slopes[:, 0, nonlinear.slope_output, nonlinear.slope_control] = nonlinear.evaluate(controls.T)[1].T
-        through = hybrid[..., 3 : network.width] @ (slopes * nonlinear.purely_delayed(np.ones(shape), hertz))
+        through = hybrid[..., n : network.width] @ (slopes * nonlinear.purely_delayed(np.ones(shape), hertz))
         try:
-            closed = through[..., :3, :] @ np.linalg.inv(np.eye(shape[1]) - through[..., 3:, :])
+            closed = through[..., :n, :] @ np.linalg.inv(np.eye(shape[1]) - through[..., n:, :])
         except np.linalg.LinAlgError:
             raise SolveError("the part has a pole exactly at a frequency that was asked for") from None
-        admittance = hybrid[:, :3, :3] + closed @ hybrid[:, 3:, :3]
+        admittance = hybrid[:, :n, :n] + closed @ hybrid[:, n:, :n]
         if not noise:
             return admittance, None
-        effect = hybrid[:, :3, network.width :] + closed @ hybrid[:, 3:, network.width :]
+        effect = hybrid[:, :n, network.width :] + closed @ hybrid[:, n:, network.width :]
         white, flicker = (each.T[:, None] for each in nonlinear.noise(controls.T))
         own = white + flicker / hertz[:, None] ** nonlinear.flicker_exponents
         resistors = np.broadcast_to(network.resistor_noise, (*own.shape[:2], len(network.resistor_noise)))
@@ -98,7 +110,7 @@ class Transistor(Protocol):
     def linearised(
         self, hertz: Reals, terminals: Terminals | None, controls: Reals, noise: bool = False
     ) -> tuple[Complexes, Complexes | None]:
-        """Admittance and, where asked for and known, noise currents: each (sets or 1, frequencies, 3, 3)."""
+        """Admittance and, where asked for and known, noise currents: (sets or 1, frequencies, n, n)."""
 
 
 class _WithDcCard:

@@ -27,7 +27,8 @@ from instrument.errors import InputError, SolveError
 from instrument.rf.noise import NoiseParameters, noise_parameters
 from instrument.rf.twoport import adjoint
 
-ROLES = ("input", "output", "common", "open")
+HELD = "held"  # a source inside the part holds it, until a circuit gives it parts of its own
+ROLES = ("input", "output", "common", "open", HELD)
 
 
 class Stage:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from designer.circuit.graph import INPUT_SUPPLY, SUPPLY, Circuit, Component, Role, listing_order
 from designer.circuit.parts import PartLibrary
+from designer.device.roles import as_mounted
 from designer.engine.netlist import GROUND, Capacitor, Element, Inductor, Line, Resistor
 from designer.engine.spice.writer import subcircuit
 from designer.engine.stage import Stage
@@ -35,13 +36,14 @@ def prototype_netlist(
     if card.part.gmin != _SPICE_GMIN:
         lines.append(f".options gmin={card.part.gmin:g}")
     lines += [subcircuit(varactor.part, "prototype_varactor")] if varactor else []
-    lines += [subcircuit(card.part, "prototype_device"), f".subckt prototype {' '.join(circuit.ports)}"]
+    device, places = as_mounted(card)
+    lines += [subcircuit(device, "prototype_device"), f".subckt prototype {' '.join(circuit.ports)}"]
     for supply in sorted(circuit.supplies, key=lambda each: each.net != SUPPLY):
         lines.append(f"{_SOURCES.get(supply.net, f'V{supply.net}')} {supply.net} 0 dc {supply.volts:.10g}")
     for number, part in enumerate(
         sorted(circuit.transistors, key=lambda each: each.role is not Role.AMPLIFYING)
     ):
-        lines += _transistor(part, card, "device" if number == 0 else part.name.lower())
+        lines += _transistor(part, device.name, places, "device" if number == 0 else part.name.lower())
     for part in circuit.varactors:
         assert varactor is not None
         at = dict(zip(("input", "output"), part.nets, strict=True))
@@ -70,10 +72,9 @@ def _comments(texts: Iterable[str]) -> list[str]:
     return [f"* {ascii_text(one_line(text)).encode('ascii', 'replace').decode()}" for text in texts]
 
 
-def _transistor(part: Component, card: Stage, label: str) -> list[str]:
-    at = dict(zip(("input", "output", "common"), part.nets, strict=True))
-    pins = [at.get(role, f"{label}_open_{place}") for place, role in enumerate(card.pins)]
-    lines = _comments([f"{part.name}: {card.part.name}, {part.role}"])
+def _transistor(part: Component, device_name: str, places: list[int | None], label: str) -> list[str]:
+    pins = [f"{label}_open_{n}" if place is None else part.nets[place] for n, place in enumerate(places)]
+    lines = _comments([f"{part.name}: {device_name}, {part.role}"])
     for place, node in enumerate(pins):
         if node in pins[:place]:
             # Two leads on one node would close a loop of inductors, for which SPICE finds no DC solution.

@@ -13,6 +13,8 @@ PACKAGES = (
 )
 _BIPOLAR, _FET = ("collector", "base", "emitter"), ("drain", "gate", "source")
 ELECTRODES = {word: place for words in (_BIPOLAR, _FET) for place, word in enumerate(words)}
+# The pins that `device.pins` holds at a voltage, in its order, and their places among a transistor's nets.
+HELD_PADS = {"gate 2": 3, "held": 3, "held 2": 4, "held 3": 5}
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class BoardOptions:
     package: str | None = option(None, "The transistor's package. It asks for a board", choices=PACKAGES)
     footprint: Path | None = option(None, "A .kicad_mod file, in place of a package")
     pads: tuple[str, ...] = option(
-        (), "What each pad is, by its number in the data sheet", choices=(*ELECTRODES, "open")
+        (), "What each pad is, by its number in the data sheet", choices=(*ELECTRODES, *HELD_PADS, "open")
     )
     varactor_package: str = option("SOD-323", "A VCO's diode", choices=("SOD-323", "SOD-523"))
 
@@ -29,7 +31,7 @@ class BoardOptions:
             raise InputError("give a package or a footprint, not both.", None, "board.footprint")
         if self.pads and not self.asked:
             raise InputError(f"it is missing. Give {listed(PACKAGES, 'or', 20)}.", None, "board.package")
-        if self.asked and set(self.pads) - {"open"} not in ({*_BIPOLAR}, {*_FET}):
+        if self.asked and set(self.pads) - {"open", *HELD_PADS} not in ({*_BIPOLAR}, {*_FET}):
             cause = "they must name base, emitter and collector, or gate, source and drain"
             example = '["base", "emitter", "collector"]'
             cause = (

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from designer.analysis.figures import Figures
+from designer.circuit.graph import INPUT_SUPPLY
 from designer.circuit.small_signal import SmallSignal, squared
 from designer.engine.solvers.volterra import Curvature
 from designer.scenario.figures import COMPRESSION_POINTS, INTERCEPTS
@@ -46,7 +47,7 @@ class LocalLinearity:
             found["oip3_dbm"] = self._oip3_dbm(linear, driven, amps, volts)
             found["iip3_dbm"] = found["oip3_dbm"] - gain_db
         if not COMPRESSION_POINTS.isdisjoint(self._problem.linearity_lines):
-            free = self._problem.class_ab or len(linear.circuit.supplies) > 1
+            free = self._problem.class_ab or any(each.net == INPUT_SUPPLY for each in linear.circuit.supplies)
             room_a = amps * (_AMPS_OVER_IF_FREE if free else _AMPS_OVER)
             nearness: Any = 0.0  # to clipping, for one ampere of the source
             for place, transistor in enumerate(linear.circuit.amplifying):
@@ -60,24 +61,25 @@ class LocalLinearity:
 
     def _oip3_dbm(self, linear: SmallSignal, driven: dict[str, Any], amps: Reals, volts: Reals) -> Reals:
         circuit, count = linear.circuit, self._band.stop - self._band.start
+        n = len(circuit.transistors[0].nets)
         sources: dict[str, Any] = {}
         stages = []
         for place, transistor in enumerate(circuit.amplifying):
             closed, curvature = self._at(self._problem.table.weights(amps[:, place], volts[:, place]))
             nets = circuit.transistors[transistor].nets
-            tone = _times(closed[:, :count, 3:, :3], _at_nets(driven, nets))
+            tone = _times(closed[:, :count, n:, :n], _at_nets(driven, nets))
             squares = np.concatenate([curvature(tone, tone) / 2, curvature(tone, tone.conj())], axis=1)
-            shorted = _times(closed[:, count:, :, 3:], squares)
+            shorted = _times(closed[:, count:, :, n:], squares)
             for pin, net in enumerate(nets):
                 sources[net] = sources.get(net, 0.0) - shorted[..., pin]
-            stages.append((closed, curvature, nets, tone, shorted[..., 3:]))
+            stages.append((closed, curvature, nets, tone, shorted[..., n:]))
         mixed, transfer = linear.driven_by(sources, self._mixing), linear.volts(1, self._band, adjoint=True)
         products: Any = 0.0
         for closed, curvature, nets, tone, shorted in stages:
-            second = shorted + _times(closed[:, count:, 3:, :3], _at_nets(mixed, nets))
+            second = shorted + _times(closed[:, count:, n:, :n], _at_nets(mixed, nets))
             doubled, beat = second[:, :count], second[:, count:]
             outputs = curvature.product(tone, tone, doubled, np.stack([beat.conj(), beat]))
-            leaving = _times(closed[:, :count, :3, 3:], outputs) * _at_nets(transfer, nets)
+            leaving = _times(closed[:, :count, :n, n:], outputs) * _at_nets(transfer, nets)
             products = products + leaving.sum(axis=-1)
         carrier = np.abs(driven[circuit.ports[1]])
         return np.asarray(dbm(2 * carrier**3 / (np.abs(products).max(axis=0) * circuit.port_ohms + 1e-30)))

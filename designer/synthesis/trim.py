@@ -19,7 +19,7 @@ from designer.analysis.simulation import SimulatedCircuit
 from designer.analysis.stability import dense_grid, line_models, wide_answers
 from designer.analysis.targets import weights
 from designer.circuit.admittances import Sweep
-from designer.circuit.graph import SUPPLY, Circuit
+from designer.circuit.graph import INPUT_SUPPLY, SUPPLY, Circuit
 from designer.circuit.small_signal import SmallSignal
 from designer.scenario.spec import least_margins
 from designer.synthesis import fit
@@ -181,7 +181,7 @@ class Trial:
         """
         search, found = self.problem.scenario.search, []
         spans = {"quiescent_current_a": search.quiescent_current_a}
-        if len(self.circuit.supplies) == 1:
+        if all(each.net != INPUT_SUPPLY for each in self.circuit.supplies):
             spans["input_voltage_v"] = search.input_voltage_v
             spans["output_voltage_v"] = None if self.problem.works_at_its_voltage else search.output_voltage_v
         for key, span in spans.items():

@@ -21,7 +21,7 @@ from designer.circuit.graph import (
 )
 from designer.circuit.parts import PartLibrary
 from designer.engine.netlist import GROUND
-from designer.topologies import additions
+from designer.topologies import additions, held_pins
 from designer.topologies.additions import Addition
 from designer.topologies.bias import BiasDesigner, BiasSite, Scheme
 from designer.topologies.ladders import LadderFactory, uses_stubs
@@ -108,9 +108,13 @@ class AmplifierTopology:
 
     @cached_property
     def _by_name(self) -> dict[tuple[str, str], Addition]:
-        return {
-            (each.slot, each.name): each for each in (*self.offered, additions.base_stopper(self.library))
-        }
+        stoppers = [additions.base_stopper(self.library)]
+        stoppers += [held_pins.stopper(self.library)] * bool(self._held_pins.volts)
+        return {(each.slot, each.name): each for each in (*self.offered, *stoppers)}
+
+    @cached_property
+    def _held_pins(self) -> held_pins.HeldPins:
+        return held_pins.HeldPins(self.library, self.powering)
 
     def choices(self, design: Design) -> Iterator[Choice]:
         """Every addition that this design has a place for."""
@@ -222,7 +226,16 @@ class AmplifierTopology:
                 (supply.net, GROUND),
                 Place("bias", "across the supply"),
             )
-        return wiring.circuit(port_ohms)
+        requests = design.biases
+        if design.arrangement is Arrangement.CASCODE:
+            shares = transistor_volts(design, [each.output_voltage_v for each in requests])
+            requests = tuple(replace(requests[0], output_voltage_v=float(volts)) for volts in shares)
+        return self._held_pins.added_to(
+            wiring.circuit(port_ohms),
+            requests,
+            design.values,
+            lambda stage: self._added(design, stage, "terminal", held_pins.SIDE),
+        )
 
     def _stage(self, wiring: Wiring, design: Design, stage: int, start: str, end: str) -> Feed | None:
         """The transistors with all between the two planes. Gives a cascode's feed for its upper input."""

@@ -24,6 +24,7 @@ from designer.circuit.graph import (
 from designer.circuit.parts import TRIMMERS_F, PartLibrary
 from designer.engine.netlist import GROUND
 from designer.topologies import additions
+from designer.topologies import held_pins
 from designer.topologies.bias import BiasDesigner, BiasSite, PinBias, Scheme
 from designer.topologies.ladders import LadderFactory, uses_lines
 from designer.topologies.powering import Powering
@@ -138,7 +139,14 @@ class OscillatorTopology:
             )
         if self.tune_v is not None:
             wiring.supplies.append(Supply(TUNE, self.tune_v))
-        return wiring.circuit(self.library.options.connector_impedance)
+        circuit = wiring.circuit(self.library.options.connector_impedance)
+        requests = [design.bias] * len(circuit.amplifying) if design.bias else []
+        stoppers = [held_pins.stopper(self.library).branches[0].keyed("stopper")] * design.damped
+        return self._held_pins.added_to(circuit, requests, design.values, lambda stage: stoppers)
+
+    @cached_property
+    def _held_pins(self) -> held_pins.HeldPins:
+        return held_pins.HeldPins(self.library, self.powering)
 
     def _choke(self) -> Component:
         return self.library.fixed(self.library.inductor(_CHOKE, Role.FEED, (1.0, _CHOKE)))

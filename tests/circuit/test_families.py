@@ -99,7 +99,7 @@ def test_a_case_held_at_a_temperature_acts_as_that_ambient_would():
 
 def test_a_second_gate_is_held_at_its_voltage():
     usual, low = device("dual_gate"), device("dual_gate", pins="common output 0.2 V input")
-    assert usual.model.pins == ("common", "output", "open", "input") and '"4 V"' in " ".join(usual.warnings)
+    assert usual.model.pins == ("common", "output", "held", "input") and '"4 V"' in " ".join(usual.warnings)
     assert held_voltages(usual.model.part) == {"g2": 4.0} and held_voltages(low.model.part) == {"g2": 0.2}
     assert low.model.bias(0.5, 8).current_a[1] < 0.5 * usual.model.bias(0.5, 8).current_a[1]
     with pytest.raises(InputError, match="needs its unit"):

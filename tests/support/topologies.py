@@ -95,12 +95,32 @@ CASES = {
     "cascode": (FIVE_VOLTS, Scheme.FEEDBACK, LADDERS, ["upper base: series R"], Arrangement.CASCODE),
     "cascode with feedback": (FIVE_VOLTS, Scheme.MIRROR, LADDERS, ["feedback: R+C"], Arrangement.CASCODE),
 }
+DUAL_GATE = {
+    "device.file": str(Path(CARDS).with_name("families.lib")),
+    "device.part": "dual_gate",
+    "spec.frequency": "145 MHz",
+    "search.output_voltage": {"min": "6 V", "max": "8 V"},
+    "search.quiescent_current": "1 mA",
+    "limits.peak_output_voltage": "20 V",
+    "matching.supply": "12 V",
+}
+ON_A_CHIP = DUAL_GATE | {"device.part": "two_held", "device.pins": "output input common 2 V 12 V"}
+MORE_CURRENT = {"search.quiescent_current": "15 mA"}
+HELD_CASES = {
+    "self-biased dual gate": (DUAL_GATE, Scheme.SELF, LADDERS, ["held pin: series R"]),
+    "dual gate on two supplies": (DUAL_GATE | MORE_CURRENT, Scheme.TWO_SUPPLIES, LADDERS, []),
+    "dual gate with a mirror": (DUAL_GATE | MORE_CURRENT, Scheme.MIRROR, LADDERS, ["feedback: R+C"]),
+    "two dual gates": (DUAL_GATE, Scheme.SELF, (*LADDERS, "KLcB"), [], Arrangement.CASCADE),
+    "dual gates in cascode": (DUAL_GATE, Scheme.SELF, LADDERS, [], Arrangement.CASCODE),
+    "grounded first gate": (DUAL_GATE | {"device.pins": "input output 4 V common"}, Scheme.SELF, LADDERS, []),
+    "two held pins": (ON_A_CHIP | MORE_CURRENT, Scheme.FEEDBACK, LADDERS, []),
+}
 NAMES = [*CASES, "networks alone", "buffered Colpitts"]
 
 
 @cache
 def problem_and_circuit(name, **more):
-    overrides, scheme, layouts, added, *arrangement = CASES[name]
+    overrides, scheme, layouts, added, *arrangement = (CASES | HELD_CASES)[name]
     scenario = load_scenario(
         "lna", overrides | {key.replace("__", "."): value for key, value in more.items()}
     )
@@ -151,7 +171,7 @@ def _colpitts(package):
 
 
 def export_of(name):
-    problem, circuit = problem_and_circuit(name if name in CASES else "common emitter")
+    problem, circuit = problem_and_circuit(name if name in CASES | HELD_CASES else "common emitter")
     if name == "networks alone":
         networks = tuple(part for part in circuit.parts if part.place.group in ("input", "output"))
         return Export(replace(circuit, parts=networks), problem.library, name, problem.hertz)

@@ -52,11 +52,14 @@ class _Draughtsman:
         varactor = captions.device.varactor if captions.device else None
         self._varactor_name = one_line(varactor.part.name)[:24] if varactor else "varactor"
         self.symbol = transistor_symbol(captions.device)
-        self.electrodes = (captions.device or Device(None, None, None)).electrodes
+        usual = (captions.device or Device(None, None, None)).electrodes
+        self.electrodes = (*usual, *range(len(usual), len(self.symbol.pins)))
+        self._set_apart: list[Sheet] = []  # the parts of held pins that have no room beside their transistor
 
     def sheet(self) -> Sheet:
         sheet = self._path()
         apart = [self._island(island, -1) for island in self._islands]
+        apart += self._set_apart
         for node in self.tree.apart:
             apart.append(self._rail(node.net, _UP) if node.net in self.tree.rails else Sheet())
             apart[-1].add(self._node(node, _DOWN, 1))
@@ -267,9 +270,24 @@ class _Draughtsman:
         below = self._node(third, way, 1 if way == _DOWN else -1) if third else None
         own = part.nets[step.pins[2]]
         self._next(sheet, below or self._ending(own, way), placed.point(other), way, own, least=1)
+        for place, node in enumerate(step.held, 3):
+            self._held(sheet, placed, place, node)
         leaving = placed.point(leave) + (way == _UP and third is not None) * 4  # room for its divider's wire
         sheet.wire(part.nets[step.pins[1]], placed.point(leave), leaving)
         return sheet, leaving
+
+    def _held(self, sheet: Sheet, placed: Placed, place: int, node: Node | None) -> None:
+        """A pin that points upward has its parts above it. Any other has them apart."""
+        assert placed.part is not None
+        net, own = placed.part.nets[place], self.symbol.pins[place]
+        pin = placed.point(own)
+        way = (pin - placed.point(own.real)) / 2
+        rest = self._node(node, _UP, -placed.turn if way == _UP else 1) if node else self._ending(net, way)
+        if node and way != _UP:
+            rest.add(_labelled(net, _DOWN))
+            self._set_apart.append(rest)
+            rest = _labelled(net, way)
+        self._next(sheet, rest, pin, way, net)
 
     def _transistor(self, placed: Placed) -> Sheet:
         part = placed.part
@@ -283,7 +301,9 @@ class _Draughtsman:
             lift = 1j * LINE * ((len(words) - 1) / 2 - n)
             at = placed.at + lift + back * (1.2 if back.real else 1.5 + LINE * (len(words) - 1) / 2)
             sheet.items.append(Text(at, text, style, round(back.real), part.name))
-        for name, own in zip(self.symbol.pin_names, (0.5 + 1.5j, -1.9 + 0.55j, 0.5 - 1.5j), strict=True):
+        held = [pin.real - 0.5 + 0.7j * pin.imag for pin in self.symbol.pins[3:]]
+        beside = 0.5 + 1.5j, -1.9 + (-0.55j if len(held) == 1 else 0.55j) - bool(held[1:]), 0.5 - 1.5j, *held
+        for name, own in zip(self.symbol.pin_names, beside, strict=True):
             wider = LETTER * (len(name) - 1) * 0.4 * (1 if own.real > 0 else -1)
             sheet.items.append(Text(placed.point(own + wider), name, "pin", owner=part.name))
         return sheet
@@ -294,7 +314,9 @@ class _Draughtsman:
         placed = Placed(self.symbol, 0, side, side.real < 0, part)
         block = self._transistor(placed)
         for net, node, electrode in zip(part.nets, island.nodes, self.electrodes, strict=True):
-            if hung and electrode == 0:
+            if electrode > 2:
+                self._held(block, placed, electrode, node)
+            if electrode > 2 or (hung and electrode == 0):
                 continue
             pin = placed.point(self.symbol.pins[electrode])
             rest = (
@@ -309,8 +331,9 @@ class _Draughtsman:
             self._islands.remove(island)
             block, sheet = self._island(island, side, hung=True), Sheet()
             above = side * (ceil(block.box[2] if side.real < 0 else -block.box[0]) + 1)
-            sheet.wire(net, 0, above, above - 1j)
-            sheet.add(block, above - 3j)
+            drop = 1j + 3j * (len(island.nodes) > 3)  # a held pin needs room for its label
+            sheet.wire(net, 0, above, above - drop)
+            sheet.add(block, above - drop - 2j)
             yield sheet
 
     def _beside(
@@ -331,11 +354,7 @@ class _Draughtsman:
             places = list(self._beside(sheet, end.net, name, "label", end.at, own))
             if not sheet.write_near(places):
                 sheet.items.append(places[0])
-        sheet.wire(end.net, end.at, end.at + end.way)
-        offset = 0.55 * end.way
-        sheet.items.append(
-            Text(end.at + end.way + offset, name, "label", round(end.way.real), end.net, -offset)
-        )
+        sheet.add(_labelled(end.net, end.way), end.at)
 
     def _annotate(self, sheet: Sheet) -> None:
         """The voltages at the transistors' pins and at the bias resistors, and the title."""
@@ -345,7 +364,7 @@ class _Draughtsman:
         for placed in sorted(symbols, key=lambda each: -len(each.symbol.pins)):
             part = placed.part
             assert part is not None
-            is_transistor = len(part.nets) == 3
+            is_transistor = len(part.nets) >= 3
             for n, net in enumerate(part.nets if is_transistor or part.role is Role.BIAS else ()):
                 volts = net_v.get(net, 0.0)
                 if net in shown or any(
@@ -361,6 +380,11 @@ class _Draughtsman:
             sheet.items.append(Text(complex(left, top + 1.8), one_line(self.captions.title), "title", 1))
         for n, note in enumerate(self.captions.notes):
             sheet.items.append(Text(complex(left, bottom - 1.5 - LINE * n), one_line(note), "note", 1))
+
+
+def _labelled(net: str, way: complex) -> Sheet:
+    """A short wire from the origin, which ends in its net's name."""
+    return Sheet([Wire(0, way, net), Text(1.55 * way, net, "label", round(way.real), net, -0.55 * way)])
 
 
 def _volts(value: float) -> str:

@@ -1,10 +1,11 @@
 """The symbols. Points are x + jy in grid steps, with y upward; a two-pin part lies along x."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from designer.device.load import Device
+from instrument.common.safe import one_line
 from instrument.interface.limits import DeviceType
 
 Stroke = tuple[complex, ...]
@@ -13,7 +14,7 @@ Stroke = tuple[complex, ...]
 @dataclass(frozen=True)
 class Symbol:
     name: str
-    pins: tuple[complex, ...]  # a transistor's: collector, base, emitter
+    pins: tuple[complex, ...]  # a transistor's: collector, base, emitter, and any held pins
     strokes: tuple[Stroke, ...]
     solids: tuple[Stroke, ...] = ()
     pin_names: tuple[str, ...] = ()
@@ -44,11 +45,11 @@ def _bipolar(name: str, outward: bool) -> Symbol:
     return Symbol(name, _THREE_PINS, strokes, (arrow,), ("C", "B", "E"))
 
 
-def _fet(name: str, n_channel: bool, insulated: bool) -> Symbol:
+def _fet(name: str, n_channel: bool, insulated: bool, plates: tuple[Stroke, ...] = ()) -> Symbol:
     strokes: tuple[Stroke, ...] = (-0.7 + 0.55j, 0.55j, 2j), (-0.7 - 0.55j, -0.55j, -2j), _CASE
     strokes += ((-0.7 - 0.8j, -0.7 + 0.8j),)
     if insulated:
-        strokes += (-2, -1), (-1 - 0.6j, -1 + 0.6j)
+        strokes += (-2, -1), *(plates or [(-1 - 0.6j, -1 + 0.6j)])
         ends = -0.7 - 0.55j, -0.55j
     else:
         strokes += ((-2, -0.7),)
@@ -104,5 +105,27 @@ def transistor_symbol(device: Device | None) -> Symbol:
     if device is None or device.type is None:
         return SYMBOLS["device"]
     if device.type in (DeviceType.NPN, DeviceType.PNP):
-        return SYMBOLS[device.type.name.lower()]
-    return SYMBOLS[f"{'n' if device.polarity > 0 else 'p'}_{device.type.name.lower()}"]
+        plain = SYMBOLS[device.type.name.lower()]
+    else:
+        plain = SYMBOLS[f"{'n' if device.polarity > 0 else 'p'}_{device.type.name.lower()}"]
+    return _with_held_pins(plain, device) if device.held_pins else plain
+
+
+def _with_held_pins(plain: Symbol, device: Device) -> Symbol:
+    """A second gate is drawn as one. Any other pin ends at the case, under the card's name for it."""
+    pins = (-2 + 2j, *(-2 * n - 2j for n in range(1, len(device.held_pins))))
+    names = (*plain.pin_names, *(one_line(pin)[:6].upper() for pin in device.held_pins))
+    leads: list[Stroke] = [(pin, pin.real + 0.6j * np.sign(pin.imag)) for pin in pins]
+    if device.has_second_gate:
+        plates = (-1 - 0.6j, -1 + 0.15j), (-1 + 0.35j, -1 + 0.8j)
+        plain = _fet(plain.name, device.polarity > 0, True, plates)
+        names = ("D", "G1", "S", "G2", *names[4:])
+    for n, lead in enumerate(leads):
+        leads[n] += (lead[1].imag * 1j - (1.0 if device.has_second_gate and not n else 1.44),)
+    return replace(
+        plain,
+        name=f"{plain.name}_{3 + len(pins)}_pins",
+        pins=(*plain.pins, *pins),
+        strokes=(*plain.strokes, *leads),
+        pin_names=names,
+    )
