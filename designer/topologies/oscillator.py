@@ -23,8 +23,7 @@ from designer.circuit.graph import (
 )
 from designer.circuit.parts import TRIMMERS_F, PartLibrary
 from designer.engine.netlist import GROUND
-from designer.topologies import additions
-from designer.topologies import held_pins
+from designer.topologies import additions, held_pins
 from designer.topologies.bias import BiasDesigner, BiasSite, PinBias, Scheme
 from designer.topologies.ladders import LadderFactory, uses_lines
 from designer.topologies.powering import Powering
