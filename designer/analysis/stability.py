@@ -100,7 +100,7 @@ def wide_answers(rest: Rest, hertz: Reals) -> dict[tuple[LineModel, float], Smal
 def _matched(terminals: int) -> Complexes:
     """A device whose S is zero: 50 Ω from each other terminal to the common one."""
     across = np.insert(np.eye(terminals - 1), 2, -1, axis=1)
-    return across.T @ across / Z0 + 0j
+    return np.asarray(across.T @ across / Z0, dtype=complex)
 
 
 def encirclements(answer: SmallSignal) -> Reals:
