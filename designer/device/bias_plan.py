@@ -7,6 +7,8 @@ from designer.scenario.model import Scenario
 from instrument.interface.limits import BiasPlan, DeviceType
 
 _PAST_PINCH_OFF_V, _PAST_PINCH_OFF_SHARE = 0.3, 0.2  # heuristic: the larger of the two covers a part's spread
+# Heuristic: gate-source volts at which any FET of the type conducts. Power MOSFETs' thresholds reach 5 V.
+_SURELY_ON_V = {DeviceType.DEPLETION_FET: 0.5, DeviceType.ENHANCEMENT_FET: 6.5}
 
 
 def bias_plan(scenario: Scenario, wiring: Wiring) -> BiasPlan:
@@ -14,6 +16,9 @@ def bias_plan(scenario: Scenario, wiring: Wiring) -> BiasPlan:
     direction = -wiring.polarity if common_base else wiring.polarity
     _check_output_sign(scenario, wiring)
     off, threshold = _off_and_threshold(scenario, wiring)
+    within_v = None
+    if wiring.type in _SURELY_ON_V and wiring.common is not Electrode.COLLECTOR:
+        within_v = max(_SURELY_ON_V[wiring.type], threshold + _SURELY_ON_V[DeviceType.DEPLETION_FET]) - off
     off, threshold = direction * off + 0.0, direction * threshold
     if wiring.common is Electrode.COLLECTOR and (volts := scenario.search.output_voltage_v):
         furthest = max(volts.min, volts.max, key=abs)  # the emitter sits at the output supply
@@ -26,7 +31,8 @@ def bias_plan(scenario: Scenario, wiring: Wiring) -> BiasPlan:
             raise blame(scenario, "limits.input_voltage", cause)
         off = nearest
     _check_input_sign(scenario, wiring, off, direction)
-    return BiasPlan(off, direction, wiring.bipolar, scenario.device.input_feed_ohm, common_base)
+    feed_ohm = scenario.device.input_feed_ohm
+    return BiasPlan(off, direction, wiring.bipolar, feed_ohm, common_base, conducts_within_v=within_v)
 
 
 def _off_and_threshold(scenario: Scenario, wiring: Wiring) -> tuple[float, float]:

@@ -65,6 +65,7 @@ class BiasPlan:
     input_carries_output_current: bool = False  # common base or gate
     input_holds_off: bool = True  # not so for a simulated second stage, which has a bias of its own
     one_supply: bool = False  # the input is grounded, so only the output's supply turns the device off
+    conducts_within_v: float | None = None  # of `off_voltage`, for any sound FET of its type
 
     @property
     def symmetric(self) -> bool:

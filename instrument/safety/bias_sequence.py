@@ -1,7 +1,11 @@
-"""The guard's bias half: power-up in the device's order, ramps, and the quiescent-current servo."""
+"""The guard's bias half: power-up in the device's order, ramps, and the quiescent-current servo.
+
+The servo believes an ammeter, which may be deaf or stuck. So while a bias is being set, the output supply's
+own current limit stands just above the current that is wanted, and protects the device whatever is read.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -25,6 +29,11 @@ _MOST_JUMPS = 12
 _LEAKAGE_SHARE = 0.1  # of the current limit: a device that is held off draws less
 _WIDEST_INPUT_SWING_V = 30.0
 _VOLTMETER_SLACK = (0.15, 0.05)  # volts, and a share of the setting
+_OVER_WANTED, _LIMIT_STEP_A = 1.25, 0.01  # that limit, rounded up to what the coarsest supplies can set
+_AGREES = 0.8  # of a supply's limit: the least that a sound ammeter reads while the supply is held there
+_COLLAPSED = 0.02  # of a resting current: no drive lowers it so far
+_CLEAR_A = (1e-5, 1e-3)  # an input's and an output's current that is more than leakage
+_JUNCTION_A, _JUNCTION_RISE = 5e-4, 1.5  # an input conducts past this, once its conductance grows so in a step
 
 
 class Supplies:
@@ -51,6 +60,7 @@ class Supplies:
         else:
             usual = output_limit / 4 if plan.bipolar else max(0.01, output_limit / 20)
         self._compliance = (limits.input_current or usual, output_limit)
+        self._held_a = self._safe_a = output_limit  # the output supply's limit now, and the most it may be
 
     @property
     def biased(self) -> bool:
@@ -63,12 +73,20 @@ class Supplies:
         self.release_feed()
         if not self.holds(request):
             before, self._request = self._request, None
+            volts, wanted_a = abs(request.output_voltage_v), request.quiescent_current_a
+            start_v = abs(self._volts[Side.OUTPUT]) * self.powered
+            if before is not None and wanted_a is not None and self._quiescent is not None:
+                wanted_a = max(wanted_a, abs(self._quiescent[Side.OUTPUT].amps))
             if not self.powered:
                 self._power_up()
-            elif before is not None and abs(request.output_voltage_v) > abs(before.output_voltage_v):
+            elif before is not None and volts > start_v:
+                self._hold_near(wanted_a, start_v)
                 self._ease_before_rise(request)
+            self._hold_near(wanted_a, max(volts, start_v))
             self._ramp_output(request.output_voltage_v)
+            self._hold_near(wanted_a, volts)
             self._quiescent = self._reach(request)
+            self._hold_near(None, 0.0)
             self._quiescent_volts = list(self._volts)
             self._last_conducting_v = self._volts[Side.INPUT]
             self._request = request
@@ -86,10 +104,7 @@ class Supplies:
         amps, request = self._last_amps, self._request
         self.cut_off()
         if self._read(Side.OUTPUT).amps == amps:
-            raise BenchFault(
-                f"The output supply's ammeter is stuck: it reads {abs(amps) * 1e3:.4g} mA with the device "
-                "off."
-            )
+            raise _stuck(amps)
         self._request = request
         self.release_feed()  # back to the very same voltages
 
@@ -99,12 +114,20 @@ class Supplies:
 
     def read(self, rf_in_w: float = 0.0, rf_out_w: float | None = 0.0) -> Pair:
         """Read both supplies and hold them to the limits. With `rf_out_w` unknown, dissipation is too."""
-        pair = (self._read(Side.INPUT), self._read(Side.OUTPUT))
+        pair = (self._read(Side.INPUT), self._read_output())
         for side, reading in zip(Side, pair, strict=True):
             name, limit = side.name.lower(), self._compliance[side]
-            amps = abs(reading.amps)
-            if not reading.on or (reading.limited and amps < 0.8 * limit):
+            amps, held_a = abs(reading.amps), self._held_a if side else limit
+            if not reading.on:
                 raise BenchFault(f"The {name} supply has tripped or switched itself off.")
+            if reading.limited and amps < _AGREES * held_a:
+                raise BenchFault(
+                    f"The {name} supply has tripped, or its ammeter is deaf or stuck: it is held at its "
+                    f"limit of {held_a * 1e3:.4g} mA, and reads {amps * 1e3:.3g} mA."
+                )
+            if reading.limited and held_a < limit:
+                message = f"The dissipation reached its limit of {(self._limits.dissipation or 0) * 1e3:.4g} mW."
+                raise LimitExceeded(message, "dissipation", 1.0)
             if reading.limited or amps > limit:
                 message = f"The {name} current reached its limit of {limit * 1e3:.4g} mA."
                 raise LimitExceeded(message, f"{name}_current", max(1.0, amps / limit))
@@ -134,9 +157,14 @@ class Supplies:
         conductance = np.zeros((2, 2))
         conductance[:, Side.INPUT] = resting_amps * self._slope * self._plan.direction
         jacobian = np.eye(2) + ohms @ conductance
-        step, before = np.zeros(2), np.zeros(2)
+        step, before, amps = np.zeros(2), np.zeros(2), resting_amps
+        clear = np.abs(resting_amps) > _CLEAR_A
+        unfelt_v = np.zeros(2)  # how far the input has moved since each ammeter last did
         for count in range(40):
-            amps = np.array([r.amps for r in self.read(rf_out_w=None)])
+            last_amps, amps = amps, np.array([r.amps for r in self.read(rf_out_w=None)])
+            unfelt_v = (unfelt_v + abs(step[Side.INPUT])) * (amps == last_amps)
+            deaf = clear & (np.abs(amps) < _COLLAPSED * np.abs(resting_amps))
+            dead = deaf | (clear & (unfelt_v > self._small_step / 5))
             error = np.subtract(self._volts, self._quiescent_volts) + ohms @ (amps - resting_amps)
             if np.abs(step).max() > 1e-3:  # Broyden's update; smaller steps show only meter noise
                 weighted = step * [100.0, 1.0]
@@ -146,7 +174,13 @@ class Supplies:
                 return
             rising = step[Side.INPUT] * self._plan.direction > 0
             step /= max(1.0, *np.abs(step) / [self._small_step * (0.5 if rising else 2), _RAMP_STEP_V])
-            self._refuse_input(self._volts[Side.INPUT] + step[Side.INPUT])
+            input_v = self._volts[Side.INPUT] + step[Side.INPUT]
+            opens = rising and self._beyond(input_v, self._quiescent_volts[Side.INPUT])
+            if (opens and (dead & (ohms[Side.INPUT] != 0)).any()) or deaf[Side.OUTPUT]:
+                raise Refused(
+                    "A supply's ammeter seems deaf or stuck, so the bias resistors cannot be imitated."
+                )
+            self._refuse_input(input_v)
             for side in Side:
                 self._set(side, self._volts[side] + float(step[side]))
         raise Refused("The supplies did not settle where the bias resistors would hold them.")
@@ -156,9 +190,36 @@ class Supplies:
             for side in Side:
                 self._slew(side, self._quiescent_volts[side])
 
+    def _hold_near(self, wanted_a: float | None, volts: float) -> None:
+        """Limit the output to a little over `wanted_a`, and to what the device can dissipate at `volts`."""
+        self._safe_a = held_a = self._compliance[Side.OUTPUT]
+        if self._plan.input_holds_off:  # or the supply feeds a second stage too
+            if self._limits.dissipation and volts:
+                self._safe_a = held_a = min(held_a, self._limits.dissipation / volts)
+            if wanted_a is not None:
+                held_a = min(held_a, _LIMIT_STEP_A * math.ceil(_OVER_WANTED * wanted_a / _LIMIT_STEP_A))
+        self._hold(held_a)
+
+    def _hold(self, amps: float) -> None:
+        if amps != self._held_a:
+            self._bench.set_current_limit(Side.OUTPUT, amps)
+            self._held_a = amps
+
+    def _read_output(self) -> SupplyReading:
+        """An ammeter that shows the lowered limit has proved itself, and is given the rest of the way."""
+        reading = self._read(Side.OUTPUT)
+        if reading.limited and self._held_a < self._compliance[Side.OUTPUT]:
+            if abs(reading.amps) < _AGREES * self._held_a:  # a capacitor may just have been charged
+                reading = self._read(Side.OUTPUT)
+            if reading.limited and abs(reading.amps) >= _AGREES * self._held_a and self._held_a < self._safe_a:
+                self._hold(self._safe_a)
+                reading = self._read(Side.OUTPUT)
+        return reading
+
     def _power_up(self) -> None:
         for side in Side:
             self._bench.set_current_limit(side, self._compliance[side])
+        self._held_a = self._compliance[Side.OUTPUT]
         off, symmetric = self._plan.off_voltage, self._plan.symmetric
         self._set(Side.INPUT, 0.0 if symmetric else off)
         self._set(Side.OUTPUT, 0.0)
@@ -203,20 +264,25 @@ class Supplies:
         if (amps := abs(pair[Side.OUTPUT].amps)) > _LEAKAGE_SHARE * self._compliance[Side.OUTPUT]:
             raise BenchFault(
                 f"The device draws {amps * 1e3:.3g} mA with {self._plan.off_voltage:.3g} V on its input, "
-                "which should hold it off. Check its type, its pinch_off, and the lead to its input."
+                "which should hold it off. Check its type, its pinch_off, the lead to its input, and "
+                "whether the ammeter is stuck."
             )
 
     def _reach(self, request: BiasRequest) -> Pair:
+        off_a = None
         if self._volts[Side.INPUT] == self._plan.off_voltage and self._last_conducting_v is not None:
             # The way up is known from last time, so only its last stretch needs watching.
             near = self._last_conducting_v - 3 * self._small_step * self._plan.direction
             if request.input_voltage_v is not None and self._beyond(near, request.input_voltage_v):
                 near = request.input_voltage_v
             if self._beyond(near, self._plan.off_voltage):
-                self.read()
+                off_a = self.read()[Side.OUTPUT].amps
                 self._slew(Side.INPUT, near)
         if request.quiescent_current_a is not None:
-            return self._servo(request.quiescent_current_a, _CURRENT_TOLERANCE)
+            pair = self._servo(request.quiescent_current_a, _CURRENT_TOLERANCE)
+            if pair[Side.OUTPUT].amps == off_a and self._plan.input_holds_off:
+                raise _stuck(off_a)
+            return pair
         assert request.input_voltage_v is not None
         pair = self.read()
         while (gap := request.input_voltage_v - self._volts[Side.INPUT]) != 0:
@@ -230,8 +296,9 @@ class Supplies:
         """Secant steps on ln(current). That curve is concave, so they come up from below."""
         last: tuple[float, float] | None = None
         near_misses, jumps, above = 0, 0, False
+        readings: list[Pair] = []
         for _ in range(_MOST_SERVO_STEPS):
-            pair = self.read()
+            readings.append(pair := self.read())
             volts = self._volts[Side.INPUT]
             error = math.log(target / max(abs(pair[Side.OUTPUT].amps), 1e-4 * target))
             near_misses += abs(error) < _COARSE_TOLERANCE
@@ -244,6 +311,8 @@ class Supplies:
                     raise Refused(f"The current keeps jumping past {asked}, as when the device oscillates.")
             if error > 4:  # barely conducting: the reading is mostly noise
                 self._slope, last = self._steepest, None
+                if self._should_conduct(readings):
+                    break
             else:
                 if last is not None and volts != last[0]:
                     slope = (last[1] - error) / (volts - last[0]) * self._plan.direction
@@ -256,6 +325,8 @@ class Supplies:
             volts += self._plan.direction * min(max(error / self._slope, -3 * most), most)
             if self._beyond(self._plan.off_voltage, volts):
                 if self._volts[Side.INPUT] == self._plan.off_voltage:
+                    if len(readings) > 2 and len({output.amps for _, output in readings}) == 1:
+                        raise _stuck(pair[Side.OUTPUT].amps)
                     break
                 volts = self._plan.off_voltage
             self._refuse_input(volts)
@@ -263,8 +334,21 @@ class Supplies:
         raise Refused(
             f"The quiescent current did not reach {target * 1e3:.4g} mA: it is "
             f"{abs(pair[Side.OUTPUT].amps) * 1e3:.4g} mA with {self._volts[Side.INPUT]:.3g} V on the input. "
-            "Check the device's pins and type."
+            "Check the device's pins and type, and the lead to its output."
         )
+
+    def _should_conduct(self, readings: Sequence[Pair]) -> bool:
+        """Whether the input is so far open that more could only harm a device which shows no current."""
+        plan, (feed, output) = self._plan, readings[-1]
+        if plan.conducts_within_v is not None:
+            pin_v = abs(self._volts[Side.INPUT] - plan.off_voltage) - abs(feed.amps) * plan.input_feed_ohm
+            if pin_v > plan.conducts_within_v:
+                return True
+        if len(readings) < 2 or abs(feed.amps) < max(_JUNCTION_A, 2 * abs(output.amps)):
+            return False
+        before = readings[-2][Side.INPUT]  # a resistor's conductance would stay as it is
+        rise = abs(feed.amps) > abs(before.amps) and feed.amps * plan.direction > 0
+        return rise and abs(feed.amps * before.volts) > _JUNCTION_RISE * abs(before.amps * feed.volts)
 
     def _longest_step(self, pair: Pair) -> float:
         # A feed resistor may double its drop as well: that at most doubles the current.
@@ -293,6 +377,12 @@ class Supplies:
     def _set(self, side: Side, volts: float) -> None:
         self._bench.set_supply(side, volts)
         self._volts[side] = volts
+
+
+def _stuck(amps: float) -> BenchFault:
+    return BenchFault(
+        f"The output supply's ammeter is stuck: it reads {abs(amps) * 1e3:.4g} mA with the device on or off."
+    )
 
 
 class OneSupply(Supplies):

@@ -85,6 +85,8 @@ class Guard:
     def set_source(self, side: Side, signal: Signal | None) -> None:
         if signal is not None:
             self._admit_signal(signal, self.info.source_dbm, "A source level")
+            if signal.spacing_hz and not (side is Side.INPUT and self.info.second_source):
+                raise Refused("Two tones need a second source at the input.")
             if side is Side.OUTPUT and signal.level_dbm > self.info.probe_max_dbm:
                 raise Refused(f"The output's source gives {self.info.probe_max_dbm:g} dBm at most.")
             if self._sources[side.other] and not self.info.two_signals:
@@ -230,6 +232,13 @@ class Guard:
             lambda tone: tone is None or math.isfinite(tone.frequency_hz + tone.level_dbm),
         )
 
+    def read_level(self, hertz: float, span_hz: float, peak_dbm: float, more_db: float) -> float | None:
+        return self._read(
+            Meter.SPECTRUM,
+            lambda: self._bench.read_level(hertz, span_hz, peak_dbm, more_db),
+            lambda level: level is None or math.isfinite(level),
+        )
+
     def read_noise_figure(self) -> float:
         state = [round(value, 2) for value in self._controls[Side.INPUT] or ()]
         return self._read_live(Meter.NOISE, self._bench.read_noise_figure, state)
@@ -303,7 +312,7 @@ class Guard:
 
     def _admit_signal(self, signal: Signal, allowed: Range, what: str) -> None:
         self._admit(signal.level_dbm, allowed, what, "dBm")
-        if not math.isfinite(signal.phase_deg + signal.offset_hz):
+        if not math.isfinite(signal.phase_deg + signal.offset_hz + signal.spacing_hz):
             raise Refused("A signal's phase and offset must be numbers.")
 
     def _admit_bias(self, request: BiasRequest) -> None:

@@ -36,6 +36,8 @@ class DcBench:
         self.log = []  # (call, terminal volts, amps) after every setting
         self.broken = {}  # call -> the error that it raises
         self.power_readings = []
+        self.ammeters = [float, float]  # from the true current to the one that is read
+        self.drawn = []  # the output's current after every setting, as far as its supply gives it
 
     def terminals(self):
         return [volts if on else 0.0 for volts, on in zip(self.volts, self.on, strict=True)]
@@ -51,6 +53,7 @@ class DcBench:
         if store is not None:
             store[side] = value
         self.log.append(((call, side, value), self.terminals(), self.amps()))
+        self.drawn.append(min(abs(self.amps()[1]), self.limit[1] or math.inf))
 
     def connect(self, connection):
         if any(self.on) or any(self.sources):
@@ -84,9 +87,8 @@ class DcBench:
 
     def read_supply(self, side):
         amps, limit = self.amps()[side], self.limit[side] or math.inf
-        return SupplyReading(
-            self.terminals()[side], max(-limit, min(amps, limit)), self.on[side], abs(amps) > limit
-        )
+        shown = self.ammeters[side](max(-limit, min(amps, limit)))
+        return SupplyReading(self.terminals()[side], shown, self.on[side], abs(amps) > limit)
 
     def read_power(self):
         return self.power_readings.pop(0)
