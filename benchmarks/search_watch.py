@@ -10,9 +10,9 @@ from designer.jobs.session import Session
 from designer.progress import silent
 from designer.scenario.model import Scenario
 from designer.search.run import search
-from instrument.interface.bench import Controls, Side
+from instrument.interface.bench import Controls, Side, SupplyReading
 from instrument.interface.limits import LIMITED_FIGURES
-from instrument.interface.readings import Reading, Setting, SMeasurement
+from instrument.interface.readings import NEAR_LIMIT, Reading, Setting, SMeasurement
 from instrument.safety.guard import Guard
 
 T = TypeVar("T", Reading, SMeasurement)
@@ -29,7 +29,11 @@ class WatchedRig:
             device.model.oscillate = lambda *_: None  # type: ignore[union-attr,method-assign]
         self._scenario, self._bench = scenario, simulated_bench(scenario, device, seed)
         self.moves = self.outside = self.stayed = self.broken = 0
+        self.held = 0
+        self.excesses: list[float] = []  # of each broken limit, as a share of it
         self.pauses: list[float] = []
+        self._read_supply, self._bench.read_supply = self._bench.read_supply, self._watched_supply  # type: ignore[method-assign]
+        self._demand = 0.0
         self._move, self._bench.set_tuner = self._bench.set_tuner, self._counted_move  # type: ignore[method-assign]
         guard = Guard(self._bench, scenario.limits, device.bias_plan)
         self._rig = rig = Session(scenario, device, guard, silent, None).rig
@@ -51,6 +55,15 @@ class WatchedRig:
         self.outside += any(value not in allowed for value, allowed in zip(controls, ranges, strict=True))
         self._move(side, controls)
 
+    def _watched_supply(self, side: Side) -> SupplyReading:
+        """A supply at its limit hides how far that was passed, so find what the device would have drawn."""
+        reading, most = self._read_supply(side), self._scenario.limits.output_current
+        if reading.limited and side is Side.OUTPUT and most and abs(reading.amps) > 0.99 * most:
+            self._bench.set_current_limit(side, 100 * most)
+            self._demand = abs(self._read_supply(side).amps) / most
+            self._bench.set_current_limit(side, most)
+        return reading
+
     def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
         self.outside += setting.drive_dbm is not None and not _within(setting, self._scenario, "drive_dbm")
         return self._watch(setting, lambda: self._rig.read(setting, wanted))
@@ -64,7 +77,13 @@ class WatchedRig:
             self.outside += not all(_within(bias, self._scenario, key) for key in vars(bias))
         taken = take()
         reading = taken if isinstance(taken, Reading) else taken.reading
-        self.broken += reading.rejected in LIMITED_FIGURES
+        self.held += reading.rejected == NEAR_LIMIT
+        if name := reading.rejected if reading.rejected in LIMITED_FIGURES else None:
+            read = reading.figures.get(LIMITED_FIGURES[name], 0.0) / (
+                getattr(self._scenario.limits, name) or 1
+            )
+            self.broken, self.excesses = self.broken + 1, [*self.excesses, max(read, self._demand, 1) - 1]
+        self._demand = 0.0
         self.stayed += self._stays(reading)
         self._since = time.process_time()
         return taken
@@ -99,5 +118,7 @@ def run(scenario: Scenario, sampler: str, seed: int) -> dict[str, Any]:
         "outside": rig.outside,
         "stayed": rig.stayed,
         "broken": rig.broken,
+        "held": rig.held,
+        "excess": max(rig.excesses, default=0.0),
         "calibration": rig.calibration,
     }

@@ -29,7 +29,7 @@ KEYS: dict[type, str] = {
     Entry: "stage reading measurement wanted mounted inherited",
     Reading: """setting bias source load controls figures input_reflection transmission output_reflection
         oscillation_hz rejected detail readings settings""",
-    Setting: "frequency_hz bias drive_dbm source load controls",
+    Setting: "frequency_hz bias drive_dbm source load controls ramped",
     BiasRequest: "output_voltage_v quiescent_current_a input_voltage_v",
     Bias: "input_voltage_v output_voltage_v quiescent_current_a input_current_a",
     SMeasurement: """reading method s s_uncertainty source load source_uncertainty load_uncertainty

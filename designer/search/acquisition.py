@@ -1,7 +1,7 @@
 """Chooses the next setting: the one with the best optimistic forecast. Its constants are heuristic."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +20,9 @@ _POPULATION, _ELITE, _GENERATIONS = 128, 20, 9
 _HEADROOM, _RESTING_HEADROOM = 0.985, 0.9  # of a limit
 LIMIT_SIGMAS = 1.8  # standard deviations kept between a forecast and a limit
 _LIMIT_WEIGHT = 40.0
+# A drive is ramped unless a limit stays clear at these drives about it, with so many standard deviations more,
+# and with twice the current that the drive should add, so much of whose power turns to heat.
+_OTHER_DRIVES_DB, _RAMP_SIGMAS, _AS_HEAT = np.array([0.0, 3.0]), 4.0, 0.7
 _SECOND_WEIGHT, _PROBE_TURNS = 0.004, 0.3  # a tuner's second in the score; its probe's whole way, in turns
 _RECALLED = 150  # readings
 _REJECTION_RADIUS = 0.1  # how far from a rejected setting the penalty reaches, in the unit cube
@@ -89,6 +92,20 @@ class Acquisition:
             excess = np.median(drawn, axis=0) + LIMIT_SIGMAS * drawn.std(0) / sigma_scale - _HEADROOM
             score -= _LIMIT_WEIGHT * sigma_scale * np.maximum(excess, 0)
         return np.nan_to_num(score, nan=-1e6)
+
+    def may_break_a_limit(self, point: Reals) -> bool:
+        """Whether it might, were the forecast far more wrong than it claims to be."""
+        states = self.space.states(np.tile(point, (len(_OTHER_DRIVES_DB), 1)), self.curve)
+        states = replace(states, drive_dbm=states.drive_dbm + _OTHER_DRIVES_DB)
+        figures = self.model.draw(states, self.normal_draws)
+        added_a = np.maximum(np.median(figures["output_current_a"], axis=0) - states.amps, 0)
+        doubts = {"output_current_a": added_a, "dissipation_w": _AS_HEAT * added_a * states.volts}
+        for bound in bounds_of((), self.space.limits) if self.space.biased else ():
+            drawn = figures[bound.key]
+            most = np.median(drawn, axis=0) + _RAMP_SIGMAS * drawn.std(0) + doubts.get(bound.key, 0.0)
+            if not (most < _RESTING_HEADROOM * bound.limit).all():
+                return True
+        return False
 
     def _travel_s(self, states: States) -> Reals | float:
         """A slide-screw's carriage turns the reflection, and its probe sets the size."""

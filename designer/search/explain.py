@@ -13,7 +13,7 @@ from designer.search.outcome import Ending, PointResult
 from designer.search.restraints import Restraint, amount, capped_by_supply, restraints
 from designer.search.runner import Runner
 from instrument.common.units import db, dbm
-from instrument.interface.readings import Reading
+from instrument.interface.readings import NEAR_LIMIT, Reading
 from instrument.rf.twoport import max_gain, rollett_k
 
 # The figures that the fitted model expects at its best setting near a reading, were the scenario this one.
@@ -44,6 +44,7 @@ def rejections(readings: Sequence[Reading]) -> Iterator[str]:
         what = {
             "oscillation": "made the device oscillate",
             "unsolved": "could not be simulated",
+            NEAR_LIMIT: "came too near a limit for their whole drive",
             "bias": "asked for a bias that could not be set",
             "drive": "asked for more than the bench could set",
         }.get(cause, f"broke limits.{cause}")

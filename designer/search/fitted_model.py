@@ -16,7 +16,7 @@ from designer.search.surrogate import Surrogate
 from instrument.common.arrays import Flags, Reals
 from instrument.common.units import from_dbm
 from instrument.interface.limits import LIMITED_FIGURES, Limits
-from instrument.interface.readings import Reading
+from instrument.interface.readings import NEAR_LIMIT, Reading
 
 # All of these are heuristic.
 _MEMORY = 64  # readings in one model: the latest, and the nearest to the best
@@ -29,7 +29,7 @@ _SURPRISE = {"gain_db": 0.7, "input_reflection": 0.1}
 
 def holds_figures(reading: Reading) -> bool:
     """Whether it was driven, and either whole or cut short by a limit with something read."""
-    if reading.setting.drive_dbm is None or reading.rejected not in (None, *LIMITED_FIGURES):
+    if reading.setting.drive_dbm is None or reading.rejected not in (None, NEAR_LIMIT, *LIMITED_FIGURES):
         return False
     return any(
         np.isfinite(reading.figures.get(key, np.nan)) for key in ("gain_db", *LIMITED_FIGURES.values())

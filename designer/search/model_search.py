@@ -9,7 +9,7 @@ import numpy as np
 
 from designer.progress import Event
 from designer.scenario.model import Scenario
-from designer.search.acquisition import maximise
+from designer.search.acquisition import Acquisition, maximise
 from designer.search.first_bias import first_point, measure_first_s
 from designer.search.fitted_model import FittedModel, holds_figures
 from designer.search.goal import Goal
@@ -66,6 +66,7 @@ class ModelSampler:
         self._probes = cycle(_PROBES)
         self._read: list[Reals] = []
         self._around: Reals | None = None
+        self._latest: Acquisition | None = None  # behind the point that was last chosen
 
     def penalties(self, readings: Sequence[Reading]) -> tuple[Reals, Flags]:
         self._model.refresh(self.space)
@@ -96,7 +97,8 @@ class ModelSampler:
                 quiet = history.taken[-1].setting  # slow tuners stay where they are
             return Proposal(replace(setting, source=quiet.source, load=quiet.load), small_signal=True)
         self._read.append(point)
-        return Proposal(setting)
+        acquisition = self._latest or self._model.acquisition(self.goal, point)
+        return Proposal(replace(setting, ramped=acquisition.may_break_a_limit(point)))
 
     def explore(self, best: Ranked | None) -> Reals:
         # While nothing improves, every second step widens the model's errors, and so looks further afield.
@@ -104,7 +106,7 @@ class ModelSampler:
         return self._best_forecast(self._known_points(best), _Step(1.0, sigma_scale))
 
     def _best_forecast(self, starts: Reals, step: _Step) -> Reals:
-        acquisition = self._model.acquisition(self.goal, starts[0])
+        self._latest = acquisition = self._model.acquisition(self.goal, starts[0])
         axis, shift = step.shift
         share = float(self.space.share(starts[0], axis))
         held = np.clip(share + (shift if 0 < share + shift / 3 < 1 else -shift / 2), 0, 1)
@@ -144,7 +146,7 @@ class ModelSampler:
         if goal.has_its_margins(best.reading.figures) or self._polished >= most_steps:
             return None
         starts = self._known_points(best)
-        acquisition = self._model.acquisition(goal, starts[0])
+        self._latest = acquisition = self._model.acquisition(goal, starts[0])
         point, score = maximise(lambda x: acquisition.score(x, share), starts, self._random)
         self._polished += 1
         so_far = max(best.score, acquisition.score(starts[:1], share)[0])
@@ -237,7 +239,7 @@ class ModelSearch:
             return []
         self._earlier_tested = True
         forecast = self._model.acquisition(goal, start).model
-        reading = runner.read(space.setting(start), goal)
+        reading = runner.read(replace(space.setting(start), ramped=True), goal)
         if self._model.surprised_by(reading, forecast):
             history.earlier, self._model = [], FittedModel(history, self._random)
             runner.progress(Event("search", "The earlier readings do not fit this device, and are set aside"))

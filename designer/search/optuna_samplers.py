@@ -95,7 +95,8 @@ class OptunaSampler:
         setting = self.space.setting(np.array(shares))
         setting = (self._by_controls if self._name.endswith(_RAW) else self._by_reflections)(setting, trial)
         driven = self._runner.scenario.kind == "amplifier"
-        return Proposal(setting if driven else replace(setting, drive_dbm=None))
+        ramped = self._name == "random"  # the default search falls back on it, with no forecast of the limits
+        return Proposal(replace(setting, ramped=ramped) if driven else replace(setting, drive_dbm=None))
 
     def _by_reflections(self, setting: Setting, trial: optuna.Trial) -> Setting:
         """Plain Γ: spread evenly over the model's hyperbolic plane, most samples would lie at the rim."""

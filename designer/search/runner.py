@@ -106,6 +106,8 @@ class Runner:
 
     def read(self, setting: Setting, goal: Goal) -> Reading:
         reading = self.rig.read(self._reachable(setting), sorted(goal.keys & ON_REQUEST))
+        # A second reading of it needs no ramp.
+        reading = replace(reading, setting=replace(reading.setting, ramped=False))
         self._record(reading, verdicts_of(self.scenario.spec, reading))
         return reading
 

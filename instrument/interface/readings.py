@@ -10,6 +10,9 @@ from instrument.common.arrays import Complexes, Reals
 from instrument.interface.bench import Controls, Side
 
 SMALL_SIGNAL = -math.inf  # as a drive to be measured at: the rig finds one that leaves the device linear
+NEAR_LIMIT = (
+    "near_limit"  # a ramp stopped short of a limit, and the figures are those of the drive it reached
+)
 
 
 def efficiencies(drive_w: Any, output_w: Any, dc_w: Any) -> dict[str, Any]:
@@ -57,6 +60,7 @@ class Setting:
     source: complex
     load: complex
     controls: tuple[Controls, Controls] | None = None  # set as they are, in place of `source` and `load`
+    ramped: bool = field(default=False, compare=False)  # `Rig.read` raises the drive in watched steps
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,8 @@ class Reading:
     transmission: complex | None = None  # b2/a1
     output_reflection: complex | None = None  # by a probe, where it was asked for
     oscillation_hz: float | None = None
-    # Why the figures are void: "oscillation", "unsolved", "bias", "drive", "method" or a limit's key.
+    # Why the figures are void: "oscillation", "unsolved", "bias", "drive", "method", a limit's key,
+    # or NEAR_LIMIT.
     rejected: str | None = None
     detail: str = ""  # the same for the user
     readings: int = 0  # single instrument readings spent
@@ -138,7 +143,8 @@ class Rig(Protocol):
         `wanted` adds `noise_figure_db`, `compression_db`, `harmonics_dbc`, `output_return_loss_db`
         and `phase_noise_dbc_hz`. An oscillator gives `frequency_hz`, `output_power_dbm` and the
         supplies' figures; a silent one has `oscillation_hz` None and is not rejected.
-        A broken limit or an unwanted oscillation gives a rejected reading, after backing off.
+        A broken limit or an unwanted oscillation gives a rejected reading, after backing off. So does
+        a ramp that stops short of a limit.
         """
 
     def small_signal(self, setting: Setting) -> SMeasurement:

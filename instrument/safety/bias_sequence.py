@@ -33,7 +33,10 @@ _OVER_WANTED, _LIMIT_STEP_A = 1.25, 0.01  # that limit, rounded up to what the c
 _AGREES = 0.8  # of a supply's limit: the least that a sound ammeter reads while the supply is held there
 _COLLAPSED = 0.02  # of a resting current: no drive lowers it so far
 _CLEAR_A = (1e-5, 1e-3)  # an input's and an output's current that is more than leakage
-_JUNCTION_A, _JUNCTION_RISE = 5e-4, 1.5  # an input conducts past this, once its conductance grows so in a step
+_JUNCTION_A, _JUNCTION_RISE = (
+    5e-4,
+    1.5,
+)  # an input conducts past this, once its conductance grows so in a step
 
 
 class Supplies:
@@ -126,7 +129,9 @@ class Supplies:
                     f"limit of {held_a * 1e3:.4g} mA, and reads {amps * 1e3:.3g} mA."
                 )
             if reading.limited and held_a < limit:
-                message = f"The dissipation reached its limit of {(self._limits.dissipation or 0) * 1e3:.4g} mW."
+                message = (
+                    f"The dissipation reached its limit of {(self._limits.dissipation or 0) * 1e3:.4g} mW."
+                )
                 raise LimitExceeded(message, "dissipation", 1.0)
             if reading.limited or amps > limit:
                 message = f"The {name} current reached its limit of {limit * 1e3:.4g} mA."
@@ -211,7 +216,11 @@ class Supplies:
         if reading.limited and self._held_a < self._compliance[Side.OUTPUT]:
             if abs(reading.amps) < _AGREES * self._held_a:  # a capacitor may just have been charged
                 reading = self._read(Side.OUTPUT)
-            if reading.limited and abs(reading.amps) >= _AGREES * self._held_a and self._held_a < self._safe_a:
+            if (
+                reading.limited
+                and abs(reading.amps) >= _AGREES * self._held_a
+                and self._held_a < self._safe_a
+            ):
                 self._hold(self._safe_a)
                 reading = self._read(Side.OUTPUT)
         return reading

@@ -8,6 +8,7 @@ from instrument.analyzer.apply_setting import LOWEST_HZ, BenchController, Reject
 from instrument.analyzer.correction.deembedding import Waves
 from instrument.analyzer.receivers.raw_waves import BOTH, QUICK, Averaging, Signals, only, send
 from instrument.analyzer.rigs import meter_checks
+from instrument.analyzer.rigs.drive_ramp import START_UNDER_DB, ramp
 from instrument.analyzer.rigs.meter_checks import FLOOR_W, Disagreement
 from instrument.analyzer.sparameters import extraction, schedules
 from instrument.analyzer.sparameters.probes import Prober
@@ -16,7 +17,8 @@ from instrument.common.arrays import Reals
 from instrument.common.units import Z0, db, dbm, from_db, from_dbm
 from instrument.errors import InputError, LimitExceeded, MeasurementError
 from instrument.interface.bench import Meter, Side, Signal, Tone
-from instrument.interface.readings import Bias, Reading, Setting, efficiencies
+from instrument.interface.limits import LIMITED_FIGURES
+from instrument.interface.readings import NEAR_LIMIT, Bias, Reading, Setting, efficiencies
 from instrument.rf import twoport
 
 Feed = Callable[[Bias], Reals]
@@ -30,6 +32,7 @@ _CLEAR_INPUT_W, _CLEAR_WAVE = 1e-7, 0.05
 _MOVES_THE_CURRENT = 0.05  # an output of this share of the DC power
 _MOST_LEVEL_STEPS, _MOST_LEVEL_STEP_DB, _LEVEL_TOLERANCE_DB = 14, 6.0, 0.03
 _MOST_LOOP_GAIN = 0.98
+_OVER_THE_FLOOR_DB = 3.0  # of the source's levels, where a ramp starts at the lowest
 _NEAR_THE_MAP = 0.15  # of the frequency: a tuner's loss holds this far off, though its reflection does not
 # Only the fundamental is read. Harmonics are taken to add this share once it swings the whole supply.
 _HARMONIC_SWING = 0.3
@@ -57,6 +60,63 @@ class Meters:
         self._controller, self._guard = controller, controller.guard
         self._feed, self._phase_noise_offset_hz = feed, phase_noise_offset_hz
         self._last_setting: Setting | None = None
+
+    def ramped(self, state: State, wanted: Collection[str]) -> Reading:
+        """The amplifier's reading at its drive, or at the most that stays inside the limits."""
+        setting, limits = state.setting, self._guard.limits
+        most = {key: value for name, key in LIMITED_FIGURES.items() if (value := getattr(limits, name))}
+
+        def at(drive_dbm: float) -> State:
+            lower = replace(state, setting=replace(setting, drive_dbm=drive_dbm))
+            return lower if state.computed[Side.INPUT] is None else self.with_computed_source(lower)
+
+        def shares(figures: Figures) -> Figures:
+            return {name: figures[key] / most[key] for name, key in LIMITED_FIGURES.items() if key in most}
+
+        assert setting.drive_dbm is not None
+        reached_dbm, limit = setting.drive_dbm, None
+        if setting.ramped and (bias := state.bias) and most:
+            lowest_dbm = self._guard.info.source_dbm.min + _OVER_THE_FLOOR_DB - state.drive(0.0).level_dbm
+            if (start_dbm := max(setting.drive_dbm - START_UNDER_DB, lowest_dbm)) < setting.drive_dbm:
+                volts, amps = abs(bias.output_voltage_v), bias.quiescent_current_a
+                resting = zip(
+                    LIMITED_FIGURES.values(), (amps, bias.input_current_a, volts * amps, volts), strict=True
+                )
+                self._controller.require_quiet(state)
+                reached_dbm, limit = ramp(
+                    lambda drive_dbm: shares(self._stress(at(drive_dbm))),
+                    shares(dict(resting)),
+                    start_dbm,
+                    setting.drive_dbm,
+                )
+                self._guard.rf_off()
+        reading = replace(self.amplifier(at(reached_dbm), wanted), setting=setting)
+        if limit is None:
+            return reading
+        detail = f"The drive was held at {reached_dbm:.1f} dBm, since more might break limits.{limit}."
+        return replace(reading, rejected=NEAR_LIMIT, detail=detail)
+
+    def _stress(self, state: State) -> Figures:
+        """The figures that have limits, from few readings. All the drive is taken to enter the device."""
+        guard, drive_dbm = self._guard, state.setting.drive_dbm
+        figures: Figures = {}
+        assert drive_dbm is not None
+        if self._feed:
+            guard.rf_off()
+        guard.set_source(Side.INPUT, drive := state.drive(drive_dbm))
+        # Each time that RF comes on, the supplies are stiff until they have been made to sag.
+        stiff = guard.check(rf_out_w=None) if self._feed else ()
+        self._hold_feed(state)
+        if state.point.meter_gain is None:
+            waves, _ = self._waves(state, only(Side.INPUT, drive))
+            output_w = float(abs(waves.b[1]) ** 2 * (1 - abs(state.load) ** 2))
+        else:
+            output_w = self._output_w(state, max(guard.read_power(), FLOOR_W))
+        if self.add_supplies(figures, state, from_dbm(drive_dbm), output_w):
+            guard.prove_ammeter()
+        for key, supply in zip(("input_current_a", "output_current_a"), stiff, strict=False):
+            figures[key] = max(figures[key], abs(supply.amps))
+        return figures
 
     def amplifier(self, state: State, wanted: Collection[str]) -> Reading:
         guard, drive_dbm = self._guard, state.setting.drive_dbm
