@@ -20,7 +20,7 @@ _POPULATION, _ELITE, _GENERATIONS = 128, 20, 9
 _HEADROOM, _RESTING_HEADROOM = 0.985, 0.9  # of a limit
 LIMIT_SIGMAS = 1.8  # standard deviations kept between a forecast and a limit
 _LIMIT_WEIGHT = 40.0
-# A drive is ramped unless a limit stays clear at these drives about it, with so many standard deviations more,
+# A drive is ramped unless each limit stays clear at these drives, with so many standard deviations more,
 # and with twice the current that the drive should add, so much of whose power turns to heat.
 _OTHER_DRIVES_DB, _RAMP_SIGMAS, _AS_HEAT = np.array([0.0, 3.0]), 4.0, 0.7
 _SECOND_WEIGHT, _PROBE_TURNS = 0.004, 0.3  # a tuner's second in the score; its probe's whole way, in turns

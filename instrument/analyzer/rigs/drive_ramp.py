@@ -1,8 +1,8 @@
 """Raises the drive in steps that each stay inside the device's limits, going by the steps before.
 
-A supply's current rises in proportion to the drive's power at first, and more slowly after that. So a straight
-line against power, through the last two steps, overrates the next. Once the rise for each decibel has begun
-to fall, a line against decibels does. The allowances for the rest are heuristic.
+A supply's current rises in proportion to the drive's power at first, and more slowly after that. So a
+straight line against power, through the last two steps, overrates the next. Once the rise for each decibel
+has begun to fall, a line against decibels does. The allowances for the rest are heuristic.
 """
 
 from collections.abc import Callable, Mapping
