@@ -45,6 +45,7 @@ class Role(StrEnum):
     DECOUPLING = "decoupling"
     DAMPING = "damping"
     FILTER = "harmonic filter"
+    SHAPING = "harmonic termination"
     TRAP = "rejection filter"
     DEGENERATION = "degeneration"
     FEEDBACK = "feedback"

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from designer.analysis.estimated_drive import DrivenState
+from designer.analysis.harmonic_pull import pulled
 from designer.progress import Event, Progress
 from designer.synthesis.candidate import Candidate, as_proposed, finished
 from designer.synthesis.local_model import LocalModel, StabilityGrid
 from designer.synthesis.objective import Objective
 from designer.synthesis.on_board import Boards, amplifier_on_board
-from designer.synthesis.problem import DesignProblem
+from designer.synthesis.problem import EFFICIENCIES, DesignProblem
 from designer.synthesis.proposal import USUAL_PARTS, Proposal
 from designer.synthesis.propose import Proposer, best_of
 from designer.synthesis.select import Round, ranked_candidates
@@ -30,14 +31,18 @@ _REGENERATIVE_MU, _STABLE_FIRST = 0.8, 30.0
 _GROWTH_STEPS = 8
 _LEAST_STACK_V = 3.2  # that two transistors can share
 _WIDE_BAND = 1.6
+_SHAPING_ROUNDS, _SHAPING_STEPS, _SHAPING_TRIMS = 2, 3, 12
+_SHAPING_HOPE = 9.0  # points of efficiency that a round aims to add
 
 
 def amplifier_candidates(problem: DesignProblem, seed: int, progress: Progress) -> list[Candidate]:
     """Best first. Raises `SolveError` if no circuit at all could be simulated."""
     boards = Boards(problem.board, progress, amplifier_on_board) if problem.board else None
-    ranked = ranked_candidates(_Rounds(problem, seed, progress), progress, boards.hold if boards else bool)
+    rounds = _Rounds(problem, seed, progress)
+    ranked = ranked_candidates(rounds, progress, boards.hold if boards else bool)
     if not ranked:
         raise SolveError("no circuit around this device reached a steady state.")
+    ranked = ranked_candidates(rounds.shaping, progress, lambda _: False, ranked)
     return boards.ranked(ranked) if boards else ranked
 
 
@@ -185,3 +190,33 @@ class _Rounds:
             self._search(proposer, arrangement, 3)
         proposer.prune()
         return proposer
+
+    def shaping(self, ranked: Sequence[Candidate]) -> Iterator[Round[Candidate]]:
+        """Pulls the best candidate's harmonics, and fits networks to the best of them, while that pays."""
+        problem, goal = self._problem, self._problem.scenario.search.maximise
+        for _ in range(_SHAPING_ROUNDS):
+            best = ranked[0]
+            if not best.lacks_efficiency or best.margin < _HOPELESS:
+                return
+            self._progress(Event("prototype", "Pulling the harmonic terminations"))
+            aim, exact = best.trial.aim, best.simulated[0]
+            # The bench's targets and its best efficiency belong to the tuners' own harmonic terminations.
+            level = best.least(goal) + _SHAPING_HOPE if goal in EFFICIENCIES and goal else None
+            objective = replace(aim.objective, follows_targets=False, goal=level)
+            model = LocalModel(problem, aim.hertz, aim.grid, driven_state(exact, aim.hertz), pulled(exact))
+            proposer = Proposer(model, lambda _, own=objective: own, self._random, min(3, self._longest))
+            start = as_proposed(best)
+            proposer.keep([proposer.fitted(start.design, start.drive_dbm)])
+            for each in proposer.pool[:1]:
+                proposer.grow(each, _SHAPING_STEPS)
+            most = max(start.parts, USUAL_PARTS * start.design.transistors) if best.met else np.inf
+            kept = (each for each in proposer.pool if each.parts <= most)
+            yield "Shaping the harmonics", FINALISTS, (partial(self._shaped, each, aim, objective) for each in kept)
+            if ranked[0] is best or ranked[0].met:
+                return
+
+    def _shaped(self, proposal: Proposal, aim: Aim, objective: Objective) -> Candidate:
+        """Trimmed for `objective`, and ranked by the same one as the others."""
+        found = finished(proposal, replace(aim, objective=objective), _SHAPING_TRIMS, self._seed)
+        common = replace(found.trial.aim, objective=replace(objective, goal=None))
+        return replace(found, trial=found.trial.aimed(common), shaped=True)

@@ -20,7 +20,7 @@ from designer.circuit.small_signal import SmallSignal
 from designer.scenario.figures import FIGURES
 from designer.scenario.spec import FAR_OUT, SpecLine, Verdict, judge, least_margins
 from designer.synthesis.local_model import RINGING, StabilityGrid
-from designer.synthesis.problem import DesignProblem
+from designer.synthesis.problem import EFFICIENCIES, DesignProblem
 from designer.synthesis.proposal import USUAL_PARTS, Proposal
 from designer.synthesis.trim import Aim, Trial, on_stock, trimmed
 from designer.topologies.amplifier import Arrangement, Design
@@ -33,6 +33,7 @@ _PART_WORTH, _YIELD_WORTH, _WISH_WORTH = 0.04, 0.005, 2.0
 _MEASURABLE_WORTH = 0.15
 _PASS_OR_FAIL = ("stability", "load_vswr")  # once met, they have no margin to tell
 _GOAL_WORTH = 0.5  # for each decibel
+_SHAPEABLE_PCT = 30.0
 _BLEEDS = (0.7, 1.5, 3.0, 6.0)
 _BUILDS_AT_ONCE = 100
 _POINT_KEYS = (*(figure.key for figure in FIGURES.values()), *LIMITED_FIGURES.values())
@@ -45,6 +46,7 @@ class Candidate:
     simulated: list[SimulatedCircuit]  # at `checked_hz`, for each held corner
     stability: StabilityReport | None  # the worst of the held corners
     seed: int
+    shaped: bool = False  # whether its harmonic terminations were chosen
 
     @property
     def problem(self) -> DesignProblem:
@@ -187,6 +189,20 @@ class Candidate:
         """That line's, in weighed decibels."""
         return max(self.tightest.margin / self.tightest.line.scale, -FAR_OUT) if self.tightest else np.inf
 
+    def least(self, name: str) -> float:
+        """Of one figure, across the band."""
+        return min(point.get(FIGURES[name].key, -FAR_OUT) for point in self.checked)
+
+    @property
+    def lacks_efficiency(self) -> bool:
+        """Whether more would be worth parts, in a stage that is driven hard enough to have harmonics."""
+        short = any(
+            each.line.name in EFFICIENCIES and each.margin < _FULL_MARGIN * each.line.scale
+            for each in self.worst
+        )
+        wanted = short or self.problem.scenario.search.maximise in EFFICIENCIES
+        return self.problem.seeks_efficiency and wanted and self.least("dc_efficiency") > _SHAPEABLE_PCT
+
     @cached_property
     def rank(self) -> tuple[bool, bool, bool, float]:
         if not self.met:
@@ -203,8 +219,9 @@ class Candidate:
         worth -= (
             _PART_WORTH * (len(self.circuit.bought) + 10 * self.surplus_parts) + _WISH_WORTH * self.trial.cost
         )
-        if name := self.problem.scenario.search.maximise_in_circuit:
-            worth += _GOAL_WORTH * min(point.get(FIGURES[name].key, -FAR_OUT) for point in self.checked)
+        search = self.problem.scenario.search
+        if name := search.maximise_in_circuit or (search.maximise if self.problem.seeks_efficiency else None):
+            worth += _GOAL_WORTH * self.least(name) / FIGURES[name].scale
         return False, not self.robust, self.drift > HOLDING, -worth - _MEASURABLE_WORTH * self.measurable
 
     @cached_property

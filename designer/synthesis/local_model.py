@@ -4,7 +4,7 @@ The passives and the small-signal transistor are exact in it, whatever the topol
 does is estimated, from one known state where there is one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 
 from designer.analysis.estimated_drive import DrivenState, load_line, load_reflection
 from designer.analysis.figures import DriveEffects, Figures, amplifier_figures
+from designer.analysis.harmonic_pull import SHAPED, HarmonicPull, seen_from
 from designer.analysis.rest import Rest
 from designer.analysis.simulation import knows_rejection, measured_effects, source_amps
 from designer.analysis.stability import VIA_ERROR_H, log_grid
@@ -24,7 +25,7 @@ from designer.synthesis.local_linearity import LocalLinearity, mixing_columns
 from designer.synthesis.problem import DesignProblem
 from designer.topologies.ladders import uses_lines
 from instrument.common.arrays import Complexes, Reals
-from instrument.common.units import db
+from instrument.common.units import db, from_db
 from instrument.interface.readings import BiasRequest
 
 # In place of a corner: the transistor at the mean current that it draws under drive; a frequency at which
@@ -96,18 +97,18 @@ class LocalModel:
         hertz: Reals,
         grid: StabilityGrid | None,
         state: tuple[DrivenState, Complexes] | None = None,
+        pulls: Mapping[str, HarmonicPull] = {},
     ) -> None:
-        """`state` is the last transistor's, with its small-signal admittance there. Without a `grid`, the
-        model knows the band alone.
+        """`state` is the last transistor's, with its small-signal admittance there, and `pulls` say what its
+        harmonic terminations do to it. Without a `grid`, the model knows the band alone.
         """
-        self.problem, self.hertz, self.grid, self.state = problem, hertz, grid, state
-        filters = (
-            problem.large_signal and state is not None and problem.scenario.line("harmonics") is not None
-        )
+        self.problem, self.hertz, self.grid, self.state, self.pulls = problem, hertz, grid, state, pulls
+        self._filters = problem.scenario.line("harmonics") is not None
+        harmonics = problem.large_signal and state is not None and (self._filters or bool(pulls))
         pieces = (
             hertz,
             hertz[: len(hertz) * (problem.large_signal and state is not None)],
-            np.concatenate([2 * hertz, 3 * hertz])[: 2 * len(hertz) * filters],
+            np.concatenate([2 * hertz, 3 * hertz])[: 2 * len(hertz) * harmonics],
             problem.rejected_hz[: len(problem.rejected_hz) * knows_rejection(problem)],
             mixing_columns(problem, hertz),
             grid.hertz if grid else hertz[:0],
@@ -134,7 +135,7 @@ class LocalModel:
         return self.problem.targets.reflections(self.hertz)
 
     def in_band(self) -> "LocalModel":
-        return LocalModel(self.problem, self.hertz, None, self.state)
+        return LocalModel(self.problem, self.hertz, None, self.state, self.pulls)
 
     @cached_property
     def _described(self) -> Complexes:
@@ -237,6 +238,8 @@ class LocalModel:
         volts, amps = (pins_v[1] - pins_v[2]) * size, pins_a[1] * size
         clipped_db, mean_a, left = load_line(volts, amps, resting_v, resting_a, known)
         drop_db = clipped_db + db(squared(linear.s21[:, self.band]) / squared(linear.s21[:, columns]))
+        gained_db, more_current, more_v = self._shaped(linear)
+        drop_db, mean_a = drop_db - gained_db, mean_a * np.exp(more_current)
         effects = DriveEffects(
             drop_db=drop_db,
             compression_db=drop_db,
@@ -244,18 +247,27 @@ class LocalModel:
             supply_w=supply_w(mean_a),
             output_current_a=mean_a,
             input_current_a=known and mean_a * known.mean_a[:, 0] / known.mean_a[:, 1],
-            dissipation_w=resting_v * mean_a + (volts * amps.conj()).real * left**2 / 2,
-            peak_output_voltage_v=resting_v + np.abs(volts) * left,
+            dissipation_w=resting_v * mean_a + (volts * amps.conj()).real * left**2 * from_db(gained_db) / 2,
+            peak_output_voltage_v=resting_v + np.abs(volts) * left + more_v,
         )
         if known is None:
             return effects, Estimate({}, linear)
         swing_db = db(squared(amps) / squared(known.amps[:, 1]))
-        if self._harmonics.stop > self._harmonics.start:
+        if self._filters:
             carrier = squared(linear.s21[:, columns] * size * left * circuit.port_ohms / 2)
             effects = replace(
                 effects, harmonics_dbc=self._harmonics_db(linear, known, swing_db) - db(carrier)
             )
         return effects, Estimate({}, linear, load_reflection(volts, amps), swing_db)
+
+    def _shaped(self, linear: SmallSignal) -> Reals:
+        """By effect of a `HarmonicPull`, what this circuit's harmonic terminations change."""
+        count, change = len(self.hertz), np.zeros((1, 1, 3))
+        for name, pull in self.pulls.items():
+            pin, order = SHAPED[name]
+            start = self._harmonics.start + (order - 2) * count
+            change = change + pull.change(seen_from(linear, pin, slice(start, start + count)))
+        return np.moveaxis(change, -1, 0)
 
     def _harmonics_db(self, linear: SmallSignal, known: DrivenState, swing_db: Reals) -> Reals:
         """The known state's harmonic currents, grown with the swing, as the strongest voltage at the

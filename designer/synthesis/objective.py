@@ -58,6 +58,7 @@ class Objective:
     unconditional: bool  # whether K must stay above 1, or only the circuit be stable between its own ports
     follows_targets: bool = False  # whether they are this stage's
     stability_weight: float = 1.0
+    goal: float | None = None  # what to aim at, in place of what the bench reached
 
     @cached_property
     def bounds(self) -> list[Bound]:
@@ -66,7 +67,8 @@ class Objective:
         for name, sign in ((search.maximise, 1), (search.minimise, -1)):
             if name and targets and (figure := FIGURES[name]).key in targets.figures:
                 reached = sign * float(np.min(sign * targets.figures[figure.key]))
-                found.append(Bound(name, figure.key, reached, sign, figure.scale, binding=False))
+                level = reached if self.goal is None else self.goal
+                found.append(Bound(name, figure.key, level, sign, figure.scale, binding=False))
         if self.problem.scenario.line("load_vswr"):
             found += [
                 replace(each, key=MISMATCHED + each.key) for each in found if each.name in LIMITED_FIGURES

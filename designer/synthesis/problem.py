@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from designer.analysis.context import Context
+from designer.analysis.harmonic_pull import SHAPED
 from designer.analysis.stability import span_hz, top_grid
 from designer.analysis.targets import BenchTargets, reachable, spread_out
 from designer.device.load import Device
@@ -23,7 +24,7 @@ from instrument.interface.limits import Range
 from instrument.interface.readings import BiasRequest
 
 _DRIVE_KNOTS = 5
-_SWING_LINES = {"efficiency", "dc_efficiency"}
+EFFICIENCIES = {"efficiency", "dc_efficiency"}
 _SLIGHT = 0.003  # of the DC power: an output that leaves the transistor linear
 _USUAL_GAIN_DB = 15.0
 
@@ -102,6 +103,12 @@ class DesignProblem(Context):
         )
 
     @cached_property
+    def seeks_efficiency(self) -> bool:
+        """Whether harmonic terminations could serve the spec."""
+        named = {self.scenario.search.maximise, *(line.name for line in self.scenario.spec)}
+        return self.large_signal and bool(named & EFFICIENCIES)
+
+    @cached_property
     def span_hz(self) -> tuple[float, float] | None:
         """Where stability is judged."""
         return span_hz(self, self.table.strongest(top_grid(self)) if self.has_card else None)
@@ -137,6 +144,9 @@ class DesignProblem(Context):
             found += additions.envelope_shorts(ladders, self.scenario.tone_spacing_hz)
         if self.scenario.line("harmonics"):
             found += additions.harmonic_filters(library)
+        if self.seeks_efficiency:
+            for pin, order in SHAPED.values():
+                found += additions.harmonic_traps(ladders[pin], ("input", "output")[pin], order)
         for hertz in self.rejected_hz.tolist():
             found += [
                 each
@@ -165,7 +175,7 @@ class DesignProblem(Context):
                 self.library, ohms, min(0.008 / max(amps - resting, 0.1 * amps), 1000.0), amps
             )
         load_ohm = abs(pins.output_v) / amps
-        spare = (0.015 if any(line.name in _SWING_LINES for line in self.scenario.spec) else 0.1) * load_ohm
+        spare = (0.015 if any(line.name in EFFICIENCIES for line in self.scenario.spec) else 0.1) * load_ohm
         if self.powering.given_v is not None and not self.class_ab:
             spare = max(spare, 0.8 * (abs(self.powering.given_v) - abs(pins.output_v)) / amps)
         return LadderFactory(self.library, ohms, spare, amps, load_ohm)

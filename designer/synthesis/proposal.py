@@ -25,6 +25,7 @@ _HOLDING_DROP_V, _HOLDING_SHARE, _DROP_WISH = (
     0.25,
 )  # across the drop resistor, for a bias that holds
 _LEAST_DROP_V = 0.12
+_PULLED_TRUST = 6.0  # while the harmonics are shaped, the carrier's load and swing must stay put
 _STARTS, _SCATTER, _MOST_SCATTERED = 3, 20, 500
 
 
@@ -81,6 +82,8 @@ class DesignFit:
             )
         )
         self._cuts = len(scale.start), len(scale.start) + len(drive)
+        if model.pulls:  # they hold at one bias and drive
+            self.low[self._cuts[0] :] = self.high[self._cuts[0] :] = self.start[self._cuts[0] :]
         self._drive_weights = DRIVE_UNIT_DB * weights(model.hertz, problem.knots_hz).T
 
     def _bias_variables(self) -> Reals:
@@ -185,7 +188,8 @@ class DesignFit:
         efficiency = -(state.volts[:, 1] * state.amps[:, 1].conj()).real / (
             2 * state.resting_v * state.mean_a[:, 1]
         )
-        return np.clip(efficiency / 0.4, 0.05, 1.0) ** 2 / np.sqrt(len(efficiency))
+        weight = np.clip(efficiency / 0.4, 0.05, 1.0) ** 2 / np.sqrt(len(efficiency))
+        return weight * (_PULLED_TRUST if self.model.pulls else 1.0)
 
     def solved(self, rounds: int, gain: float = 0.03) -> Proposal:
         ends, costs = fit.least_squares(self.residuals, self.start, self.low, self.high, rounds, gain)

@@ -97,7 +97,10 @@ class Proposer:
         design = start.design
         trouble = DesignFit(self.model, self.objective(design), design, start.drive_dbm).unstable_regions()
         choices = (each for each in self._topology.choices(design) if each not in design.choices)
-        useful = (each for each in choices if self._topology.addition(each).damps in ("", *trouble))
+        ways = ((each, self._topology.addition(each)) for each in choices)
+        useful = (
+            each for each, way in ways if way.damps in ("", *trouble) and (self.model.pulls or not way.shapes)
+        )
         return self._raced((design.with_choice(each), start.drive_dbm) for each in useful)
 
     def _removed(self, start: Proposal) -> list[Proposal]:

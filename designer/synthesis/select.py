@@ -33,12 +33,14 @@ def ranked_candidates(
     rounds: Callable[[Sequence[C]], Iterator[Round[C]]],
     progress: Progress,
     holds: Callable[[Sequence[C]], bool] = bool,
+    earlier: Sequence[C] = (),
 ) -> list[C]:
     """Best first. `rounds` is given the ranking, which it sees change as it goes on.
 
-    `holds` is a last test of a ranking that suffices. If it fails, the rounds go on.
+    `holds` is a last test of a ranking that suffices. If it fails, the rounds go on. The `earlier`
+    candidates are ranked with the new ones.
     """
-    ranked: list[C] = []
+    ranked = list(earlier)
     for message, wanted, proposals in rounds(ranked):
         progress(Event("prototype", message))
         fresh: list[C] = []

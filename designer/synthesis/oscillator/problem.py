@@ -24,6 +24,7 @@ CLEAN_DBC = -15.0  # harmonics are held to this where they can be, whatever the 
 FAITHFUL = 0.12  # the mismatch from a target within which the bench's own figures still hold
 STIFF = 0.01  # of the frequency: pulling above this calls for a pad or a buffer
 _WEAKEST_TRIMMER_OHM = 1000.0  # with more reactance, it cannot take up the other parts' tolerance
+_QUIET_GATE_A = 1e-5
 _USUAL_OFFSET = 5e-4  # of the frequency, to the nearest decade: 1 MHz at 2 GHz
 _EMITTER_SHARE, _LEAST_EMITTER_V = (
     0.3,
@@ -131,6 +132,10 @@ class OscillatorProblem(Context):
         yield guide("varactor_least_v", -0.5, 1, 0.25)  # further forward, it conducts
         yield guide("source_mismatch", FAITHFUL, -1, FAITHFUL / 2, 1.7)
         yield guide("load_mismatch", FAITHFUL, -1, FAITHFUL / 2, 1.7)
+        plan = self.device.bias_plan
+        if plan and not plan.bipolar and not plan.input_carries_output_current:
+            # A gate that limits by rectifying ages, and its leak's time constant invites squegging.
+            yield guide("input_current_a", _QUIET_GATE_A, -1, _QUIET_GATE_A, 0.5)
         search = self.scenario.search
         for key, span in (
             ("quiescent_current_a", search.quiescent_current_a),
