@@ -80,7 +80,7 @@ def judged(label: str, scenario: Scenario, seed: int, ngspice: bool) -> tuple[bo
             row += f"  yield {prototype['yield']['pct']:3.0f} %"
             row += f"  ngspice {percent:+.3f} % {decibels:+.2f} dB{'' if agrees else ' DIFFERS'}"
             row += f"  {prototype['topology']}"
-            row += "; a common base on the bench" * any("common base" in each for each in result["warnings"])
+            row += "; another stage on the bench" * any("own stage" in each for each in result["warnings"])
     reasons = [] if result.met else [*result["explanation"], *(prototype["explanation"] if prototype else [])]
     print(row, *reasons, sep="\n    ", flush=True)
     return result.met and agrees, cpu_s

@@ -60,7 +60,9 @@ class HarmonicPull:
         found = np.zeros((*np.shape(gamma), self.effects.shape[-1]))
         for row, radial in ((inner, 1 - ring + inner), (inner + 1, ring - inner)):
             for step, angular in ((0, 1 - share), (1, share)):
-                found += (radial * angular)[..., None] * self.effects[row, (turns.astype(int) + step) % _PHASES]
+                found += (radial * angular)[..., None] * self.effects[
+                    row, (turns.astype(int) + step) % _PHASES
+                ]
         return found
 
     def change(self, gamma: Complexes) -> Reals:

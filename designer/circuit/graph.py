@@ -91,8 +91,8 @@ class Approach(NamedTuple):
 class Component:
     """One part. A line's value is its length, and a line with one net is an open stub.
 
-    A transistor's nets are those of its input, output and common pins, as `device.pins` names them.
-    A varactor's are its anode's and its cathode's.
+    A transistor's nets are those of its input, output and common pins, as `device.pins` names them, and
+    then any held pins. A varactor's are its anode's and its cathode's.
     """
 
     kind: Kind

@@ -37,7 +37,7 @@ from instrument.interface.readings import Reading, SMeasurement
 _RETURNS_TO_THE_BENCH = 2
 _BUDGET_A_MOUNTING = 24
 _ANOTHER_STAGE = (
-    "The tuners could not run the circuit's own stage, so the bench held a common base. "
+    "The tuners could not run the circuit's own stage, so the bench held one with series feedback. "
     "The targets are not those of the prototype's networks."
 )
 _VCO_WINDOW = 0.005  # of the middle of its range, each way: where the bench runs it
@@ -112,11 +112,7 @@ class OscillatorSteps:
         if not self._build:
             return
         attempt.prototype = _prototype(planned, rounds)
-        if (
-            planned
-            and planned[0].design.feedback is Feedback.DIVIDER
-            and best[1].device.common is Electrode.BASE
-        ):
+        if planned and planned[0].design.feedback is Feedback.DIVIDER and not best[1].divider:
             self._findings.warnings.append(_ANOTHER_STAGE)
         if planned and attempt.measured and not planned[0].suffices and not self._scenario.varactor:
             self._from_the_targets(planned, best[0], best[1], attempt)

@@ -18,6 +18,7 @@ from designer.search.outcome import Outcome
 from designer.synthesis.prototype import Prototype
 from instrument.analyzer.calibration.procedure import Calibration
 from instrument.common.names import listed
+from instrument.common.quantities import format_quantity
 from instrument.common.storage import read_json, staged
 from instrument.errors import InputError
 from instrument.interface.bench import BenchInfo
@@ -155,6 +156,11 @@ class Findings:
                 "tuners, with damping if it oscillates there."
             )
         warnings += [warning for one in (attempt.measured if attempt else ()) for warning in one.warnings]
+        warnings += [
+            f"On the bench at {format_quantity(point.setting.frequency_hz, 'Hz')}: {point.detail}"
+            for point in (attempt.outcome.points if attempt and self.scenario.kind == "amplifier" else ())
+            if point.detail and not point.rejected
+        ]
         verdicts = attempt.outcome.verdicts if attempt else ()
         left = [each for each in verdicts if attempt and attempt.leaves(each)]
         card_fit = attempt.device.fit if attempt and attempt.device else self.card_fit

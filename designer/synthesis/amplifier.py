@@ -211,7 +211,11 @@ class _Rounds:
                 proposer.grow(each, _SHAPING_STEPS)
             most = max(start.parts, USUAL_PARTS * start.design.transistors) if best.met else np.inf
             kept = (each for each in proposer.pool if each.parts <= most)
-            yield "Shaping the harmonics", FINALISTS, (partial(self._shaped, each, aim, objective) for each in kept)
+            yield (
+                "Shaping the harmonics",
+                FINALISTS,
+                (partial(self._shaped, each, aim, objective) for each in kept),
+            )
             if ranked[0] is best or ranked[0].met:
                 return
 

@@ -140,9 +140,9 @@ class LocalModel:
     @cached_property
     def _described(self) -> Complexes:
         """What the last transistor has under drive, beyond its matrix at rest."""
-        added = np.zeros((3, 3, len(self._all_hz)), dtype=complex)
+        added = np.zeros(np.shape(self._entries)[1:], dtype=complex)
         if self.state is not None and self._driven != self.band:
-            added[..., self._driven] = self.state[0].describing(self.state[1]).transpose(1, 2, 0)
+            added[:3, :3, self._driven] = self.state[0].describing(self.state[1]).transpose(1, 2, 0)
         if self.grid is not None and (driven := self.grid.corner == DRIVEN).any():
             hertz, table = self.grid.hertz[driven], self.problem.table
             change = table.strongest(hertz) - table.at(self.problem.request, hertz)[0][0]
@@ -199,7 +199,7 @@ class LocalModel:
                 noises.append(None if self._noise is None else self._mixed(self._noise, weights))
             else:
                 admittances.append((added if self._exact else self._reference)[:, :, None])
-                noises.append(np.zeros((3, 3, 1, 1)))
+                noises.append(np.zeros((*admittances[-1].shape[:2], 1, 1)))
         linear = SmallSignal(circuit, self.sweep.stamps(circuit, values), admittances)
         factor = None if self._noise is None else linear.noise_factor(noises, problem.kelvin(), self.band)
         stacked = circuit.is_cascode

@@ -7,11 +7,11 @@ import numpy as np
 
 from designer.analysis.corners import HOLDING
 from designer.analysis.simulation import stresses
-from designer.circuit.graph import SUPPLY, Role
+from designer.circuit.graph import SUPPLY
 from designer.circuit.parts import PACKAGES
-from designer.device.roles import held_voltages
 from designer.device.transistor import MeasuredTransistor
 from designer.engine.terminations import at_fundamental
+from designer.export.schematic.drawing import rail_name
 from designer.scenario.figures import FIGURES
 from designer.synthesis.candidate import Candidate
 from designer.synthesis.explain import broken_limit, hertz_text, mismatch_text
@@ -36,7 +36,9 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
         risky = mismatch.oscillation is not None or mismatch.survived_vswr < _USUAL_VSWR
         said += [f"μ holds only at rest: {mismatch_text(mismatch)}. spec.load_vswr asks for more."] * risky
     if (goal := problem.scenario.search.maximise_in_circuit) and not problem.has_card:
-        said.append(f"search.maximise is not used: only a SPICE card gives {FIGURES[goal].label}.")
+        said.append(
+            f"Only the bench maximised {FIGURES[goal].label}: the circuit needs a SPICE card for that."
+        )
     for corner in corners[1:]:
         start = f"At the corner {corner['name'].replace('Current', 'current')}"
         if broken := [broken_limit(row) for row in corner["limits"] if not row["met"]]:
@@ -73,7 +75,7 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
         said.append("matching.supply is not used: the device's bias is not known.")
     if problem.library.options.technology == "microstrip" and not uses_lines(problem.library):
         said.append("At this frequency lines would not fit on a board, so coils and capacitors are used.")
-    return said + _held_pins(problem) + _ratings(candidate)
+    return said + _held_pins(candidate) + _ratings(candidate)
 
 
 def _stability(candidate: Candidate) -> list[str]:
@@ -108,13 +110,14 @@ def _ratings(candidate: Candidate) -> list[str]:
     ]
 
 
-def _held_pins(problem: DesignProblem) -> list[str]:
-    card, library = problem.transistor.card, problem.library
-    bypass = format_quantity(library.fixed(library.capacitor(1.0, Role.BYPASS, (1.0, 1.0))).value, "F")
+def _held_pins(candidate: Candidate) -> list[str]:
+    if candidate.design.scheme is Scheme.TWO_SUPPLIES:
+        return []
     return [
-        f"Pin {pin} of the transistor is held at {volts:g} V by an ideal source, which the schematic and "
-        f"the parts list leave out. Add a divider from the supply, and {bypass} from the pin to ground."
-        for pin, volts in (held_voltages(card.part) if card else {}).items()
+        f"A held pin needs a supply of its own, {rail_name(each.net)} at {each.volts:g} V: no divider from "
+        "the one supply can give that voltage and current."
+        for each in candidate.circuit.supplies
+        if each.net != SUPPLY
     ]
 
 

@@ -29,6 +29,7 @@ from instrument.rf.twoport import gamma_in
 # Heuristics. Tuners have more loss than a resonator, so the bench may need other feedback than the circuit.
 _SCALES = (1.0, 1.5, 0.65, 2.3, 3.5, 0.4)
 _LEADS_OHM = (15.0, 25.0, 50.0, 100.0, 250.0, 500.0)
+_EMITTER_LEADS_OHM = (30.0, 50.0, 75.0, 125.0)
 _UPPER_SCALES, _LEAST_LOWER_OHM = (1.0, 0.3, 3.0), 12.0
 _TUNER_REACH, _SURE_GAIN = 0.8, (1.2, 2.0)
 _LOADS = (np.array([0.0, 0.25, 0.5])[:, None] * np.exp(2j * np.pi * np.arange(12) / 12)).ravel()
@@ -41,6 +42,7 @@ class Mounting:
     scenario: Scenario
     device: Device
     description: str = ""  # empty for the scenario's own
+    divider: bool = False  # whether its feedback is a Colpitts's or a Clapp's
 
 
 def _common_base_pins(scenario: Scenario) -> tuple[str, ...]:
@@ -142,7 +144,26 @@ def mountings(best: Candidate) -> list[Mounting]:
         return sorted(((_doubt(each, best), each) for each in distinct), key=lambda pair: pair[0])
 
     likely = [each for doubt, each in ordered(own)[: 1 if series else 3] if doubt < 1 or not series]
-    return [*likely, *(each for _, each in ordered(series)[:2])]
+    bases = ordered(series)[:2]
+    free = "common_lead" not in scenario.device.given
+    if own and free and not likely and all(doubt >= 1 for doubt, _ in bases):
+        # Near a package's own resonances, both of those ring below the band, and a plain lead does not.
+        leads = _with_emitter_leads(scenario, device, [ohms / library.omega for ohms in _EMITTER_LEADS_OHM])
+        likely = [each for doubt, each in ordered(leads)[:2] if doubt < 1]
+    return [*likely, *(each for _, each in bases)]
+
+
+def _with_emitter_leads(scenario: Scenario, device: Device, leads_h: Sequence[float]) -> list[Mounting]:
+    card, (_, base, emitter) = device.model, _names(device)
+    assert isinstance(card, Stage)
+    return [
+        Mounting(
+            replace(scenario, device=replace(scenario.device, common_lead_h=henries)),
+            replace(device, model=card.varied(common_lead_h=henries)),
+            f"the {base} as the input, with {format_quantity(henries, 'H')} from the {emitter} to ground",
+        )
+        for henries in (float(f"{each:.2g}") for each in leads_h)
+    ]
 
 
 def _doubt(mounting: Mounting, candidate: Candidate) -> float:
@@ -235,4 +256,4 @@ def _with_divider(
         f"the {base} as the input, with {across} from it to the {emitter}, and from the {emitter} to ground "
         f"both {lower} and {coil} in series with {held} ∥ {bypass}"
     )
-    return Mounting(scenario, replace(device, model=stage), text)
+    return Mounting(scenario, replace(device, model=stage), text, divider=True)
