@@ -22,7 +22,7 @@ from designer.scenario.checks import check_for_design
 from designer.scenario.keys import FORMAT
 from designer.scenario.load import from_document, load_scenario, portable
 from designer.scenario.model import Scenario
-from designer.scenario.targets import read_targets
+from designer.scenario.targets import has_harmonic_targets, read_targets
 from designer.synthesis.amplifier_result import AmplifierPrototype, build_amplifier
 from designer.synthesis.networks import Matcher
 from designer.synthesis.problem import impedance_level
@@ -36,6 +36,10 @@ from instrument.interface.readings import Bias, BiasRequest
 from instrument.rf.twoport import renormalise
 
 _RESULT = "match.json"
+_HARMONICS_UNUSED = (
+    "The table's harmonic terminations are not fitted. With a scenario that has a card and asks for "
+    "efficiency, the harmonics are shaped anew."
+)
 _CLOSE_ENOUGH = 0.1  # as a mismatch: a return loss of 20 dB
 _SIDES: dict[str, Side] = {"source": "input", "load": "output"}
 
@@ -77,7 +81,7 @@ def match(
         "name": settings.name,
         "z0_ohm": Z0,
         "targets": [{"frequency_hz": t.frequency_hz, "source": t.source, "load": t.load} for t in rows],
-        "notes": notes,
+        "notes": notes + [_HARMONICS_UNUSED] * has_harmonic_targets(targets),
         **data,
     }
     folder = Path(out) if out else new_folder(f"{settings.name} match", RUNS)

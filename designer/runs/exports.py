@@ -23,7 +23,8 @@ def write_targets(result: Result, folder: Path) -> None:
     points = [point for point in result.points if point["s"] is not None or point["uncertainty"]]
     if not points:
         return
-    write_rows(folder / "targets.csv", [_target_row(point, result.z0_ohm) for point in points])
+    rows = [_target_row(point, result.z0_ohm) | _harmonic_columns(result, point) for point in points]
+    write_rows(folder / "targets.csv", rows)
     hertz = np.array([point["frequency_hz"] for point in points])
     comments = _operating_point(result, points)
     for side in _SIDES:
@@ -91,6 +92,17 @@ def _target_row(point: dict[str, Any], z0: float) -> dict[str, Any]:
     for side in _SIDES:
         if slope := point.get(f"{side}_slope_per_hz"):
             row[f"{side}_slope_re_per_hz"], row[f"{side}_slope_im_per_hz"] = slope
+    return row
+
+
+def _harmonic_columns(result: Result, point: dict[str, Any]) -> dict[str, float]:
+    """The prototype's. Its reflections at the carrier go with them, and are not the bench's."""
+    row: dict[str, float] = {}
+    for targets in (result.prototype and result.prototype.harmonic_targets) or ():
+        for key in ("source2", "load2", "source3", "load3", *_SIDES):
+            if targets["frequency_hz"] == point["frequency_hz"]:
+                name = f"shaped_{key}" if key in _SIDES else key
+                row[f"{name}_re"], row[f"{name}_im"] = targets[f"{key}_reflection"]
     return row
 
 

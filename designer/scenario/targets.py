@@ -29,6 +29,7 @@ _PARTS = {
     "r_ohm": "r|resistance",
     "x_ohm": "j?x|reactance",
 }
+_HARMONIC = re.compile(r"(?:source|load)_?[23]")
 _FILLERS = ("gamma", "γ", "reflection", "part", "lin", "linear", "in")
 _FORMS = (("re", "im"), ("mag", "deg"), ("r_ohm", "x_ohm"))
 _AGREEMENT = 0.01  # in Γ, between two forms of one target, which may be rounded
@@ -64,6 +65,11 @@ def read_targets(path: str | Path) -> list[Target]:
             hertz = format_quantity(target.frequency_hz, "Hz", 9)
             raise row.error(f"{hertz} is given twice, with different targets.")
     return [targets[hertz] for hertz in sorted(targets)]
+
+
+def has_harmonic_targets(path: str | Path) -> bool:
+    table = read_table(path, _column, MAX_POINTS, MAX_TARGETS_BYTES)
+    return table is not None and any(_HARMONIC.match(other.words) for other in table.others)
 
 
 def _column(heading: Heading) -> str | None:

@@ -1,6 +1,6 @@
 """The rounds of an amplifier's synthesis, with more effort only where the spec needs it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -192,35 +192,31 @@ class _Rounds:
         return proposer
 
     def shaping(self, ranked: Sequence[Candidate]) -> Iterator[Round[Candidate]]:
-        """Pulls the best candidate's harmonics, and fits networks to the best of them, while that pays."""
-        problem, goal = self._problem, self._problem.scenario.search.maximise
+        """Fits networks for the best candidate's harmonics; once more if that helps but is not enough."""
         for _ in range(_SHAPING_ROUNDS):
             best = ranked[0]
             if not best.lacks_efficiency or best.margin < _HOPELESS:
                 return
             self._progress(Event("prototype", "Pulling the harmonic terminations"))
-            aim, exact = best.trial.aim, best.simulated[0]
-            # The bench's targets and its best efficiency belong to the tuners' own harmonic terminations.
-            level = best.least(goal) + _SHAPING_HOPE if goal in EFFICIENCIES and goal else None
-            objective = replace(aim.objective, follows_targets=False, goal=level)
-            model = LocalModel(problem, aim.hertz, aim.grid, driven_state(exact, aim.hertz), pulled(exact))
-            proposer = Proposer(model, lambda _, own=objective: own, self._random, min(3, self._longest))
-            start = as_proposed(best)
-            proposer.keep([proposer.fitted(start.design, start.drive_dbm)])
-            for each in proposer.pool[:1]:
-                proposer.grow(each, _SHAPING_STEPS)
-            most = max(start.parts, USUAL_PARTS * start.design.transistors) if best.met else np.inf
-            kept = (each for each in proposer.pool if each.parts <= most)
-            yield (
-                "Shaping the harmonics",
-                FINALISTS,
-                (partial(self._shaped, each, aim, objective) for each in kept),
-            )
+            yield "Shaping the harmonics", FINALISTS, self._shaped(best)
             if ranked[0] is best or ranked[0].met:
                 return
 
-    def _shaped(self, proposal: Proposal, aim: Aim, objective: Objective) -> Candidate:
-        """Trimmed for `objective`, and ranked by the same one as the others."""
-        found = finished(proposal, replace(aim, objective=objective), _SHAPING_TRIMS, self._seed)
-        common = replace(found.trial.aim, objective=replace(objective, goal=None))
-        return replace(found, trial=found.trial.aimed(common), shaped=True)
+    def _shaped(self, best: Candidate) -> Iterator[Callable[[], Candidate]]:
+        problem, aim, exact, start = self._problem, best.trial.aim, best.simulated[0], as_proposed(best)
+        # The bench's targets and its best efficiency belong to the tuners' own harmonic terminations.
+        common, goal = replace(aim.objective, follows_targets=False), problem.scenario.search.maximise
+        own = replace(common, goal=best.least(goal) + _SHAPING_HOPE) if goal in EFFICIENCIES else common
+        model = LocalModel(problem, aim.hertz, aim.grid, driven_state(exact, aim.hertz), pulled(exact))
+        proposer = Proposer(model, lambda _: own, self._random, min(3, self._longest))
+        proposer.keep([proposer.fitted(start.design, start.drive_dbm)])
+        for each in proposer.pool[:1]:
+            proposer.grow(each, _SHAPING_STEPS)
+
+        def finish(proposal: Proposal) -> Candidate:
+            """Its cost is then reckoned as the other candidates' is."""
+            found = finished(proposal, replace(aim, objective=own), _SHAPING_TRIMS, self._seed)
+            return replace(found, trial=found.trial.aimed(replace(found.trial.aim, objective=common)))
+
+        most = max(start.parts, USUAL_PARTS * start.design.transistors) if best.met else np.inf
+        return (partial(finish, each) for each in proposer.pool if each.parts <= most)

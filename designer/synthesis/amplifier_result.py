@@ -27,6 +27,7 @@ from designer.synthesis.problem import DesignProblem
 from designer.synthesis.prototype import circuit_summary, export_of, missing_candidate
 from designer.topologies.bias import Scheme
 from designer.topologies.supply import within_supply
+from instrument.common.arrays import Complexes
 from instrument.common.units import impedance, reflection
 
 _ALWAYS_PRESENT = (
@@ -41,6 +42,7 @@ _ALWAYS_PRESENT = (
     "output_p1db_dbm",
     "input_p1db_dbm",
 )
+_SIDES = {"source": "input", "load": "output"}
 _SPARE = 0.15  # asked of the bench beyond a shortfall, in weighed decibels
 
 
@@ -127,6 +129,7 @@ class AmplifierPrototype:
             "spec": rows + [row for row in worst if not row["met"] and row not in rows],
             "worst": worst,
             "points": self._points(),
+            "harmonic_targets": self._harmonic_targets(),
             "limits": chosen.limits,
             "candidates": [self._summary(rank, each) for rank, each in enumerate(self.ranked, 1)],
             "stability": found
@@ -154,15 +157,33 @@ class AmplifierPrototype:
         for key, values in found.items() if self.chosen.stable is not False else ():
             for point, value in zip(points, values[0].tolist(), strict=True):
                 point[key] = value
-        sides = (("source", "input"), ("load", "output"))
         for (target, side), (gammas, loss_db) in zip(
-            sides, self.networks_at(self.problem.hertz), strict=True
+            _SIDES.items(), self.networks_at(self.problem.hertz), strict=True
         ):
             for point, gamma, loss in zip(
                 points, reflection(impedance(gammas), z0).tolist(), loss_db.tolist(), strict=True
             ):
                 point |= {f"{target}_reflection": [gamma.real, gamma.imag], f"{side}_loss_db": loss}
         return points
+
+    def _presented(self, order: int) -> dict[str, Complexes]:
+        """By side, at this multiple of the spec's frequencies and against the result's impedance."""
+        found, z0 = self.networks_at(order * self.problem.hertz), self.problem.scenario.measurement.z0
+        return {side: reflection(impedance(each[0]), z0) for side, each in zip(_SIDES, found, strict=True)}
+
+    def _harmonic_targets(self) -> list[dict[str, Any]] | None:
+        """With the carrier's own, since other harmonic terminations want another load."""
+        if not self.chosen.harmonics_matter:
+            return None
+        found = {
+            f"{side}{order if order > 1 else ''}_reflection": gammas
+            for order in (1, 2, 3)
+            for side, gammas in self._presented(order).items()
+        }
+        return [
+            {"frequency_hz": hertz} | {key: [each[n].real, each[n].imag] for key, each in found.items()}
+            for n, hertz in enumerate(self.problem.hertz.tolist())
+        ]
 
     def _summary(self, rank: int, candidate: Candidate) -> dict[str, Any]:
         tightest = candidate.tightest if candidate.tightest and candidate.tightest.value is not None else None
@@ -190,6 +211,11 @@ class AmplifierPrototype:
             said.append(("Checked at", f"{len(chosen.checked)} frequencies across the band"))
         if chosen.mismatch and chosen.mismatch.phases:
             said.append(("Load mismatch", explain.mismatch_text(chosen.mismatch)))
+        if chosen.harmonics_matter:
+            middle = len(self.problem.hertz) // 2
+            second, third = (self._presented(order)["load"][middle] for order in (2, 3))
+            polar = (f"{abs(each):.2f} ∠ {np.angle(each, deg=True):.0f}°" for each in (second, third))
+            said.append(("Harmonic loads", "Γ = {} at the second, {} at the third".format(*polar)))
         if conducts(self.rest):
             spacing = explain.hertz_text(self.problem.scenario.tone_spacing_hz)
             said.append(("Intercepts", f"for two weak tones {spacing} apart, on the worse sideband"))

@@ -46,7 +46,6 @@ class Candidate:
     simulated: list[SimulatedCircuit]  # at `checked_hz`, for each held corner
     stability: StabilityReport | None  # the worst of the held corners
     seed: int
-    shaped: bool = False  # whether its harmonic terminations were chosen
 
     @property
     def problem(self) -> DesignProblem:
@@ -194,14 +193,18 @@ class Candidate:
         return min(point.get(FIGURES[name].key, -FAR_OUT) for point in self.checked)
 
     @property
+    def harmonics_matter(self) -> bool:
+        """Whether it is driven so hard that their terminations bear on an efficiency that is asked for."""
+        return self.problem.seeks_efficiency and self.least("dc_efficiency") > _SHAPEABLE_PCT
+
+    @property
     def lacks_efficiency(self) -> bool:
-        """Whether more would be worth parts, in a stage that is driven hard enough to have harmonics."""
+        """Whether better harmonic terminations would be worth a search."""
         short = any(
             each.line.name in EFFICIENCIES and each.margin < _FULL_MARGIN * each.line.scale
             for each in self.worst
         )
-        wanted = short or self.problem.scenario.search.maximise in EFFICIENCIES
-        return self.problem.seeks_efficiency and wanted and self.least("dc_efficiency") > _SHAPEABLE_PCT
+        return self.harmonics_matter and (short or self.problem.scenario.search.maximise in EFFICIENCIES)
 
     @cached_property
     def rank(self) -> tuple[bool, bool, bool, float]:

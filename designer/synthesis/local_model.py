@@ -140,7 +140,8 @@ class LocalModel:
     @cached_property
     def _described(self) -> Complexes:
         """What the last transistor has under drive, beyond its matrix at rest."""
-        added = np.zeros(np.shape(self._entries)[1:], dtype=complex)
+        assert self._entries is not None
+        added = np.zeros(self._entries.shape[1:], dtype=complex)
         if self.state is not None and self._driven != self.band:
             added[:3, :3, self._driven] = self.state[0].describing(self.state[1]).transpose(1, 2, 0)
         if self.grid is not None and (driven := self.grid.corner == DRIVEN).any():
