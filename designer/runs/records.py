@@ -126,6 +126,7 @@ class Prototype(Record):
     spec: list[SpecRow]
     limits: list[SpecRow]
     points: list[Point]
+    harmonic_targets: list[dict[str, Any]] | None
     bias: Bias
     parts: list[Part]
     files: dict[str, str]
