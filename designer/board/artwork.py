@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
 
@@ -16,8 +17,27 @@ CLEARANCE = 0.15  # the design rule
 _PLACED_APART, _SLANT_STEP = 0.2, 0.2
 
 
+# A box, its kind and its net. Two of a kind must not meet, unless they are of one net.
+Claim = tuple[Box, str, str]
+
+
+class _Placed:
+    def copper(self, back: bool) -> list[tuple[Box, str]]:
+        """On one side, with its nets."""
+        return []
+
+    def _room(self) -> list[Claim]:
+        """What it needs besides its copper."""
+        return []
+
+    @cached_property
+    def claims(self) -> list[Claim]:
+        own = [(around([box], _PLACED_APART / 2), "copper", net) for box, net in self.copper(False)]
+        return own + self._room()
+
+
 @dataclass(frozen=True)
-class Mounted:
+class Mounted(_Placed):
     at: complex
     turn: complex
     footprint: Footprint
@@ -32,9 +52,16 @@ class Mounted:
     def pad_box(self, pad: Pad) -> Box:
         return self.turned(box_at(pad.at, pad.size))
 
+    def copper(self, back: bool) -> list[tuple[Box, str]]:
+        pads = (pad for pad in self.footprint.pads if pad.back == back or pad.drill)
+        return [(self.pad_box(pad), self.nets.get(pad.number, "")) for pad in pads]
+
+    def _room(self) -> list[Claim]:
+        return [(self.turned(self.footprint.courtyard), "part", "")] if self.footprint.body else []
+
 
 @dataclass(frozen=True)
-class Strip:
+class Strip(_Placed):
     """Copper along a centre line, level or upright. One within a pad is not `drawn` again."""
 
     at: complex
@@ -50,9 +77,12 @@ class Strip:
         size = way * complex(abs(self.run) + self.corners * self.width, self.width)
         return box_at(self.at + self.run / 2, size)
 
+    def copper(self, back: bool) -> list[tuple[Box, str]]:
+        return [(self.box, self.net)] if self.drawn and not back else []
+
 
 @dataclass(frozen=True)
-class Pin:
+class Pin(_Placed):
     """Where the copper meets one of a part's nets."""
 
     at: complex
@@ -66,13 +96,23 @@ class Pin:
 
 
 @dataclass(frozen=True)
-class Via:
+class Via(_Placed):
     at: complex
     net: str = GROUND
 
+    @property
+    def box(self) -> Box:
+        return box_at(self.at, VIA_PAD * (1 + 1j))
+
+    def copper(self, back: bool) -> list[tuple[Box, str]]:
+        return [(self.box, self.net)]
+
+    def _room(self) -> list[Claim]:
+        return [(self.box, "part", "")]
+
 
 @dataclass(frozen=True)
-class Track:
+class Track(_Placed):
     """A routed link. `points` count from `at`; `backs` says which of the runs between them lie underneath."""
 
     at: complex
@@ -91,23 +131,39 @@ class Track:
         ends = zip(self.points, self.points[1:], self.backs, strict=False)
         return [(self.at + start, self.at + end, back) for start, end, back in ends if start != end]
 
+    def copper(self, back: bool) -> list[tuple[Box, str]]:
+        """A slanted run counts as a stair of boxes."""
+        found = []
+        for start, end in ((start, end) for start, end, own in self.runs if own == back):
+            slanted = min(abs((end - start).real), abs((end - start).imag))
+            points = np.linspace(start, end, 2 + int(slanted / _SLANT_STEP)).tolist()
+            found += [(box_at((a + b) / 2, b - a, self.width / 2), self.net) for a, b in pairwise(points)]
+        return found
+
 
 @dataclass(frozen=True)
-class LooseEnd:
+class LooseEnd(_Placed):
     """The middle of a pad that must still be routed to its net. It keeps room ahead for that."""
 
     at: complex
     ahead: complex
     net: str
 
+    def _room(self) -> list[Claim]:
+        box = box_at(self.at + self.ahead, 1 + 1j)
+        return [(box, "part", ""), (box, "copper", self.net)]
+
 
 @dataclass(frozen=True)
-class Room:
+class Room(_Placed):
     """Space that no other of its kind may share."""
 
     at: complex
     size: complex
     kind: str
+
+    def _room(self) -> list[Claim]:
+        return [(box_at(self.at, self.size), self.kind, "")]
 
 
 Item = Mounted | Strip | Pin | Via | Track | LooseEnd | Room
@@ -128,38 +184,21 @@ class Artwork:
         if abs(end - start) > 1e-6:
             self.items.append(Strip(start, end - start, width, net, **how))
 
-    def copper(self, back: bool = False) -> Iterator[tuple[Box, str]]:
-        """One side's, with its nets. A slanted run of a track counts as a stair of boxes."""
-        for item in self.items:
-            if isinstance(item, Mounted):
-                pads = (pad for pad in item.footprint.pads if pad.back == back or pad.drill)
-                yield from ((item.pad_box(pad), item.nets.get(pad.number, "")) for pad in pads)
-            elif isinstance(item, Via):
-                yield box_at(item.at, VIA_PAD * (1 + 1j)), item.net
-            elif isinstance(item, Strip) and item.drawn and not back:
-                yield item.box, item.net
-            elif isinstance(item, Track):
-                for start, end in ((start, end) for start, end, own in item.runs if own == back):
-                    slanted = min(abs((end - start).real), abs((end - start).imag))
-                    points = np.linspace(start, end, 2 + int(slanted / _SLANT_STEP)).tolist()
-                    yield from (
-                        (box_at((a + b) / 2, b - a, item.width / 2), item.net) for a, b in pairwise(points)
-                    )
+    def append(
+        self, block: "Artwork", at: complex, way: complex, net: str, width: float, least: float = 0.0
+    ) -> complex:
+        """Leads a strip on from `at` to the first place where the block has room, and gives that place."""
+        place = self.first_room(block, at + way * least, way)
+        self.strip(net, at, place, width)
+        self.add(block, place)
+        return place
 
-    def claims(self) -> list[tuple[Box, str, str]]:
-        """Each box, its kind and its net. Two of a kind must not meet, unless they are of one net."""
-        found = [(around([box], _PLACED_APART / 2), "copper", net) for box, net in self.copper()]
-        for item in self.items:
-            if isinstance(item, Mounted) and item.footprint.body:
-                found.append((item.turned(item.footprint.courtyard), "part", ""))
-            elif isinstance(item, Via):
-                found.append((box_at(item.at, VIA_PAD * (1 + 1j)), "part", ""))
-            elif isinstance(item, Room):
-                found.append((box_at(item.at, item.size), item.kind, ""))
-            elif isinstance(item, LooseEnd):
-                box = box_at(item.at + item.ahead, 1 + 1j)
-                found += [(box, "part", ""), (box, "copper", item.net)]
-        return found
+    def copper(self, back: bool = False) -> Iterator[tuple[Box, str]]:
+        """One side's, with its nets."""
+        return (each for item in self.items for each in item.copper(back))
+
+    def claims(self) -> list[Claim]:
+        return [each for item in self.items for each in item.claims]
 
     @property
     def box(self) -> Box:

@@ -24,6 +24,11 @@ def _line(board: Substrate, width: float, hertz: float) -> tuple[float, float]:
     return float(ohms), float(np.sqrt(permittivity))
 
 
+@cache
+def _open_end(board: Substrate, width: float) -> float:
+    return 1e3 * float(microstrip.open_end(board, 1e-3 * width))
+
+
 @dataclass(frozen=True)
 class Copper:
     board: Substrate
@@ -45,7 +50,11 @@ class Copper:
         return 0.36 * length * self.hertz * _line(self.board, width, self.hertz)[1] / LIGHT_SPEED
 
     def end_farads(self, width: float) -> float:
-        return self.farads(width, 1e3 * float(microstrip.open_end(self.board, 1e-3 * width)))
+        return self.farads(width, _open_end(self.board, width))
+
+    def pad_farads(self, width: float, length: float) -> float:
+        """Of the half of a pad that lies beyond its part's lead."""
+        return self.farads(width, length / 2) + self.end_farads(width)
 
     def via_henries(self, count: int = 1) -> float:
         """Of vias in a row. One is from Goldfarb and Pucel (1991).

@@ -26,7 +26,7 @@ from designer.circuit.graph import (
 from designer.engine.netlist import GROUND
 from instrument.errors import SolveError
 
-_LONGEST_LUMP_DEG = 12.0  # a longer strip is simulated as a line
+_LONGEST_LUMP_DEG, _LONGEST_BIAS_LUMP_DEG = 20.0, 45.0  # longer copper is simulated as a line
 _LEAST_H, _LEAST_F = 0.01e-9, 2e-15
 
 
@@ -50,12 +50,16 @@ def _rounded(point: complex) -> complex:
     return complex(round(point.real, 3) + 0, round(point.imag, 3) + 0)
 
 
-def on_board(circuit: Circuit, plan: BoardPlan) -> Circuit:
-    """Raises `SolveError` where the board cannot be laid out."""
-    board = laid_out(circuit, plan)
-    if faults := Finish(board, "", {}).faults():
-        raise SolveError(faults[0])
-    return extracted(board)
+def on_board(circuit: Circuit, plan: BoardPlan, routed: bool = True) -> Circuit:
+    """Raises `SolveError` where the board cannot be laid out, and the plan keeps the reason."""
+    try:
+        board = laid_out(circuit, plan, routed)
+        if routed and (faults := Finish(board, "", {}).faults()):
+            raise SolveError(faults[0])
+        return extracted(board)
+    except SolveError as error:
+        plan.failures.append(str(error))
+        raise
 
 
 def with_less_copper(circuit: Circuit, share: float) -> Circuit:
@@ -106,6 +110,7 @@ class _Net:
     def __init__(self, board: Board, net: str) -> None:
         self.net, self.copper = net, board.plan.copper
         self.parts = {part.key: part for part in board.circuit.parts}
+        self._is_supply = any(supply.net == net for supply in board.circuit.supplies)
         own = [pin for pin in board.art.of(Pin) if pin.net == net]
         # The pads of one electrode are one point, and so are the tops of all its vias.
         self._same: dict[complex, complex] = {}
@@ -123,6 +128,7 @@ class _Net:
             for point in edge.ends:
                 self.around[point].append(edge)
         self._drop_dead_ends()
+        self._join_alike()
         for point in self.around.keys() - self._same.values():
             self._junction(point)
         self.nodes = self._nodes()
@@ -149,13 +155,33 @@ class _Net:
         return [edge for edge in edges if edge.ends[0] != edge.ends[1]]
 
     def _drop_dead_ends(self) -> None:
-        """Copper that leads nowhere is only capacitance."""
+        """Copper that leads nowhere is only capacitance. That which leads to vias is in their pin."""
+        to_vias = any(pin.henries for pins in self.at.values() for pin in pins)
         while ends := [p for p, edges in self.around.items() if len(edges) == 1 and p not in self.at]:
             edge = self.around.pop(ends[0])[0]
             before = edge.other(ends[0])
-            self.farads[before] += self.farads.pop(ends[0], 0.0) + self.copper.farads(edge.width, edge.length)
+            farads = self.farads.pop(ends[0], 0.0) + self.copper.farads(edge.width, edge.length)
+            self.farads[before] += 0.0 if to_vias else farads
             self.around[before].remove(edge)
             self.edges.remove(edge)
+
+    def _join_alike(self) -> None:
+        """Two strips of one width, end to end, are one."""
+        for point, edges in list(self.around.items()):
+            if (
+                len(edges) != 2
+                or point in self.at
+                or self.farads[point]
+                or any(each.routed for each in edges)
+            ):
+                continue
+            kept, gone = edges
+            if kept.width == gone.width and kept.way(point) == -gone.way(point):
+                far = gone.other(point)
+                kept.ends, kept.length = (kept.other(point), far), kept.length + gone.length
+                self.around[far][self.around[far].index(gone)] = kept
+                self.edges.remove(gone)
+                del self.around[point]
 
     def _junction(self, point: complex) -> None:
         copper = self.copper
@@ -184,7 +210,8 @@ class _Net:
             edge.length -= max(shifts)
 
     def _is_line(self, edge: _Edge) -> bool:
-        return not edge.routed and self.copper.degrees(edge.width, edge.length) > _LONGEST_LUMP_DEG
+        longest = _LONGEST_BIAS_LUMP_DEG if edge.routed else _LONGEST_LUMP_DEG
+        return not self._is_supply and self.copper.degrees(edge.width, edge.length) > longest
 
     def _nodes(self) -> list[complex]:
         found = []

@@ -15,8 +15,8 @@ from designer.board.layout import Board
 
 TEXT_HEIGHT, BACK_GAP, NARROWEST_POUR, SPOKE = 0.8, 0.3, 0.25, 0.5
 _LETTER = 0.95  # of a text's height
-_STITCH_DEG, _STITCH_RANGE = 12.0, (2.0, 4.0)  # between vias: in degrees at the design frequency, and in mm
-_FURTHEST_LABEL = 12.0
+_STITCH_DEG, _STITCH_RANGE = 8.0, (1.6, 3.0)  # between vias: in degrees at the design frequency, and in mm
+_FURTHEST_LABEL, _MISREADING = 12.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,13 @@ class Finish:
     def labels(self) -> dict[str, Label]:
         """By the part's name; a caption under its name and " caption"; and the "title"."""
         mounted, (left, _, right, top) = self.board.art.of(Mounted), self.board.outline
-        taken = [each.turned(each.footprint.courtyard) for each in mounted if each.footprint.body]
-        taken += [box_at(via.at, VIA_PAD * (1 + 1j)) for via in self.board.art.of(Via)]
+        bodies = [each.turned(each.footprint.courtyard) for each in mounted if each.footprint.body]
+        taken = list(bodies)
+        taken += [via.box for via in self.board.art.of(Via)]
         taken += [each.box for each in self.board.art.of(Strip) if each.net in self.board.circuit.ports]
         wanted = [
             (each.name, each.name, each.turned(each.footprint.courtyard), TEXT_HEIGHT)
-            for each in sorted(mounted, key=lambda each: (each.part is None, each.footprint.body is None))
+            for each in sorted(mounted, key=_labelling_order)
             if each.nets
         ]
         wanted[:0] = [
@@ -108,16 +109,17 @@ class Finish:
         wanted.append(("title", title, box_at(complex((left + right) / 2, emptier), 0), TEXT_HEIGHT))
         found = {}
         for key, text, box, height in wanted:
-            if label := self._nearest_free(
-                text, box, height, np.array(taken), not key.endswith(("caption", "title"))
-            ):
+            is_name = not key.endswith(("caption", "title"))
+            rivals = np.array([each for each in bodies if each != box and is_name]).reshape(-1, 4)
+            if label := self._nearest_free(text, box, height, np.array(taken), rivals, is_name):
                 found[key] = label
                 taken.append(label.box)
         return found
 
     def _nearest_free(
-        self, text: str, beside: Box, height: float, taken: np.ndarray, turns: bool
+        self, text: str, beside: Box, height: float, taken: np.ndarray, rivals: np.ndarray, turns: bool
     ) -> Label | None:
+        """It keeps away from the `rivals`, which it could be taken to name."""
         centre, size = centre_and_size(beside)
         inside, best = around([self.board.outline], -0.6), []
         for upright in (False, True)[: 1 + turns]:
@@ -135,6 +137,8 @@ class Finish:
             free = (boxes[:, :2] > inside[:2]).all(axis=1) & (boxes[:, 2:] < inside[2:]).all(axis=1)
             meeting = (boxes[:, None, :2] < taken[:, 2:]) & (taken[:, :2] < boxes[:, None, 2:])
             free &= ~np.any(np.all(meeting, axis=2), axis=1)
+            own, others = (_distances(x, y, each) for each in (np.array([beside]), rivals))
+            cost += _MISREADING * np.maximum(own[:, 0] + 0.2 - others.min(axis=1, initial=np.inf), 0)
             if free.any():
                 n = np.where(free, cost, np.inf).argmin()
                 best.append((cost[n], Label(text, complex(round(x[n], 2), round(y[n], 2)), upright, height)))
@@ -164,7 +168,7 @@ class Finish:
         pitch = float(np.clip(_STITCH_DEG / board.plan.copper.degrees(1.0, 1.0), *_STITCH_RANGE))
         covered = [each.turned(each.footprint.courtyard) for each in board.art.of(Mounted)]
         covered += [label.box for label in self.labels.values()]
-        covered += [box_at(via.at, VIA_PAD * (1 + 1j)) for via in board.art.of(Via)]
+        covered += [via.box for via in board.art.of(Via)]
         room = self._open_ground[0] & self._open_ground[1]
         fence = room.buffer(-VIA_PAD / 2 - 0.2, 2)
         free = room.buffer(-VIA_PAD / 2 - 0.1, 2) - shapely.union_all(
@@ -173,9 +177,7 @@ class Finish:
         rings = [ring for each in _polygons(fence) for ring in (*each.interiors, each.exterior)]
         along = [shapely.line_interpolate_point(ring, np.arange(0, ring.length, pitch / 4)) for ring in rings]
         edge = shapely.get_coordinates(np.concatenate(along)) @ [1, 1j]
-        grid = (
-            np.arange(left, right, 1.5 * pitch)[:, None] + 1j * np.arange(bottom, top, 1.5 * pitch)
-        ).ravel()
+        grid = (np.arange(left, right, 2 * pitch)[:, None] + 1j * np.arange(bottom, top, 2 * pitch)).ravel()
         found = np.zeros(0, dtype=complex)
         for points in (edge, grid):
             for point in np.round(points[shapely.contains_xy(free, points.real, points.imag)], 2):
@@ -190,6 +192,19 @@ class Finish:
         return [
             each.simplify(0.002) for each in _polygons(self._open_ground[back]) if each.intersects(points)
         ]
+
+
+def _labelling_order(mounted: Mounted) -> tuple[bool, bool, bool]:
+    """Chips first, since they look alike. A transistor is known by its shape."""
+    return mounted.part is None, mounted.footprint.body is None, len(mounted.footprint.pads) > 2
+
+
+def _distances(x: np.ndarray, y: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+    """(points, boxes)"""
+    gaps = (
+        np.maximum(boxes[:, n] - at[:, None], at[:, None] - boxes[:, n + 2]) for n, at in enumerate((x, y))
+    )
+    return np.hypot(*(np.maximum(gap, 0) for gap in gaps))
 
 
 def _point(at: complex) -> Point:

@@ -1,6 +1,7 @@
 """Land patterns, in millimetres. Points are x + jy, seen from above with y upward."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 Box = tuple[float, float, float, float]  # left, bottom, right, top
 _COURTYARD = 0.12  # beyond pads and body; two parts so stay at least twice this apart
@@ -46,7 +47,7 @@ class Footprint:
     def extent(self) -> Box:
         return around([box_at(pad.at, pad.size) for pad in self.pads] + ([self.body] if self.body else []))
 
-    @property
+    @cached_property
     def courtyard(self) -> Box:
         return around([self.extent], 0.0 if self.source else _COURTYARD)
 

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from designer.board import footprints
-from designer.board.artwork import Artwork, LooseEnd, Mounted, Pin, Room, Track
+from designer.board.artwork import Artwork, LooseEnd, Mounted, Pin, Room, Track, Via
 from designer.board.copper import Copper
 from designer.board.footprints import CONNECTOR_LENGTH, HEADER, HOLE, Box, Footprint
-from designer.board.package import Package
-from designer.board.placement import Placer, via_row
-from designer.board.routing import Router
+from designer.board.grounding import Grounding, via_row
+from designer.board.package import Exit, Package
+from designer.board.placement import Placer
+from designer.board.routing import Router, sketch
+from designer.board.transistor_pads import best_placing
 from designer.circuit import microstrip
 from designer.circuit.graph import SUPPLY, Circuit, Component, Role
 from designer.circuit.parts import PartLibrary
@@ -23,6 +25,7 @@ _MARGIN = 3.0  # of ground, beyond the last part
 _HOLE_INSET = 3.0
 _LEAST_LENGTH, _HEADER_LENGTH = 17.0, 11.0  # of a board, and more for each supply
 _LEAST_LAUNCH = 1.5  # of line between a connector and the first part
+_JACK_VIAS = (1.0, 2.2, 3.4)  # from the board's edge
 _TRACK, _AMPS_PER_MM = 0.35, 2.0
 _SHORTEST_LINE_M = 0.4e-3  # each half of a net tie must outreach the clearance
 _LEAST_TRACK_H = 0.15e-9
@@ -37,17 +40,35 @@ class BoardPlan:
     library: PartLibrary
     amps: float = 0.0  # the most that the supply's tracks may have to carry
     layouts: dict[object, tuple[Artwork, Box]] = field(default_factory=dict, compare=False, repr=False)
+    failures: list[str] = field(default_factory=list, compare=False, repr=False)  # why layouts were given up
 
     @cached_property
     def copper(self) -> Copper:
         return Copper(self.library.board, self.library.hertz)
 
     @cached_property
+    def exits(self) -> list[Exit]:
+        """From the transistor's input pad, its output pad and each common pad."""
+        _, first, second, thirds = best_placing(self.package, 0, 1, -1j)
+        return [first, second, *thirds]
+
+    @cached_property
+    def transistor_length(self) -> float:
+        return (self.exits[1].edge - self.exits[0].edge).real
+
+    @cached_property
+    def _via_rows(self) -> list[Grounding]:
+        return [via_row(self.copper, e.pad.at, e.edge, e.way, e.width, GROUND) for e in self.exits[2:]]
+
+    @cached_property
     def grounding_h(self) -> float:
         """From the common pin to the ground plane, with vias straight at its pads."""
-        exits = max((thirds for *_, thirds in self.package.placings(0, 1)), key=len)
-        rows = (via_row(self.copper, each.pad.at, each.edge, each.way, each.width, GROUND) for each in exits)
-        return round(1 / sum(1 / henries for _, henries in rows), 12)
+        return round(1 / sum(1 / row.henries for row in self._via_rows), 12)
+
+    @cached_property
+    def grounding_f(self) -> float:
+        inner = (self.copper.pad_farads(each.width, each.length) for each in self.exits[2:])
+        return sum(inner) + sum(row.farads for row in self._via_rows)
 
     @property
     def ground_gap(self) -> float:
@@ -110,18 +131,21 @@ def _long_enough(part: Component, copies: int, suffix: str) -> Component:
     )
 
 
-def laid_out(circuit: Circuit, plan: BoardPlan) -> Board:
-    """Raises `SolveError` where a part cannot be placed or a track not routed."""
+def laid_out(circuit: Circuit, plan: BoardPlan, routed: bool = True) -> Board:
+    """Raises `SolveError` where a part cannot be placed or a track not routed.
+
+    Unless it is `routed`, its bias tracks are only sketched, which is enough to simulate it.
+    """
     circuit = circuit.named()
     # Of all the values, only a line's move any copper.
     shapes = tuple(part if part.kind == "line" else replace(part, value=0.0) for part in circuit.parts)
-    key = shapes, tuple(supply.net for supply in circuit.supplies), circuit.port_ohms
+    key = shapes, tuple(supply.net for supply in circuit.supplies), circuit.port_ohms, routed
     if key not in plan.layouts:
-        plan.layouts[key] = _layout(circuit, plan)
+        plan.layouts[key] = _layout(circuit, plan, routed)
     return Board(plan, circuit, *plan.layouts[key])
 
 
-def _layout(circuit: Circuit, plan: BoardPlan) -> tuple[Artwork, Box]:
+def _layout(circuit: Circuit, plan: BoardPlan, routed: bool) -> tuple[Artwork, Box]:
     tree = Tree(circuit)
     placer = Placer(tree, plan.package, plan.diode, plan.copper)
     art, end, _ = placer.path()
@@ -137,8 +161,16 @@ def _layout(circuit: Circuit, plan: BoardPlan) -> tuple[Artwork, Box]:
     edges = [_launch(art, *each, width, more / 2, f"J{number}") for number, each in enumerate(ends, 1)]
     left, right = edges[0] if fed else left, edges[-1]
     _headers(art, tree, placer, len(ends) + 1, left, right)
+    if not routed:
+        for loose in art.of(LooseEnd):
+            sketch(art, loose, _track_width(loose.net, plan))
+        return art, (0, 0, 0, 0)
     outline = _with_holes(art, (left, art.box[1] - _MARGIN, right, art.box[3] + _MARGIN))
     return _routed(art, outline, plan, tree.rails), outline
+
+
+def _track_width(net: str, plan: BoardPlan) -> float:
+    return round(max(_TRACK, (net == SUPPLY) * plan.amps / _AMPS_PER_MM), 2)
 
 
 def _routed(placed: Artwork, outline: Box, plan: BoardPlan, rails: set[str]) -> Artwork:
@@ -150,7 +182,7 @@ def _routed(placed: Artwork, outline: Box, plan: BoardPlan, rails: set[str]) -> 
         try:
             for loose in sorted(art.of(LooseEnd), key=lambda each: (each.net in rails) != rails_first):
                 art.items.remove(loose)
-                router.route(loose, round(max(_TRACK, (loose.net == SUPPLY) * plan.amps / _AMPS_PER_MM), 2))
+                router.route(loose, _track_width(loose.net, plan))
         except SolveError as error:
             failure = error
             continue
@@ -180,6 +212,10 @@ def _launch(art: Artwork, at: complex, way: complex, net: str, width: float, mor
     art.strip(net, start, inner, width)
     art.strip(net, inner, port, footprint.pads[0].size.imag, drawn=False)
     art.items += [Mounted(edge, -way, footprint, name, {"1": net, "2": GROUND}), Pin(port, net, "", 0)]
+    # The line's return current passes from the plane to the jack's upper legs through these.
+    grounds = (pad for pad in footprint.pads[1:] if not pad.back)
+    rows = [pad.at.imag - np.sign(pad.at.imag) * (pad.size.imag - 1.0) / 2 for pad in grounds]
+    art.items += [Via(edge + complex(-way.real * x, y)) for x in _JACK_VIAS for y in rows]
     return edge.real
 
 

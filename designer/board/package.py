@@ -8,7 +8,7 @@ from itertools import product
 from designer.board.footprint_file import read_footprint
 from designer.board.footprints import TRANSISTORS, Box, Footprint, Pad, box_at
 from designer.device.load import Device
-from designer.scenario.board import ELECTRODES
+from designer.scenario.board import ELECTRODES, HELD_PADS
 from designer.scenario.load import blame
 from designer.scenario.model import Scenario
 from instrument.common.names import listed
@@ -42,7 +42,7 @@ class Exit:
 class Package:
     footprint: Footprint
     words: Mapping[str, str]  # by pad number, as the scenario has them
-    pins: Mapping[str, int]  # by pad number: 0 for the input, 1 for the output and 2 for the common pin
+    pins: Mapping[str, int]  # by pad number: 0 for the input, 1 for the output, 2 for common, then held pins
 
     def _pads(self, turn: complex) -> list[Pad]:
         return [Pad(p.number, p.at * turn, p.size * turn, p.drill) for p in self.footprint.pads if not p.back]
@@ -97,7 +97,14 @@ def package_of(scenario: Scenario, device: Device) -> Package:
     pins = {
         number: order.index(ELECTRODES[word]) for number, word in words_by_pad.items() if word in ELECTRODES
     }
-    package = Package(footprint, words_by_pad, pins)
+    held = {number: HELD_PADS[word] for number, word in words_by_pad.items() if word in HELD_PADS}
+    if {*held.values()} != {*range(3, 3 + len(device.held_pins))}:
+        cause = (
+            f"device.pins holds {listed(device.held_pins) if device.held_pins else 'no pin'} at a voltage, "
+            'and each such pin needs its pad: "gate_2" or "held", and then "held_2" and "held_3".'
+        )
+        raise blame(scenario, "board.pads", cause)
+    package = Package(footprint, words_by_pad, pins | held)
     if not any(package.placings(0, 1)):
         cause = f"however {footprint.name} is turned, its input and output cannot leave on opposite sides."
         raise blame(scenario, "board.pads", cause)

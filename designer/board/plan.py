@@ -7,15 +7,12 @@ from designer.circuit.parts import PartLibrary
 from designer.device.load import Device
 from designer.scenario.model import Scenario
 
-# Stands for a transistor whose package is not known: its pads are its input, output and common pin.
-_PLACES = (-1.25, 1.25, -1.25j)
-_UNKNOWN = Package(
-    Footprint(
-        "device", tuple(Pad(str(n), at, 0.8 + 0.8j) for n, at in enumerate(_PLACES)), box_at(0, 2 + 2j)
-    ),
-    {},
-    {str(n): n for n in range(3)},
-)
+
+def _unknown(pins: int) -> Package:
+    """Stands for a package that is not known: its pads are the input, output, common and any held pins."""
+    places = (-1.25, 1.25, -1.25j, *(1.25j + 1.2 * n for n in range(pins - 3)))
+    pads = tuple(Pad(str(n), at, 0.8 + 0.8j) for n, at in enumerate(places))
+    return Package(Footprint("device", pads, box_at(0, 2 + 2j)), {}, {str(n): n for n in range(pins)})
 
 
 def board_plan(scenario: Scenario, device: Device, library: PartLibrary) -> BoardPlan | None:
@@ -31,6 +28,6 @@ def check_board(scenario: Scenario, device: Device) -> None:
         package_of(scenario, device)
 
 
-def outline_plan(library: PartLibrary) -> BoardPlan:
+def outline_plan(library: PartLibrary, pins: int = 3) -> BoardPlan:
     """For the outlines of a circuit that has no `[board]`."""
-    return BoardPlan(_UNKNOWN, DIODES["SOD-323"], library)
+    return BoardPlan(_unknown(pins), DIODES["SOD-323"], library)

@@ -16,6 +16,7 @@ _SLANTING = 1.2  # more than the longer step alone, so that slants are kept for 
 _WAYS = ((1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1))
 _GREED = 1.6  # above 1, the search is quicker and its ways a little less than the best
 _MOST_CELLS = 60_000
+_LEAD_OUT = 2.0  # a track leaves its pad straight ahead, for this many times the room that was kept there
 
 
 class Router:
@@ -31,19 +32,6 @@ class Router:
 
     def _point(self, i: int, j: int) -> complex:
         return complex(round(self.x[i], 4), round(self.y[j], 4))
-
-    def _piece(self, start: complex, boxes: list[Box], tracks: list[Track]) -> tuple[list[Box], list[Track]]:
-        """Of one net's copper, all that is joined to a point."""
-        found: list[Box] = []
-        waiting = [_spot(start)]
-        while waiting:
-            box = waiting.pop()
-            fresh = [each for each in boxes if each not in found and _touch(box, each)]
-            for ends in ([_spot(end) for end in track.ends] for track in tracks):
-                fresh += [end for end in ends if end not in found] * any(_touch(box, end) for end in ends)
-            found += fresh
-            waiting += fresh
-        return found, [track for track in tracks if _spot(track.ends[0]) in found]
 
     def route(self, end: LooseEnd, width: float) -> None:
         art, shape = self.art, (2, len(self.x), len(self.y))
@@ -65,10 +53,8 @@ class Router:
                 no_via[self._cells(box, VIA_PAD / 2 + CLEARANCE + 0.05)] = True
                 if net != end.net:
                     cost[back, *self._cells(box, width / 2 + CLEARANCE + self.pitch / 4)] = np.inf
-        tracks = [each for each in art.of(Track) if each.net == end.net]
-        placed = Artwork([item for item in art.items if isinstance(item, Mounted | Strip)])
-        boxes = [box for box, net in placed.copper() if net == end.net]
-        own, own_tracks = self._piece(end.at, boxes, tracks)
+        boxes, tracks = _copper_of(art, end.net)
+        own, own_tracks = _piece(end.at, boxes, tracks)
         if not (others := [box for box in boxes if box not in own]):
             return
         goals: dict[tuple[int, int], complex] = {}  # each with a point of the copper that it belongs to
@@ -86,7 +72,7 @@ class Router:
         for cell in goals:
             wanted[cell] = np.isfinite(cost[0][cell])
         way = self._search(end, cost, no_via, wanted)
-        self._lay(end, way, width, self._piece(goals[way[-1][1:]], boxes, tracks)[0])
+        self._lay(end, way, width, _piece(goals[way[-1][1:]], boxes, tracks)[0])
 
     def _within(self, box: Box, margin: float) -> list[tuple[int, int]]:
         xs, ys = self._cells(box, margin)
@@ -153,12 +139,49 @@ class Router:
             else:
                 points.append(self._point(i, j))
                 backs.append(bool(back))
-        anchors = [pin.at for pin in self.art.of(Pin) if pin.net == end.net]
-        anchors += [at for s in self.art.of(Strip) if s.net == end.net for at in (s.at, s.at + s.run)]
-        anchors = [at for at in anchors if any(_touch(box, _spot(at)) for box in reached)]
-        joins = min(anchors, key=lambda at: abs(at - points[-1]))
+        joins = _nearest_anchor(self.art, end.net, reached, points[-1])
         relative = tuple(point - end.at for point in points)
         self.art.items.append(Track(end.at, relative, tuple(backs), width, end.net, joins - end.at))
+
+
+def sketch(art: Artwork, end: LooseEnd, width: float) -> None:
+    """A track about as long as the routed one will be, with no regard for what is in its way."""
+    boxes, tracks = _copper_of(art, end.net)
+    own = _piece(end.at, boxes, tracks)[0]
+    if others := [box for box in boxes if box not in own]:
+        run = _nearest_anchor(art, end.net, others, end.at + _LEAD_OUT * end.ahead) - end.at
+        points = 0j, end.ahead, complex(end.ahead.real, run.imag), run
+        art.items.append(Track(end.at, points, (False,) * 3, width, end.net, run))
+
+
+def _copper_of(art: Artwork, net: str) -> tuple[list[Box], list[Track]]:
+    """What was placed, and what was routed."""
+    placed = Artwork([item for item in art.items if isinstance(item, Mounted | Strip)])
+    return [box for box, own in placed.copper() if own == net], [t for t in art.of(Track) if t.net == net]
+
+
+def _piece(start: complex, boxes: list[Box], tracks: list[Track]) -> tuple[list[Box], list[Track]]:
+    """Of one net's copper, all that is joined to a point."""
+    found: list[Box] = []
+    waiting = [_spot(start)]
+    while waiting:
+        box = waiting.pop()
+        fresh = [each for each in boxes if each not in found and _touch(box, each)]
+        for ends in ([_spot(end) for end in track.ends] for track in tracks):
+            fresh += [end for end in ends if end not in found] * any(_touch(box, end) for end in ends)
+        found += fresh
+        waiting += fresh
+    return found, [track for track in tracks if _spot(track.ends[0]) in found]
+
+
+def _nearest_anchor(art: Artwork, net: str, boxes: list[Box], point: complex) -> complex:
+    """A pin or a strip's end within the boxes: the points that the circuit is extracted between."""
+    anchors = [pin.at for pin in art.of(Pin) if pin.net == net]
+    anchors += [at for s in art.of(Strip) if s.net == net for at in (s.at, s.at + s.run)]
+    within = [at for at in anchors if any(_touch(box, _spot(at)) for box in boxes)]
+    if not within:
+        raise SolveError(f"no track could be routed to the net {net}")
+    return min(within, key=lambda at: abs(at - point))
 
 
 def _spot(at: complex) -> Box:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from designer.circuit import microstrip
+from designer.circuit.approaches import Approaches
 from designer.circuit.graph import Circuit, Component, Kind, Role
 from designer.circuit.line_circuit import line_circuit
 from designer.circuit.parts import LEAD_OHM, PartLibrary
@@ -44,6 +45,8 @@ class Sweep:
         self.s = 2j * np.pi * self.hertz
         self._henry_siemens = library.henry_siemens(self.s)
         self._known: Any = None  # the last circuit, and how its parts are laid out
+        self._copper: Approaches | None = None
+        self._tracks: dict[tuple[float, float], list[Complexes]] = {}
         self._line_hz = np.maximum(self.hertz.real, _LOWEST_LINE_HZ)
 
     def stamps(self, circuit: Circuit, values: Reals) -> Complexes:
@@ -94,6 +97,11 @@ class Sweep:
                 henries = values[: None if fresh[1:, column].any() else 1, column, None]
                 henries = henries + (0.0 if part.role is Role.COPPER else self._lead_offset_h)
                 entries = [1 / (LEAD_OHM + self.s * np.maximum(henries, _LEAST_LEAD_H))]
+            elif part.role is Role.COPPER and not fresh[1:, column : column + 2].any():
+                size = values[:1, column : column + 2]
+                if (key := tuple(size[0])) not in self._tracks:
+                    self._tracks[key] = self._line(part, *size.T[..., None])
+                entries = self._tracks[key]
             else:
                 own = fresh[:, column] | fresh[:, column + 1]
                 rows = np.where(own, np.cumsum(own) - 1, 0)
@@ -102,32 +110,11 @@ class Sweep:
                 ]
             for entry in entries:
                 found[place], place = entry, place + 1
-        return self._with_copper(circuit, found) if circuit.is_on_board else found
-
-    def _with_copper(self, circuit: Circuit, own: Complexes) -> Complexes:
-        """Each part's Π, seen through its approaches: the node at each pad is eliminated."""
-        found, taken, place, s = np.empty_like(own), 0, 0, self.s
-        for part in {part.key: part for part, _, _ in circuit.branches}.values():
-            pins = len(part.nets)
-            count = 2 * pins - 1 if part.kind == "line" else 1
-            entries: list[Any] = list(own[taken : taken + count])
-            if part.approaches:
-                across = entries[0] if pins == 2 else 0.0
-                legs = entries[-pins:] if part.kind == "line" else [0.0, 0.0]
-                legs = [leg + s * each.pad_f for leg, each in zip(legs, part.approaches, strict=True)]
-                for end, each in enumerate(part.approaches):
-                    if each.henries:
-                        ohms = s * each.henries / (1 + s / self.library.copper_corner)
-                        share = 1 / (1 + ohms * (legs[end] + across))
-                        if pins == 2:
-                            legs[1 - end] = legs[1 - end] + ohms * across * legs[end] * share
-                        across, legs[end] = across * share, legs[end] * share
-                legs = [leg + s * each.net_f for leg, each in zip(legs, part.approaches, strict=True)]
-                entries = [across] * (pins == 2) + legs
-            taken += count
-            for entry in entries:
-                found[place], place = entry, place + 1
-        return found
+        if not circuit.is_on_board:
+            return found
+        if self._copper is None or self._copper.circuit is not circuit:
+            self._copper = Approaches(circuit, self.s, self.library.copper_corner)
+        return self._copper.around(found)
 
     def _line(self, part: Component, length: Reals, width: Reals) -> list[Complexes]:
         """A stub's admittance, or a line's as a Π: across it, then at each end."""

@@ -11,9 +11,11 @@ import pytest
 
 from designer.analysis.rest import Rest
 from designer.board.artwork import Mounted
+from designer.board.extraction import on_board
 from designer.board.footprints import CHIPS, TRANSISTORS
 from designer.board.layout import buildable
 from designer.board.plan import check_board
+from designer.board.typical import with_typical_copper
 from designer.circuit.graph import Role
 from designer.circuit.parts import PACKAGES
 from designer.device.load import load_device
@@ -70,15 +72,15 @@ def test_kicad_finds_no_fault_and_the_circuits_nets(name, package, kicad, tmp_pa
     export = board_export(name, *((str(own), PINOUTS["SOT-23"]) if package == "own" else (package,)))
     export.write(tmp_path)
     assert [each for each in kicad.findings(tmp_path) if each[0] == "error" or "parity" in each[1]] == []
-    on_board = kicad.board_nets(tmp_path)
-    assert kicad.schematic_nets(tmp_path) == on_board
+    nets_of = kicad.board_nets(tmp_path)
+    assert kicad.schematic_nets(tmp_path) == nets_of
 
     vias = {part.nets[0]: "0" for part in export.circuit.drawn.parts if part.kind == "lead"}
     listed = reading.parts_list(tmp_path / "parts.csv")
     pad_of = {pin: number for number, pin in export.plan.package.pins.items()}
     wanted = {key: [vias.get(net, net) for net in nets] for key, nets in listed.items()}
     found = {
-        key: [on_board[key, pad_of[n] if key[0] == "Q" else str(n + 1)] for n in range(len(nets))]
+        key: [nets_of[key, pad_of[n] if key[0] == "Q" else str(n + 1)] for n in range(len(nets))]
         for key, nets in listed.items()
     }
     assert reading.joints(found, bool) == reading.joints(wanted, bool)
@@ -87,6 +89,29 @@ def test_kicad_finds_no_fault_and_the_circuits_nets(name, package, kicad, tmp_pa
     back = next(name for name in gerbers.namelist() if "B_Cu" in name)
     assert b"G36*" in gerbers.read(back), "the ground plane is filled"
     assert any(name.endswith(".drl") for name in gerbers.namelist())
+
+
+def test_a_held_pin_gets_its_parts_and_needs_its_pad():
+    export = board_export("self-biased dual gate", "SOT-143", "source, drain, gate_2, gate")
+    (transistor,) = (each for each in export.board_files.board.art.of(Mounted) if each.name == "Q1")
+    assert transistor.nets["3"] == export.circuit.drawn.transistors[0].nets[3]
+    placed = {each.name for each in export.board_files.board.art.of(Mounted)}
+    assert {part.name for part in export.circuit.bought} <= placed
+    with pytest.raises(InputError, match="needs its pad"):
+        board_export("self-biased dual gate", "SOT-143", "source, drain, open, gate")
+
+
+@pytest.mark.parametrize("name", ["common emitter", "mirror", "divider from the feed", "two stages"])
+def test_the_copper_that_a_search_assumes_is_near_the_real(name):
+    """Typical copper must take away much of the bare circuit's error, and sketched tracks nearly all."""
+    export, (problem, bare) = board_export(name), problem_and_circuit(name)
+    drawn, plan = export.circuit.drawn, export.plan
+    real, typical, sketched, without = (
+        np.abs(Rest(problem, circuit).small_signal(problem.hertz).s[0])
+        for circuit in (export.circuit, with_typical_copper(drawn, plan), on_board(drawn, plan, False), bare)
+    )
+    errors = [np.abs(np.log(each / real)).max() for each in (typical, sketched, without)]
+    assert errors[0] < 0.7 * errors[2] and errors[1] < 0.1 * errors[2], errors
 
 
 @pytest.mark.parametrize("name", ["every addition", "stubs and feedback", "cascode"])

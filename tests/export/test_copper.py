@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from designer.board.copper import VIA_DRILL, Copper
+from designer.board.grounding import via_row
 from designer.scenario.matching import Substrate
 
 EPSILON_0 = 8.854e-12
@@ -58,6 +59,20 @@ def test_a_via_lies_near_the_partial_inductance_of_a_tube(height):
     model = copper(height, 4.3)
     assert 0.65 * rosa < model.via_henries() < rosa
     assert model.via_henries() / 2 < model.via_henries(2) < 0.7 * model.via_henries()
+
+
+@pytest.mark.parametrize(("height", "permittivity"), [(0.508, 3.66), (1.6, 4.3)])
+def test_a_grounded_pad_has_the_reactance_of_its_shorted_lines(height, permittivity):
+    """At 12 GHz, against the lines' own equations."""
+    model, omega = copper(height, permittivity), 2 * np.pi * 12e9
+    _, henries, farads = via_row(model, 0, 0.4, 1, 0.7, "0")
+    reactance = 1 / (1 / (omega * model.via_henries(2)) - omega * model.farads(1.3, 0.3))
+    for piece in ((1.3, 0.3), (0.7, 0.55)):
+        own_h, own_f = model.henries(*piece), model.farads(*piece)
+        ohms = np.sqrt(own_h / own_f)
+        reactance = ohms * np.tan(omega * np.sqrt(own_h * own_f) + np.arctan(reactance / ohms))
+    assert 1 / (1 / (omega * henries) - omega * farads) == pytest.approx(reactance, rel=0.01)
+    assert reactance > 1.05 * omega * henries
 
 
 def test_a_step_has_the_capacitance_of_garg_and_bahls_other_fit():

@@ -138,7 +138,8 @@ class _Writer:
         symbol, device = placed.symbol, self.captions.device
         if symbol.pin_names and device:
             electrodes = {
-                number: device.electrodes[pin] for number, pin in self.board.plan.package.pins.items()
+                number: device.electrodes[pin] if pin < 3 else pin
+                for number, pin in self.board.plan.package.pins.items()
             }
             return [
                 (number, symbol.pins[each], symbol.pin_names[each]) for number, each in electrodes.items()
