@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from designer.analysis.linearity import conducts, two_tone_sweep
 from designer.analysis.simulation import SimulatedCircuit
 from designer.analysis.stability import StabilityReport, log_grid
 from designer.circuit.small_signal import SmallSignal, squared
 from designer.device.transistor import MeasuredTransistor
+from designer.scenario.figures import INTERCEPTS
 from instrument.common.arrays import Reals
 from instrument.common.units import db
 from instrument.errors import SolveError
@@ -22,6 +24,7 @@ def curves(simulated: SimulatedCircuit, stability: StabilityReport | None) -> di
         "band": _band(simulated),
         "wide": stability and _wide(simulated, stability),
         "power": _power(simulated),
+        "two_tone": _two_tone(simulated) if stability is None or stability.stable else None,
     }
     return {name: curve for name, curve in found.items() if curve}
 
@@ -57,6 +60,16 @@ def _wide(simulated: SimulatedCircuit, found: StabilityReport) -> dict[str, Any]
     hertz = np.union1d(log_grid(found.from_hz, found.to_hz, 60), [found.least_mu_hz])
     answer = simulated.rest.small_signal(hertz)
     return _rounded(_small_signal(hertz, answer) | {"mu": answer.mu})
+
+
+def _two_tone(simulated: SimulatedCircuit) -> dict[str, Any] | None:
+    """At the middle point, where an intercept is asked for."""
+    rest, context = simulated.rest, simulated.rest.context
+    if INTERCEPTS.isdisjoint(context.linearity_lines) or not conducts(rest):
+        return None
+    hertz = float(context.hertz[len(context.hertz) // 2])
+    where = {"frequency_hz": hertz, "spacing_hz": context.scenario.tone_spacing_hz}
+    return where | _rounded(sweep) if (sweep := two_tone_sweep(rest, hertz)) else None
 
 
 def _power(nominal: SimulatedCircuit) -> dict[str, Any] | None:

@@ -9,10 +9,11 @@ from designer.analysis.driven import waveforms
 from designer.analysis.figures import Figures
 from designer.analysis.rest import Rest
 from designer.circuit.small_signal import squared
-from designer.device.linearity import FIRST_SHARE, OFF_A, compression_point
+from designer.device.linearity import FIRST_SHARE, compression_point
 from designer.engine.solvers.driven import solve_driven
 from designer.engine.solvers.periodic_state import Surroundings
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
+from designer.engine.solvers.two_tone import solve_two_tones
 from designer.engine.solvers.volterra import TwoTones, mixing_hz, two_tones
 from designer.engine.state import SteadyState
 from designer.engine.terminations import matched
@@ -20,8 +21,11 @@ from designer.scenario.figures import COMPRESSION_POINTS, INTERCEPTS
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import db, dbm, from_dbm
 from instrument.errors import SolveError
+from instrument.interface.linearity import OFF_A
 
 _NUDGE_DB = 1e-3
+_UNDER_IIP3_DB = (42, 36, 30, 27, 24, 21, 18, 16, 14)  # each tone's drive, in a sweep
+_DEEPEST_DB = 0.5  # of compression, where that sweep ends
 
 
 def conducts(rest: Rest) -> bool:
@@ -31,6 +35,32 @@ def conducts(rest: Rest) -> bool:
 def intermodulation(rest: Rest, hertz: Reals) -> TwoTones:
     response = rest.network.responses(mixing_hz(hertz, rest.context.scenario.tone_spacing_hz), rest.values)
     return two_tones(rest.network.nonlinear, rest.all_controls, response)
+
+
+def two_tone_sweep(rest: Rest, hertz: float) -> dict[str, list[float]]:
+    """Each sideband against the tones' drive, until they compress or the solver gives up.
+
+    `third_order_dbm` is the worse sideband as its intercept foretells it.
+    """
+    weak, half_hz = intermodulation(rest, np.array([hertz])), rest.context.scenario.tone_spacing_hz / 2
+    iip3_dbm, gain_db = weak.iip3_dbm.ravel(), weak.gain_db.ravel()
+    # A product that cancels has an intercept far past what the stage can give.
+    supplied_w = np.abs(rest.pin_v[0, :, 1] * rest.pin_a[0, :, 1]).max()
+    top_dbm = min(iip3_dbm.min(), dbm(supplied_w) + 10 - gain_db.mean())
+    around, state, rows = Surroundings(rest.network, rest.point, matched), None, []
+    with suppress(SolveError):
+        for drive_dbm in (top_dbm - np.array(_UNDER_IIP3_DB)).tolist():
+            wave = float(np.sqrt(from_dbm(drive_dbm)))
+            state = solve_two_tones(around, (hertz - half_hz, hertz + half_hz), (0, wave, wave, 0), state)
+            if state.too_few_lines:
+                break
+            lower, *tones, upper = dbm(state.output_w).tolist()
+            foretold = (3 * drive_dbm + gain_db - 2 * iip3_dbm).max()
+            rows.append((drive_dbm, np.mean(tones), lower, upper, foretold))
+            if drive_dbm + gain_db.mean() - np.mean(tones) > _DEEPEST_DB:
+                break
+    names = "drive_dbm", "tone_dbm", "lower_dbm", "upper_dbm", "third_order_dbm"
+    return dict(zip(names, np.transpose(rows).tolist(), strict=False))
 
 
 class Linearity:

@@ -11,8 +11,8 @@ from designer.engine.state import SteadyState
 from designer.engine.terminations import Terminations
 from instrument.common.units import db, dbm, from_dbm
 from instrument.errors import SolveError
+from instrument.interface.linearity import OFF_A
 
-OFF_A = 1e-5  # with less at rest, a stage has no small-signal gain to refer to
 FIRST_SHARE = 0.03  # of the DC power at rest: an output that is still short of compression (heuristic)
 _LONGEST_STEP_DB, _CLOSE_DB, _NUDGE_DB, _MOST_SOLVES = 4.0, 0.03, 0.05, 24
 

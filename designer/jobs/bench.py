@@ -11,8 +11,10 @@ from designer.jobs.bench_selection import check_frequencies, most_output_dbm, no
 from designer.jobs.lab_calibration import calibrate_for
 from designer.jobs.oscillator_bench import for_the_emulator
 from designer.jobs.session import guarded
+from designer.jobs.unread_lines import linearity_asked
 from designer.progress import Progress, silent
 from designer.runs.result import Result
+from designer.scenario.figures import INTERCEPTS
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from instrument.analyzer.calibration.procedure import load_calibration
@@ -159,6 +161,8 @@ def emulator_for(
         mounting = for_the_emulator(scenario, device)
         scenario, device = mounting.scenario, mounting.device
     mix, signs = _wired_for(scenario, device, mix)
+    if mix.spectrum and mix.generators != "vna" and INTERCEPTS.intersection(linearity_asked(scenario)):
+        mix = dataclasses.replace(mix, second_source=True)
     drive = scenario.search.drive_dbm
     mix = dataclasses.replace(
         mix, most_drive_dbm=drive.max if drive else 0.0, most_output_dbm=most_output_dbm(scenario) or 0.0

@@ -11,11 +11,13 @@ from designer.device.load import Device
 from designer.device.mounts import mount
 from designer.engine.solvers.dc import OperatingPoint
 from designer.engine.stage import Stage
-from designer.scenario.figures import FIGURES
+from designer.jobs.unread_lines import as_read, linearity_asked, unread
+from designer.scenario.figures import COMPRESSION_POINTS, FIGURES
 from designer.scenario.model import Scenario
+from instrument.analyzer.rigs.linearity import MOST_DRIVE_SHARE
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.quantities import format_quantity
-from instrument.common.units import dbm
+from instrument.common.units import db, dbm
 from instrument.errors import BenchFault, InputError, SolveError
 from instrument.interface.bench import Bench, BenchInfo, Meter, Operator, Side
 from instrument.interface.limits import BiasPlan, Range
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from instrument.visa.config.wiring import BenchFile
 
 _FIXTURES = ("shunt", "choked")  # for an oscillator; the first leaves the tuners most reach
+_LEAST_GAIN_DB = 8.0  # of a stage that is driven to P1dB, for the choice of a pad (heuristic)
 _FIXTURE_KEYS = {"fixture", "input_fixture", "output_fixture"}
 
 
@@ -58,7 +61,7 @@ def fit_to_bench(
         if not info.input_supply:
             device = replace(device, bias_plan=_with_one_supply(scenario, device.bias_plan))
         _check_voltages(scenario, device, lab)
-    _check_levels(scenario, lab)
+    _check_levels(as_read(scenario, info), lab)
     if info.vector and not info.tuned and (drive := search.drive_dbm):
         scenario = replace(scenario, search=replace(search, drive_dbm=Range(drive.min, drive.min)))
     return scenario, device, lab
@@ -81,6 +84,12 @@ def _lacks(scenario: Scenario, device: Device, lab: "BenchFile", info: BenchInfo
             lack = "no receivers"
         if lack:
             yield f"This bench has {lack}, which the scenario needs for {name}."
+    for name, lack in unread(scenario, info).items():
+        line = scenario.line(name)
+        if line and not line.bounds:  # named for an exploration
+            yield f"This bench has {lack}, so it cannot read {name}. Ideal instruments find it from a card."
+        elif not isinstance(device.model, Stage):
+            yield f"This bench has {lack}, which {name} needs where there is no SPICE card to judge it by."
     top_hz = 3 * max(scenario.frequencies_hz)
     if "harmonics" in needed and lab.spectrum and lab.spectrum.frequency_hz.max < top_hz:
         yield (
@@ -128,6 +137,8 @@ def most_output_dbm(scenario: Scenario) -> float | None:
 def _check_levels(scenario: Scenario, lab: "BenchFile") -> None:
     drive, level_dbm = scenario.search.drive_dbm, scenario.measurement.calibration_level or 0.0
     output_dbm = most_output_dbm(scenario)
+    if drive and output_dbm is not None and COMPRESSION_POINTS.intersection(linearity_asked(scenario)):
+        drive = Range(drive.min, max(drive.max, output_dbm + float(db(MOST_DRIVE_SHARE))))
     for hertz in scenario.frequencies_hz:
         asked = [(key, most, output_dbm) for key, most in lab.most_output_dbm(hertz).items()]
         if lab.power:  # it goes straight onto the coaxial plane
@@ -190,6 +201,8 @@ def simulated_bench(scenario: Scenario, device: Device, seed: int) -> SimulatedB
         ranges["input_range"] = search.drive_dbm.max + 6
     if (output_dbm := most_output_dbm(scenario)) is not None:
         ranges["output_range"] = output_dbm + 3
+        if COMPRESSION_POINTS.intersection(linearity_asked(scenario)):
+            ranges["input_range"] = max(ranges.get("input_range", 0.0), output_dbm - _LEAST_GAIN_DB)
         if scenario.kind == "oscillator" and not scenario.device.fixes_feedback:
             ranges["input_range"] = ranges["output_range"]  # a resonator's waves can be as large
     given = scenario.document.get("simulation", {})

@@ -11,6 +11,7 @@ from designer.jobs.bench_fit import corrected_by_bench
 from designer.jobs.mounting import Mounting
 from designer.jobs.result_builder import Attempt, Findings
 from designer.jobs.session import Session
+from designer.jobs.unread_lines import as_read
 from designer.progress import Event
 from designer.runs.conclusion import conclude
 from designer.runs.recorded import RecordedRig
@@ -35,10 +36,12 @@ _WORTH_A_RETURN = 1.0  # a card's own trimming has made up what it could, so onl
 class DesignSteps:
     def __init__(self, session: Session, findings: Findings, earlier: Sequence[Reading], build: bool) -> None:
         self._session, self._findings, self._earlier, self._build = session, findings, earlier, build
-        self._scenario = within_supply(
-            without_idle_bias(session.scenario, real_bench=session.device.bias_plan is not None)
-        )
         self._simulated = build and session.simulated_here
+        scenario = without_idle_bias(session.scenario, real_bench=session.device.bias_plan is not None)
+        scenario = within_supply(as_read(scenario, session.guard.info))
+        if (goal := scenario.search.maximise_in_circuit) and not self._simulated:
+            scenario = replace(scenario, search=replace(scenario.search, maximise=goal))
+        self._scenario = scenario
 
     def run(self) -> None:
         """Where the spec has lines that the bare transistor seldom meets, the stage is chosen first."""

@@ -16,7 +16,9 @@ from designer.engine.stage import Stage
 from designer.jobs.bench_selection import check_reach, fit_to_bench, mounted_for, no_operator, open_bench
 from designer.jobs.interrupts import ending_as_interrupt, uninterrupted
 from designer.jobs.lab_calibration import calibrate_for, keep
+from designer.jobs.unread_lines import as_read, linearity_asked, unread_warnings
 from designer.progress import Event, Progress, silent
+from designer.scenario.figures import INTERCEPTS
 from designer.scenario.model import Scenario
 from designer.topologies.supply import bench_feed
 from instrument.analyzer.calibration.procedure import Calibration, load_calibration
@@ -127,8 +129,14 @@ class Session:
         offset_hz = phase_noise.offset_hz if phase_noise else None
         if self.guard.plan and self.guard.plan.one_supply:
             feed = None
+        two_tones = INTERCEPTS.intersection(linearity_asked(as_read(self.scenario, self.guard.info)))
         return rig_class(self.guard.info)(
-            self.guard, self.calibration, self.scenario.measurement, feed, offset_hz
+            self.guard,
+            self.calibration,
+            self.scenario.measurement,
+            feed,
+            offset_hz,
+            tone_spacing_hz=self.scenario.tone_spacing_hz if two_tones else None,
         )
 
 
@@ -159,6 +167,7 @@ def open_session(
     opener = partial(open_bench, scenario, device, path, seed, operator or no_operator)
     with guarded(opener, stop, progress, scenario.limits, device.bias_plan) as (guard, instruments, found):
         lacks = [f"This bench{text.removeprefix('It')}" for text in limitations(guard.info)]
+        lacks += unread_warnings(scenario, guard.info)
         for warning in lacks:
             progress(Event("device", warning))
         device = replace(

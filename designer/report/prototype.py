@@ -1,6 +1,7 @@
 """The report's panels on the prototype."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 from designer.report import tables
@@ -8,6 +9,7 @@ from designer.report.markup import Html, drawing, join, notes, table, tiles
 from designer.report.page import Panel
 from designer.report.plots import responses
 from designer.report.text import Row, figure_text, hertz_text, words
+from designer.scenario.figures import LINEARITY
 from designer.scenario.spec import FIGURES, SpecLine
 
 _BASES = {"measured": "Predicted from measured S", "load-pull": "Predicted from the load-pull file"}
@@ -110,11 +112,23 @@ def yield_panels(prototype: Row) -> list[Panel]:
     return panels
 
 
+def _how_far_ip3_holds(sweep: Row) -> str:
+    rows = zip(*(sweep[f"{name}_dbm"] for name in ("tone", "lower", "upper", "third_order")), strict=True)
+    held = list(takewhile(lambda row: max(row[1:3]) < row[3] + 1, rows))
+    if not held:
+        return "Even at the weakest tones shown, the products are over 1 dB above what IP3 gives."
+    reach = "at least" if len(held) == len(sweep["tone_dbm"]) else "about"
+    return (
+        f"Up to {reach} {held[-1][0]:.0f} dBm a tone at the output, no product is 1 dB above what IP3 gives."
+    )
+
+
 def _amplifier(prototype: Row, bench: Sequence[Row], lines: responses.Lines) -> list[Panel]:
     curves, points = prototype["curves"], prototype["points"]
     near, hertz = curves["band"], [point["frequency_hz"] for point in points]
     panels = []
-    for name in ("gain", "noise_figure", *(("output_power", "efficiency") if len(points) > 1 else ())):
+    across = ("output_power", "efficiency", *(name for name in lines if name in LINEARITY))
+    for name in ("gain", "noise_figure", *(across if len(points) > 1 else ())):
         if any(point.get(FIGURES[name].key) is not None for point in points):
             figure = responses.response(lines.get(name, SpecLine(name)), near, points, bench)
             panels.append(Panel(FIGURES[name].label, figure))
@@ -124,6 +138,9 @@ def _amplifier(prototype: Row, bench: Sequence[Row], lines: responses.Lines) -> 
         figure = responses.power_sweep(sweep, working.get("drive_dbm"))
         title = f"Power sweep at {hertz_text(sweep['frequency_hz'])}"
         panels.append(Panel(title, figure, "The upright line marks the working drive."))
+    if sweep := curves.get("two_tone"):
+        title = f"Two tones at {hertz_text(sweep['frequency_hz'])}, {hertz_text(sweep['spacing_hz'])} apart"
+        panels.append(Panel(title, responses.two_tone_sweep(sweep), _how_far_ip3_holds(sweep)))
     if wide := curves.get("wide"):
         found = prototype.get("stability") or {}
         panels.append(Panel("Wide response", responses.wide_response(wide, hertz), "Small-signal."))

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.scenario.figures import LINEARITY
 from designer.scenario.spec import SpecLine, bounds_of, single_reading_lines
 from instrument.common.arrays import Complexes, Reals
 from instrument.interface.readings import Reading
@@ -84,8 +83,7 @@ class Exploration:
     def margin(self) -> Reals:
         """Each row's worst margin against the spec, weighed as decibels. NaN where it has no figures."""
         worst = np.where([bool(r.rejected) for r in self.readings], np.nan, np.inf)
-        modelled = [line for line in self.spec if line.name in LINEARITY and line.figure.key in self.columns]
-        for bound in bounds_of([*single_reading_lines(self.spec), *modelled]):
+        for bound in bounds_of(single_reading_lines(self.spec)):
             worst = np.minimum(worst, bound.sign * (self.column(bound.key) - bound.limit) / bound.scale)
         return worst
 

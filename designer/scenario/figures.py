@@ -51,8 +51,9 @@ _linearity = partial(
     unit="dBm",
     span=(-100, 100),
     better=1,
+    headroom=0.8,
     needs_card=True,
-    circuit_only=True,
+    on_request=True,
     needs_circuit_help=True,
 )
 
@@ -146,5 +147,4 @@ INTERCEPTS, COMPRESSION_POINTS = frozenset({"oip3", "iip3"}), frozenset({"output
 LINEARITY = INTERCEPTS | COMPRESSION_POINTS  # none of these depends on the working drive
 # What can be maximised, minimised or traded.
 GOALS = tuple(name for name, figure in FIGURES.items() if figure.in_one_reading and figure.better)
-CIRCUIT_GOALS = tuple(name for name in FIGURES if name in LINEARITY)  # which the synthesis alone pursues
 ON_REQUEST = frozenset(figure.key for figure in FIGURES.values() if figure.on_request)

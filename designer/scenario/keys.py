@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from designer.scenario.board import BoardOptions
-from designer.scenario.figures import CIRCUIT_GOALS, FIGURES, GOALS, KINDS
+from designer.scenario.figures import FIGURES, GOALS, KINDS, LINEARITY
 from designer.scenario.matching import MatchingOptions
 from instrument.common.option import Option
 from instrument.common.option_table import declared
@@ -156,9 +156,14 @@ _DECLARED = (
         "search.maximise",
         "choice",
         "A figure to go on raising once the spec is met",
-        choices=GOALS + CIRCUIT_GOALS,
+        choices=GOALS,
     ),
-    _key("search.minimise", "choice", "A figure to go on lowering once the spec is met", choices=GOALS),
+    _key(
+        "search.minimise",
+        "choice",
+        "A figure to go on lowering once the spec is met",
+        choices=tuple(name for name in GOALS if name not in LINEARITY),
+    ),
     _amount("limits.output_current", "quantity", "DC, as a magnitude", "A", 1e-9, 100),
     _amount("limits.input_current", "quantity", "DC, as a magnitude", "A", 1e-9, 100),
     _amount("limits.dissipation", "quantity", "DC power + RF in − RF out", "W", 1e-9, 1e4),

@@ -51,7 +51,7 @@ class SearchTable:
     budget: int = 300  # measurements for each frequency
     maximise: str | None = None  # a spec line's name: go on past "met" to improve it
     minimise: str | None = None
-    maximise_in_circuit: str | None = None  # `maximise`, where no bench reads that figure
+    maximise_in_circuit: str | None = None  # `maximise`, where that is IP3 or P1dB: the synthesis pursues it
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from designer.scenario.figures import CIRCUIT_GOALS, FIGURES, INTERCEPTS
+from designer.scenario.figures import FIGURES, INTERCEPTS, LINEARITY
 from designer.scenario.keys import KEYS, MAX_POINTS, names_in
 from designer.scenario.model import DeviceTable, SearchTable, VaractorTable
 from designer.scenario.spec import SpecLine
@@ -312,7 +312,7 @@ def read_search(raw: object, kind: str) -> SearchTable:
             raise refuse(f"search.{goal}", f"{name} does not apply to an {kind}.")
     if read.quiescent_current_a and read.quiescent_current_a.min == 0:
         raise refuse("search.quiescent_current", "it must be above zero. For class C, give input_voltage.")
-    if read.maximise in CIRCUIT_GOALS:
+    if read.maximise in LINEARITY:
         return replace(read, maximise=None, maximise_in_circuit=read.maximise)
     return read
 

@@ -12,12 +12,14 @@ import numpy as np
 
 from designer.scenario.figures import FIGURES
 from designer.search.linear import SmallSignal
+from designer.search.linearity import LinearityModel
 from designer.search.loadline import LinearStage, Swing, swing
 from designer.search.noise import NoiseModel
 from designer.search.regression import Residuals, matern, most_probable, whitener
 from designer.search.space import States, TransferCurve, states_of
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import db, dbm, from_db, from_dbm
+from instrument.interface.linearity import LINEARITY_KEYS
 from instrument.interface.readings import Reading, efficiencies
 from instrument.rf.twoport import gamma_out
 
@@ -114,7 +116,7 @@ class Surrogate:
         self._response = Residuals.fit(covariance, response, _RESPONSE_SIZES)
         self._supply = Residuals.fit(covariance, supply - np.log(formula.swing.supply_amps), _SUPPLY_SIZE)
         self._others, usual = {}, self._usual(states, quiet, stage, watts, formula.swing)
-        for key in sorted(keys - _MODELLED):
+        for key in sorted(keys - _MODELLED - LINEARITY_KEYS):
             values = np.log(np.maximum(column(key), 1e-9)) if key in _LOGARITHMIC else column(key)
             # A figure with no formula is learnt about the mean of its readings.
             level = 0.0 if key in usual or np.isnan(values).all() else float(np.nanmean(values))
@@ -122,6 +124,9 @@ class Surrogate:
                 level,
                 Residuals.fit(covariance, values - usual.get(key, level), _OTHER_SIZES[key]),
             )
+        self._linearity = {
+            key: LinearityModel(key, readings, states, small_signal) for key in sorted(keys & LINEARITY_KEYS)
+        }
         self._output = self._noise = None
         if "output_return_loss_db" in keys:
             error = np.array([r.output_reflection for r in readings], complex) - gamma_out(s, states.source)
@@ -241,6 +246,7 @@ class Surrogate:
             normal = -z[0] if key == "compression_db" else np.roll(z[4], index, axis=0)
             values = usual.get(key, level) + learnt.mean(cross) + learnt.spread(cross, prior) * normal
             figures[key] = np.exp(values) if key in _LOGARITHMIC else values
+        figures |= {key: model.draw(states, z[5]) for key, model in self._linearity.items()}
         if self._output:
             parts = self._output.mean(cross)[:, None] + self._output.spread(cross, prior)[:, None] * z[6:8]
             probed = gamma_out(s, states.source) + parts[0] + 1j * parts[1]

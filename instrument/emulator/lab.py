@@ -109,9 +109,8 @@ class BiasRail(Rail):
 
     def read(self) -> SupplyReading:
         found = self._lab.settled().read_supply(self._side)
-        amps, health = found.amps, self._lab.health["ammeter"]
-        if self._side is Side.OUTPUT:
-            amps = health.shown(amps * health.gain(0.0))
+        health = self._lab.health["ammeter" if self._side is Side.OUTPUT else "input ammeter"]
+        amps = health.shown(found.amps * health.gain(abs(found.amps)))
         return SupplyReading(self.sign * found.volts, self.sign * amps, found.on, found.limited)
 
 

@@ -10,7 +10,6 @@ from designer.engine.spice.library import Library
 from designer.engine.stage import Stage
 from designer.engine.terminations import at_fundamental
 from designer.runs.stored_exploration import open_exploration
-from instrument.errors import InputError
 from tests.support.parts import biased
 
 GAMMAS = {"source": "0.4@170", "load": "0.3@50"}
@@ -37,8 +36,16 @@ def test_an_ideal_pull_gives_what_simulate_does_and_holds_its_points_to_the_line
     assert 0 < found.meets.sum() < 12 and (oip3_dbm[found.meets] >= 25).all()
     alone = designer.simulate(scenario, load=found.reflections[row])
     assert alone.points[0].oip3_dbm == pytest.approx(oip3_dbm[row], abs=1e-3)
-    with pytest.raises(InputError, match="No bench reads oip3"):
-        designer.explore(scenario, figures=["oip3"], out=tmp_path / "refused")
+
+
+def test_a_trade_off_buys_its_intercept_with_gain(tmp_path):
+    lines = {"spec": {"frequency": "1.9 GHz"}, "search.drive": "-25 dBm"}
+    scenario, traded = designer.load_scenario("driver", lines), ["gain", "iip3"]
+    found = designer.explore(
+        scenario, "trade-off", figures=traded, points=14, ideal=True, out=tmp_path / "front"
+    )
+    gain_db, iip3_dbm = (found.column(key)[list(found.front)] for key in ("gain_db", "iip3_dbm"))
+    assert len(gain_db) > 2 and gain_db[-1] > gain_db[0] + 2 and iip3_dbm[0] > iip3_dbm[-1] + 3
 
 
 def test_a_harmonic_pull_moves_the_efficiency_as_simulate_does_and_can_be_opened_again(tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from designer.analysis.linearity import intermodulation
+from designer.analysis.linearity import intermodulation, two_tone_sweep
 from designer.scenario.load import load_scenario
 from instrument.errors import InputError
 from tests.prototype.test_topologies import CASES, case
@@ -41,6 +41,17 @@ def test_ngspice_finds_one_decibel_of_compression_at_p1db(ngspice, tmp_path, nam
     )
     assert found["output_power_dbm"] == pytest.approx(point["output_p1db_dbm"], abs=0.03)
     assert point["gain_db"] - found["gain_db"] == pytest.approx(1, abs=0.03)
+
+
+def test_the_reports_two_tones_agree_with_a_transient_where_the_intercept_no_longer_holds(ngspice, tmp_path):
+    prototype = as_it_is(*case("divider from the supply", ASKED), drive_dbm=-60.0)
+    last = {key: values[-1] for key, values in two_tone_sweep(prototype.rest, 1.9e9).items()}
+    theirs = connectors.two_tone_lines(
+        netlist_of(prototype, tmp_path), 1.9e9, 190e6, last["drive_dbm"], 80, 64
+    )
+    ours = last["lower_dbm"], last["tone_dbm"], last["upper_dbm"]
+    assert ours == pytest.approx((theirs[0], theirs[1:3].mean(), theirs[3]), abs=0.15)
+    assert abs(theirs[::3].max() - last["third_order_dbm"]) > 2
 
 
 def test_a_trap_for_the_beat_raises_the_intercept_that_is_judged():

@@ -91,8 +91,14 @@ def driven(netlist, hertz, drive_dbm, cycles=150, load_ohm=50):
     }
 
 
-def two_tones(netlist, hertz, spacing_hz, drive_dbm, beats=3, steps=STEPS, ohms=50):
-    """OIP3 of the lower and the upper sideband, from the last two beats of a transient.
+def two_tones(*arguments, **options):
+    """OIP3 of the lower and the upper sideband."""
+    dbm = two_tone_lines(*arguments, **options)
+    return 1.5 * dbm[[1, 2]] - 0.5 * dbm[[0, 3]]
+
+
+def two_tone_lines(netlist, hertz, spacing_hz, drive_dbm, beats=3, steps=STEPS, ohms=50):
+    """The lower product, both tones and the upper product in dBm, from the last two beats of a transient.
 
     `hertz` must be a multiple of the spacing, or other lines leak into the products.
     """
@@ -108,8 +114,7 @@ def two_tones(netlist, hertz, spacing_hz, drive_dbm, beats=3, steps=STEPS, ohms=
     weights = np.gradient(time) * np.sin(np.pi / 2 * np.maximum(time * spacing_hz - beats + 2, 0)) ** 2
     lines = hertz + spacing_hz * np.array([-1.5, -0.5, 0.5, 1.5])
     peaks = 2 * np.exp(-2j * np.pi * lines[:, None] * time) @ (weights * plot["v(out)"]) / weights.sum()
-    dbm = 10 * np.log10(np.abs(peaks) ** 2 / (2 * ohms)) + 30
-    return 1.5 * dbm[[1, 2]] - 0.5 * dbm[[0, 3]]
+    return 10 * np.log10(np.abs(peaks) ** 2 / (2 * ohms)) + 30
 
 
 def ringing(netlist, hertz, cycles=100):

@@ -9,6 +9,7 @@ They are too many to factor, so each of Newton's steps is found by GMRES.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,17 +20,19 @@ from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
 from instrument.common.arrays import Complexes, Reals
 from instrument.errors import SolveError
 
-ORDERS = (4, 6, 9, 13, 18)
+ORDERS = (4, 5, 7, 10, 14, 19)
 # The lower product, both tones and the upper product, as multiples of each tone.
 IN_BAND = ((2, -1), (1, 0), (0, 1), (-1, 2))
-# Heuristic: the highest lines against the tones, at the first order and later. It leaves 0.03 dB.
-_FIRST_TAIL, _TAIL = 3e-4, 2.5e-3
+# Heuristic: the highest lines against the tones, at the low orders and later. It leaves about 0.05 dB.
+_LOW_TAILS, _TAIL = {4: 3e-4, 5: 1.5e-3}, 4e-3
+_SURELY_OVER, _FAR_OVER = 1.5, 10.0  # times that: this order will not do, and nor will the next
 _FAINT_V = 1e-13  # rounding
 _CLOSE = 1e-3  # the error that is left, against the larger product
-_BEND_V = 0.026  # a step leaves an error of about its square over this
-_LINEAR_TOLERANCE, _ROUGH_TOLERANCE, _MOST_KRYLOV = 1e-4, 1e-2, 150
+_ROUGHLY = 0.3  # the same, which is enough to see that the order is too low
+_BEND_V = 1.0  # heuristic: a step leaves an error of its square over this, so GMRES need do no better
+_FINEST, _COARSEST, _MOST_KRYLOV = 1e-4, 0.05, 150
 _MOST_STEPS, _RUNAWAY_V, _ROUGH_V = 25, 1e4, 0.05
-_MOST_RAMP_SOLVES, _SHORTEST_STRIDE = 16, 0.01
+_MOST_RAMP_SOLVES, _SHORTEST_STRIDE, _MOST_RISE = 16, 0.01, 1.1
 
 
 @cache
@@ -51,9 +54,13 @@ class TwoToneState:
     a: Complexes  # [line, port]; row 0 is zero
     b: Complexes
     current_a: Reals  # DC, signed, into the device
-    too_few_lines: bool
+    tail: float  # the highest lines over what they may be
     waves: Complexes = field(repr=False)  # that were injected, at `IN_BAND`
     controls: Complexes = field(repr=False)
+
+    @property
+    def too_few_lines(self) -> bool:
+        return self.tail > 1
 
     @property
     def in_band(self) -> list[int]:
@@ -68,8 +75,10 @@ class TwoToneState:
 class _Problem:
     """One pair of tones at one order."""
 
-    def __init__(self, around: Surroundings, tones_hz: Sequence[float], waves: Complexes, order: int) -> None:
-        self.around, self.order, self.waves = around, order, waves
+    def __init__(
+        self, around: Surroundings, tones_hz: Sequence[float], waves: Complexes, order: int, last: bool
+    ) -> None:
+        self.around, self.order, self.waves, self._last = around, order, waves, last
         self._nonlinear, self._lines = around.network.nonlinear, [_harmonic(p, order) for p in IN_BAND]
         self._hertz = _multiples(order) @ np.array(tones_hz, dtype=float)
         self._response, self._reflection = around.closed(self._hertz)
@@ -78,7 +87,8 @@ class _Problem:
         self._source = apply(self._response[:, 2:, :2], self._g.T)
         self._z = np.ascontiguousarray(self._response[:, 2:, 2:])
         least = max(3 * len(self._hertz), self._nonlinear.least_samples(len(self._hertz)) // 4)
-        self._samples = 1 << (least - 1).bit_length()
+        self._samples = min(base << ((least - 1) // base).bit_length() for base in (2, 3, 5, 9))
+        self._highest = np.abs(_multiples(order)).sum(axis=1) >= max(order - 1, min(order, ORDERS[0]))
 
     def _waveform(self, spectrum: Complexes) -> Reals:
         return np.fft.irfft(spectrum, self._samples, norm="forward")
@@ -113,24 +123,26 @@ class _Problem:
         nonlinear, source = self._nonlinear, self._source.copy()
         source[1:] *= share
         safe = v = self._waveform(x)
-        size = 0.0
+        size, before = 0.0, np.inf
         for _ in range(_MOST_STEPS):
             values, slopes, safe, limited = nonlinear.approach(v, safe)
             if rough := len(nonlinear.steep) > 0 and size > _ROUGH_V:
                 slopes[nonlinear.steep] = 0  # as for one tone
             residual = source + apply(self._z, self._spectrum(values)) - x.T
-            tolerance = _ROUGH_TOLERANCE if limited or size > _BEND_V else _LINEAR_TOLERANCE
-            step, left = self._step(slopes, residual, tolerance)
+            step, left = self._step(slopes, residual, _CLOSE * self._product_v(x))
             moved = self._waveform(step)
             if not (size := float(np.abs(moved).max())) < _RUNAWAY_V:
                 return None
             x, v = x + step, v + moved
-            error = size * min(max(left, size / _BEND_V), 1)
-            if not (limited or rough) and error < _CLOSE * self._product_v(x) + _FAINT_V:
+            # The next step shrinks at least as much as this one did.
+            error = size * max(left, min(size / before, 1) if before < np.inf else 1)
+            before, product_v = np.inf if limited or rough else size + _FAINT_V, self._product_v(x)
+            close = _CLOSE if self._last or self.tail(x) < _SURELY_OVER else _ROUGHLY
+            if before < np.inf and error < close * product_v + _FAINT_V:
                 return x, self._spectrum(values + nonlinear.change(slopes, moved))
         return None
 
-    def _step(self, slopes: Reals, residual: Complexes, tolerance: float) -> tuple[Complexes, float]:
+    def _step(self, slopes: Reals, residual: Complexes, close_v: float) -> tuple[Complexes, float]:
         """The slopes' means mix no lines, so they are solved for exactly. GMRES has the rest."""
         nonlinear, mean = self._nonlinear, slopes.mean(axis=1)
         try:
@@ -143,29 +155,26 @@ class _Problem:
             moved = self._waveform(flat.view(complex).reshape(residual.shape).T)
             return apply(z, self._spectrum(nonlinear.change(swing, moved))).view(float).ravel()
 
-        step, left = _gmres(mixed, apply(inverse, residual.T).view(float).ravel(), tolerance)
+        right = apply(inverse, residual.T)
+        size = float(np.abs(right).max()) + _FAINT_V
+        tolerance = min(max(size / _BEND_V, 0.05 * close_v / size, _FINEST), _COARSEST)
+        step, left = _gmres(mixed, right.view(float).ravel(), tolerance)
         return step.view(complex).reshape(residual.shape).T, left
 
     def _product_v(self, controls: Complexes) -> float:
         return float(np.abs(controls[:, self._lines[::3]][self._nonlinear.voltages]).max())
 
-    def state(self, controls: Complexes, outputs: Complexes) -> TwoToneState:
-        highest = np.abs(_multiples(self.order)).sum(axis=1) >= max(
-            self.order - 1, min(self.order, ORDERS[0])
-        )
+    def tail(self, controls: Complexes) -> float:
+        """The highest lines over what they may be."""
         sizes = np.abs(controls[self._nonlinear.voltages]).max(axis=0)
-        most = (_TAIL if self.order > ORDERS[0] else _FIRST_TAIL) * sizes[self._lines].max() + _FAINT_V
+        most = _LOW_TAILS.get(self.order, _TAIL) * sizes[self._lines].max() + _FAINT_V
+        return float(sizes[self._highest].max() / most)
+
+    def state(self, controls: Complexes, outputs: Complexes) -> TwoToneState:
         found = self.around.at_ports(self._response, self._reflection, self._g, outputs)
-        resolved = sizes[highest].max() < most
+        waves = found["a"], found["b"]
         return TwoToneState(
-            self.order,
-            self._hertz,
-            found["a"],
-            found["b"],
-            found["current_a"],
-            not resolved,
-            self.waves,
-            controls,
+            self.order, self._hertz, *waves, found["current_a"], self.tail(controls), self.waves, controls
         )
 
 
@@ -203,10 +212,14 @@ def solve_two_tones(
     """`waves` are injected at the input, at `IN_BAND`. The order rises until the products are resolved."""
     injected = np.array(waves, dtype=complex)
     orders = [order for order in ORDERS if order < fixed_order] + [fixed_order] if fixed_order else ORDERS
+    if warm is not None and np.abs(injected).max() >= np.abs(warm.waves).max():
+        orders = [order for order in orders if order >= min(warm.order, orders[-1])]
     state = None
     with np.errstate(all="ignore"):
-        for order in orders:
-            problem = _Problem(around, tones_hz, injected, order)
+        for before, order in pairwise([0, *orders]):
+            if state and state.order == before and state.tail > _FAR_OVER and order < orders[-1]:
+                continue
+            problem = _Problem(around, tones_hz, injected, order, order == orders[-1])
             guess = _carried(problem, state or warm)
             solution = (None if guess is None else problem.refine(guess)) or problem.from_rest()
             state = problem.state(*solution) if solution else None
@@ -216,12 +229,14 @@ def solve_two_tones(
 
 
 def _carried(problem: _Problem, near: TwoToneState | None) -> Complexes | None:
-    """Each line turns with its tones. As they fall, it falls by its order."""
+    """Each line turns with its tones. As they fall, or rise a little, it does so by its order."""
     rest = problem.around.point.controls
     if near is None or len(near.controls) != len(rest) or not near.waves[1:3].all():
         return None
     ratios, pairs = problem.waves[1:3] / near.waves[1:3], _multiples(near.order)
-    factors = np.exp(1j * pairs @ np.angle(ratios)) * (np.minimum(np.abs(ratios), 1) ** np.abs(pairs)).prod(1)
+    factors = np.exp(1j * pairs @ np.angle(ratios)) * (
+        np.minimum(np.abs(ratios), _MOST_RISE) ** np.abs(pairs)
+    ).prod(1)
     controls = near.controls * factors
-    controls[:, 0] = rest + (controls[:, 0] - rest) * min(np.abs(ratios).prod(), 1)
+    controls[:, 0] = rest + (controls[:, 0] - rest) * min(np.abs(ratios).prod(), _MOST_RISE**2)
     return problem.placed(controls, near.order)

@@ -15,6 +15,7 @@ from designer.search.run import search
 from instrument.common.arrays import Complexes
 from instrument.errors import InputError
 from instrument.interface.bench import Side
+from instrument.interface.linearity import LINEARITY_KEYS
 from instrument.interface.readings import Reading, Rig, Setting
 from instrument.rf.twoport import gamma_in, gamma_out
 
@@ -95,12 +96,15 @@ class Sweep:
         self.points, self.axes = len(self.plan.settings), self.plan.axes
         self._broken: Reading | None = None
         # Noise figure moves with neither load nor drive, and an extreme load only makes it hard to read.
+        steady = {_NOISE} if request.kind in ("load-pull", "drive", *HARMONIC_PULLS) else set()
+        steady |= LINEARITY_KEYS if request.kind == "drive" else set()
         self._constant: dict[str, float] = {}
-        if _NOISE in self._wanted and request.kind in ("load-pull", "drive", *HARMONIC_PULLS):
-            once = rig.read(base, [_NOISE])
-            if not once.rejected and _NOISE in once.figures:
-                self._constant = {_NOISE: once.figures[_NOISE]}
-                self._wanted.remove(_NOISE)
+        if asked := [key for key in self._wanted if key in steady]:
+            once = rig.read(base, asked)
+            self._constant = {
+                key: once.figures[key] for key in asked if key in once.figures and not once.rejected
+            }
+            self._wanted = [key for key in self._wanted if key not in self._constant]
         self._climbs = request.kind == "drive"
 
     def learn(self, reading: Reading) -> None:

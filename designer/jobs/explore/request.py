@@ -8,7 +8,7 @@ from designer.jobs.explore import plans
 from designer.jobs.explore.front import check_figures
 from designer.runs.inputs import fingerprint
 from designer.scenario.checks import check_for_design, is_linear
-from designer.scenario.figures import LINEARITY, ON_REQUEST
+from designer.scenario.figures import ON_REQUEST
 from designer.scenario.model import Scenario
 from designer.scenario.spec import FIGURES, SpecLine
 from instrument.common.json_codec import plain
@@ -63,9 +63,7 @@ class Request:
 
     @property
     def wanted(self) -> list[str]:
-        lines = self.on_the_bench.spec
-        modelled = {line.figure.key for line in lines if line.name in LINEARITY and self.ideal}
-        return sorted({line.figure.key for line in lines} & ON_REQUEST | modelled)
+        return sorted({line.figure.key for line in self.on_the_bench.spec} & ON_REQUEST)
 
     @property
     def mark(self) -> str:
@@ -105,9 +103,7 @@ def check_request(request: Request, real_bench: bool) -> None:
     if (pulled := HARMONIC_PULLS.get(kind)) in request.harmonics:
         raise InputError(f"A {kind} moves it itself, so it cannot be given.", place=pulled)
     for name in request.figures:
-        if name in LINEARITY and not request.ideal:
-            raise InputError(f"No bench reads {name}. It is found from the card, with ideal instruments.")
-        if name not in (*readable, *LINEARITY):
+        if name not in readable:
             raise InputError(f"{quoted(name)} is not a figure that a bench reads.{suggest(name, readable)}")
         if name == "phase_noise" and scenario.line(name) is None:
             raise InputError("Phase noise needs its offset, from a line in the spec.", scenario.path, "spec")

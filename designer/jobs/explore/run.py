@@ -13,24 +13,24 @@ from designer.jobs.explore.job import Base, Job, find_base, job_for
 from designer.jobs.explore.pulled import explore_pulled
 from designer.jobs.explore.request import HARMONIC_PULLS, KINDS, Request, check_kind, check_request
 from designer.jobs.explore.rigs import Opened, open_rig
-from designer.jobs.session import never
+from designer.jobs.session import Session, never
 from designer.jobs.simulate import harmonic_notes
+from designer.jobs.unread_lines import as_read
 from designer.progress import Event, Progress, silent
 from designer.runs.exploration import Exploration
 from designer.runs.folder import JOURNAL, prepare_folder
 from designer.runs.journal import Entry, Journal
 from designer.runs.stored_exploration import store_exploration
 from designer.scenario.checks import without_idle_bias
-from designer.scenario.figures import LINEARITY
 from designer.scenario.load import as_scenario
 from designer.scenario.model import Scenario
 from designer.search.history import verdicts_of
 from designer.topologies.supply import within_supply
-from instrument.common.names import listed
 from instrument.common.quantities import format_quantity
 from instrument.common.storage import staged
 from instrument.errors import InputError, ShutdownUnconfirmed, Stopped, advised
 from instrument.interface.bench import Operator
+from instrument.interface.linearity import UNREAD
 from instrument.interface.readings import Reading, Setting
 from instrument.rf.load_pull.read import is_load_pull
 
@@ -93,6 +93,8 @@ def explore(
         out, bench = (Path(given) if given else None for given in (out, bench))
         folder = prepare_folder(scenario, f"{kind} {scenario.name}", out, bench, held)
         progress(Event("start", folder=folder))
+        if isinstance(opened.source, Session):
+            request = replace(request, scenario=as_read(scenario, opened.source.guard.info))
         saved = opened.save_calibration(folder / "calibration.json")
         if workers > 1 or storage:
             place = str(storage or folder / "study.log")
@@ -115,7 +117,9 @@ def explore(
                 journal.append(Entry("search", reading))
                 journal_order.append(point)
                 read[point] = reading
-                progress(Event("explore", "", reading, verdicts_of(scenario.spec, reading), len(read)))
+                progress(
+                    Event("explore", "", reading, verdicts_of(request.scenario.spec, reading), len(read))
+                )
         except Stopped:
             pass
         finally:
@@ -166,11 +170,8 @@ def _gathered(
     if job.points < request.points and request.kind.endswith("-pull"):
         notes.append(f"{request.points - job.points} points lie beyond the tuner's reach, and are left out.")
     notes += _rejections(readings) + harmonic_notes(request.harmonics)
-    unread = [line.figure.label for line in request.scenario.spec if line.name in LINEARITY]
-    if unread and (not request.ideal or request.kind == "trade-off"):
-        notes.append(
-            f"Not judged here: {listed(unread)}. A pull or a sweep with ideal instruments does that."
-        )
+    if lacking := [reading.detail for reading in readings if UNREAD in reading.detail]:
+        notes.append(f"{len(lacking)} of the points lack a figure. At the first, {lacking[0]}")
     scenario = request.scenario
     quiet = sum(not reading.rejected and reading.oscillation_hz is None for reading in readings)
     if scenario.kind == "oscillator" and quiet:

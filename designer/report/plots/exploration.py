@@ -87,7 +87,7 @@ def is_pull(exploration: Exploration) -> bool:
 
 def figures_of(exploration: Exploration) -> list[str]:
     """The columns that are worth a picture: the usual ones, and the spec's."""
-    usual = [*_COLOURS, "am_pm_deg", "oip3_dbm", "output_p1db_dbm"]
+    usual = [*_COLOURS, "am_pm_deg", "oip3_dbm", "iip3_dbm", "output_p1db_dbm", "input_p1db_dbm"]
     if exploration.kind == "drive":  # noise is a small-signal figure
         usual.remove("noise_figure_db")
     specified = [line.figure.key for line in exploration.spec if line.figure.key not in _COLOURS]

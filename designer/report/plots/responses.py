@@ -19,7 +19,7 @@ from designer.report.plots.chart import (
     limit_lines,
     right_axis,
 )
-from designer.report.plots.colours import BLUE, GREEN, ORANGE, PURPLE, RED
+from designer.report.plots.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from designer.report.text import Row, label_and_unit, words
 from designer.scenario.spec import SpecLine
 
@@ -83,6 +83,17 @@ def power_sweep(sweep: Row, working_dbm: float | None = None) -> Figure:
         traces.append(curve(drive, sweep["efficiency_pct"], "Efficiency", ORANGE, yaxis="y2"))
         layout["yaxis2"] = right_axis("Efficiency", "%", rangemode="tozero")
     return chart(traces, column_axis("drive_dbm"), axis("dBm and dB"), **layout)
+
+
+def two_tone_sweep(sweep: Row) -> Figure:
+    drive = sweep["drive_dbm"]
+    traces = [
+        curve(drive, sweep["tone_dbm"], "Each tone", BLUE),
+        curve(drive, sweep["lower_dbm"], "Lower product", ORANGE),
+        curve(drive, sweep["upper_dbm"], "Upper product", PURPLE),
+        curve(drive, sweep["third_order_dbm"], "From IP3", GREY, "dot"),
+    ]
+    return chart(traces, axis("Drive of each tone", "dBm"), axis("Output", "dBm"))
 
 
 def phase_noise(curves: Row, line: SpecLine | None, bench: Sequence[Row]) -> Figure:

@@ -46,6 +46,7 @@ _KINDS = {
 }
 _STATE = ("frequency_hz", "output_voltage_v", "quiescent_current_a", "drive_dbm")
 _TRADED = [FIGURES[name].key for name in BETTER]
+_ALSO_READ = {"": "Nothing more", "oip3": "IP3", "output_p1db": "P1dB", "oip3 output_p1db": "IP3 and P1dB"}
 _SWEEP = "sweep at a point"
 _HEIGHT = 480
 
@@ -84,6 +85,8 @@ def _controls(app: AppState, kind: str, label: str) -> None:
         for side in _held_sides(kind):
             name = f"{side.capitalize()} Γ"
             text_field(choices, f"explore:{side}", name, placeholder="automatic", help=hint, width=150)
+        if _reads_more(app, kind):
+            choice_field(choices, "explore:also", "Also read", _ALSO_READ, "", width=150)
         text_field(choices, f"points:{kind}", "Points", placeholder=str(KINDS[kind]), width=90)
         start = partial(_start, app, kind, label)
         action("Run", start, type="primary", icon=":material/play_arrow:", disabled=app.busy)
@@ -93,6 +96,10 @@ def _controls(app: AppState, kind: str, label: str) -> None:
         if (job := app.jobs.get(kind)) and job.outcome is not None and job.outcome.folder:
             downloads.button(job.outcome.folder / "points.csv", "CSV")
             downloads.button(job.outcome.folder / "report.html", "Report")
+
+
+def _reads_more(app: AppState, kind: str) -> bool:
+    return kind not in ("trade-off", "drive") and app.editor.kind == "amplifier"
 
 
 def _held_sides(kind: str) -> list[str]:
@@ -105,6 +112,8 @@ def _start(app: AppState, kind: str, label: str) -> None:
     }
     if kind == "trade-off":
         options["figures"] = [name for index in range(3) if (name := app.choices[f"trade:{index}"])]
+    elif _reads_more(app, kind):
+        options["figures"] = app.choices["explore:also"].split()
     options["points"] = app.whole_number(f"points:{kind}", "Points")
     app.start(_job(app, kind, label, app.editor.ready(), kind, options))
     app.choices.pop(f"chosen:{kind}", None)

@@ -11,7 +11,9 @@ import numpy as np
 from instrument.analyzer.apply_setting import DEVICE, BenchController, Rejection, rejecting
 from instrument.analyzer.calibration.procedure import Calibration
 from instrument.analyzer.rigs.gain_uncertainty import with_gain_uncertainty
+from instrument.analyzer.rigs.linearity import LinearityMeter
 from instrument.analyzer.rigs.meters import Feed, Meters
+from instrument.analyzer.rigs.two_tones import TwoTones
 from instrument.analyzer.sparameters import extraction, finish, schedules
 from instrument.analyzer.sparameters.finish import Taken
 from instrument.analyzer.sparameters.oscillator_s import OffsetSweep
@@ -20,6 +22,7 @@ from instrument.analyzer.state import State
 from instrument.interface.bench import Connection, Controls, Side
 from instrument.interface.effort import move_s
 from instrument.interface.limits import Range
+from instrument.interface.linearity import LINEARITY_KEYS
 from instrument.interface.measurement_options import MeasurementOptions
 from instrument.interface.readings import SMALL_SIGNAL, Method, Reading, RigTraits, Setting, SMeasurement
 from instrument.safety.guard import Guard
@@ -33,6 +36,7 @@ class CalibratedRig:
     """The `Rig` of a real or a simulated bench. Every call ends with RF off.
 
     `feed` gives the resistances of the finished circuit's bias network, which the supplies then imitate.
+    With `tone_spacing_hz` it reads intercepts, and checks its sources before it powers the device.
     """
 
     def __init__(
@@ -43,10 +47,12 @@ class CalibratedRig:
         feed: Feed | None = None,
         phase_noise_offset_hz: float | None = None,
         connection: Connection = DEVICE,
+        tone_spacing_hz: float | None = None,
     ) -> None:
         self._guard, self._options = guard, options or MeasurementOptions()
         self._controller = BenchController(guard, calibration, connection)
         self._meters = Meters(self._controller, feed, phase_noise_offset_hz)
+        self._tones = TwoTones(self._controller, tone_spacing_hz) if tone_spacing_hz else None
 
     @property
     def traits(self) -> RigTraits:
@@ -71,6 +77,7 @@ class CalibratedRig:
 
     def read(self, setting: Setting, wanted: Collection[str] = ()) -> Reading:
         started = self._guard.readings
+        self._check_sources(setting)
         reading = self._within(setting, lambda state: self._read(state, wanted))
         return replace(reading, readings=self._guard.readings - started)
 
@@ -86,6 +93,7 @@ class CalibratedRig:
                 raise Rejection("unsolved", str(error)) from None
 
         started = self._guard.readings
+        self._check_sources(setting)
         # It is driven, however weakly, so an oscillation is unwanted whatever the setting says.
         found = self._within(replace(setting, drive_dbm=SMALL_SIGNAL), take)
         found = void(found, Method.MODIFIED) if isinstance(found, Reading) else found
@@ -150,7 +158,20 @@ class CalibratedRig:
     def _read(self, state: State, wanted: Collection[str]) -> Reading:
         if state.setting.drive_dbm is None:
             return self._meters.oscillator(state, wanted)
-        return self._meters.amplifier(self._with_source(state), wanted)
+        reading = self._meters.ramped(state, wanted)
+        if reading.rejected or LINEARITY_KEYS.isdisjoint(wanted):
+            return reading
+
+        def read_at(drive_dbm: float, ramped: bool) -> Reading:
+            return self._read(
+                replace(state, setting=replace(state.setting, drive_dbm=drive_dbm, ramped=ramped)), ()
+            )
+
+        return LinearityMeter(self._guard, state, read_at).added_to(reading, wanted, self._tones)
+
+    def _check_sources(self, setting: Setting) -> None:
+        if self._tones is not None:
+            self._tones.check_sources(setting.frequency_hz)
 
     def _with_source(self, state: State) -> State:
         return state if state.computed[Side.INPUT] is None else self._meters.with_computed_source(state)
