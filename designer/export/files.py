@@ -70,7 +70,8 @@ class Export:
         if self.board_files or all(part.kind != "line" for part in self.circuit.parts):
             return self.board_files.finish if self.board_files else None
         try:
-            return finished(laid_out(self.circuit, outline_plan(self.library)), self.title)
+            pins = max((len(part.nets) for part in self.circuit.transistors), default=3)
+            return finished(laid_out(self.circuit, outline_plan(self.library, pins)), self.title)
         except SolveError:
             return None
 

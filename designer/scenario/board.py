@@ -14,7 +14,7 @@ PACKAGES = (
 _BIPOLAR, _FET = ("collector", "base", "emitter"), ("drain", "gate", "source")
 ELECTRODES = {word: place for words in (_BIPOLAR, _FET) for place, word in enumerate(words)}
 # The pins that `device.pins` holds at a voltage, in its order, and their places among a transistor's nets.
-HELD_PADS = {"gate 2": 3, "held": 3, "held 2": 4, "held 3": 5}
+HELD_PADS = {"gate_2": 3, "held": 3, "held_2": 4, "held_3": 5}
 
 
 @dataclass(frozen=True)
