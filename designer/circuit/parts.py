@@ -282,6 +282,8 @@ class PartLibrary:
 
     def parasitic(self, part: Component) -> float:
         """A chip's ESL, or the capacitance across its winding."""
+        if part.role is Role.COPPER:
+            return 0.0
         package = WOUND if part.package == WOUND.name else PACKAGES[part.package]
         if part.kind == "inductor":
             return package.winding_f

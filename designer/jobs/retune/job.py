@@ -7,36 +7,36 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from designer.analysis.context import Context
-from designer.analysis.figures import band_figures
 from designer.analysis.rest import Rest
-from designer.analysis.targets import spread_out
-from designer.circuit.graph import Circuit
+from designer.circuit.graph import INPUT_SUPPLY, Circuit, Supply
 from designer.device.load import load_device
 from designer.engine.spice.library import read_part
 from designer.engine.stage import Stage
 from designer.export.circuit_file import CIRCUIT, read_circuit
 from designer.export.files import FILE_NAMES
 from designer.export.parts_list import value_text
-from designer.jobs.retune.changes import MOST_CHANGES, Outcome, Retuner
-from designer.jobs.retune.strays import CHIPS, MISSING, WRONG, BoardFit, Found, is_stray, with_strays
+from designer.jobs.retune.boards import DRIVE, Changed, Changes
+from designer.jobs.retune.changes import MOST_CHANGES, SURE, best_changes
+from designer.jobs.retune.faults import POOR_FIT, Diagnosis, diagnosed
+from designer.jobs.retune.measurement import read_board
+from designer.jobs.retune.spares import is_spare, with_spares
+from designer.jobs.retune.strays import is_seen, with_strays
 from designer.progress import Event, Progress, silent
 from designer.report.retune import write_retune_report
 from designer.runs.folder import new_folder, open_run, run_scenario
 from designer.runs.result import Result
-from designer.scenario.spec import Verdict
+from designer.scenario.figures import FIGURES
+from designer.synthesis.explain import broken_limit
+from designer.synthesis.problem import DesignProblem
+from designer.topologies.supply import within_supply
 from instrument.common.arrays import Complexes, Reals
 from instrument.common.names import listed
 from instrument.common.quantities import format_quantity
 from instrument.common.storage import write_json
 from instrument.errors import InputError, advised
-from instrument.rf.touchstone import read_touchstone
-from instrument.rf.twoport import renormalise
 
 _RESULT = "retune.json"
-_BEYOND_THE_BAND = 2.5  # the fit uses the file from the band over this to the band times this
-_NEAR_POINTS, _FAR_POINTS, _LEAST_POINTS = 14, 18, 5
-_POOR_FIT = 0.05
+_BOARDS = 160  # that explain the file, on which a chance is counted
 
 
 @advised()
@@ -46,25 +46,26 @@ def retune(
     """Name the fewest parts to change on the amplifier that was built from the run folder `run`.
 
     `board` is its small-signal .s2p, measured at its connectors with its supply on. The result has `changes`,
-    and is `met` if they are expected to bring it into spec. `out` is by default a new folder under `runs/`.
+    and `chance_pct` that they bring it into spec. It is `met` from 95 %.
+    `out` is by default a new folder under `runs/`.
     """
-    context, designed, prototype = _opened(Path(run))
+    problem, designed, prototype = opened(Path(run))
     if out and (Path(out) / "report.html").exists() and not (Path(out) / _RESULT).exists():
         raise InputError("It holds another job's files, which would be lost. Name a new folder.", out)
-    hertz, s, notes = _measured(Path(board), context, designed.port_ohms)
+    hertz, s, notes = read_board(Path(board), problem, designed.port_ohms)
     with threadpool_limits(1), np.errstate(all="ignore"):
-        data = _retuned(context, designed, prototype, hertz, s, progress)
-    folder = Path(out) if out else new_folder(f"{context.scenario.name} retune")
+        data = _retuned(problem, designed, prototype, hertz, s, progress)
+    folder = Path(out) if out else new_folder(f"{problem.scenario.name} retune")
     folder.mkdir(parents=True, exist_ok=True)
     result = Result(
-        {"name": context.scenario.name, "board": Path(board).name, "notes": notes, **data}, folder
+        {"name": problem.scenario.name, "board": Path(board).name, "notes": notes, **data}, folder
     )
     write_json(folder / _RESULT, result)
     write_retune_report(result, folder / "report.html")
     return result
 
 
-def _opened(folder: Path) -> tuple[Context, Circuit, Any]:
+def opened(folder: Path) -> tuple[DesignProblem, Circuit, Any]:
     prototype, scenario = open_run(folder).get("prototype"), run_scenario(folder)
     if scenario.kind != "amplifier" or not prototype or not prototype.get("points"):
         raise InputError("It holds no amplifier's prototype, and only that can be retuned.", folder)
@@ -86,188 +87,147 @@ def _opened(folder: Path) -> tuple[Context, Circuit, Any]:
     if pins is not None:  # the card that it was designed on, which may have been fitted
         part = read_part(folder / FILE_NAMES["netlist"], "prototype_device")
         device = replace(device, model=Stage(part, pins, 0.0, scenario.device.temperature_c))
-    return Context(scenario, device, None), circuit, prototype
-
-
-def _measured(path: Path, context: Context, port_ohms: float) -> tuple[Reals, Complexes, list[str]]:
-    """Some of the file's points, closer together near the band. What was not measured is NaN."""
-    data, band, notes = read_touchstone(path, ports=2), context.hertz, []
-    if not data.covers(band).all():
-        low, high = (format_quantity(each, "Hz") for each in data.frequencies_hz[[0, -1]])
-        raise InputError(f"it runs from {low} to {high}, which does not hold the spec's band.", path)
-    hertz, known = data.frequencies_hz, context.transistor.band_hz or (0.0, np.inf)
-
-    def within(reach: float, most: int) -> Any:
-        rows = np.flatnonzero(
-            (hertz >= max(band[0] / reach, known[0])) & (hertz <= min(band[-1] * reach, known[1]))
-        )
-        return rows[spread_out(len(rows), most)]
-
-    rows = np.union1d(within(1.15, _NEAR_POINTS), within(_BEYOND_THE_BAND, _FAR_POINTS))
-    if len(rows) < _LEAST_POINTS:
-        raise InputError(
-            f"it needs {_LEAST_POINTS} frequencies or more around the band. Sweep an octave.", path
-        )
-    s = data.s[rows].copy()
-    # A one-path analyser writes zeros for S12 and S22, or copies of S21 and S11.
-    if not s[:, :, 1].any() or np.allclose(s[:, :, 1], s[:, ::-1, 0]):
-        if port_ohms != 50:
-            raise InputError(f"S11 and S21 alone cannot be brought to {port_ohms:g} Ω ports.", path)
-        s[:, :, 1] = np.nan
-        return (
-            hertz[rows],
-            s,
-            ["The file has only S11 and S21, so the output's match is inferred, and less sure."],
-        )
-    if np.abs(s[:, 0, 1]).max() > max(1.0, np.abs(s[:, 1, 0]).max()):
-        s = s[:, ::-1, ::-1]
-        notes.append("The ports were swapped: the gain is in S12. The file is read the other way round.")
-    return hertz[rows], renormalise(s, 50.0, port_ohms), notes
+    return DesignProblem(within_supply(scenario), device, None), circuit, prototype
 
 
 def _retuned(
-    context: Context, designed: Circuit, prototype: Any, hertz: Reals, s: Complexes, progress: Progress
+    problem: DesignProblem, designed: Circuit, prototype: Any, hertz: Reals, s: Complexes, progress: Progress
 ) -> dict[str, Any]:
     progress(Event("prototype", "Working out the board's strays"))
-    rest, circuit = Rest(context, designed), with_strays(designed)
-    fit = BoardFit(circuit, context.library, hertz, s, rest.transistors(hertz)[0])
-    found = fit.solved()
-    curves = {"frequency_hz": hertz, "measured": s, "designed": rest.small_signal(hertz).s[0]}
-    data: dict[str, Any] = {
-        "status": "not_met",
-        "changes": [],
-        "faults": [],
-        "strays": [],
-        "spec": [],
-        "warnings": [],
-    }
-    data |= {"spec_before": [], "misfit": found.misfit, "curves": curves, "explanation": []}
-    if fault := _without_gain(context, designed, hertz, s, found):
-        return data | {"faults": [fault], "explanation": [fault["text"]]}
-    curves["fitted"] = fit.simulated(found.variables[None])[0]
-    data["strays"] = [
-        {"name": part.name, "kind": part.kind, "value": part.value}
-        for part in found.circuit.parts
-        if is_stray(part)
-    ]
-    data["port_delays_s"] = fit.delays_s(found)
-    if found.misfit > _POOR_FIT:
-        data["explanation"] = [
-            f"No strays or single wrong part explain the file: {found.misfit:.2f} is left. "
-            "Check the calibration, "
-            "the supply and the assembly, and that the analyser's power does not compress the amplifier."
-        ]
+    circuit = with_strays(with_spares(designed, problem.library), problem.library)
+    seen = diagnosed(problem, circuit, hertz, s)
+    data = _as_built(seen, {"measured": s, "designed": Rest(problem, designed).small_signal(hertz).s[0]})
+    if not seen.can_be_retuned:
         return data
-    mended, faults = _mended(circuit, found)
-    near = np.argsort(np.abs(hertz - context.hertz.mean()))[:3]
-    near = np.union1d(near, np.flatnonzero((hertz >= context.hertz[0]) & (hertz <= context.hertz[-1])))
-    modelled = Rest(context, found.circuit).small_signal(hertz).s[0]
-    offset_db = float(np.mean(20 * np.log10(np.abs(s[near, 1, 0] / modelled[near, 1, 0]))))
-    points = prototype["points"]
-    drive = np.interp(context.hertz, [p["frequency_hz"] for p in points], [p["drive_dbm"] for p in points])
-    span = (report["from_hz"], report["to_hz"]) if (report := prototype.get("stability")) else None
     progress(Event("prototype", "Choosing the parts to change"))
-    retuner = Retuner(context, circuit, mended, drive, 0.0 if faults else offset_db, span)
-    now = retuner.judged({})
-    best = retuner.best(now, MOST_CHANGES - len(faults))
-    new = {
-        circuit.columns[part.key]: part.value
-        for part in circuit.parts
-        if part.name in [f["name"] for f in faults]
+    boards = seen.fit.boards(seen.found, _BOARDS, seen.mended)
+    now = Changed(problem, circuit, boards, design_drive_dbm(problem, prototype), {})
+    best = best_changes(now, MOST_CHANGES - len(seen.mended), seen.mended)
+    new = {n: float(circuit.values[n]) for n in seen.mended} | dict(best.changes)
+    response = best.trial.simulated[0].rest.small_signal(hertz).s
+    data["curves"]["expected"] = seen.fit.as_read(response, seen.found.variables[None])[0]
+    if now.verdict.stable is False and (ringing := now.verdict.stability) and ringing.unstable_hz:
+        at = format_quantity(ringing.unstable_hz[0], "Hz", 2)
+        data["explanation"].append(f"As built, the board may oscillate near {at}. Look at its spectrum.")
+    data["explanation"] += _shortfall(best, _grounding_h(data["strays"]))
+    return data | {
+        "status": "met" if best.chance >= SURE else "not_met",
+        "chance_pct": 100 * best.chance,
+        "changes": change_rows(circuit, new),
+        "drive_dbm": np.interp(problem.hertz, problem.knots_hz, best.trial.drive_dbm),
+        "drive_change_db": round(10 * np.log10(new.get(DRIVE, 1.0)), 2),
+        "spec": _spec(best),
+        "spec_before": [] if seen.faults else _spec(now),
+        "warnings": _warnings(now, best, prototype, bool(new), hertz[-1]),
     }
-    marked = circuit.with_values(np.array([best.changes.get(n, x) for n, x in enumerate(circuit.values)]))
-    data["changes"] = [
-        {
-            "name": part.name,
-            "value": part.value,
-            "was": old.value,
-            "text": value_text(part),
-            "was_text": value_text(old),
-        }
-        for old, part in zip(circuit.passives, marked.passives, strict=True)
-        if circuit.columns[part.key] in {*new, *best.changes}
-    ]
-    after = found.variables.copy()
-    after[: fit.count] = np.log(np.abs(best.simulated.circuit.values / circuit.values))
-    curves["expected"] = fit.simulated(np.nan_to_num(after)[None])[0]
-    spec = _verdicts(context, best)
-    met = best.margin >= 0 and all(row["met"] for row in spec)
-    data |= {"status": "met" if met else "not_met", "spec": spec, "faults": faults, "drive_dbm": drive}
-    data |= {"spec_before": [] if faults else _verdicts(context, now)}
-    data["explanation"] = [fault["text"] for fault in faults] + _shortfall(best, spec, met)
-    if data["changes"]:
-        data["warnings"].append("Measure again after the changes: the new parts have errors of their own.")
-    if context.scenario.temperature_c is not None:
-        data["warnings"].append("The spec is judged at the device's own temperature only.")
-    return data
 
 
-def _without_gain(
-    context: Context, designed: Circuit, hertz: Reals, s: Complexes, found: Found
-) -> dict[str, Any] | None:
-    """Where nothing is amplified: whether no bias, or swapped ports, explains it better than a wrong part."""
-    if np.abs(s[:, 1, 0]).max() >= 1:
-        return None
-    circuit, costs = with_strays(designed), {"": found.cost}
-    if context.has_card:
-        off = replace(designed, supplies=tuple(replace(each, volts=0.0) for each in designed.supplies))
-        unpowered = Rest(context, off).transistors(hertz)[0]
-        costs["no_bias"] = BoardFit(circuit, context.library, hertz, s, unpowered).solved(False).cost
-    elif found.misfit > _POOR_FIT:
-        costs["no_bias"] = found.cost / 2  # a file cannot tell how its transistor looks when it is off
-    if np.isnan(s[:, 1, 1]).all():
-        turned = replace(circuit, ports=(circuit.ports[1], circuit.ports[0]))
-        powered = Rest(context, designed).transistors(hertz)[0]
-        costs["swapped_ports"] = BoardFit(turned, context.library, hertz, s, powered).solved(False).cost
-    texts = {
-        "no_bias": "The transistor seems to have no bias. Check its current, feeds and resistors.",
-        "swapped_ports": "The ports seem swapped. Measure again with port 1 at the amplifier's input.",
+def design_drive_dbm(problem: DesignProblem, prototype: Any) -> Reals:
+    known = [[point[key] for point in prototype["points"]] for key in ("frequency_hz", "drive_dbm")]
+    return np.interp(problem.knots_hz, known[0], known[1])
+
+
+def _as_built(seen: Diagnosis, curves: dict[str, Any]) -> dict[str, Any]:
+    fit, found, strays = seen.fit, seen.found, []
+    explanation = [fault["text"] for fault in seen.faults]
+    if found.misfit <= POOR_FIT:
+        curves["fitted"] = fit.simulated(found.variables[None])[0]
+        parts = fit.circuit.with_values(fit.values(found.variables)).parts
+        strays = [{"name": x.name, "kind": x.kind, "value": x.value} for x in parts if is_seen(x)]
+    elif not seen.faults:
+        explanation.append(
+            f"No strays or single wrong part explain the file: {found.misfit:.2f} is left. Check the "
+            "calibration, the supply and the assembly, and that the analyser's power does not compress the "
+            "amplifier."
+        )
+    return {
+        "status": "not_met",
+        "chance_pct": None,
+        "changes": [],
+        "faults": seen.faults,
+        "strays": strays if seen.can_be_retuned else [],
+        "port_delays_s": fit.delays_s(found),
+        "misfit": found.misfit,
+        "spec": [],
+        "spec_before": [],
+        "explanation": explanation,
+        "warnings": [],
+        "curves": {"frequency_hz": fit.hertz, **curves},
     }
-    kind = min(costs, key=costs.__getitem__)
-    return {"kind": kind, "name": None, "text": texts[kind]} if kind else None
 
 
-def _mended(circuit: Circuit, found: Found) -> tuple[Circuit, list[dict[str, Any]]]:
-    """The board with its wrong and missing parts put right, and which those are."""
-    values, faults = found.circuit.values.copy(), []
-    for part in (part for part in circuit.passives if part.kind in CHIPS and not is_stray(part)):
-        column = circuit.columns[part.key]
-        if abs(by := found.variables[column]) > WRONG:
-            missing = (-by if part.kind == "capacitor" else by) > MISSING
-            seems = value_text(replace(part, value=float(f"{values[column]:.2g}")))
-            what = (
-                "seems missing, or not soldered"
-                if missing
-                else f"acts like {seems}, and not {value_text(part)}"
-            )
-            kind = "missing_part" if missing else "wrong_part"
-            faults.append({"kind": kind, "name": part.name, "text": f"{part.name} {what}. Check it first."})
-            values[column] = part.value
-    return circuit.with_values(values), faults
-
-
-def _verdicts(context: Context, outcome: Outcome) -> list[dict[str, Any]]:
-    """Each line at its worst frequency. One that cannot be worked out has no value, and is not met."""
-    figures, rows = outcome.figures | band_figures(outcome.figures, context.rejected_hz), []
-    for line in context.scenario.spec:
-        values = figures.get(context.key_of(line))
-        if line.name == "stability" and outcome.stability:
-            verdict = Verdict(line, None, round(outcome.stability.least_mu, 6))
-        elif values is None:
-            verdict = Verdict(line, None, None)
-        else:
-            own = np.broadcast_to(values[0][: len(context.checked_hz)], context.checked_hz.shape).tolist()
-            each = (Verdict(line, f, x) for f, x in zip(context.checked_hz.tolist(), own, strict=True))
-            verdict = min(each, key=lambda one: one.margin)
-        rows.append(verdict.to_dict())
+def change_rows(circuit: Circuit, changes: Changes) -> list[dict[str, Any]]:
+    rows = [_change(circuit, n, x) for n, x in sorted(changes.items()) if n != DRIVE]
+    for number, row in enumerate((row for row in rows if row["was"] is None), 1):
+        row["name"] += f"new{number}"
     return rows
 
 
-def _shortfall(best: Outcome, spec: list[dict[str, Any]], met: bool) -> list[str]:
-    if met:
+def _change(circuit: Circuit, column: int, value: float) -> dict[str, Any]:
+    owner, was = circuit.dimensions[column].owner, float(circuit.values[column])
+    if isinstance(owner, Supply):
+        name = "Vinput" if owner.net == INPUT_SUPPLY else f"V{owner.net}"
+        texts = [format_quantity(each, "V") for each in (value, was)]
+    elif is_spare(owner):
+        text = f"{value_text(replace(owner, value=value))} {owner.name}"
+        added = {"name": owner.kind[0].upper(), "value": value, "was": None, "text": text, "was_text": "none"}
+        return added | {"net": owner.nets[owner.kind == "resistor"]}
+    else:
+        name, texts = owner.name, [value_text(replace(owner, value=each)) for each in (value, was)]
+        if owner.kind == "line":
+            texts[0] += ": cut it shorter" if len(owner.nets) == 1 else ": ground it nearer"
+    return {"name": name, "value": value, "was": was, "text": texts[0], "was_text": texts[1]}
+
+
+def _spec(one: Changed) -> list[dict[str, Any]]:
+    """Each line where it is worst on the mean board, with the share of the boards that meet it."""
+    rows = [each.to_dict() for each in one.verdict.worst]
+    for row in rows:
+        margins = one.margins.get(str(row["name"]))
+        row["chance_pct"] = 100 * float(row["met"] is True if margins is None else np.mean(margins >= 0))
+    return rows
+
+
+def _grounding_h(strays: list[dict[str, Any]]) -> float:
+    return max((row["value"] for row in strays if row["name"].startswith("Grounding")), default=0.0)
+
+
+def _shortfall(best: Changed, grounding_h: float) -> list[str]:
+    if best.chance >= SURE:
         return []
-    if best.stability and not best.stability.stable:
-        return ["With these strays the board may oscillate, and no change that was tried stops that."]
-    if unknown := [row["name"] for row in spec if row["value"] is None]:
+    verdict = best.verdict
+    if verdict.stable is False:
+        return ["No changes were found that keep the board from oscillating."]
+    if unknown := [each.line.figure.label.lower() for each in verdict.worst if each.value is None]:
         return [f"A retune cannot judge {listed(unknown)}."]
-    return [f"No {MOST_CHANGES} changes were found that meet the spec and the limits. These come nearest."]
+    doubts = [name for name, each in best.margins.items() if np.mean(each >= 0) < (1 + SURE) / 2]
+    doubts += [each.line.name for each in verdict.worst if not each.met and each.line.name not in doubts]
+    named = listed([FIGURES[n].label if n in FIGURES else n.replace("_", " ") for n in doubts]).lower()
+    if best.chance >= 0.5:
+        return [f"One file leaves the strays too uncertain to be sure of {named or 'every line'}."]
+    said = [f"No {MOST_CHANGES} changes were found that are likely to meet {named or 'the spec'}."]
+    said[0] += " These come nearest." * bool(best.changes)
+    said += [f"With them, {broken_limit(row)}." for row in verdict.limits if not row["met"]]
+    if "gain" in doubts and grounding_h * best.problem.library.omega > 1.0:  # an ohm costs about a decibel
+        said.append(
+            f"The transistor's grounding has about {1e9 * grounding_h:.2f} nH more than was designed for, "
+            "which costs gain that no part gives back. Add vias beside its common pins, and measure again."
+        )
+    return said
+
+
+def _warnings(now: Changed, best: Changed, prototype: Any, changed: bool, top_hz: float) -> list[str]:
+    said = ["Measure again after the changes: the new parts have errors of their own."] * changed
+    before, after = (each.trial.simulated[0].rest.figures.get("supply_current_a") for each in (now, best))
+    if before is not None and after is not None and abs(after[0, 0] / before[0, 0] - 1) > 0.03:
+        amps = [format_quantity(float(each[0, 0]), "A", 3) for each in (before, after)]
+        said.append(f"The changes move the bias: the supply's current goes from {amps[0]} to {amps[1]}.")
+    found = best.verdict.stability
+    if found and best.problem.scenario.line("stability"):
+        said.append(f"Above {format_quantity(top_hz, 'Hz', 2)}, stability rests on the model and not the file.")
+    if found and not found.unconditional and (prototype.get("stability") or {}).get("unconditional"):
+        said.append(
+            f"The design was stable with any load, and this board is not: μ is {found.least_mu:.2f} at "
+            f"{format_quantity(found.least_mu_hz, 'Hz', 3)}."
+        )
+    return said
