@@ -1,6 +1,6 @@
 """Boards that strays put out of spec in ngspice, and how many one retune brings back. Needs ngspice.
 
-Usage: python benchmarks/retune.py [--boards N] [--seed N] [--runs FOLDER] [DESIGN...]
+Usage: python benchmarks/retune.py [--boards N] [--seed N] [--runs FOLDER] [--faults] [DESIGN...]
 A board that is not brought back gets a long search that knows its true strays, to tell whether any could be.
 """
 
@@ -19,7 +19,9 @@ import numpy as np
 import designer
 from designer.jobs.retune.boards import DRIVE, Changed
 from designer.jobs.retune.changes import MOST_CHANGES, SPAN, Search, choices, wider_search
+from designer.jobs.retune.faults import diagnosed
 from designer.jobs.retune.job import change_rows, design_drive_dbm, opened
+from designer.jobs.retune.measurement import read_board
 from designer.jobs.retune.spares import with_spares
 from designer.jobs.retune.strays import Boards, is_stray, with_strays
 
@@ -42,6 +44,12 @@ DESIGNS: dict[str, tuple[str, Any]] = {
     "band": ("driver", BAND),
 }
 WIDE_BEAM, RANDOM_SETS = 12, 200
+
+
+def designed(name: str, folder: Path) -> Any:
+    if not (folder / name).exists():
+        designer.design(designer.load_scenario(DESIGNS[name][0], DESIGNS[name][1]), out=folder / name)
+    return designer.open_run(folder / name)
 
 
 def true_board(folder: Path, board: Any) -> Changed:
@@ -82,9 +90,7 @@ def can_come_back(run: Any, board: Any) -> bool:
 
 def retuned(name: str, folder: Path, count: int, first_seed: int, tally: Counter[str]) -> float:
     """The longest retune, in seconds of CPU."""
-    if not (folder / name).exists():
-        designer.design(designer.load_scenario(*DESIGNS[name][:1], DESIGNS[name][1]), out=folder / name)
-    run, longest = designer.open_run(folder / name), 0.0
+    run, longest = designed(name, folder), 0.0
     built = ((seed, boards.built(run, seed)) for seed in range(first_seed, first_seed + 50 * count))
     failing = ((*each, missed) for each in built if (missed := boards.failed_lines(each[1].netlist, run)))
     for seed, board, missed in itertools.islice(failing, count):
@@ -104,13 +110,65 @@ def retuned(name: str, folder: Path, count: int, first_seed: int, tally: Counter
     return longest
 
 
+def faults(name: str, folder: Path, seed: int, tally: Counter[str]) -> None:
+    """On a board with strays, one fault at a time. Every other file has only S11 and S21."""
+    run = designed(name, folder)
+    board, cases = boards.built(run, seed).netlist, list[tuple[str, str | None, str]]()
+    for part in run.prototype["parts"]:
+        if (
+            part["kind"] in ("inductor", "capacitor")
+            and "matching" in part["role"]
+            and part["value"] < (2e-8 if part["kind"] == "inductor" else 1e-11)
+        ):
+            cases.append(
+                (
+                    "wrong_part",
+                    part["name"],
+                    boards.scaled(board, part["name"], 0.1 if len(cases) % 2 else 10),
+                )
+            )
+            if part["kind"] == "capacitor":
+                cases.append(("missing_part", part["name"], boards.scaled(board, part["name"], 1e-5)))
+    cases += [("no_bias", None, boards.with_value(board, "Vsupply", lambda _: 0))]
+    cases += [("wrong_bias", None, boards.with_value(board, "Vsupply", lambda volts: 0.6 * volts))]
+    cases += [("swapped_ports", None, board), ("", None, board)]
+    problem, circuit, _ = opened(run.folder)
+    for number, (kind, part, netlist) in enumerate(cases):
+        swapped = kind == "swapped_ports"
+        order, read = slice(None, None, -1 if swapped else 1), np.array([1, not (swapped or number % 2)])
+        file = boards.measured(netlist, run, folder / "fault.s2p", lambda s: s[:, order, order] * read)  # noqa: B023
+        with np.errstate(all="ignore"):
+            hertz, s, _ = read_board(file, problem, 50.0)
+            found = diagnosed(problem, with_strays(circuit, problem.library), hertz, s).faults
+        right = (
+            [each["name"] for each in found] == [part]
+            if part
+            else [x["kind"] for x in found] == [kind] * bool(kind)
+        )
+        print(
+            name,
+            kind or "no fault",
+            part or "",
+            "" if read[1] else "(S11, S21)",
+            right or [x["text"] for x in found],
+            flush=True,
+        )
+        tally.update([kind or "no fault", *[f"{kind or 'no fault'}, recognised"] * right])
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
     parser.add_argument("--boards", type=int, default=4, help="of each design")
     parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--runs", type=Path, help="keeps the designs and the boards' files")
+    parser.add_argument("--faults", action="store_true", help="try faults of assembly instead")
     args, found = parser.parse_args(), Counter[str]()
     with tempfile.TemporaryDirectory() as scratch:
-        times = [retuned(x, args.runs or Path(scratch), args.boards, args.seed, found) for x in args.designs]
-    print(dict(found), f"The longest retune took {max(times):.0f} s of CPU.")
+        for design in args.designs:
+            if args.faults:
+                faults(design, args.runs or Path(scratch), args.seed, found)
+            else:
+                seconds = retuned(design, args.runs or Path(scratch), args.boards, args.seed, found)
+                print(f"The longest retune took {seconds:.0f} s of CPU.")
+    print(dict(found))

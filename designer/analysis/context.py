@@ -83,7 +83,11 @@ class Context:
     def bounds(self) -> list[Bound]:
         """Of the spec and the limits. Stability is left out: it is judged far beyond the band."""
         lines = [line for line in self.scenario.spec if line.name != "stability"]
-        found = bounds_of(lines, self.scenario.limits)
+        kept = (self.device.fit or {}).get("margins", {})  # for what a fitted card may still be off by
+        found = [
+            replace(each, limit=each.limit + each.sign * kept.get(each.name, 0.0))
+            for each in bounds_of(lines, self.scenario.limits)
+        ]
         return [replace(each, key=self.key_of(each)) if each.at_hz else each for each in found]
 
     @cached_property

@@ -82,11 +82,11 @@ def with_added(netlist, name, net, value):
     return netlist.replace(".ends prototype\n", f"{lines}.ends prototype\n")
 
 
-def built(result, seed, via_h=0.2e-9):
+def built(result, seed, via_h=0.2e-9, scale=1.0):
     """With up to 0.4 pF on each net, 0.4 nH of track at each L and C, and `via_h` more under the transistor.
 
     The series of inductors is from 3 % low to 15 % high, that of capacitors within 5 %, and each chip
-    within 2 % of that.
+    within 2 % of that. `scale` multiplies the pads and tracks.
     """
     netlist, random = (result.folder / "prototype.cir").read_text(), np.random.default_rng(seed)
     parts, factors, lines = result.prototype["parts"], {}, []
@@ -99,10 +99,12 @@ def built(result, seed, via_h=0.2e-9):
             if part["kind"] != "resistor":
                 own = rf"(?m)^({name}|[RC]{name.lower()}(?:_core)?) {net} "
                 body, count = re.subn(own, rf"\1 track_{name} ", body)
-                lines += [f"Ltrack_{name} {net} track_{name} {random.uniform(0, 0.4e-9):.4g}"] * (count > 0)
+                lines += [f"Ltrack_{name} {net} track_{name} {random.uniform(0, 0.4e-9 * scale):.4g}"] * (
+                    count > 0
+                )
     common = next(part for part in parts if part["kind"] == "transistor")["nets"].split()[2]
     nets = sorted({net for part in parts for net in part["nets"].split()} - {"0", common})
-    lines += [f"Cstray_{net} {net} 0 {random.uniform(0, 0.4e-12):.4g}" for net in nets]
+    lines += [f"Cstray_{net} {net} 0 {random.uniform(0, 0.4e-12 * scale):.4g}" for net in nets]
     lines.append(f"Lstray moved {common} {random.uniform(0, via_h):.4g}")
     body = re.sub(r"(?m)^(Xdevice |Rdevice_pin).*", lambda m: re.sub(rf" {common} ", " moved ", m[0]), body)
     body = body.replace(".ends prototype\n", "\n".join([*lines, ".ends prototype\n"]))
@@ -137,7 +139,9 @@ def failed_lines(netlist, result, drive_change_db=0.0):
             found.setdefault(key.rpartition("_")[0], []).append(value)
     found["gain_flatness"] = [np.ptp(found["gain"])]
     if "stability" in names:
-        found["stability"] = [round(connectors.least_mu(connectors.s_parameters(netlist, 1e7, 3e10, 40)[1]), 4)]
+        found["stability"] = [
+            round(connectors.least_mu(connectors.s_parameters(netlist, 1e7, 3e10, 40)[1]), 4)
+        ]
     if connectors.ringing(netlist, hertz, 25) > 0.5:
         return {"oscillation": 1.0}
     short = {

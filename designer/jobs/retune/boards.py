@@ -61,7 +61,9 @@ class Changed:
         )
         self.trial = self._watchful(trial)
         random = np.random.default_rng(1)
-        self._draws = {key: random.standard_normal((len(boards.values), 1)) for key in (*_UNSEEN, "s11", "s22")}
+        self._draws = {
+            key: random.standard_normal((len(boards.values), 1)) for key in (*_UNSEEN, "s11", "s22")
+        }
         self._lost_at_input = random.random((len(boards.values), 1))
 
     def _first_grid(self) -> StabilityGrid:
@@ -99,7 +101,9 @@ class Changed:
         """By frequency. Unless it is asked for with any load, it is enough between the board's own ports."""
         found = np.arcsinh(linear.rollett_k[:, columns] - 1) / _K_SCALE
         if not self._asked:
-            found = np.maximum(found, np.min(conductance_margins(linear, columns), axis=0) + _CLEAR_CONDUCTANCE)
+            found = np.maximum(
+                found, np.min(conductance_margins(linear, columns), axis=0) + _CLEAR_CONDUCTANCE
+            )
         return np.maximum(found, -_WORST_STABILITY)
 
     def _watchful(self, trial: Trial) -> Trial:

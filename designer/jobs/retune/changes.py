@@ -188,7 +188,10 @@ class Search:
     def _beyond(self, bias: dict[str, Reals]) -> list[Reals]:
         """A new bias stays within what `[search]` gives, or goes no further from it."""
         search, found = self._near.problem.scenario.search, []
-        spans = {"quiescent_current_a": search.quiescent_current_a, "output_voltage_v": search.output_voltage_v}
+        spans = {
+            "quiescent_current_a": search.quiescent_current_a,
+            "output_voltage_v": search.output_voltage_v,
+        }
         for key, span in spans.items():
             if span is not None and key in bias:
                 low, high = np.minimum(span.min, self._resting[key]), np.maximum(span.max, self._resting[key])

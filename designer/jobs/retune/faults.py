@@ -20,7 +20,7 @@ _WRONG, _MISSING = np.log(1.5), np.log(30)  # a part's value over its marked one
 _PLAIN_COST = 1.0  # for each variable, of a fit that needs no fault
 _FAULT_PRICE, _AS_LIKELY = 10.0, 4.0  # in a fit's cost
 _BIAS_BY, _WRONG_CURRENT = (0.1, 0.3, 0.6, 1.7, 3.0, 10.0), np.log(1.3)
-POOR_FIT = 0.05
+_POOR_FIT, _MOST_FAULTS = 0.05, 2
 _TEXTS = {
     "no_bias": "The transistor seems to have no bias. Check its current, feeds and resistors.",
     "swapped_ports": "The ports seem swapped. Measure again with port 1 at the amplifier's input.",
@@ -33,14 +33,20 @@ class Diagnosis:
     found: Found
     faults: list[dict[str, Any]] = field(default_factory=list)
     mended: list[int] = field(default_factory=list)  # the places among the values of the parts at fault
+    given_up: bool = False
 
     @property
     def can_be_retuned(self) -> bool:
-        return self.found.misfit <= POOR_FIT and len(self.faults) == len(self.mended)
+        return self.is_explained and len(self.faults) == len(self.mended)
+
+    @property
+    def is_explained(self) -> bool:
+        """With enough wrong parts, anything is."""
+        return not self.given_up and self.found.misfit <= _POOR_FIT and len(self.faults) <= _MOST_FAULTS
 
     @property
     def cost(self) -> float:
-        return self.found.cost + _FAULT_PRICE * (len(self.faults) - len(self.mended))
+        return self.found.cost + _FAULT_PRICE * max(len(self.faults) - bool(self.mended), 0)
 
 
 def diagnosed(context: Context, circuit: Circuit, hertz: Reals, s: Complexes) -> Diagnosis:
@@ -63,12 +69,15 @@ def diagnosed(context: Context, circuit: Circuit, hertz: Reals, s: Complexes) ->
         other("no_bias", replace(circuit, supplies=tuple(replace(x, volts=0.0) for x in circuit.supplies)))
     if dead and np.isnan(s[:, 1, 1]).all():
         other("swapped_ports", replace(circuit, ports=(circuit.ports[1], circuit.ports[0])))
-    if not dead and context.has_card:
+    if context.has_card:
         tried += _at_another_bias(context, fit, s)
-    best = min(tried, key=lambda each: each.cost)
-    if dead and best.found.misfit > POOR_FIT:  # as with a Touchstone file, which cannot be switched off
-        return Diagnosis(fit, plain, [{"kind": "no_bias", "name": None, "text": _TEXTS["no_bias"]}])
-    return best if best.found.misfit <= POOR_FIT else Diagnosis(fit, best.found if best.fit is fit else plain)
+    if explained := [each for each in tried if each.is_explained]:
+        return min(explained, key=lambda each: each.cost)
+    if dead:  # as with a Touchstone file, which cannot be switched off
+        return Diagnosis(
+            fit, plain, [{"kind": "no_bias", "name": None, "text": _TEXTS["no_bias"]}], given_up=True
+        )
+    return Diagnosis(fit, plain, given_up=True)
 
 
 def _by_parts(fit: BoardFit, ranked: list[Found]) -> Diagnosis:
@@ -83,10 +92,15 @@ def _by_parts(fit: BoardFit, ranked: list[Found]) -> Diagnosis:
     for part, by in parts.items():
         missing = (-by if part.kind == "capacitor" else by) > _MISSING
         seems = value_text(replace(part, value=float(f"{part.value * np.exp(by):.2g}")))
-        what = "seems missing, or not soldered" if missing else f"acts like {seems}, and not {value_text(part)}"
+        what = (
+            "seems missing, or not soldered" if missing else f"acts like {seems}, and not {value_text(part)}"
+        )
         text = f"{part.name} {what}. Check it first."
         text += f" A fault in {listed(others)} would look much the same." if others else ""
         faults.append({"kind": "missing_part" if missing else "wrong_part", "name": part.name, "text": text})
+    missed = [fault for fault in faults if fault["kind"] == "missing_part"]
+    if len(missed) == 1 and len(faults) > 1:  # it hides what lies behind it, so the others are guesses
+        return Diagnosis(fit, ranked[0], missed)
     return Diagnosis(fit, ranked[0], faults, [fit.circuit.columns[part.key] for part in parts])
 
 

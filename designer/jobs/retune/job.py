@@ -17,7 +17,7 @@ from designer.export.files import FILE_NAMES
 from designer.export.parts_list import value_text
 from designer.jobs.retune.boards import DRIVE, Changed, Changes
 from designer.jobs.retune.changes import MOST_CHANGES, SURE, best_changes
-from designer.jobs.retune.faults import POOR_FIT, Diagnosis, diagnosed
+from designer.jobs.retune.faults import Diagnosis, diagnosed
 from designer.jobs.retune.measurement import read_board
 from designer.jobs.retune.spares import is_spare, with_spares
 from designer.jobs.retune.strays import is_seen, with_strays
@@ -58,7 +58,9 @@ def retune(
     folder = Path(out) if out else new_folder(f"{problem.scenario.name} retune")
     folder.mkdir(parents=True, exist_ok=True)
     result = Result(
-        {"name": problem.scenario.name, "board": Path(board).name, "notes": notes, **data}, folder
+        {"name": problem.scenario.name, "board": Path(board).name, "notes": notes, **data}
+        | {"band_hz": problem.hertz[[0, -1]]},
+        folder,
     )
     write_json(folder / _RESULT, result)
     write_retune_report(result, folder / "report.html")
@@ -130,13 +132,13 @@ def design_drive_dbm(problem: DesignProblem, prototype: Any) -> Reals:
 def _as_built(seen: Diagnosis, curves: dict[str, Any]) -> dict[str, Any]:
     fit, found, strays = seen.fit, seen.found, []
     explanation = [fault["text"] for fault in seen.faults]
-    if found.misfit <= POOR_FIT:
+    if seen.is_explained:
         curves["fitted"] = fit.simulated(found.variables[None])[0]
         parts = fit.circuit.with_values(fit.values(found.variables)).parts
         strays = [{"name": x.name, "kind": x.kind, "value": x.value} for x in parts if is_seen(x)]
     elif not seen.faults:
         explanation.append(
-            f"No strays or single wrong part explain the file: {found.misfit:.2f} is left. Check the "
+            "Neither strays nor a wrong part or two explain the file. Check the "
             "calibration, the supply and the assembly, and that the analyser's power does not compress the "
             "amplifier."
         )
@@ -224,7 +226,9 @@ def _warnings(now: Changed, best: Changed, prototype: Any, changed: bool, top_hz
         said.append(f"The changes move the bias: the supply's current goes from {amps[0]} to {amps[1]}.")
     found = best.verdict.stability
     if found and best.problem.scenario.line("stability"):
-        said.append(f"Above {format_quantity(top_hz, 'Hz', 2)}, stability rests on the model and not the file.")
+        said.append(
+            f"Above {format_quantity(top_hz, 'Hz', 2)}, stability rests on the model and not the file."
+        )
     if found and not found.unconditional and (prototype.get("stability") or {}).get("unconditional"):
         said.append(
             f"The design was stable with any load, and this board is not: μ is {found.least_mu:.2f} at "

@@ -21,7 +21,10 @@ def with_spares(circuit: Circuit, library: PartLibrary) -> Circuit:
     parts, added = [], list[Component]()
     for part in circuit.parts:
         for pin, side in enumerate(_SIDES if part.role is Role.AMPLIFYING else ()):
-            key, where = f"spare {len(added)}", f"in series at the {side} of {part.name}: cut the track for it"
+            key, where = (
+                f"spare {len(added)}",
+                f"in series at the {side} of {part.name}: cut the track for it",
+            )
             resistor = Component("resistor", _NO_OHMS, Role.COPPER, _DAMPING_OHMS, library.package.name)
             added.append(replace(resistor, nets=(key, part.nets[pin]), key=key, name=where, place=part.place))
             part = replace(part, nets=(*part.nets[:pin], key, *part.nets[pin + 1 :]))

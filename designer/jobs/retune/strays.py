@@ -70,7 +70,9 @@ def with_strays(circuit: Circuit, library: PartLibrary) -> Circuit:
         parts.append(part)
     for net in circuit.nets:
         beside = [part for part in circuit.bought if net in part.nets and not is_spare(part)]
-        if not net.startswith("spare ") and any(part.role not in (Role.BIAS, Role.REFERENCE) for part in beside):
+        if not net.startswith("spare ") and any(
+            part.role not in (Role.BIAS, Role.REFERENCE) for part in beside
+        ):
             name = "Pads at " + ", ".join(part.name for part in beside)
             stray("capacitor", _PAD_F * size, (net, GROUND), name, beside[0])
     return replace(circuit, parts=(*parts, *added))
