@@ -72,7 +72,7 @@ def true_board(folder: Path, board: Any) -> Changed:
 
 
 def can_come_back(run: Any, board: Any) -> bool:
-    """Whether a long search on the true board finds changes that ngspice passes, with parts of no tolerance."""
+    """Whether a long search on the true board finds changes that ngspice passes, with exact parts."""
     with np.errstate(all="ignore"):
         now, random = true_board(run.folder, board), np.random.default_rng(0)
         parts, others = choices(now, [])

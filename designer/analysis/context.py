@@ -79,13 +79,28 @@ class Context:
         """Among a circuit's figures. Each line of rejection has one of its own."""
         return FIGURES[line.name].key + ("" if line.at_hz is None else f" {line.at_hz:g}")
 
+    def card_doubt(self, name: str, limit: float) -> float:
+        """By how much a fitted card may still be off in a figure near `limit`, in the figure's unit."""
+        doubts = (self.device.fit or {}).get("uncertainty") if self.has_card else None
+        if not doubts:
+            return 0.0
+        if name in ("input_return_loss", "output_return_loss"):
+            reflection = doubts["s11" if name.startswith("input") else "s22"]
+            return float(20 * np.log10(1 + reflection * 10 ** (limit / 20)))
+        if name in ("efficiency", "dc_efficiency"):
+            return float(limit * (10 ** (doubts["gain_db"] / 10) - 1))
+        key = {"gain": "gain_db", "output_power": "gain_db", "noise_figure": "noise_figure_db"}.get(name)
+        return float(doubts.get(key, 0.0))
+
     @cached_property
     def bounds(self) -> list[Bound]:
-        """Of the spec and the limits. Stability is left out: it is judged far beyond the band."""
+        """Of the spec and the limits, with a margin for a fitted card's doubt.
+
+        Stability is left out: it is judged far beyond the band.
+        """
         lines = [line for line in self.scenario.spec if line.name != "stability"]
-        kept = (self.device.fit or {}).get("margins", {})  # for what a fitted card may still be off by
         found = [
-            replace(each, limit=each.limit + each.sign * kept.get(each.name, 0.0))
+            replace(each, limit=each.limit + each.sign * self.card_doubt(each.name, each.limit))
             for each in bounds_of(lines, self.scenario.limits)
         ]
         return [replace(each, key=self.key_of(each)) if each.at_hz else each for each in found]

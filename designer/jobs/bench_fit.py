@@ -8,7 +8,7 @@ import numpy as np
 
 from designer.analysis.targets import spread_out
 from designer.device.fitting.evidence import ERRORS, Biased, DrivenData, Evidence, SmallSignalData
-from designer.device.fitting.solve import fitted, median_errors
+from designer.device.fitting.solve import fitted, median_errors, uncertainty
 from designer.device.load import Device
 from designer.engine.stage import Stage
 from designer.progress import Event, Progress, silent
@@ -76,12 +76,10 @@ def corrected_by_bench(
         "used": not large,
         "fitted_to": "the bench's readings",
         "checks": checks,
+        "uncertainty": uncertainty(left),
         "changes": fit.parameters.changes(fit.steps),
         "curves": [fit.curves("Small signal", each) for each in working if isinstance(each, SmallSignalData)],
-        "notes": [
-            "The bench read only the spec's band. Beyond it, stability rests on the card's physics.",
-            "The fitted card is good to about 0.1 dB, so a smaller margin may not hold.",
-        ],
+        "notes": ["The bench read only the spec's band. Beyond it, stability rests on the card's physics."],
         "warnings": warnings,
     }
     return replace(device, model=None if large else fit.after, fit=summary)

@@ -22,7 +22,7 @@ _KEY = "Dots are measured. Dashed lines and crosses are the card before, solid l
 def card_fit_panels(fit: Row | None) -> list[Panel]:
     if not fit or "checks" not in fit:
         return []
-    panels = [Panel("", notes([fit_sentence(fit), *fit["notes"]]), wide=True)]
+    panels = [Panel("", notes([fit_sentence(fit), *fit["notes"], *_kept(fit)]), wide=True)]
     for check in fit["checks"]:
         rows = [
             [label, *(_FORMS[unit].format(row[when]) for when in ("before", "after"))]
@@ -43,6 +43,15 @@ def card_fit_panels(fit: Row | None) -> list[Panel]:
         panels.append(Panel(f"{number}. {one['title']}: transmission", _transmission(one), _KEY))
         panels.append(Panel(f"{number}. {one['title']}: reflections", _reflections(one)))
     return panels
+
+
+def _kept(fit: Row) -> list[str]:
+    if not (doubts := fit.get("uncertainty")) or not fit.get("used", True):
+        return []
+    return [
+        f"For the remaining misfit and the measurement's own error, a design tries to keep "
+        f"{doubts['gain_db']:.2f} dB of gain and {doubts['noise_figure_db']:.2f} dB of noise figure to spare."
+    ]
 
 
 def fit_sentence(fit: Row | None) -> str:

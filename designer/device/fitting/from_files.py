@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from designer.device.fitting.evidence import Biased, Evidence, SmallSignalData
-from designer.device.fitting.solve import Fitted, fitted, median_errors
+from designer.device.fitting.solve import Fitted, fitted, median_errors, uncertainty
 from designer.device.stated_bias import stated_bias
 from designer.engine.stage import Stage
 from instrument.common.arrays import Reals
@@ -76,6 +76,7 @@ def fit_to_files(
     return whole, {
         "fitted_to": listed(names, most=MOST_FILES),
         "checks": checks,
+        "uncertainty": uncertainty(median_errors(whole.after, unseen)),
         "changes": whole.parameters.changes(whole.steps),
         "curves": [whole.curves(name, each) for name, each in zip(names, unseen, strict=True)],
         "notes": notes,

@@ -1,6 +1,6 @@
 """The fit: the most probable card, given the measurements and the vendor's values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ _STEP = 2e-3  # in spreads, for a derivative
 _OUTLIER = 3.0  # in usual errors. Beyond it an error counts by its size, not by its square
 _SETTLED = 0.01  # a round that lowers the cost by less than this share is the last
 _UNSOLVED = 1e3
+_COVERAGE = 2.0
 FAR_SPREADS = 4.0
 
 
@@ -92,6 +93,15 @@ def _weighed(stage: Stage, evidence: Sequence[Evidence]) -> Reals:
             scaled = each.weight * scaled / (1 + np.abs(scaled / _OUTLIER) ** 2) ** 0.25
             found += [scaled.real, scaled.imag] if np.iscomplexobj(scaled) else [scaled]
     return np.concatenate(found)
+
+
+def uncertainty(left: Mapping[str, float]) -> dict[str, float]:
+    """What a design on the fitted card allows for: the errors `left`, with two of a measurement's usual."""
+    own = {"gain_db": "s21_db", "noise_figure_db": "nfmin_db", "s11": "input_reflection", "s22": "s22"}
+    return {
+        name: float(np.hypot(left.get(name, left.get(other, 0.0)), _COVERAGE * ERRORS[name][2]))
+        for name, other in own.items()
+    }
 
 
 def median_errors(stage: Stage, evidence: Sequence[Evidence]) -> dict[str, float]:

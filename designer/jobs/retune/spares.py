@@ -47,7 +47,7 @@ def is_spare(part: object) -> bool:
 
 
 def lengthened(circuit: Circuit, library: PartLibrary) -> list[tuple[int, int, float]]:
-    """For each spare resistor: its column, that of the stray track beside it, and the henries that it adds."""
+    """For each spare resistor: its column, that of the track beside it, and the henries that it adds."""
     return [
         (circuit.columns[part.key], circuit.columns[track.key], library.package.lead_h)
         for part in circuit.passives
