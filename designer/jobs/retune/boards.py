@@ -57,9 +57,12 @@ class Changed:
         aim = Aim(Objective(problem, self._asked), problem.fitted_hz, grid)
         values = self._on_mean(self.table([changes]))[0]
         trial = Trial(
-            aim, circuit.with_values(values[:-1]), drive_dbm + 10 * np.log10(values[-1]), warm and warm.trial
+            aim,
+            circuit.with_values(values[:-1]),
+            drive_dbm + 10 * np.log10(values[-1]),
+            warm.trial if warm else None,
         )
-        self.trial = self._watchful(trial)
+        self.trial: Trial = self._watchful(trial)
         random = np.random.default_rng(1)
         self._draws = {
             key: random.standard_normal((len(boards.values), 1)) for key in (*_UNSEEN, "s11", "s22")

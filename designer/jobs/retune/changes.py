@@ -70,7 +70,7 @@ def wider_search(now: Changed, stock: dict[int, Reals], most: int, beam: int = _
 def choices(now: Changed, kept: list[int]) -> tuple[dict[int, Reals], dict[int, Reals]]:
     """By column, the values to be had: for the design's own parts, and for the rest. Those `kept` stay."""
     library = now.problem.library
-    parts, others = {}, {}
+    parts, others = dict[int, Reals](), dict[int, Reals]()
     for column, dimension in enumerate(now.circuit.dimensions):
         if column not in kept and len(stock := _stock(dimension, library, now)):
             on_its_pads = getattr(dimension.owner, "kind", "") != "line" and not is_spare(dimension.owner)
