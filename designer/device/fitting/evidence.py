@@ -23,7 +23,7 @@ ERRORS = {
     "s21_deg": ("Angle of S21", "°", 1.0),
     "s12_db": ("|S12|", "dB", 0.3),
     "s12_deg": ("Angle of S12", "°", 2.5),
-    "nfmin_db": ("NFmin", "dB", 0.07),
+    "nfmin_db": ("NFmin", "dB", 0.03),
     "noise_figure_db": ("Noise figure", "dB", 0.07),
     "gamma_opt": ("Γopt", "", 0.04),
     "input_voltage_v": ("Input voltage at rest", "V", 0.002),

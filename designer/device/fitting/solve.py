@@ -97,10 +97,12 @@ def _weighed(stage: Stage, evidence: Sequence[Evidence]) -> Reals:
 
 def uncertainty(left: Mapping[str, float]) -> dict[str, float]:
     """What a design on the fitted card allows for: the errors `left`, with two of a measurement's usual."""
-    own = {"gain_db": "s21_db", "noise_figure_db": "nfmin_db", "s11": "input_reflection", "s22": "s22"}
+    # The first of each that was measured. In 50 Ω a file's noise says less of a matched stage than NFmin.
+    sources = {"gain_db": ("gain_db", "s21_db"), "noise_figure_db": ("nfmin_db", "noise_figure_db")}
+    sources |= {"s11": ("s11", "input_reflection"), "s22": ("s22", "s22")}
     return {
-        name: float(np.hypot(left.get(name, left.get(other, 0.0)), _COVERAGE * ERRORS[name][2]))
-        for name, other in own.items()
+        name: float(np.hypot(left.get(first, left.get(second, 0.0)), _COVERAGE * ERRORS[name][2]))
+        for name, (first, second) in sources.items()
     }
 
 
