@@ -5,6 +5,7 @@ Usage: python benchmarks/two_tones.py [ngspice] [vacask]. It needs Linux, ../sha
 
 import sys
 import time
+from itertools import product
 
 import numpy as np
 import vacask
@@ -81,27 +82,30 @@ def transient(case, card):
 
 
 def balanced(case, stage):
-    """A point of a sweep, at the lowest order that will do. Starting and one point are taken off."""
+    """A point of a sweep, at the lowest order and the loosest tolerance that will do.
+
+    The way up to the sweep is taken off. From rest, or with `samplefac=1`, it may not converge.
+    """
     circuit = stage.part, case.point.supply_v, 0.0, TEE, case.tones_hz
-    for order in (3, 4, 5, 6):
-        # With no spare samples to choose its instants from, it does not converge.
-        for reltol in (1e-3, 1e-5):
-            start = children_s()
-            levels = vacask.two_tone_sweep(*circuit, case.drive_dbm + SWEPT_DB, order, 5, reltol)
-            whole_s = children_s() - start
-            if (error_db := case.error_db(levels[-1])) < WITHIN_DB:
-                start = children_s()
-                vacask.two_tone_sweep(*circuit, case.drive_dbm + SWEPT_DB[:1], order, 5, reltol)
-                swept_s = (whole_s - (children_s() - start)) / (len(SWEPT_DB) - 1)
-                return swept_s, f"order {order}, reltol {reltol:g}, within {error_db:.3f} dB"
-    raise RuntimeError("VACASK does not come to the engine's answer")
+    drives = [*np.arange(min(DRIVES_DBM), case.drive_dbm - 4, 6), *(case.drive_dbm + SWEPT_DB)]
+    lowest = next(n for n in range(3, 10) if case.error_db(dbm(case.solved(0.0, order=n).output_w)) < WITHIN_DB)
+    for order, reltol in product((lowest, lowest + 1), (1e-4, 1e-5)):
+        start = children_s()
+        levels = vacask.two_tone_sweep(*circuit, drives, order, 5, reltol)
+        whole_s = children_s() - start
+        if (error_db := case.error_db(levels[-1])) < WITHIN_DB:
+            break
+    start, points = children_s(), len(SWEPT_DB) - 1
+    vacask.two_tone_sweep(*circuit, drives[:-points], order, 5, reltol)
+    swept_s = (whole_s - (children_s() - start)) / points
+    return swept_s, f"order {order}, reltol {reltol:g}, within {error_db:.3f} dB"
 
 
 def main(peers):
     stage, card = Stage(read_part(LIBRARY, "BFP420")), judge.vendor_card(LIBRARY, "BFP420")
     print("BFP420, 1.8 GHz, 3 V, 20 mA. CPU time a point.")
     for drive_dbm in DRIVES_DBM:
-        for spacing_hz in SPACINGS_HZ if "ngspice" in peers else SPACINGS_HZ[:1]:
+        for spacing_hz in SPACINGS_HZ if "ngspice" in peers else SPACINGS_HZ[-1:]:
             case = Case(stage, spacing_hz, drive_dbm)
             cold_s, swept_s, error_db, order = ours(case)
             print(
@@ -114,7 +118,7 @@ def main(peers):
                 print(
                     f"  ngspice {1e3 * theirs_s:.0f} ms, {how}: {theirs_s / cold_s:.0f} times ours from rest"
                 )
-            if "vacask" in peers and spacing_hz == SPACINGS_HZ[0]:
+            if "vacask" in peers and spacing_hz == SPACINGS_HZ[-1]:
                 theirs_s, how = balanced(case, stage)
                 print(f"  VACASK {1e3 * theirs_s:.1f} ms, {how}: {theirs_s / swept_s:.1f} times our sweep")
 

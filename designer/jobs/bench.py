@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, cast
 
 from designer.device.load import Device, load_device
+from designer.jobs.bench_linearity import linearity_asked
 from designer.jobs.bench_selection import check_frequencies, most_output_dbm, no_operator, simulated_bench
 from designer.jobs.lab_calibration import calibrate_for
 from designer.jobs.oscillator_bench import for_the_emulator
 from designer.jobs.session import guarded
-from designer.jobs.unread_lines import linearity_asked
 from designer.progress import Progress, silent
 from designer.runs.result import Result
 from designer.scenario.figures import INTERCEPTS

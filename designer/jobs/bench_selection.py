@@ -11,7 +11,7 @@ from designer.device.load import Device
 from designer.device.mounts import mount
 from designer.engine.solvers.dc import OperatingPoint
 from designer.engine.stage import Stage
-from designer.jobs.unread_lines import as_read, linearity_asked, unread
+from designer.jobs.bench_linearity import as_read, linearity_asked, unread
 from designer.scenario.figures import COMPRESSION_POINTS, FIGURES
 from designer.scenario.model import Scenario
 from instrument.analyzer.rigs.linearity import MOST_DRIVE_SHARE

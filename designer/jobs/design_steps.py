@@ -8,10 +8,10 @@ import numpy as np
 from designer.analysis.targets import BenchTargets
 from designer.device.load import Device
 from designer.jobs.bench_fit import corrected_by_bench
+from designer.jobs.bench_linearity import as_read, card_misfits
 from designer.jobs.mounting import Mounting
 from designer.jobs.result_builder import Attempt, Findings
 from designer.jobs.session import Session
-from designer.jobs.unread_lines import as_read
 from designer.progress import Event
 from designer.runs.conclusion import conclude
 from designer.runs.recorded import RecordedRig
@@ -144,6 +144,7 @@ class DesignSteps:
             if not session.simulated_here:  # that bench holds the card itself
                 read = attempt.measured, attempt.small_signal, searched
                 attempt.device = corrected_by_bench(session.scenario, session.device, *read, session.progress)
+                self._findings.warnings += card_misfits(session.scenario, attempt.device, outcome.points)
             return self._synthesised(BenchTargets.of(attempt.measured, searched), attempt.device)
         # Damping may calm a device that the tuners could not, and a circuit can give less gain than it has.
         near = all(

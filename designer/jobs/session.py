@@ -13,10 +13,10 @@ from designer.board.plan import check_board
 from designer.device.load import Device, load_device
 from designer.engine.measured import MeasuredStage
 from designer.engine.stage import Stage
+from designer.jobs.bench_linearity import as_read, linearity_asked, unread_warnings
 from designer.jobs.bench_selection import check_reach, fit_to_bench, mounted_for, no_operator, open_bench
 from designer.jobs.interrupts import ending_as_interrupt, uninterrupted
 from designer.jobs.lab_calibration import calibrate_for, keep
-from designer.jobs.unread_lines import as_read, linearity_asked, unread_warnings
 from designer.progress import Event, Progress, silent
 from designer.scenario.figures import INTERCEPTS
 from designer.scenario.model import Scenario

@@ -9,6 +9,7 @@ from designer.device.linearity import linearity_figures
 from designer.engine.spice.library import Library
 from designer.engine.stage import Stage
 from designer.engine.terminations import at_fundamental
+from designer.jobs.explore.to_scenario import scenario_at
 from designer.runs.stored_exploration import open_exploration
 from tests.support.parts import biased
 
@@ -39,13 +40,15 @@ def test_an_ideal_pull_gives_what_simulate_does_and_holds_its_points_to_the_line
 
 
 def test_a_trade_off_buys_its_intercept_with_gain(tmp_path):
-    lines = {"spec": {"frequency": "1.9 GHz"}, "search.drive": "-25 dBm"}
+    lines = {"spec": {"frequency": "1.9 GHz", "iip3": {"min": 0, "spacing": 5e6}}, "search.drive": "-25 dBm"}
     scenario, traded = designer.load_scenario("driver", lines), ["gain", "iip3"]
     found = designer.explore(
         scenario, "trade-off", figures=traded, points=14, ideal=True, out=tmp_path / "front"
     )
     gain_db, iip3_dbm = (found.column(key)[list(found.front)] for key in ("gain_db", "iip3_dbm"))
     assert len(gain_db) > 2 and gain_db[-1] > gain_db[0] + 2 and iip3_dbm[0] > iip3_dbm[-1] + 3
+    line = scenario_at(scenario, found, found.front[0]).line("iip3")
+    assert line.spacing_hz == 5e6 and iip3_dbm[0] - 2 < line.min < iip3_dbm[0]
 
 
 def test_a_harmonic_pull_moves_the_efficiency_as_simulate_does_and_can_be_opened_again(tmp_path):

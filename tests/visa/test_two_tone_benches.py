@@ -7,11 +7,13 @@ import pytest
 
 from designer.device.load import load_device
 from designer.jobs.bench import emulator_for
+from designer.jobs.bench_linearity import card_misfits
 from designer.jobs.bench_selection import fit_to_bench
 from designer.jobs.design import design
 from designer.jobs.explore.run import explore
 from designer.jobs.session import open_session
 from designer.jobs.simulate import simulate
+from designer.runs.folder import run_readings
 from instrument.emulator.faults import Fault
 from instrument.emulator.lineup import LINEUPS
 from instrument.errors import InputError, MeasurementError, ShutdownUnconfirmed
@@ -41,6 +43,10 @@ def test_a_design_meets_both_lines_from_the_instruments_readings(tmp_path):
     alone = simulate(scenario_for("scalar", lines=LINES, **WEAK, **state), source=source, load=load)[
         "points"
     ][0]
+    device, read = load_device(scenario), run_readings(tmp_path / "run")[-1]
+    poorer = replace(read, figures=read.figures | {"oip3_dbm": read.figures["oip3_dbm"] - 4})
+    assert card_misfits(scenario, device, [read]) == []
+    assert ["card's OIP3" in each for each in card_misfits(scenario, device, [poorer])] == [True]
     # The tuners also load the harmonics, where `simulate` has 50 Ω.
     assert point["oip3_dbm"] == pytest.approx(alone["oip3_dbm"], abs=1.5)
     assert point["output_p1db_dbm"] == pytest.approx(alone["output_p1db_dbm"], abs=1.0)

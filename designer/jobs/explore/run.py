@@ -5,6 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from designer.jobs.bench_linearity import as_read
 from designer.jobs.default_point import as_harmonics, as_reflection
 from designer.jobs.explore import compression
 from designer.jobs.explore.files import write_files
@@ -15,7 +16,6 @@ from designer.jobs.explore.request import HARMONIC_PULLS, KINDS, Request, check_
 from designer.jobs.explore.rigs import Opened, open_rig
 from designer.jobs.session import Session, never
 from designer.jobs.simulate import harmonic_notes
-from designer.jobs.unread_lines import as_read
 from designer.progress import Event, Progress, silent
 from designer.runs.exploration import Exploration
 from designer.runs.folder import JOURNAL, prepare_folder

@@ -43,4 +43,6 @@ def scenario_at(scenario: Scenario, exploration: Exploration, point: int) -> Sce
             allowance = _ALLOWANCE * figure.headroom
             limit = better * math.floor(100 * (better * reading.figures[figure.key] - allowance)) / 100
             document["spec"][name] = {"min" if better > 0 else "max": f"{limit:g} {figure.unit}"}
+            if (line := scenario.line(name)) and line.spacing_hz:
+                document["spec"][name]["spacing"] = f"{line.spacing_hz:.12g} Hz"
     return from_document(document, ".")

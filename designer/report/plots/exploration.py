@@ -19,7 +19,7 @@ from designer.report.plots.chart import (
     limit_lines,
     numbers,
 )
-from designer.report.plots.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, TEAL, faint
+from designer.report.plots.colours import BLUE, GREEN, GREY, OLIVE, ORANGE, PINK, PURPLE, RED, TEAL, faint
 from designer.report.plots.responses import power_sweep
 from designer.report.plots.smith import describe, smith
 from designer.report.text import column_text, label_and_unit, readouts, reflection_texts
@@ -33,6 +33,7 @@ _COLOURS = {
     "gain_db": PURPLE,
     "noise_figure_db": TEAL,
 }
+_LINEARITY_COLOURS = {"oip3_dbm": PINK, "iip3_dbm": PINK, "output_p1db_dbm": OLIVE, "input_p1db_dbm": OLIVE}
 _CURVE_COLOURS = (BLUE, ORANGE, PURPLE, TEAL)
 _LOWER_IS_BETTER = {figure.key for figure in FIGURES.values() if figure.better < 0}
 _CONTOURS = 5
@@ -87,7 +88,7 @@ def is_pull(exploration: Exploration) -> bool:
 
 def figures_of(exploration: Exploration) -> list[str]:
     """The columns that are worth a picture: the usual ones, and the spec's."""
-    usual = [*_COLOURS, "am_pm_deg", "oip3_dbm", "iip3_dbm", "output_p1db_dbm", "input_p1db_dbm"]
+    usual = [*_COLOURS, "am_pm_deg", *_LINEARITY_COLOURS]
     if exploration.kind == "drive":  # noise is a small-signal figure
         usual.remove("noise_figure_db")
     specified = [line.figure.key for line in exploration.spec if line.figure.key not in _COLOURS]
@@ -208,7 +209,7 @@ def _area(exploration: Exploration, values: Reals, name: str, colour: str) -> Tr
 
 
 def _contour(exploration: Exploration, key: str, values: Reals) -> list[Trace]:
-    sign, colour = -1 if key in _LOWER_IS_BETTER else 1, _COLOURS.get(key, GREY)
+    sign, colour = -1 if key in _LOWER_IS_BETTER else 1, (_COLOURS | _LINEARITY_COLOURS).get(key, GREY)
     merit, label = sign * values, label_and_unit(key)
     best = int(np.nanargmax(merit))
     step = _round_step((merit[best] - np.nanpercentile(merit, _CONTOURED_FROM_PERCENTILE)) / _CONTOURS)

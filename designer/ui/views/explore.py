@@ -166,6 +166,8 @@ def _picture(found: Exploration, row: int | None) -> dict:
         return exploration.front(found, row, _HEIGHT)
     keys, pull = exploration.figures_of(found), exploration.is_pull(found)
     first = ["gain_db", "noise_figure_db"] if found.kind == "source-pull" else keys[:2]
+    linearity = [key for key in ("oip3_dbm", "output_p1db_dbm") if key in keys]
+    first = [*linearity, *first][:2]
     shown: Any = st.pills(
         "Figures",
         keys,
