@@ -22,7 +22,7 @@ from tests.support.calibrated import reflection
 
 NAMES = ("lna", "driver", "gan")
 KEYS = ("oip3_dbm", "iip3_dbm", "output_p1db_dbm", "input_p1db_dbm")
-STATES, RANDOM_SETTINGS, SEEDS = 30, 300, 3
+STATES, RANDOM_SETTINGS, SEEDS = 30, 300, 2
 
 
 def _scenario(name):

@@ -88,7 +88,9 @@ def balanced(case, stage):
     """
     circuit = stage.part, case.point.supply_v, 0.0, TEE, case.tones_hz
     drives = [*np.arange(min(DRIVES_DBM), case.drive_dbm - 4, 6), *(case.drive_dbm + SWEPT_DB)]
-    lowest = next(n for n in range(3, 10) if case.error_db(dbm(case.solved(0.0, order=n).output_w)) < WITHIN_DB)
+    lowest = next(
+        n for n in range(3, 10) if case.error_db(dbm(case.solved(0.0, order=n).output_w)) < WITHIN_DB
+    )
     for order, reltol in product((lowest, lowest + 1), (1e-4, 1e-5)):
         start = children_s()
         levels = vacask.two_tone_sweep(*circuit, drives, order, 5, reltol)
