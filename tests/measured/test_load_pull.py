@@ -7,6 +7,11 @@ from designer.cli.main import main
 from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import with_uploads
 from instrument.rf.load_pull.read import read_load_pull
+from instrument.rf import twoport
+from instrument.rf.touchstone import write_touchstone
+from tests.measured.test_card_fit import PINS
+from tests.support import connectors, judge
+from tests.support.wrong_cards import TRUE
 
 BEST = -0.3 + 0.2j
 AWR = (19.71, 0.2, 150)
@@ -127,3 +132,28 @@ def test_the_app_takes_a_load_pull_as_its_device():
     editor = with_uploads(ScenarioEditor.of_example("driver"), {"pull.csv": table().encode()})
     editor.fields["spec.gain.min"] = "10 dB"
     assert editor.ready(for_design=True).frequencies_hz == (2e9,)
+
+
+def test_with_its_s_parameters_a_pulled_device_is_damped_and_ngspice_agrees(ngspice, tmp_path):
+    card = judge.Card(TRUE.replace("LE2    e2", "RJOINT e2 e3 1e-4\nLE2 e3"), "NPN_DRIVER", PINS)
+    hertz, _, s, _ = judge.small_signal(card, (0.87, 3.0), 5e7, 1e10, 200)
+    write_touchstone(tmp_path / "part.s2p", hertz, s, 50.0)
+    path = scenario(tmp_path, table(), 'output_power = { min = "28 dBm" }\nstability = "unconditional"')
+    with pytest.raises(designer.InputError, match=r"device\.measured"):
+        designer.design(path, out=tmp_path / "refused")
+    path.write_text(path.read_text() + 'measured = ["part.s2p"]\n')
+    result = designer.design(path, out=tmp_path / "run")
+    assert result.met and "damping" in [part["role"] for part in result.prototype["parts"]]
+    whole = [
+        (tmp_path / "run/networks.cir").read_text(),
+        card.text,
+        ".subckt transistor c b e\nX1 c b e e NPN_DRIVER\n.ends",
+        ".subckt prototype in out\nVb b 0 0.874\nVc c 0 3\nXa in out b c amplifier\n.ends",
+    ]
+    swept, found = connectors.s_parameters("\n".join(whole), 5e7, 1e10, 30)
+    ours = skrf.Network(str(tmp_path / "run/prototype.s2p"))
+    assert connectors.least_mu(found) >= 1 > twoport.mu(s).min()
+    near = np.abs(swept - 2e9).argmin()
+    assert np.interp(swept[near], ours.f, ours.s_db[:, 1, 0]) == pytest.approx(
+        20 * np.log10(abs(found[near, 1, 0])), abs=0.3
+    )

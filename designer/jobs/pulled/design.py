@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from designer.device.pull_surface import LEAST_LOADS
 from designer.jobs.pulled.device import Pulled, open_pulled
-from designer.jobs.pulled.networks import networks_for
+from designer.jobs.pulled.networks import amplifier_netlist, networks_for
 from designer.jobs.pulled.target import Target, best_target, margin
 from designer.progress import Event, Progress
 from designer.runs.exports import write_pulled_targets
@@ -26,8 +26,8 @@ from instrument.common.units import reflection
 from instrument.errors import InputError
 
 _STABILITY = (
-    "A load-pull cannot tell stability, and the networks hold no damping. Check them with the device's "
-    "S-parameters before you build."
+    "A load-pull cannot tell stability, so only the feeds are damped. Before you build, add the device's .s2p "
+    "as device.measured: stability is then judged, and the input damped as it needs."
 )
 _NO_SOURCE = (
     "The file does not state its source, so the input network only feeds the bias and presents 50 Ω. "
@@ -58,15 +58,16 @@ def design_pulled(
         data, export = _found(scenario, pulled, targets), None
         if build and data["status"] == "met":
             progress(Event("prototype", "Synthesising the networks"))
-            sources = np.array([device.source or 0j for device in pulled.devices])
             volts = data["bias"]["output_voltage_v"]
-            export, data["prototype"] = networks_for(scenario, sources, targets, surfaces, volts, seed)
+            export, data["prototype"] = networks_for(scenario, pulled, targets, surfaces, volts, seed)
         run = start_run(scenario, out, None, seed, "model", None, held)
         result = Result(data | {"started": run.started, "seed": seed, "sampler": "load-pull"}, run.folder)
         with staged(run.folder) as draft:
             write_pulled_targets(result, draft)
             if export is not None:
                 export.write(draft)
+                with (draft / export.files["networks"]).open("a", encoding="utf-8") as netlist:
+                    netlist.write(amplifier_netlist(export.circuit))
         write_report(result)
         run.store(result)
         progress(Event("start", folder=run.folder))
@@ -75,7 +76,9 @@ def design_pulled(
 
 def _found(scenario: Scenario, pulled: Pulled, targets: list[Target]) -> dict[str, Any]:
     pull, z0, points = pulled.pull, scenario.measurement.z0, list[dict[str, Any]]()
-    warnings = [_STABILITY, *[_NO_SOURCE] * (pull.source is None), *pulled.warnings]
+    warnings = [_STABILITY] * (pulled.small_signal is None) + [_NO_SOURCE] * (pull.source is None)
+    warnings += pulled.warnings
+    lines = [line for line in scenario.spec if line.name != "stability"]
     for device, target in zip(pulled.devices, targets, strict=True):
         figures = target.figures | {"drive_dbm": target.surface.drive_dbm}
         point = point_object(device.hertz, figures, device.source or 0j, target.load, None, z0)
@@ -95,7 +98,7 @@ def _found(scenario: Scenario, pulled: Pulled, targets: list[Target]) -> dict[st
             )
         near = [
             line.figure.label.lower()
-            for line in scenario.spec
+            for line in lines
             if 0 <= line.margin(figures[line.figure.key]) < scatter[line.figure.key]
         ]
         warnings += [f"At {where} the margin in {listed(near)} is within the file's scatter."] * bool(near)
@@ -116,7 +119,7 @@ def _found(scenario: Scenario, pulled: Pulled, targets: list[Target]) -> dict[st
         if met
         else ["No load and drive within the file meets the whole spec and the limits."],
         "warnings": warnings,
-        "spec": [each.to_dict() for each in judge(scenario.spec, points)],
+        "spec": [each.to_dict() for each in judge(lines, points)],
         "bias": bias_object(None) | ({} if volts is None else {"output_voltage_v": float(np.median(volts))}),
         "points": points,
         "prototype": None,

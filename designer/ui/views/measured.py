@@ -27,6 +27,7 @@ from designer.ui.views.forms import measured_files
 from designer.ui.views.job_status import empty, follow
 from designer.ui.widgets import download, html, open_tab, panels
 from instrument.errors import InputError
+from instrument.rf.load_pull.read import is_load_pull
 from instrument.rf.touchstone import read_touchstone
 
 _ABOUT_FIT = (
@@ -62,6 +63,11 @@ def _fit(app: AppState) -> None:
         html(notes([placed(key, cause) for key, cause in checked.errors.items()], "bad"))
         return
     table = checked.scenario.device
+    if is_load_pull(table.file):
+        empty(
+            "The device is a load-pull, which has no card. One .s2p here lets a design judge its stability."
+        )
+        return
     if not table.measured or table.file is None:
         empty(
             "A fit needs a SPICE card as the set-up's device." if app.editor.is_measured_data else _ABOUT_FIT
