@@ -28,7 +28,8 @@ def halves() -> None:
 def large(path: Path) -> None:
     loads = np.repeat(np.random.default_rng(0).uniform(-0.6, 0.6, (1000, 2)), 25, axis=0)
     drive = np.tile(np.arange(25.0), 1000)
-    table = np.column_stack([0 * drive + 2e9, drive, loads, drive + 10, 1 + 2 * drive])
+    scatter = np.random.default_rng(1).normal(0, 0.01, len(drive))
+    table = np.column_stack([0 * drive + 2e9, drive, loads, drive + 10 + scatter, 1 + 2 * drive + scatter])
     head = "frequency_hz,drive_dbm,load_re,load_im,output_power_dbm,dc_efficiency_pct"
     np.savetxt(path, table, "%.10g", ",", header=head, comments="")
     start = time.process_time()

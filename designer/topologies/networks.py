@@ -28,7 +28,7 @@ _NETS = {"input": (INPUT, STAGE_INPUT, INPUT_SUPPLY), "output": (OUTPUT, STAGE_O
 def lone_networks(
     layouts: Mapping[Side, tuple[LadderFactory, str]], values: Values, damping: Sequence[Branch] = ()
 ) -> Circuit:
-    """Each feed ends on a supply of its own, whose voltage is not known. `damping` ends the input's ladder."""
+    """Each feed ends on a supply of its own, whose voltage is not known. `damping` ends the input's."""
     wiring = Wiring(values)
     for side, (ladders, layout) in layouts.items():
         connector, plane, supply = _NETS[side]

@@ -6,8 +6,8 @@ import designer
 from designer.cli.main import main
 from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import with_uploads
-from instrument.rf.load_pull.read import read_load_pull
 from instrument.rf import twoport
+from instrument.rf.load_pull.read import read_load_pull
 from instrument.rf.touchstone import write_touchstone
 from tests.measured.test_card_fit import PINS
 from tests.support import connectors, judge

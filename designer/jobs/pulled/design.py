@@ -26,8 +26,8 @@ from instrument.common.units import reflection
 from instrument.errors import InputError
 
 _STABILITY = (
-    "A load-pull cannot tell stability, so only the feeds are damped. Before you build, add the device's .s2p "
-    "as device.measured: stability is then judged, and the input damped as it needs."
+    "A load-pull cannot tell stability, so only the feeds are damped. Before you build, add the device's "
+    ".s2p as device.measured: stability is then judged, and the input damped as it needs."
 )
 _NO_SOURCE = (
     "The file does not state its source, so the input network only feeds the bias and presents 50 Ω. "

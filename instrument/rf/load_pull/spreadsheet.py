@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from instrument.common.csv_table import Heading, read_table
+from instrument.common.csv_table import Heading, Row, read_table
 from instrument.common.names import listed, quoted
 from instrument.common.units import Z0, reflection
 from instrument.errors import InputError
@@ -45,6 +45,7 @@ _PARTS = {
 }
 _PARTS |= {"r": "r|resistance", "x": "j?x|reactance"}
 _MOST = 999.0  # of a level, a reflection or an angle: beyond it, a spreadsheet took decimals for thousands
+_PLAIN = re.compile(r"[-+]?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
 _NEEDED = "frequency_hz, drive_dbm, load_re, load_im and output_power_dbm"
 
 
@@ -77,6 +78,24 @@ def _reflection_column(words: list[str], heading: Heading) -> str | None:
     return part and f"{side}_{part}"
 
 
+def _values(rows: list[Row], name: str, unit: str | None, most: float) -> Any:
+    """A column of plain numbers is read at once, where some of its rows show that its unit only scales it."""
+    texts = [row.cells[name][0][1] for row in rows]
+    if len(rows[0].cells[name]) == 1 and not rows[0].style.comma and all(map(_PLAIN.fullmatch, texts)):
+        plain = np.array(texts, dtype=float)
+        some = [int(np.abs(plain).argmax()), int(plain.argmin()), len(rows) // 2]
+        exact = [rows[n].value(name, unit, most) for n in some]
+        scale = exact[0] / plain[some[0]] if plain[some[0]] else np.nan
+        if np.ptp(plain[some]) and np.allclose(scale * plain[some], exact, 1e-12, 0) and rows[0].style.point:
+            return scale * plain
+    known: dict[Any, float] = {}
+    keys = [tuple(text for _, text in row.cells[name]) for row in rows]
+    for key, row in zip(keys, rows, strict=True):
+        if key not in known:
+            known[key] = row.value(name, unit, most)
+    return np.array([known[key] for key in keys])
+
+
 def read_spreadsheet(path: Path) -> LoadPull:
     table = read_table(path, _column, MOST_ROWS)
     names = table.names if table else set()
@@ -92,7 +111,7 @@ def read_spreadsheet(path: Path) -> LoadPull:
 
     def values(name: str, unit: str | None) -> Any:
         most = _MOST if unit in (None, "deg", "dBm", "dB", "%") else np.inf
-        return np.array([row.value(name, unit, most) for row in rows])
+        return _values(rows, name, unit, most)
 
     unused = {"gain_db"} if "drive_dbm" in names else set()
     columns = {name: values(name, unit) for name, (_, unit) in _COLUMNS.items() if name in names - unused}
