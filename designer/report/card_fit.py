@@ -36,13 +36,18 @@ def card_fit_panels(fit: Row | None) -> list[Panel]:
         for row in fit["changes"]
         if abs(row["spreads"]) >= _SHOWN_SPREADS
     ]
-    panels.append(
-        Panel("What moved", table(["Parameter", "Before", "After"], moved), wide=len(panels) % 2 > 0)
-    )
+    plots = []
     for number, one in enumerate(fit["curves"], 1):
-        panels.append(Panel(f"{number}. {one['title']}: transmission", _transmission(one), _KEY))
-        panels.append(Panel(f"{number}. {one['title']}: reflections", _reflections(one)))
-    return panels
+        plots.append(Panel(f"{number}. {one['title']}: transmission", _transmission(one), _KEY))
+        plots.append(Panel(f"{number}. {one['title']}: reflections", _reflections(one)))
+    for number, one in enumerate(fit["curves"], 1):
+        plots += [Panel(f"{number}. {one['title']}: noise", _noise(one["noise"]))] if one.get("noise") else []
+    return [
+        panels[0],
+        *plots,
+        *panels[1:],
+        Panel("What moved", table(["Parameter", "Before", "After"], moved)),
+    ]
 
 
 def _kept(fit: Row) -> list[str]:
@@ -68,7 +73,7 @@ def write_fit_report(result: Row, path: Path) -> Path:
 
 
 def _value(value: float, unit: str) -> str:
-    return format_quantity(value, unit, 3) if unit else f"{value:.3g}"
+    return format_quantity(value, unit, 3).replace("ohm", "Ω") if unit else f"{value:.3g}"
 
 
 def _transmission(one: Row) -> Figure:
@@ -86,6 +91,15 @@ def _transmission(one: Row) -> Figure:
             traces.append(dots(hertz, before, f"{name} before", colour, "x-thin"))
             traces.append(dots(hertz, after, f"{name} after", colour, "circle-open"))
     return chart(traces, column_axis("frequency_hz"), axis("Magnitude", "dB"), height=430)
+
+
+def _noise(noise: Row) -> Figure:
+    hertz, traces = noise["frequency_hz"], []
+    for key, name, colour in (("nfmin_db", "NFmin", BLUE), ("noise_figure_db", "In 50 Ω,", ORANGE)):
+        traces.append(dots(hertz, noise["measured"][key], f"{name} measured", colour, size=5))
+        traces.append(curve(hertz, noise["before"][key], f"{name} before", colour, "dash"))
+        traces.append(curve(hertz, noise["after"][key], f"{name} after", colour))
+    return chart(traces, column_axis("frequency_hz"), axis("Noise figure", "dB"))
 
 
 def _reflections(one: Row) -> Figure:

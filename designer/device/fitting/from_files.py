@@ -78,7 +78,10 @@ def fit_to_files(
         "checks": checks,
         "uncertainty": uncertainty(median_errors(whole.after, unseen)),
         "changes": whole.parameters.changes(whole.steps),
-        "curves": [whole.curves(name, each) for name, each in zip(names, unseen, strict=True)],
+        "curves": [
+            whole.curves(name, each) | {"noise": whole.noise_curves(*file)}
+            for name, each, file in zip(names, unseen, files, strict=True)
+        ],
         "notes": notes,
         "warnings": warnings,
     }

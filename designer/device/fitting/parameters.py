@@ -105,10 +105,18 @@ def _of_chips(part: Part) -> list[Parameter]:
         for names, spread in _MODEL_SPREADS.items():
             start = next((card[key] for key in names.split("/") if card.get(key)), 0.0)
             if start and (names != "is" or described.letters == "q"):
-                found.setdefault(names, Parameter(names.upper(), start, spread))
+                found.setdefault(names, Parameter(names.upper(), start, spread, _unit(names)))
         for key in (key for key in _THRESHOLDS if key in card):
             found.setdefault(key, Parameter(key.upper(), card[key], _THRESHOLD_SPREAD_V, "V"))
     return list(found.values())
+
+
+def _unit(names: str) -> str:
+    """Volts are left out: a parameter in them is shifted, and these are scaled."""
+    if names in ("is", "ikf", "ibei", "ipk0"):
+        return "A"
+    by_letter = {"c": "F", "r": "ohm", "t": "s"}
+    return "H" if names in ("lg", "ld", "ls") else by_letter.get(names[0], "")
 
 
 def _of_package(part: Part) -> list[Parameter]:

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from designer.device.fitting.evidence import ERRORS, Evidence, SmallSignalData
+from designer.device.fitting.evidence import ERRORS, Biased, Evidence, SmallSignalData
 from designer.device.fitting.parameters import Parameters
 from designer.engine.netlist import Part
 from designer.engine.stage import Stage
 from instrument.common.arrays import Reals
 from instrument.common.json_codec import plain
+from instrument.common.units import db
 from instrument.errors import InputError, SolveError
+from instrument.rf.noise import noise_factor
+from instrument.rf.touchstone import NetworkData
 
 _MOST_SPREADS = 5.0
 _STEP = 2e-3  # in spreads, for a derivative
@@ -52,6 +55,17 @@ class Fitted:
     def curves(self, title: str, data: SmallSignalData) -> dict[str, Any]:
         s = {"measured": data.s, "before": data.simulated(self.before), "after": data.simulated(self.after)}
         return plain({"title": title, "frequency_hz": data.hertz, **s})
+
+    def noise_curves(self, data: NetworkData, bias: Biased) -> dict[str, Any] | None:
+        if len(hertz := data.noise_hz[data.noise_hz > 0]) < 2:
+            return None
+        stages = {"before": self.before, "after": self.after}
+        found = {when: stage.noise(bias.point(stage), hertz) for when, stage in stages.items()}
+        figures = {
+            when: {"nfmin_db": db(own.fmin), "noise_figure_db": db(noise_factor(own, 0))}
+            for when, own in (found | {"measured": data.noise_at(hertz)}).items()
+        }
+        return plain({"frequency_hz": hertz, **figures})
 
 
 def fitted(

@@ -73,7 +73,7 @@ class Damper:
         first = plain.fits["input"].layout
         ways = sorted(self._ways(ladders), key=lambda way: self._fitted(plain, first, way, 0.05)[0])
         layouts = dict.fromkeys([first, *ladders.layouts(min(2, ladders.library.options.max_elements))])
-        tried = [self._fitted(plain, *each, 1.0) for each in product(layouts, ways[:_WAYS_KEPT])]
+        tried = [self._fitted(plain, layout, way, 1.0) for layout, way in product(layouts, ways[:_WAYS_KEPT])]
         best = [self._on_stock(each) for _, each in sorted(tried, key=lambda pair: pair[0])[:_STOCKED]]
         return sorted(best, key=lambda each: each.fits["input"].loss_db)
 

@@ -161,7 +161,7 @@ def _described(scenario: Scenario, best: Judged, export: Export, notes: list[str
 
 def amplifier_netlist(circuit: Circuit) -> str:
     """Goes on from the networks' own netlist. The user supplies the transistor's model and its bias."""
-    pins = {"input": "in device_in", "output": "out device_out"}
+    pins: dict[Side, str] = {"input": "in device_in", "output": "out device_out"}
     feeds = {side: [each.net for each in circuit.section(side).supplies] for side in pins}
     lines = [
         "* The whole amplifier. Define `.subckt transistor output input common` with your model of it, and",

@@ -1,6 +1,6 @@
 """What changed parts do to the boards that explain a file, by the synthesis's own simulation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -47,8 +47,10 @@ class Changed:
         drive_dbm: Reals,
         changes: Changes,
         warm: "Changed | None" = None,
+        each_step: Callable[[], None] = lambda: None,
     ) -> None:
-        """`drive_dbm` is the design's, at the problem's knots."""
+        """`drive_dbm` is the design's, at the problem's knots. `each_step` may stop a search."""
+        self.each_step = each_step
         self.problem, self.circuit, self.boards, self.changes = problem, circuit, boards, changes
         self._drive_dbm, self._asked = drive_dbm, problem.scenario.line("stability") is not None
         self._mean = np.append(boards.values.mean(axis=0), 1.0), np.append(boards.new_over_marked.mean(0), 1)
@@ -75,7 +77,9 @@ class Changed:
         return StabilityGrid.of(hertz if self._asked else hertz[::3])
 
     def with_changes(self, changes: Changes) -> "Changed":
-        return Changed(self.problem, self.circuit, self.boards, self._drive_dbm, changes, self)
+        return Changed(
+            self.problem, self.circuit, self.boards, self._drive_dbm, changes, self, self.each_step
+        )
 
     def table(self, each: list[Changes]) -> Reals:
         """A row for each set of changes, with NaN for what stays. Its last column is the drive's."""

@@ -146,6 +146,7 @@ class Search:
         for count in range(fewest + (not held), most + 1 + _SWAPS * (most > fewest)):
             if best.chance >= SURE:
                 break
+            best.each_step()
             if count > most:  # the best set, with each part swapped for another
                 first = beam[0]
                 fewer = [{n: x for n, x in first.items() if n != old} for old in first if old not in held]

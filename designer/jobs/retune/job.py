@@ -1,6 +1,7 @@
 """From a run folder and its board's .s2p to a diagnosis, the changes, and the response to expect."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,6 @@ from designer.progress import Event, Progress, silent
 from designer.report.retune import write_retune_report
 from designer.runs.folder import new_folder, open_run, run_scenario
 from designer.runs.result import Result
-from designer.scenario.figures import FIGURES
 from designer.synthesis.explain import broken_limit
 from designer.synthesis.problem import DesignProblem
 from designer.topologies.supply import within_supply
@@ -101,9 +101,10 @@ def _retuned(
     data = _as_built(seen, {"measured": s, "designed": Rest(problem, designed).small_signal(hertz).s[0]})
     if not seen.can_be_retuned:
         return data
-    progress(Event("prototype", "Choosing the parts to change"))
+    choosing = partial(progress, Event("prototype", "Choosing the parts to change"))
+    choosing()
     boards = seen.fit.boards(seen.found, _BOARDS, seen.mended)
-    now = Changed(problem, circuit, boards, design_drive_dbm(problem, prototype), {})
+    now = Changed(problem, circuit, boards, design_drive_dbm(problem, prototype), {}, None, choosing)
     best = best_changes(now, MOST_CHANGES - len(seen.mended), seen.mended)
     new = {n: float(circuit.values[n]) for n in seen.mended} | dict(best.changes)
     response = best.trial.simulated[0].rest.small_signal(hertz).s
@@ -111,6 +112,8 @@ def _retuned(
     if now.verdict.stable is False and (ringing := now.verdict.stability) and ringing.unstable_hz:
         at = format_quantity(ringing.unstable_hz[0], "Hz", 2)
         data["explanation"].append(f"As built, the board may oscillate near {at}. Look at its spectrum.")
+    if now.verdict.met and best.changes:
+        data["explanation"].append(f"As built it may just pass, but is not sure of {_doubtful(now)[1]}.")
     data["explanation"] += _shortfall(best, _grounding_h(data["strays"]))
     return data | {
         "status": "met" if best.chance >= SURE else "not_met",
@@ -194,6 +197,13 @@ def _grounding_h(strays: list[dict[str, Any]]) -> float:
     return max((row["value"] for row in strays if row["name"].startswith("Grounding")), default=0.0)
 
 
+def _doubtful(one: Changed) -> tuple[list[str], str]:
+    """The names of the lines and limits that may be missed, and the same in words."""
+    names = [name for name, each in one.margins.items() if np.mean(each >= 0) < (1 + SURE) / 2]
+    names += [each.line.name for each in one.verdict.worst if not each.met and each.line.name not in names]
+    return names, listed([name.replace("_", " ") for name in names]) if names else "the whole spec"
+
+
 def _shortfall(best: Changed, grounding_h: float) -> list[str]:
     if best.chance >= SURE:
         return []
@@ -202,12 +212,10 @@ def _shortfall(best: Changed, grounding_h: float) -> list[str]:
         return ["No changes were found that keep the board from oscillating."]
     if unknown := [each.line.figure.label.lower() for each in verdict.worst if each.value is None]:
         return [f"A retune cannot judge {listed(unknown)}."]
-    doubts = [name for name, each in best.margins.items() if np.mean(each >= 0) < (1 + SURE) / 2]
-    doubts += [each.line.name for each in verdict.worst if not each.met and each.line.name not in doubts]
-    named = listed([FIGURES[n].label if n in FIGURES else n.replace("_", " ") for n in doubts]).lower()
+    doubts, named = _doubtful(best)
     if best.chance >= 0.5:
-        return [f"One file leaves the strays too uncertain to be sure of {named or 'every line'}."]
-    said = [f"No {MOST_CHANGES} changes were found that are likely to meet {named or 'the spec'}."]
+        return [f"One file leaves the strays too uncertain to be sure of {named}."]
+    said = [f"No {MOST_CHANGES} changes were found that are likely to meet {named}."]
     said[0] += " These come nearest." * bool(best.changes)
     said += [f"With them, {broken_limit(row)}." for row in verdict.limits if not row["met"]]
     if "gain" in doubts and grounding_h * best.problem.library.omega > 1.0:  # an ohm costs about a decibel

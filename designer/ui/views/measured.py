@@ -23,9 +23,11 @@ from designer.ui.job import Job
 from designer.ui.scenario_editor import placed
 from designer.ui.tab_state import shared_state
 from designer.ui.uploads import Upload, Uploads
+from designer.ui.views.downloads import button
 from designer.ui.views.forms import measured_files
 from designer.ui.views.job_status import empty, follow
 from designer.ui.widgets import download, html, open_tab, panels
+from designer.ui.wording import in_form_words
 from instrument.errors import InputError
 from instrument.rf.load_pull.read import is_load_pull
 from instrument.rf.touchstone import read_touchstone
@@ -33,6 +35,10 @@ from instrument.rf.touchstone import read_touchstone
 _ABOUT_FIT = (
     "Upload .s2p files of the set-up's transistor, one for each bias. Its card is fitted to them, "
     "and every job then uses the fitted card."
+)
+_ABOUT_RETUNE = (
+    "Measure the built amplifier at its connectors, at a power too low to compress it, over an octave or "
+    "more. S11 and S21 alone will do. The fewest parts to change show here, with the response to expect."
 )
 
 
@@ -50,7 +56,7 @@ def load_pull(scenario: Scenario) -> None:
     except InputError as error:
         html(notes([error.cause], "warn"))
         return
-    html(notes(found.notes))
+    html(notes(map(in_form_words, found.notes)))
     panels(exploration_panels(found)[:2], "pulled")
 
 
@@ -94,6 +100,9 @@ def _retune(app: AppState) -> None:
     if job := follow(app, "retune"):
         html(verdict(job.outcome))
         panels(retune_panels(job.outcome), "retune")
+        button(job.outcome.folder / "report.html", "Report")
+    elif "retune" not in app.jobs:
+        empty(_ABOUT_RETUNE)
 
 
 def _start(app: AppState, folder: str, uploads: Uploads) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import streamlit as st
 
 from designer.report.markup import notes, quiet, tag
+from designer.scenario.model import Scenario
 from designer.search.run import SAMPLERS
 from designer.ui.app_state import AppState
 from designer.ui.designs import is_unfinished, resume_design, run_label, start_design, stored_runs
@@ -14,6 +15,7 @@ from designer.ui.job import Job
 from designer.ui.tab_state import shared_state
 from designer.ui.views import job_status
 from designer.ui.widgets import action, heading, html
+from instrument.rf.load_pull.read import is_load_pull
 
 _STAGES = {
     "calibrate": "Calibrate",
@@ -22,6 +24,7 @@ _STAGES = {
     "prototype": "Build the prototype",
     "write": "Write the results",
 }
+_FROM_A_FILE = "From its load-pull file"
 
 
 def show() -> None:
@@ -30,7 +33,10 @@ def show() -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         scenario = job.scenario if job and job.running else app.editor.check().scenario
         bench = job.bench if job and job.running else app.bench
-        heading(scenario.name if scenario else "Run", app.bench_name(bench))
+        heading(
+            scenario.name if scenario else "Run",
+            _FROM_A_FILE if _is_pulled(scenario) else app.bench_name(bench),
+        )
         _controls(app, job)
     with st.container():
         if job is None:
@@ -71,9 +77,14 @@ def _controls(app: AppState, job: Job | None) -> None:
     )
 
 
+def _is_pulled(scenario: Scenario | None) -> bool:
+    return scenario is not None and is_load_pull(scenario.device.file)
+
+
 def _progress(job: Job) -> None:
     html(_stages(job), quiet(job.message or "\N{NO-BREAK SPACE}") if job.running else notes([]))
-    job_status.search(job)
+    if not _is_pulled(job.scenario):
+        job_status.search(job)
 
 
 def _stages(job: Job | None) -> str:
@@ -84,5 +95,6 @@ def _stages(job: Job | None) -> str:
     steps = [
         tag("span", label, kind=state if index == at else "done" if index < at and name in reached else "")
         for index, (name, label) in enumerate(_STAGES.items())
+        if not (job and _is_pulled(job.scenario) and name in ("calibrate", "measure"))
     ]
     return tag("div", *steps, kind="ls-stages")

@@ -74,7 +74,9 @@ def _top_row(app: AppState, checked: Checked) -> None:
             key=showing("example", app.example, app.open_example),
             placeholder="Choose what to build",
         )
-        uploader("Or upload a scenario, a SPICE library or a Touchstone file", "scenario", take, several=True)
+        uploader(
+            "Or upload a scenario, or a SPICE, Touchstone or load-pull file", "scenario", take, several=True
+        )
         download("Scenario", dump(app.editor.document()).encode(errors="replace"), "scenario.toml")
         action(
             "Run design",
