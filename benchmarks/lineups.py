@@ -25,7 +25,7 @@ BAND = {"from": "1.8 GHz", "to": "2 GHz", "points": 5}
 
 def runs(lineup: str, seed: int, folder: Path) -> dict[str, tuple[dict, list[float], dict]]:
     first, found, log = scenario_for(lineup), {}, []
-    lines = GAIN | {"gain": {"min": "18 dB"}} if lineup == "vna" else POWER | {"gain": {"min": "16.5 dB"}}
+    lines = GAIN | {"gain": {"min": "17 dB"}} if lineup == "vna" else POWER | {"gain": {"min": "16.5 dB"}}
     other = scenario_for(lineup, lines=lines, **{"device.common_lead": "0.2 nH"})
     for name, scenarios in (
         ("one", {"first": first, "next": other}),

@@ -53,6 +53,8 @@ def read_point(reading: Reading, z0: float) -> dict[str, Any]:
 def measured_point(measured: SMeasurement, z0: float, judged: Reading | None = None) -> dict[str, Any]:
     """`judged` is the reading of the same state that the spec was held against, if another."""
     reading = measured.reading
+    if reading.rejected:  # its warning says why there is no S
+        return read_point(judged or reading, z0)
     figures = reading.figures | (judged.figures if judged else {})
     s = None if measured.method is Method.SCALAR else measured.s  # an estimate, which is not for use as S
     point = point_object(reading.setting.frequency_hz, figures, measured.source, measured.load, s, z0)

@@ -17,6 +17,7 @@ from designer.runs.journal import Entry, Journal
 from designer.scenario.model import Scenario
 from designer.search.outcome import Outcome
 from designer.search.run import search
+from instrument.analyzer.rigs.scalar import ScalarRig
 from instrument.analyzer.rigs.vector import CalibratedRig
 from instrument.errors import InputError
 from instrument.interface.bench import Controls, Side
@@ -59,6 +60,8 @@ class RecordedRig:
             progress(replace(event, count=len(self.searched)) if event.count else event)
 
         first, stored = not self.searched, None
+        if first and isinstance(self._rig, ScalarRig):
+            self._rig.prepare(scenario.frequencies_hz, [e.measurement for e in self._stored if e.measurement])
         while (left := self.budget_left(scenario)) > 0 and not (first and stored and stored.met):
             rest = replace(scenario, search=replace(scenario.search, budget=left))
             try:

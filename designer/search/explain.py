@@ -85,6 +85,11 @@ def _gain_ceiling(runner: Runner, frequency_hz: float) -> Iterator[str]:
             f"By its measured S-parameters, the device's maximum {kind} gain at "
             f"{amount(frequency_hz, 'Hz')} is about {most:.1f} dB.{beyond}"
         )
+        if most < 0 and runner.scenario.search.output_voltage_v is not None:
+            yield (
+                "A transistor with no gain at all may be far above its band, wrongly mounted or dead. On a "
+                "real bench a deaf receiver looks the same: measure a thru in the device's place."
+            )
 
 
 def _best_alone(verdict: Verdict, scenario: Scenario, readings: Sequence[Reading]) -> Iterator[str]:

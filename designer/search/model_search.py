@@ -128,6 +128,8 @@ class ModelSampler:
             allowed = next(count for beyond, count in _RESTARTS if best.shortfall > beyond) if best else 4
             if best and (bias := best.reading.setting.bias) and bias.input_voltage_v is not None:
                 allowed = max(allowed, 2)  # near its threshold, a far miss says little about other settings
+            if self.space.traits.computes:
+                allowed = min(allowed, 2)  # only the bias can still hold a surprise
             if self._restarts >= (allowed if self._effort is None else min(allowed, self._effort)):
                 return None
             self._stalled, self._restarts, self._around = 0, self._restarts + 1, self._restart(readings, best)

@@ -6,6 +6,7 @@ import numbers
 import re
 import unicodedata
 from contextlib import suppress
+from functools import lru_cache
 
 from instrument.common.names import quoted
 from instrument.common.number_style import NumberStyle
@@ -118,6 +119,7 @@ def parse_cell(
     return value
 
 
+@lru_cache(maxsize=4096)  # it is asked about every text of every TOML file
 def unit_of(text: str) -> str | None:
     """The unit, without its prefix, of text that is a number and a unit and no more."""
     with suppress(InputError):

@@ -121,6 +121,7 @@ class RigTraits:
     input_direction: int = 0  # +1 where a higher input voltage gives more current, -1 for less, 0 for no bias
     turn_s: tuple[float, float] = (0.0, 0.0)  # what each tuner takes to go once round the chart
     small_signal_settings: int = 1  # that one measurement of S takes
+    computes: bool = False  # its figures are worked out from S, as the search's own forecasts are
 
 
 def traits_of(rig: object) -> RigTraits:
@@ -141,7 +142,9 @@ class Rig(Protocol):
         `input_return_loss_db`, and with supplies `efficiency_pct`, `dc_efficiency_pct`,
         `output_current_a`, `input_current_a`, `dissipation_w` and `peak_output_voltage_v`.
         `wanted` adds `noise_figure_db`, `compression_db`, `harmonics_dbc`, `output_return_loss_db`
-        and `phase_noise_dbc_hz`. An oscillator gives `frequency_hz`, `output_power_dbm` and the
+        and `phase_noise_dbc_hz`. It may name IP3 and P1dB too, which are read at levels of their own,
+        and left out where they cannot be: `detail` then says why.
+        An oscillator gives `frequency_hz`, `output_power_dbm` and the
         supplies' figures; a silent one has `oscillation_hz` None and is not rejected.
         A broken limit or an unwanted oscillation gives a rejected reading, after backing off. So does
         a ramp that stops short of a limit.

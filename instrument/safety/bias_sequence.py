@@ -33,10 +33,9 @@ _OVER_WANTED, _LIMIT_STEP_A = 1.25, 0.01  # that limit, rounded up to what the c
 _AGREES = 0.8  # of a supply's limit: the least that a sound ammeter reads while the supply is held there
 _COLLAPSED = 0.02  # of a resting current: no drive lowers it so far
 _CLEAR_A = (1e-5, 1e-3)  # an input's and an output's current that is more than leakage
-_JUNCTION_A, _JUNCTION_RISE = (
-    5e-4,
-    1.5,
-)  # an input conducts past this, once its conductance grows so in a step
+# An input's junction conducts alone once it draws this much, this share of the current that is wanted and so
+# many times the output's, with a conductance that grows by this factor in one step.
+_JUNCTION_A, _JUNCTION_SHARE, _OVER_OUTPUT, _JUNCTION_RISE = 5e-4, 0.03, 10.0, 1.5
 
 
 class Supplies:
@@ -110,6 +109,17 @@ class Supplies:
             raise _stuck(amps)
         self._request = request
         self.release_feed()  # back to the very same voltages
+
+    def prove_range(self) -> None:
+        """An ammeter at the end of its range reads too little. The supply's own limit can tell."""
+        amps = abs(self._last_amps)
+        self._hold_near(amps or None, 0.0)
+        if self._held_a < self._compliance[Side.OUTPUT] and self._read(Side.OUTPUT).limited:
+            raise BenchFault(
+                f"The output supply's ammeter is stuck or out of range: it reads {amps * 1e3:.4g} mA, but the "
+                f"device draws over {self._held_a * 1e3:.4g} mA."
+            )
+        self._hold_near(None, 0.0)
 
     def forget(self) -> None:
         """The supplies have been switched off."""
@@ -320,7 +330,8 @@ class Supplies:
                     raise Refused(f"The current keeps jumping past {asked}, as when the device oscillates.")
             if error > 4:  # barely conducting: the reading is mostly noise
                 self._slope, last = self._steepest, None
-                if self._should_conduct(readings):
+                if self._should_conduct(readings, target):
+                    self._blame_the_bench(pair)
                     break
             else:
                 if last is not None and volts != last[0]:
@@ -346,14 +357,29 @@ class Supplies:
             "Check the device's pins and type, and the lead to its output."
         )
 
-    def _should_conduct(self, readings: Sequence[Pair]) -> bool:
+    def _blame_the_bench(self, pair: Pair) -> None:
+        """Unless the device's pins or type may be what is wrong."""
+        if self._plan.input_carries_output_current and (amps := abs(pair[Side.INPUT].amps)) > _JUNCTION_A:
+            raise BenchFault(
+                f"The input's {amps * 1e3:.3g} mA should flow on to the output, which shows none of it. The "
+                "output supply's ammeter is deaf or stuck, or its lead has come off."
+            )
+        now_v, before_v = (abs(volts[Side.OUTPUT]) for volts in (self._volts, self._quiescent_volts))
+        if self._quiescent and abs(self._quiescent[Side.OUTPUT].amps) > _CLEAR_A[1] and now_v > before_v / 2:
+            raise BenchFault(
+                "The device conducted before, and now shows no current however far its input is opened. "
+                "The output supply's ammeter is deaf, its lead has come off, or the device has failed."
+            )
+
+    def _should_conduct(self, readings: Sequence[Pair], target: float) -> bool:
         """Whether the input is so far open that more could only harm a device which shows no current."""
         plan, (feed, output) = self._plan, readings[-1]
         if plan.conducts_within_v is not None:
             pin_v = abs(self._volts[Side.INPUT] - plan.off_voltage) - abs(feed.amps) * plan.input_feed_ohm
             if pin_v > plan.conducts_within_v:
                 return True
-        if len(readings) < 2 or abs(feed.amps) < max(_JUNCTION_A, 2 * abs(output.amps)):
+        least_a = max(_JUNCTION_A, _JUNCTION_SHARE * target, _OVER_OUTPUT * abs(output.amps))
+        if len(readings) < 2 or abs(feed.amps) < least_a:
             return False
         before = readings[-2][Side.INPUT]  # a resistor's conductance would stay as it is
         rise = abs(feed.amps) > abs(before.amps) and feed.amps * plan.direction > 0

@@ -172,6 +172,11 @@ class Guard:
             self.rf_off()
             self._device_supplies().prove_ammeter()
 
+    def prove_ammeter_range(self) -> None:
+        """The device keeps running, unless it draws more than the ammeter says."""
+        with self._backing_off():
+            self._device_supplies().prove_range()
+
     def back_off(self) -> None:
         """RF off and the device cut off, which also ends an oscillation. The bias must be applied again."""
         if self._supplies:

@@ -58,6 +58,18 @@ def test_a_bias_by_voltage_cannot_pass_the_dissipation_limit(liar, error):
     assert 8.0 * max(bench.drawn) == pytest.approx(0.2)
 
 
+def test_an_ammeter_at_the_end_of_its_range_is_found_out_under_drive():
+    bench, guard = driven()
+    bench.rf_amps = (0.0, 0.025)
+    guard.check()
+    guard.prove_ammeter_range()
+    assert bench.limit[Side.OUTPUT] == 0.06 and bench.sources[Side.INPUT]
+    bench.ammeters[Side.OUTPUT] = lambda amps: min(amps, 0.03)
+    guard.check()
+    with pytest.raises(BenchFault, match="out of range"):
+        guard.prove_ammeter_range()
+
+
 def test_the_whole_current_is_allowed_again_for_the_drive():
     bench, _ = driven()
     assert bench.limit[Side.OUTPUT] == 0.06

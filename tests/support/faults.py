@@ -1,7 +1,8 @@
 """One seeded fault in a short `loadsmith design` on the emulator, and a verdict on how the run took it.
 
 The bench has no instrument errors, so every right reading equals that of an undisturbed run.
-The device is a depletion-mode FET, which a drain voltage without gate bias would destroy.
+The usual device is a depletion-mode FET, which a drain voltage without gate bias would destroy.
+What the device truly draws is watched behind the ammeter's back.
 """
 
 import io
@@ -10,7 +11,7 @@ import math
 import shutil
 import signal
 from collections import defaultdict
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
@@ -25,7 +26,7 @@ from designer.scenario.load import load_scenario
 from instrument.analyzer.calibration import file_format
 from instrument.emulator.faults import METER_FAULTS, Fault
 from instrument.emulator.lineup import LINEUPS
-from instrument.interface.bench import Side
+from instrument.interface.bench import Side, Standard
 
 INTERRUPT = "interrupt"
 KINDS = (*Fault, INTERRUPT)
@@ -46,6 +47,7 @@ drive = "-5 dBm"
 budget = 6
 [limits]
 output_current = "80 mA"
+dissipation = "150 mW"
 [measurement]
 averages = 1
 phases = 4
@@ -60,11 +62,20 @@ OSCILLATOR = (
     .replace('"fet.lib"', '"fet.lib"\npins = ["output", "common", "input", "input"]\ncommon_lead = "2.1 nH"')
     .replace('drive = "-5 dBm"\n', "")
 )
+# An NPN whose supplies imitate its bias resistors, and whose limit is so near that its drive is ramped.
+BIPOLAR = (
+    SCENARIO.replace('"fet.lib"', '"npn.lib"')
+    .replace('"20 mA"', '"15 mA"')
+    .replace('"80 mA"', '"40 mA"')
+    .replace("[limits]", '[matching]\nsupply = "5 V"\n[limits]')
+)
 # Each of these can cost a whole timeout.
 _SLOW_FAULTS = (Fault.TIMEOUT, Fault.LATE_REPLY, Fault.DROPPED_LINK, Fault.GARBAGE)
 _PATIENT_S = 20.0
 _TOLERANCE = 1e-4
 _IN_STEP_V = 0.06  # a grounded gate's two supplies move together, by less than this at a time
+_MOST_GATE_V = 0.3  # forward
+_OVERSTATED = {"noise_figure": 0.1, "efficiency": 2.0, "output_power": 0.5}  # as a point's uncertainty allows
 _BANNER = "THE BENCH MAY STILL BE POWERED"
 # After the gate's supply trips, the drain must be off within this many messages to any instrument.
 _MOST_MESSAGES_UNBIASED = 100
@@ -98,6 +109,7 @@ class Verdict:
     said: str = ""
     readings: int = 0  # stored measurements that were compared
     unbiased_for: int = 0  # messages from a trip of the gate's supply until the drain was off
+    stress: float = 0.0  # the largest share of its current or its resting dissipation that the device saw
     wrongs: list = field(default_factory=list)
 
 
@@ -118,20 +130,23 @@ class Drill:
             text.replace("budget = 6", f"budget = {6 if mix.detectors else 16}"), encoding="utf-8"
         )
         self.kinds = [kind for kind in KINDS if mix.tuners or kind != Fault.STUCK_TUNER]
-        if scenario is OSCILLATOR:  # a false claim is judged by simulating an amplifier
-            self.kinds = [kind for kind in self.kinds if kind not in METER_FAULTS]
+        self.name = {OSCILLATOR: "oscillator on ", BIPOLAR: "NPN on "}.get(scenario, "") + lineup
         self._meters = {
             "power": mix.power,
             "input_power": not mix.detectors,
             "spectrum": mix.spectrum,
-            "noise": mix.noise == "n8975a",
+            "noise": mix.noise == "n8975a" and scenario is not OSCILLATOR,
             "receivers": mix.waves,
             "output detector": mix.detectors and not mix.waves,
             "ammeter": True,
+            "input ammeter": scenario is not SCENARIO,
         }
-        shutil.copy(builtin.folder() / "cards" / "fet_small_signal.lib", folder / "fet.lib")
+        for card, name in (("fet_small_signal", "fet"), ("npn_driver", "npn")):
+            shutil.copy(builtin.folder() / "cards" / f"{card}.lib", folder / f"{name}.lib")
         self._scenario = load_scenario(self._path)
-        self._off_sign = 1 if self._scenario.kind == "oscillator" else -1
+        self._off_sign = {OSCILLATOR: 1, BIPOLAR: 0}.get(
+            scenario, -1
+        )  # of the input voltage that holds it off
         self._saved = folder / "saved.json"
         with self._emulator():
             calibrate_bench(self._bench, scenario=self._scenario, out=self._saved)
@@ -146,20 +161,21 @@ class Drill:
             self._undisturbed[calibrating] = run, trace, emulator.supply_log
         return self._undisturbed[calibrating]
 
-    def trial(self, seed, fault, lasting, calibrating=False):
+    def trial(self, seed, fault, lasting, calibrating=False, meter=None):
         """A lasting fault never ends by itself. With `calibrating`, the run starts from no calibration."""
         chance = Random(seed)
         right, trace, supply_log = self.undisturbed(calibrating)
         side, ending_signal = chance.choice(list(Side)), chance.choice([signal.SIGINT, signal.SIGTERM])
         name, at = _moment(fault, side, trace, supply_log, chance)
         place = {INTERRUPT: ending_signal.name, Fault.TRIPPED_SUPPLY: side.name.lower()}.get(fault, name)
-        meter = chance.choice([name for name, fitted in self._meters.items() if fitted])
+        meter = meter or chance.choice([name for name, fitted in self._meters.items() if fitted])
         # A meter that is a little off cannot be told from a sound one, so only the verdict must be true.
         subtle = fault in METER_FAULTS or (fault == Fault.STUCK_TUNER and self._lineup == "manual")
         place = meter if fault in METER_FAULTS else place
-        verdict = Verdict(seed, self._lineup, str(fault), lasting, f"{place or 'the bench'}, message {at}")
+        verdict = Verdict(seed, self.name, str(fault), lasting, f"{place or 'the bench'}, message {at}")
         stored = []
         with self._emulator(self._timeout_s if fault in _SLOW_FAULTS else _PATIENT_S) as emulator:
+            drawn, states = _watched(emulator)
             emulator.at(at, lambda: stored.append(self._journal()))
             if fault == INTERRUPT:
                 emulator.at(at, partial(signal.raise_signal, ending_signal))
@@ -167,7 +183,7 @@ class Drill:
                     emulator.at(at + chance.randint(1, 12), partial(signal.raise_signal, ending_signal))
             else:
                 emulator.inject(fault, at, name, math.inf if lasting else 1, seed, side, meter)
-            run = self._design(calibrating)
+            run = self._design(calibrating, report=subtle)
             struck = stored and (fault == INTERRUPT or emulator.committed)
             verdict.wrongs += [] if struck else ["the fault never struck"]
             _judge_ending(verdict, run, right, name, subtle)
@@ -178,10 +194,11 @@ class Drill:
                 emulator.mend()
                 emulator.timeout_s = _PATIENT_S
                 self._bench.write_text(emulator.bench_file(), encoding="utf-8")
-                run = self._design(calibrating, resume=run.result is not None)
+                run = self._design(calibrating, resume=run.result is not None, report=subtle)
                 _judge_power(verdict, emulator, False, self._off_sign)
+            self._judge_stress(verdict, emulator, drawn)
         if subtle:
-            verdict.wrongs += self._false_claims(run)
+            verdict.wrongs += self._false_claims(run, states)
         elif (run.status, run.journal.count(b"\n")) != (right.status, right.journal.count(b"\n")):
             verdict.wrongs.append(f"it did not finish as the undisturbed run did: {run.said[-300:]}")
         elif not _alike(run.result["points"], right.result["points"]):
@@ -192,20 +209,44 @@ class Drill:
         verdict.readings = run.journal.count(b"\n")
         return verdict
 
-    def _false_claims(self, run):
-        """A spec that is called met must hold for the device alone between the targets."""
+    def _judge_stress(self, verdict, emulator, drawn):
+        """The supply holds the current to its limit, so getting there at all counts."""
+        limits = self._scenario.limits
+        verdict.stress = max(
+            (max(amps / limits.output_current, volts * amps / limits.dissipation) for volts, amps in drawn),
+            default=0.0,
+        )
+        if verdict.stress > 0.999:
+            verdict.wrongs.append(f"the device was taken to {verdict.stress:.2f} of a limit")
+        if (
+            self._off_sign
+            and min(self._off_sign * one.input_v for one in emulator.supply_log) < -_MOST_GATE_V
+        ):
+            verdict.wrongs.append("the gate was driven forward")
+
+    def _false_claims(self, run, states):
+        """A figure that is better than the truth counts, since a spec might have been set just there."""
         if run.status != 0:
             return [] if run.status == 1 else [f"it did not resume: {run.said[-300:]}"]
         point = run.result["points"][0]
-        source, load = (complex(*point[f"{side}_reflection"]) for side in ("source", "load"))
-        true = simulate(self._scenario, source=source, load=load)["points"][0]
-        slack = {"gain": point["uncertainty"]["gain_db"], "noise_figure": 0.1, "efficiency": 2.0}
+        if self._scenario.kind == "oscillator":
+            true = min(states, key=lambda one: abs(one.get("frequency_hz", 0) - point["frequency_hz"]))
+            if abs(true["frequency_hz"] / point["frequency_hz"] - 1) > _TOLERANCE:
+                return ["it never ran at the frequency that is claimed"]
+        else:
+            source, load = (complex(*point[f"{side}_reflection"]) for side in ("source", "load"))
+            true = simulate(self._scenario, source=source, load=load)["points"][0]
+            if self._scenario.matching.supply:  # `simulate` has stiff supplies
+                same = min(
+                    states, key=lambda one: abs(one.get("output_power_dbm", -99) - true["output_power_dbm"])
+                )
+                true = true | {"efficiency_pct": same["efficiency_pct"]}
+        slack = _OVERSTATED | {"gain": (point["uncertainty"] or {}).get("gain_db") or 0.5}
         return [
-            f"its {line.name} is falsely met"
+            f"its {line.name} is claimed as {point[key]:.2f}, and is {true[key]:.2f}"
             for line in self._scenario.spec
-            if not (line.min or -math.inf) - slack[line.name]
-            < true[line.figure.key]
-            < (line.max or math.inf) + slack[line.name]
+            if (key := line.figure.key) != "frequency_hz"
+            and line.figure.better * (point[key] - true[key]) > slack[line.name]
         ]
 
     @contextmanager
@@ -213,7 +254,8 @@ class Drill:
         with emulator_for(self._scenario, self._bench, LINEUPS[self._lineup], 0, timeout_s) as emulator:
             yield emulator
 
-    def _design(self, calibrating, resume=False):
+    def _design(self, calibrating, resume=False, report=False):
+        """Only a result that may differ from the undisturbed run's is worth its report."""
         if not resume:
             shutil.rmtree(self._out, ignore_errors=True)
             for kept in self._folder.glob("lab.cal.json*"):
@@ -222,6 +264,7 @@ class Drill:
         words += ["--resume"] * resume + ([] if calibrating else ["--calibration", self._saved])
         with (
             patch.object(file_format, "read", self._read_once),
+            nullcontext() if report else patch("designer.report.design.write_report"),
             patch("sys.stdin", io.StringIO()),
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()) as said,
@@ -257,6 +300,28 @@ def _traced(emulator):
     lab.overloaded = noting(lab.overloaded, trace.readings)
     lab.tuner_sticks = noting(lab.tuner_sticks, trace.moves)
     return trace
+
+
+def _watched(emulator):
+    """Two lists that grow: the output's true volts and amperes, and the true figures at each power reading."""
+    bench, drawn, states = emulator.bench, [], []
+    read_supply, read_power = bench.read_supply, bench.read_power
+
+    def supply(side):
+        found = read_supply(side)
+        if side is Side.OUTPUT and emulator.lab.bias[Side.INPUT].on:  # a trip is judged by its length
+            resting = not (bench.source_is_on(Side.INPUT) or bench.truth.oscillation_hz())
+            drawn.append((abs(found.volts) * resting, abs(found.amps)))
+        return found
+
+    def power():
+        watts = read_power()
+        if bench.connection.standard is Standard.DEVICE:
+            states.append(bench.truth.figures())
+        return watts
+
+    bench.read_supply, bench.read_power = supply, power
+    return drawn, states
 
 
 def _moment(fault, side, trace, supply_log, chance):
@@ -305,7 +370,8 @@ def _judge_power(verdict, emulator, warned, off_sign):
     trips = [at for at, _, fault in emulator.committed if fault == Fault.TRIPPED_SUPPLY]
     unbiased_since = None
     for moment in log:
-        unbiased = abs(moment.output_v) > _IN_STEP_V * (off_sign > 0) and off_sign * moment.input_v <= 0
+        powered = off_sign and abs(moment.output_v) > _IN_STEP_V * (off_sign > 0)
+        unbiased = powered and off_sign * moment.input_v <= 0
         if unbiased and unbiased_since is None:
             unbiased_since = moment.message
             if not any(0 <= moment.message - at <= _MOST_MESSAGES_UNBIASED for at in trips):

@@ -9,11 +9,13 @@ import pytest
 from designer.jobs.bench import calibrate_bench, check_bench, emulator_for
 from designer.jobs.design import design
 from designer.jobs.measure.single import measure
+from designer.jobs.session import open_session
 from designer.scenario.load import load_scenario
 from instrument.emulator.faults import METER_FAULTS, Fault
 from instrument.emulator.lineup import LINEUPS
 from instrument.errors import BenchFault, InputError, Stopped
 from instrument.interface.limits import Range
+from instrument.interface.readings import NEAR_LIMIT, BiasRequest, Setting
 from instrument.visa.config.bench_file import read_bench_file
 from instrument.visa.config.template import LINEUPS as TEMPLATES
 from instrument.visa.config.template import bench_template
@@ -59,6 +61,30 @@ def test_other_network_analysers_serve_with_no_tuner(tmp_path, detectors, more):
     scenario = scenario_for("vna", frequency="1.4 GHz", **FIXED_BIAS)
     run = designed(scenario, tmp_path, replace(LINEUPS["vna"], detectors=detectors, **more))
     assert_met_and_true(scenario, run, 3 if detectors == "nanovna" else 1)
+
+
+@pytest.mark.parametrize("lineup", ["vna-load-pull", "scalar"])
+def test_a_drive_that_would_break_a_limit_is_held_short_of_it(tmp_path, lineup):
+    scenario = scenario_for(lineup, **{"limits.output_current": "40 mA"})
+    setting = Setting(1.9e9, BiasRequest(3.0, 0.015), 8.0, -0.4 + 0j, -0.3 + 0j)
+    with (
+        emulator_for(scenario, tmp_path / "lab.toml", LINEUPS[lineup]),
+        open_session(scenario, tmp_path / "lab.toml") as session,
+    ):
+        held = session.rig.read(replace(setting, ramped=True))
+        assert held.rejected == NEAR_LIMIT and "limits.output_current" in held.detail
+        assert held.figures["drive_dbm"] < 8 and 0.03 < held.figures["output_current_a"] < 0.04
+        assert not session.rig.read(replace(setting, drive_dbm=-6.0, ramped=True)).rejected
+        assert session.rig.read(setting).rejected == "output_current"
+
+
+def test_a_scalar_bench_moves_its_tuners_round_once_for_a_whole_band(tmp_path):
+    band = {"from": "1.85 GHz", "to": "1.95 GHz", "points": 3}
+    run = designed(scenario := scenario_for("scalar", frequency=band), tmp_path, "scalar")
+    assert run.result.met and run.result["effort"]["estimated_s"] < 11 * 60
+    assert run.result["measurements"] >= 3 * 9
+    for point, miss_db in zip(run.result["points"], misses_db(scenario, run.result), strict=True):
+        assert abs(miss_db) < point["uncertainty"]["gain_db"]
 
 
 def test_mtune_sets_a_scalar_bench_by_reflection(tmp_path):

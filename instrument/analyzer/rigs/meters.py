@@ -172,6 +172,7 @@ class Meters:
         """
         drive_dbm, size = state.setting.drive_dbm, abs(state.source)
         assert drive_dbm is not None
+        self._guard.rf_off()
         self._controller.require_quiet(state)
         offset_db, slope, last = float(db((1 - size) / (1 + size))), 1.0, None
         offset_db = max(offset_db, self._guard.info.source_dbm.min + 0.1 - state.drive(drive_dbm).level_dbm)
@@ -417,7 +418,9 @@ class Meters:
             "input_current_a": abs(feed.amps),
             "dissipation_w": dc_w - feed.amps**2 * plan.input_feed_ohm + input_w - output_w,
         }
-        return self._guard.ammeter_repeats and output_w > _MOVES_THE_CURRENT * dc_w
+        if doubted := self._guard.ammeter_repeats and output_w > _MOVES_THE_CURRENT * dc_w:
+            self._guard.prove_ammeter_range()
+        return doubted
 
 
 def _available_w(waves: Waves, source: complex) -> float:

@@ -17,7 +17,15 @@ from instrument.analyzer.sparameters.schedules import Record
 from instrument.analyzer.state import State
 from instrument.common.units import Z0, db, from_db, from_dbm
 from instrument.interface.bench import Side, Signal
-from instrument.interface.readings import SMALL_SIGNAL, BiasRequest, Method, Reading, Setting, SMeasurement
+from instrument.interface.readings import (
+    SMALL_SIGNAL,
+    BiasRequest,
+    Method,
+    Reading,
+    RigTraits,
+    Setting,
+    SMeasurement,
+)
 from instrument.rf.twoport import gamma_in, gamma_out, transducer_gain
 
 _STEP_DB, _MOST_STEPS, _LINEAR_DB = 6.0, 3, 0.1
@@ -33,6 +41,10 @@ class UntunedRig(CalibratedRig):
         super().__init__(*arguments, **options)
         self._kept: dict[tuple[BiasRequest | None, float], Record] = {}  # where a person must swap the cables
         self._last: tuple[object, complex] = (None, 0j)
+
+    @property
+    def traits(self) -> RigTraits:
+        return replace(super().traits, computes=True)
 
     def small_signal(self, setting: Setting) -> SMeasurement:
         found = self._measured(replace(setting, drive_dbm=SMALL_SIGNAL))

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,7 +28,14 @@ def shipped_profiles() -> list[str]:
 
 
 def read_profile(path: Path) -> "Profile":
+    return (_shipped if path.parent == SHIPPED else _from_file)(path)
+
+
+def _from_file(path: Path) -> "Profile":
     return _read(Profile, Table.read(path, FORMAT), "format")
+
+
+_shipped = cache(_from_file)  # a user's own may be edited while the app runs
 
 
 def _read(kind: type[T], table: Table, *other_keys: str) -> T:
