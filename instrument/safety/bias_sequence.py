@@ -116,8 +116,8 @@ class Supplies:
         self._hold_near(amps or None, 0.0)
         if self._held_a < self._compliance[Side.OUTPUT] and self._read(Side.OUTPUT).limited:
             raise BenchFault(
-                f"The output supply's ammeter is stuck or out of range: it reads {amps * 1e3:.4g} mA, but the "
-                f"device draws over {self._held_a * 1e3:.4g} mA."
+                f"The output supply's ammeter is stuck or out of range: it reads {amps * 1e3:.4g} mA, but "
+                f"the device draws over {self._held_a * 1e3:.4g} mA."
             )
         self._hold_near(None, 0.0)
 

@@ -303,7 +303,7 @@ def _traced(emulator):
 
 
 def _watched(emulator):
-    """Two lists that grow: the output's true volts and amperes, and the true figures at each power reading."""
+    """Two lists that grow: true volts and amperes at the output, and true figures at each power reading."""
     bench, drawn, states = emulator.bench, [], []
     read_supply, read_power = bench.read_supply, bench.read_power
 
