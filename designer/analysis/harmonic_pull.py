@@ -13,8 +13,7 @@ from instrument.common.arrays import Complexes, Reals
 from instrument.common.units import Z0, db
 from instrument.errors import SolveError
 
-# By name: the transistor's pin, and the harmonic.
-SHAPED = {"source2": (0, 2), "load2": (1, 2), "load3": (1, 3)}
+SHAPED = {"load2": 2, "load3": 3}
 _PHASES, _RINGS = 18, (0.0, 0.6, 0.96)
 
 
@@ -27,13 +26,14 @@ def seen_from(linear: SmallSignal, pin: int, columns: slice) -> Complexes:
 
 
 def _terminations(simulated: SimulatedCircuit) -> dict[str, Complexes]:
-    """At the last transistor's pins, by frequency: "source", "load" and those of `SHAPED`."""
+    """At the last transistor's pins, by frequency: "source", "load", "source2" and so on."""
     assert simulated.driven is not None
     rest, count, last = simulated.rest, len(simulated.hertz), simulated.circuit.amplifying[-1]
     linear = rest.small_signal(np.concatenate([order * simulated.hertz for order in (1, 2, 3)]))
     found = {
-        name: seen_from(linear, pin, slice((order - 1) * count, order * count))[0]
-        for name, (pin, order) in ({"source": (0, 1)} | SHAPED).items()
+        side + mark: seen_from(linear, pin, slice(n * count, (n + 1) * count))[0]
+        for pin, side in enumerate(("source", "load"))
+        for n, mark in enumerate(("", "2", "3"))
     }
     # Feedback carries some of the drive to the output, so the carrier's load is read under drive.
     pins = [(each.pin_v[0, 1, last, 1], each.pin_a[0, 1, last, 1]) for each in simulated.driven.waveforms]
@@ -46,7 +46,7 @@ def _inside(gamma: Complexes) -> Complexes:
 
 @dataclass(frozen=True, eq=False)
 class HarmonicPull:
-    """One termination pulled over the chart, with the others as the circuit has them."""
+    """One harmonic's load pulled over the chart, with the others as the circuit has them."""
 
     # (ring, angle, effect): the gain in dB, the logarithm of the mean current, and the peak voltage
     effects: Reals

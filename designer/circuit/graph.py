@@ -45,7 +45,6 @@ class Role(StrEnum):
     DECOUPLING = "decoupling"
     DAMPING = "damping"
     FILTER = "harmonic filter"
-    SHAPING = "harmonic termination"
     TRAP = "rejection filter"
     DEGENERATION = "degeneration"
     FEEDBACK = "feedback"

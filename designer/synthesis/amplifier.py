@@ -31,7 +31,7 @@ _REGENERATIVE_MU, _STABLE_FIRST = 0.8, 30.0
 _GROWTH_STEPS = 8
 _LEAST_STACK_V = 3.2  # that two transistors can share
 _WIDE_BAND = 1.6
-_SHAPING_ROUNDS, _SHAPING_STEPS, _SHAPING_TRIMS = 2, 3, 12
+_SHAPING_ROUNDS, _SHAPING_TRIMS = 2, 12
 _SHAPING_HOPE = 9.0  # points of efficiency that a round aims to add
 
 
@@ -207,11 +207,12 @@ class _Rounds:
         # The bench's targets and its best efficiency belong to the tuners' own harmonic terminations.
         common, goal = replace(aim.objective, follows_targets=False), problem.scenario.search.maximise
         own = replace(common, goal=best.least(goal) + _SHAPING_HOPE) if goal in EFFICIENCIES else common
+        aim = replace(aim, grid=aim.grid.joined(StabilityGrid.among_harmonics(problem)))
         model = LocalModel(problem, aim.hertz, aim.grid, driven_state(exact, aim.hertz), pulled(exact))
-        proposer = Proposer(model, lambda _: own, self._random, min(3, self._longest))
+        proposer = Proposer(model, lambda _: own, self._random, self._longest)
         proposer.keep([proposer.fitted(start.design, start.drive_dbm)])
         for each in proposer.pool[:1]:
-            proposer.grow(each, _SHAPING_STEPS)
+            proposer.reshape(each)
 
         def finish(proposal: Proposal) -> Candidate:
             """Its cost is then reckoned as the other candidates' is."""

@@ -33,7 +33,7 @@ _PART_WORTH, _YIELD_WORTH, _WISH_WORTH = 0.04, 0.005, 2.0
 _MEASURABLE_WORTH = 0.15
 _PASS_OR_FAIL = ("stability", "load_vswr")  # once met, they have no margin to tell
 _GOAL_WORTH = 0.5  # for each decibel
-_SHAPEABLE_PCT = 30.0
+_SHAPEABLE_PCT, _HELD_PCT = 30.0, 2.5
 _BLEEDS = (0.7, 1.5, 3.0, 6.0)
 _BUILDS_AT_ONCE = 100
 _POINT_KEYS = (*(figure.key for figure in FIGURES.values()), *LIMITED_FIGURES.values())
@@ -309,7 +309,7 @@ def _finished(design: Design, drive_dbm: Reals, aim: Aim, steps: int, seed: int)
     problem = aim.objective.problem
     trial = Trial(aim, problem.topology.circuit(design), drive_dbm)
     for last in (False, True):
-        trial = on_stock(_rated(trimmed(trial, steps)))
+        trial = _stocked(_rated(trimmed(trial, steps)))
         candidate = judged(design, trial, seed)
         missed_hz = [
             each.frequency_hz or 0.0
@@ -327,6 +327,16 @@ def _finished(design: Design, drive_dbm: Reals, aim: Aim, steps: int, seed: int)
         )
         trial = trial.aimed(Aim(aim.objective, np.union1d(trial.aim.hertz, missed_hz), grid))
     return candidate
+
+
+def _stocked(trial: Trial) -> Trial:
+    """With a goal lowered to what is reached: one beyond it would draw the values far from the trial's."""
+    objective, name = trial.aim.objective, trial.problem.scenario.search.maximise
+    if name not in EFFICIENCIES or not trial.problem.seeks_efficiency:
+        return on_stock(trial)
+    reached = float(trial.simulated[0].figures[FIGURES[name].key][0].min())
+    found = on_stock(trial.aimed(replace(trial.aim, objective=replace(objective, goal=reached - _HELD_PCT))))
+    return found.aimed(replace(found.aim, objective=objective))
 
 
 def _rated(trial: Trial) -> Trial:

@@ -63,7 +63,6 @@ def topology(candidate: Candidate) -> str:
         "degeneration L": "inductive degeneration",
         "degeneration R": "resistive degeneration",
         "feedback": "shunt feedback",
-        **dict.fromkeys(("input trap 2", "output trap 2", "output trap 3"), "a harmonic trap"),
         **dict.fromkeys(("input envelope", "output envelope"), "low-frequency decoupling"),
     }
     added = (

@@ -76,6 +76,13 @@ class StabilityGrid:
         )
         return grid.joined(cls.of(below[::2], 0.0, DRIVEN)) if problem.class_ab and problem.has_card else grid
 
+    @classmethod
+    def among_harmonics(cls, problem: DesignProblem) -> "StabilityGrid":
+        """A load that reflects them can ring there, between the first grid's points."""
+        hertz = np.clip(problem.library.hertz * np.geomspace(1.2, 3.3, 24), *problem.span_hz or (0, np.inf))
+        error_h = VIA_ERROR_H * (not problem.scenario.device.common_lead_h)
+        return cls.of(hertz, error_h).joined(cls.of(hertz[::2], -error_h))
+
     def joined(self, other: "StabilityGrid") -> "StabilityGrid":
         return StabilityGrid(
             *(np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True))
@@ -265,9 +272,8 @@ class LocalModel:
         """By effect of a `HarmonicPull`, what this circuit's harmonic terminations change."""
         count, change = len(self.hertz), np.zeros((1, 1, 3))
         for name, pull in self.pulls.items():
-            pin, order = SHAPED[name]
-            start = self._harmonics.start + (order - 2) * count
-            change = change + pull.change(seen_from(linear, pin, slice(start, start + count)))
+            start = self._harmonics.start + (SHAPED[name] - 2) * count
+            change = change + pull.change(seen_from(linear, 1, slice(start, start + count)))
         return np.moveaxis(change, -1, 0)
 
     def _harmonics_db(self, linear: SmallSignal, known: DrivenState, swing_db: Reals) -> Reals:

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from designer.analysis.context import Context
-from designer.analysis.harmonic_pull import SHAPED
 from designer.analysis.stability import span_hz, top_grid
 from designer.analysis.targets import BenchTargets, reachable, spread_out
 from designer.device.load import Device
@@ -144,9 +143,6 @@ class DesignProblem(Context):
             found += additions.envelope_shorts(ladders, self.scenario.tone_spacing_hz)
         if self.scenario.line("harmonics"):
             found += additions.harmonic_filters(library)
-        if self.seeks_efficiency:
-            for pin, order in SHAPED.values():
-                found += additions.harmonic_traps(ladders[pin], ("input", "output")[pin], order)
         for hertz in self.rejected_hz.tolist():
             found += [
                 each

@@ -55,7 +55,7 @@ class Proposer:
     def keep(self, proposals: Iterable[Proposal | None]) -> None:
         self.pool = best_of([*self.pool, *proposals])
 
-    def _ladders(self, start: Proposal, site: str, longest: int) -> list[Proposal]:
+    def _ladders(self, start: Proposal, site: str, longest: int, rounds: int = 2) -> list[Proposal]:
         """Each layout for one site, fitted in the band alone; best first."""
         design, topology, found = start.design, self._topology, []
         for layout in dict.fromkeys(
@@ -64,7 +64,7 @@ class Proposer:
             changed = topology.with_layout(design, site, layout)
             found.append(
                 DesignFit(self._band, self.objective(changed), changed, start.drive_dbm).ladder_solved(
-                    site, self._random, 2
+                    site, self._random, rounds
                 )
             )
         return best_of(found) or [start]
@@ -97,10 +97,7 @@ class Proposer:
         design = start.design
         trouble = DesignFit(self.model, self.objective(design), design, start.drive_dbm).unstable_regions()
         choices = (each for each in self._topology.choices(design) if each not in design.choices)
-        ways = ((each, self._topology.addition(each)) for each in choices)
-        useful = (
-            each for each, way in ways if way.damps in ("", *trouble) and (self.model.pulls or not way.shapes)
-        )
+        useful = (each for each in choices if self._topology.addition(each).damps in ("", *trouble))
         return self._raced((design.with_choice(each), start.drive_dbm) for each in useful)
 
     def _removed(self, start: Proposal) -> list[Proposal]:
@@ -109,9 +106,9 @@ class Proposer:
         quick = best_of(self.fitted(each, start.drive_dbm, _RACE[0][1]) for each in fewer)
         return best_of(self.fitted(each.design, each.drive_dbm) for each in quick[:1])
 
-    def _reladdered(self, start: Proposal) -> list[Proposal]:
+    def _reladdered(self, start: Proposal, sites: Iterable[str] = ()) -> list[Proposal]:
         found = [start]
-        for site in sorted(start.design.layouts):
+        for site in sites or sorted(start.design.layouts):
             ladders = self._ladders(
                 found[0], site, min(self._longest, 2) if site == "interstage" else self._longest
             )
@@ -134,6 +131,16 @@ class Proposer:
                 break
             self.keep(found)
             best = found[0]
+
+    def reshape(self, start: Proposal) -> None:
+        """Other output ladders, for their harmonics. The best in the band may ring beyond it, until it
+        has another input ladder or more damping.
+        """
+        ladders = self._ladders(start, "output", self._longest, _FULL_ROUNDS)[:_KEPT]
+        self.keep(found := [self.fitted(each.design, each.drive_dbm) for each in ladders])
+        if found[0]:
+            self.keep(others := self._reladdered(found[0], ["input"]))
+            self.keep(self._added(others[0]))
 
     def prune(self) -> None:
         """Takes from the best design whatever it does not need."""

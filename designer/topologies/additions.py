@@ -20,7 +20,6 @@ Site = Literal["common", "feedback", "upper base", "terminal", "choke", "feed", 
 _TRACK_H = 2.5e-9  # the most that a short track gives
 _DEGENERATION_OHM = 4.0
 _ENVELOPE_OHM = 1.6
-_TRAP_LOADING, _DETUNING = 4.0, 1.15  # of a harmonic trap: its reactance over the ladder's, and its resonance
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,6 @@ class Addition:
     purpose: str  # goes on from the parts' names
     side: str = ""  # "input" or "output"
     damps: str = ""  # "below" or "above", for one that does nothing else but damp on that side of the band
-    shapes: bool = False  # whether it serves only as a harmonic termination
 
 
 def degeneration(library: PartLibrary, lead_is_fixed: bool) -> Iterator[Addition]:
@@ -148,23 +146,6 @@ def harmonic_filters(library: PartLibrary) -> Iterator[Addition]:
     for name, branches in ways.items():
         purpose = f"at the output connector: a {name} filter that holds the harmonics back"
         yield Addition("harmonic filter", name, "connector", branches, purpose, "output")
-
-
-def harmonic_traps(ladders: LadderFactory, side: str, order: int) -> Iterator[Addition]:
-    """A resonance near one harmonic can give it any reactance, and loads the carrier only a little."""
-    library, role = ladders.library, Role.SHAPING
-    ohms, which = _TRAP_LOADING * ladders.ohms, {2: "second", 3: "third"}[order]
-    for name, resonance in (("inductive", order / _DETUNING), ("capacitive", order * _DETUNING)):
-        if uses_stubs(library):
-            branch = stub(library.line(70.0, 90.0 / resonance, role, (10.0, 75.0)))
-        else:
-            coil = library.inductor(ohms / resonance**2, role)
-            branch = shunt(coil, library.capacitor(ohms, role))
-        purpose = (
-            f"at the transistor's {side}: the termination of the {which} harmonic, which shapes the "
-            "waveform for efficiency"
-        )
-        yield Addition(f"{side} trap {order}", name, "terminal", (branch,), purpose, side, shapes=True)
 
 
 def rejection_filters(library: PartLibrary, hertz: float, side: str) -> Iterator[Addition]:

@@ -99,7 +99,9 @@ def with_measured(editor: ScenarioEditor, uploads: Uploads) -> ScenarioEditor:
     try:
         paths = store(uploads, trial.folder)
         for path in paths:
-            bias_of(read_touchstone(path, 2), 1)
+            data = read_touchstone(path, 2)
+            if not is_load_pull(trial.device_file):  # beside one, it only judges stability
+                bias_of(data, 1)
     except (LoadsmithError, OSError) as error:
         raise _without_folder(error, trial) from None
     trial.fields["device.measured"] = "\n".join(path.name for path in paths)
