@@ -174,6 +174,8 @@ def _add_drive(waves: WaveState, circuit: _Circuit, stimulus: Stimulus) -> Stead
     if any(stimulus.modulated):
         m1, m2 = waves.injected(hertz, stimulus.modulated)
         beside = rest if g1 or g2 else None
+        if beside:  # solved as exactly as the two that it is subtracted from
+            rest = beside = circuit.driven(hertz, (g1, g2), beside)
         up, down = (circuit.driven(hertz, (g1 + m * m1, g2 + m * m2), beside) for m in (1, -1))
         rows = max(len(state.b) for state in (rest, up, down))
         b_rest, b_up, b_down = (_padded(state.b, rows) for state in (rest, up, down))
