@@ -17,6 +17,10 @@ def around(boxes: list[Box], margin: float = 0.0) -> Box:
     return min(left) - margin, min(bottom) - margin, max(right) + margin, max(top) + margin
 
 
+def meet(a: Box, b: Box) -> bool:
+    return a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3]
+
+
 def centre_and_size(box: Box) -> tuple[complex, complex]:
     return complex(box[0] + box[2], box[1] + box[3]) / 2, complex(box[2] - box[0], box[3] - box[1])
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from designer.board import footprints
 from designer.board.artwork import Artwork, LooseEnd, Mounted, Pin, Room, Track, Via
 from designer.board.copper import Copper
 from designer.board.footprints import CONNECTOR_LENGTH, HEADER, HOLE, Box, Footprint
-from designer.board.grounding import Grounding, via_row
+from designer.board.grounding import Grounding, under_the_body, via_row
 from designer.board.package import Exit, Package
 from designer.board.placement import Placer
 from designer.board.routing import Router, sketch
@@ -57,18 +58,26 @@ class BoardPlan:
         return (self.exits[1].edge - self.exits[0].edge).real
 
     @cached_property
-    def _via_rows(self) -> list[Grounding]:
-        return [via_row(self.copper, e.pad.at, e.edge, e.way, e.width, GROUND) for e in self.exits[2:]]
+    def _groundings(self) -> tuple[list[Grounding], list[Grounding]]:
+        """Beyond the common pads, and between them."""
+        turn, *_, commons = best_placing(self.package, 0, 1, -1j)
+        beyond = [via_row(self.copper, e.pad.at, e.edge, e.way, e.width, GROUND) for e in commons]
+        return beyond, under_the_body(self.copper, commons, self.package.pads(turn), GROUND)
 
     @cached_property
     def grounding_h(self) -> float:
         """From the common pin to the ground plane, with vias straight at its pads."""
-        return round(1 / sum(1 / row.henries for row in self._via_rows), 12)
+        return round(1 / sum(1 / each.henries for each in chain(*self._groundings)), 12)
+
+    @cached_property
+    def lifted_grounding_h(self) -> float:
+        """The same where a part lies between, so that there are none under the body."""
+        return round(1 / sum(1 / each.henries for each in self._groundings[0]), 12)
 
     @cached_property
     def grounding_f(self) -> float:
         inner = (self.copper.pad_farads(each.width, each.length) for each in self.exits[2:])
-        return sum(inner) + sum(row.farads for row in self._via_rows)
+        return sum(inner) + sum(each.farads for each in chain(*self._groundings))
 
     @property
     def ground_gap(self) -> float:
@@ -94,7 +103,7 @@ def buildable(circuit: Circuit, plan: BoardPlan) -> Circuit:
     library, parts = plan.library, []
     for part in circuit.parts:
         if part.kind == "lead" and part.role is Role.COMMON_LEAD:
-            henries, top = part.value - plan.grounding_h, f"{part.nets[0]}_vias"
+            henries, top = part.value - plan.lifted_grounding_h, f"{part.nets[0]}_vias"
             if henries > _LEAST_TRACK_H:
                 made = library.track(henries, part.role)
                 if made.bounds and made.value == made.bounds[1]:

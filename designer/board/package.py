@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import product
 
 from designer.board.footprint_file import read_footprint
-from designer.board.footprints import TRANSISTORS, Box, Footprint, Pad, box_at
+from designer.board.footprints import TRANSISTORS, Footprint, Pad, box_at, meet
 from designer.device.load import Device
 from designer.scenario.board import ELECTRODES, HELD_PADS
 from designer.scenario.load import blame
@@ -44,16 +44,16 @@ class Package:
     words: Mapping[str, str]  # by pad number, as the scenario has them
     pins: Mapping[str, int]  # by pad number: 0 for the input, 1 for the output, 2 for common, then held pins
 
-    def _pads(self, turn: complex) -> list[Pad]:
+    def pads(self, turn: complex) -> list[Pad]:
         return [Pad(p.number, p.at * turn, p.size * turn, p.drill) for p in self.footprint.pads if not p.back]
 
     def exits(self, turn: complex, pin: int, ways: tuple[complex, ...]) -> list[Exit]:
         """One for each of that pin's pads that has a clear way out; the earlier ways and wider pads first."""
-        pads, found = self._pads(turn), list[Exit]()
+        pads, found = self.pads(turn), list[Exit]()
         for way, pad in product(ways, pads):
             ahead = box_at(pad.at + way * _FAR / 2, way * complex(_FAR, _NARROWEST_WAY))
             in_way = (
-                other for other in pads if other is not pad and _meet(ahead, box_at(other.at, other.size))
+                other for other in pads if other is not pad and meet(ahead, box_at(other.at, other.size))
             )
             if self.pins.get(pad.number) == pin and not any(in_way) and all(e.pad is not pad for e in found):
                 found.append(Exit(pad, way))
@@ -71,10 +71,6 @@ class Package:
     def common_pads(self) -> int:
         """How many have a way out of their own."""
         return max(len(third) for *_, third in self.placings(0, 1))
-
-
-def _meet(a: Box, b: Box) -> bool:
-    return a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3]
 
 
 def package_of(scenario: Scenario, device: Device) -> Package:

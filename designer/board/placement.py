@@ -15,6 +15,7 @@ from designer.board.copper import Copper
 from designer.board.footprints import Footprint
 from designer.board.package import Package
 from designer.board.transistor_pads import TransistorPlacer, best_placing
+from designer.circuit.graph import Role
 from designer.circuit.tree import Branch, Island, Node, Step, Tree
 from designer.engine.netlist import GROUND
 
@@ -28,6 +29,9 @@ class Placer:
         first = next((step for step in tree.steps if step.is_transistor), None)
         # The feeds take the side that the common pin leaves free.
         self.rise = -best_placing(package, first.pins[0], first.pins[1], -1j)[3][0].way if first else 1j
+        for branch in (each for node in tree.path for each in node.branches):
+            # A bias resistor stands at its pin, and its track is routed: a bridge would be two open stubs.
+            branch.bridges &= branch.parts[0].role is not Role.BIAS
         self.branches = BranchPlacer(tree, diode, copper)
         self.transistors = TransistorPlacer(package, self.branches, self.rise)
 

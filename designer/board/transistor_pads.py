@@ -5,8 +5,8 @@ from itertools import combinations, pairwise
 
 from designer.board.artwork import CLEARANCE, Artwork, LooseEnd, Mounted, Pin, Track
 from designer.board.branches import BranchPlacer
-from designer.board.footprints import box_at
-from designer.board.grounding import via_row
+from designer.board.footprints import box_at, meet
+from designer.board.grounding import under_the_body, via_row
 from designer.board.package import Exit, Package
 from designer.circuit.graph import Component
 from designer.circuit.tree import Node
@@ -72,6 +72,11 @@ class TransistorPlacer:
             )
             art.add(vias)
             art.items += [Pin(start, lead.nets[0], lead.key, 0, farads, henries)] if lead else []
+        if each_pad and not lines:
+            inner = under_the_body(self.branches.copper, thirds, package.pads(turn), net)
+            for exit, (vias, henries, farads) in zip(thirds, inner, strict=False):
+                art.add(vias)
+                art.items += [Pin(exit.pad.at, net, lead.key, 0, farads, henries)] if lead else []
         for pin in sorted({*package.pins.values()} - {*pins}):
             self._held(
                 art, part, pin, nodes[pin], package.exits(turn, pin, (-thirds[0].way, thirds[0].way, -1, 1))
@@ -119,9 +124,7 @@ class TransistorPlacer:
             )
             for points in ways:
                 runs = [box_at((p + q) / 2, q - p, _LINK_WIDTH / 2 + CLEARANCE) for p, q in pairwise(points)]
-                if not any(
-                    r[0] < o[2] and o[0] < r[2] and r[1] < o[3] and o[1] < r[3] for r in runs for o in others
-                ):
+                if not any(meet(run, other) for run in runs for other in others):
                     art.items.append(Track(0, points, (False,) * 3, _LINK_WIDTH, net, 0))
                     break
             else:

@@ -47,7 +47,9 @@ def with_typical_copper(circuit: Circuit, plan: BoardPlan) -> Circuit:
 
 def _mounted(part: Component, circuit: Circuit, plan: BoardPlan) -> Component:
     if part.kind == "lead":
-        return replace(part, approaches=(Approach(plan.grounding_f), Approach()))
+        direct = any(part.nets[0] in each.nets for each in circuit.transistors)
+        henries = plan.grounding_h if direct else plan.lifted_grounding_h
+        return replace(part, value=henries, approaches=(Approach(plan.grounding_f), Approach()))
     if part.package not in CHIPS or part.role is Role.BULK:
         return part
     beside, along, grounded, around = _approaches(plan.copper, part.package, plan.transistor_length)

@@ -118,27 +118,14 @@ class Sweep:
 
     def _line(self, part: Component, length: Reals, width: Reals) -> list[Complexes]:
         """A stub's admittance, or a line's as a Π: across it, then at each end."""
-        board, is_stub = self.library.board, len(part.nets) == 1
-        if self.lines == "microstrip" or (self.lines == "netlist" and len(length) == 1):
-            ohms, gamma = microstrip.wave(board, width, self._line_hz)
-            extension = microstrip.open_end(board, width)
+        is_stub = len(part.nets) == 1
+        if self.lines != "netlist":
+            entries = self._by_formulas(length, width, is_stub)
         else:
-            ohms, gamma, extension = self._looked_up(width[:, 0])
-        if np.iscomplexobj(self.hertz):  # off the frequency axis, for poles: good for a line of low loss
-            gamma = gamma * (1 + 1j * self.hertz.imag / self._line_hz)
-        decay = np.exp(-gamma * (length + extension * is_stub))
-        if is_stub:
-            entries = [(1 - decay**2) / ((1 + decay**2) * ohms)]
-        else:
-            end = (1 - decay) / ((1 + decay) * ohms)
-            entries = [2 * decay / ((1 - decay**2) * ohms), end, end]
-        if self.lines == "netlist":
-            first = float(length[0, 0] + microstrip.open_end(board, width[0, 0]) * is_stub)
-            a, b, c, d = twoport.entries(
-                line_circuit(board, width[0, 0], first, self.library.hertz).abcd(self._line_hz)
-            )
-            exact = [c / a] if is_stub else [1 / b, (d - 1) / b, (a - 1) / b]
-            entries = [entry + (own - entry[0]) for entry, own in zip(entries, exact, strict=True)]
+            entries = self._as_in_netlist(length[0, 0], width[0, 0], is_stub)
+            if len(length) > 1:
+                near = self._by_formulas(length, width, is_stub)
+                entries = [own + entry - entry[0] for own, entry in zip(entries, near, strict=True)]
         if self._unlined.any() and part.role is not Role.DEGENERATION:
             in_path = not is_stub and not part.place.connection.startswith("feed")
             plain = [_THROUGH_SIEMENS * in_path, 0.0, 0.0]
@@ -149,6 +136,28 @@ class Sweep:
             wire = [0.0] if is_stub else [1 / LEAD_OHM, 0.0, 0.0]
             entries = [np.where(direct, value, entry) for value, entry in zip(wire, entries, strict=True)]
         return entries
+
+    def _by_formulas(self, length: Reals, width: Reals, is_stub: bool) -> list[Complexes]:
+        if self.lines == "microstrip":
+            ohms, gamma = microstrip.wave(self.library.board, width, self._line_hz)
+            extension = microstrip.open_end(self.library.board, width)
+        else:
+            ohms, gamma, extension = self._looked_up(width[:, 0])
+        if np.iscomplexobj(self.hertz):  # off the frequency axis, for poles: good for a line of low loss
+            gamma = gamma * (1 + 1j * self.hertz.imag / self._line_hz)
+        decay = np.exp(-gamma * (length + extension * is_stub))
+        if is_stub:
+            return [(1 - decay**2) / ((1 + decay**2) * ohms)]
+        end = (1 - decay) / ((1 + decay) * ohms)
+        return [2 * decay / ((1 - decay**2) * ohms), end, end]
+
+    def _as_in_netlist(self, length: float, width: float, is_stub: bool) -> list[Complexes]:
+        board = self.library.board
+        whole = float(length + microstrip.open_end(board, width) if is_stub else length)
+        a, b, c, d = twoport.entries(
+            line_circuit(board, width, whole, self.library.hertz).abcd(self._line_hz)
+        )
+        return [each[None] for each in ([c / a] if is_stub else [1 / b, (d - 1) / b, (a - 1) / b])]
 
     @cached_property
     def _table(self) -> tuple[Reals, Complexes, Complexes, Reals]:
