@@ -81,7 +81,8 @@ def can_come_back(run: Any, board: Any) -> bool:
         starts = [{n: random.uniform(0, SPAN) for n in each} for each in sets]
         best = Search(now, parts | others, WIDE_BEAM).best(MOST_CHANGES, starts)
         if not best.verdict.met and now.oscillating.any():
-            best = wider_search(now, parts | others, MOST_CHANGES, WIDE_BEAM)
+            damped = wider_search(now, parts | others, MOST_CHANGES, WIDE_BEAM)
+            best = max(best, damped, key=lambda each: (each.verdict.met, each.least.mean()))
     changes, drive_db = change_rows(now.circuit, best.changes), 10 * np.log10(best.changes.get(DRIVE, 1.0))
     left = boards.failed_lines(board.changed(changes, tolerance=0).netlist, run, drive_db)
     print(f"    long search: {[each['name'] for each in changes]} leave {left}", flush=True)
@@ -102,6 +103,7 @@ def retuned(name: str, folder: Path, count: int, first_seed: int, tally: Counter
             for each in (board.changed(changes, seed), board.changed(changes, seed, 0, same_series=False))
         )
         said = f"{[each['name'] for each in changes]}, chance {result['chance_pct']}"
+        said += "" if result.get("unconditional") else ", conditionally stable"
         print(f"{name} {seed}: missed {missed}; {said}; leaves {left}; as marked {as_marked}", flush=True)
         outcome = "back in spec" if not left else "missed" if can_come_back(run, board) else "beyond reach"
         tally.update(["boards", outcome, *["back in spec, with parts as marked"] * (not as_marked)])

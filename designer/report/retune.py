@@ -32,7 +32,7 @@ def headline(result: Row) -> str:
     done += ["moving the drive"] * bool(result.get("drive_change_db"))
     when = f"after {' and '.join(done)}" if done else "as it is"
     if result["status"] == "met":
-        return f"In spec {when}"
+        return f"In spec {when}" + ", but only conditionally stable" * (result["unconditional"] is False)
     if chance is None:
         return "Mend the board, and measure again" if result["faults"] else "The file is not explained"
     return f"Probably in spec {when}, but not surely" if chance >= _LIKELY_PCT else "Not brought into spec"
@@ -41,7 +41,13 @@ def headline(result: Row) -> str:
 def verdict(result: Row) -> Html:
     said = notes([*result["explanation"], *result["notes"]])
     chance, detail = result["chance_pct"], result["board"]
-    tone = "good" if result["status"] == "met" else "warn" if (chance or 0) >= _LIKELY_PCT else "bad"
+    tone = (
+        "good"
+        if result["status"] == "met" and result["unconditional"] is not False
+        else "warn"
+        if (chance or 0) >= _LIKELY_PCT
+        else "bad"
+    )
     if chance is not None:
         detail += f": a chance of {_percent(chance)} that every line is met"
     return join(banner(headline(result), detail, tone), said, warning_notes(result["warnings"]))
@@ -68,7 +74,10 @@ def retune_panels(result: Row) -> list[Panel]:
     strays = [
         (row["name"], format_quantity(row["value"], unit, 2))
         for kind, unit in (("lead", "H"), ("capacitor", "F"))
-        for row in sorted(result["strays"], key=lambda row: (row["kind"] != kind, -row["value"]))[:_LARGEST]
+        for row in sorted(
+            result["strays"],
+            key=lambda row: (row["kind"] != kind, "Grounding" not in row["name"], -row["value"]),
+        )[:_LARGEST]
         if row["kind"] == kind
     ]
     note = f"They fit the file to {result['misfit']:.3f} RMS. Other strays may fit it as well."

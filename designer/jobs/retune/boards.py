@@ -48,11 +48,18 @@ class Changed:
         changes: Changes,
         warm: "Changed | None" = None,
         each_step: Callable[[], None] = lambda: None,
+        unconditional: bool = False,
     ) -> None:
-        """`drive_dbm` is the design's, at the problem's knots. `each_step` may stop a search."""
+        """`drive_dbm` is the design's, at the problem's knots. `each_step` may stop a search.
+
+        With `unconditional`, stability with any load counts even where the spec does not ask for it.
+        """
         self.each_step = each_step
         self.problem, self.circuit, self.boards, self.changes = problem, circuit, boards, changes
-        self._drive_dbm, self._asked = drive_dbm, problem.scenario.line("stability") is not None
+        self._drive_dbm, self._asked = (
+            drive_dbm,
+            unconditional or problem.scenario.line("stability") is not None,
+        )
         self._mean = np.append(boards.values.mean(axis=0), 1.0), np.append(boards.new_over_marked.mean(0), 1)
         self._lengthened = lengthened(circuit, problem.library)
         grid = warm.trial.aim.grid if warm else self._first_grid()
@@ -74,12 +81,23 @@ class Changed:
     def _first_grid(self) -> StabilityGrid:
         """The vias are fitted, so they are not varied. Where μ is not asked for, a few points will do."""
         hertz = np.unique(StabilityGrid.first(self.problem).hertz)
-        return StabilityGrid.of(hertz if self._asked else hertz[::3])
+        return StabilityGrid.of(hertz if self._asked else hertz[::2])
 
     def with_changes(self, changes: Changes) -> "Changed":
         return Changed(
-            self.problem, self.circuit, self.boards, self._drive_dbm, changes, self, self.each_step
+            self.problem,
+            self.circuit,
+            self.boards,
+            self._drive_dbm,
+            changes,
+            self,
+            self.each_step,
+            self._asked,
         )
+
+    def held_unconditional(self) -> "Changed":
+        own = self.problem, self.circuit, self.boards, self._drive_dbm, self.changes
+        return Changed(*own, None, self.each_step, unconditional=True)
 
     def table(self, each: list[Changes]) -> Reals:
         """A row for each set of changes, with NaN for what stays. Its last column is the drive's."""
@@ -106,11 +124,14 @@ class Changed:
 
     def _stability(self, linear: SmallSignal, columns: slice) -> Reals:
         """By frequency. Unless it is asked for with any load, it is enough between the board's own ports."""
-        found = np.arcsinh(linear.rollett_k[:, columns] - 1) / _K_SCALE
+        found = surplus = np.arcsinh(linear.rollett_k[:, columns] - 1) / _K_SCALE
         if not self._asked:
             found = np.maximum(
                 found, np.min(conductance_margins(linear, columns), axis=0) + _CLEAR_CONDUCTANCE
             )
+            # Gain is not bought with regeneration, which shows as a port that returns more than it gets.
+            returned = np.maximum(np.abs(linear.s11[:, columns]), np.abs(linear.s22[:, columns]))
+            found = np.minimum(found, np.maximum(surplus, (1 - returned) / _K_SCALE))
         return np.maximum(found, -_WORST_STABILITY)
 
     def _watchful(self, trial: Trial) -> Trial:

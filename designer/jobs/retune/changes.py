@@ -39,9 +39,16 @@ _ROWS_AT_ONCE = 120
 Places = dict[int, float]  # by column, a fit's variable
 
 
-def best_changes(now: Changed, most: int, kept: list[int]) -> Changed:
-    """Parts are added, copper is cut and the drive is moved only where new values alone fall short."""
+def best_changes(now: Changed, most: int, kept: list[int], was_unconditional: bool) -> Changed:
+    """A design's stability with any load is kept if it can be, though the spec may not ask for it.
+
+    Parts are added, copper is cut and the drive is moved only where new values alone fall short.
+    """
     parts, others = choices(now, kept)
+    if was_unconditional and now.chance < SURE and now.problem.scenario.line("stability") is None:
+        with suppress(SolveError):
+            if (safe := Search(now.held_unconditional(), parts).best(most)).chance >= SURE:
+                return safe
     best = Search(now, parts).best(most)
     if best.chance < SURE and others:
         wider = wider_search(now, parts | others, most)

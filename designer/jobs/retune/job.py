@@ -105,7 +105,8 @@ def _retuned(
     choosing()
     boards = seen.fit.boards(seen.found, _BOARDS, seen.mended)
     now = Changed(problem, circuit, boards, design_drive_dbm(problem, prototype), {}, None, choosing)
-    best = best_changes(now, MOST_CHANGES - len(seen.mended), seen.mended)
+    was_unconditional = bool((prototype.get("stability") or {}).get("unconditional"))
+    best = best_changes(now, MOST_CHANGES - len(seen.mended), seen.mended, was_unconditional)
     new = {n: float(circuit.values[n]) for n in seen.mended} | dict(best.changes)
     response = best.trial.simulated[0].rest.small_signal(hertz).s
     data["curves"]["expected"] = seen.fit.as_read(response, seen.found.variables[None])[0]
@@ -114,16 +115,17 @@ def _retuned(
         data["explanation"].append(f"As built, the board may oscillate near {at}. Look at its spectrum.")
     if now.verdict.met and best.changes:
         data["explanation"].append(f"As built it may just pass, but is not sure of {_doubtful(now)[1]}.")
-    data["explanation"] += _shortfall(best, _grounding_h(data["strays"]))
+    data["explanation"] += _shortfall(best, _grounding_h(data["strays"]), float(hertz[-1]))
     return data | {
         "status": "met" if best.chance >= SURE else "not_met",
         "chance_pct": 100 * best.chance,
         "changes": change_rows(circuit, new),
         "drive_dbm": np.interp(problem.hertz, problem.knots_hz, best.trial.drive_dbm),
         "drive_change_db": round(10 * np.log10(new.get(DRIVE, 1.0)), 2),
+        "unconditional": best.verdict.stability and best.verdict.stability.unconditional,
         "spec": _spec(best),
         "spec_before": [] if seen.faults else _spec(now),
-        "warnings": _warnings(now, best, prototype, bool(new), hertz[-1]),
+        "warnings": _warnings(now, best, was_unconditional, bool(new), hertz[-1]),
     }
 
 
@@ -204,7 +206,7 @@ def _doubtful(one: Changed) -> tuple[list[str], str]:
     return names, listed([name.replace("_", " ") for name in names]) if names else "the whole spec"
 
 
-def _shortfall(best: Changed, grounding_h: float) -> list[str]:
+def _shortfall(best: Changed, grounding_h: float, top_hz: float) -> list[str]:
     if best.chance >= SURE:
         return []
     verdict = best.verdict
@@ -218,6 +220,12 @@ def _shortfall(best: Changed, grounding_h: float) -> list[str]:
     said = [f"No {MOST_CHANGES} changes were found that are likely to meet {named}."]
     said[0] += " These come nearest." * bool(best.changes)
     said += [f"With them, {broken_limit(row)}." for row in verdict.limits if not row["met"]]
+    if (found := verdict.stability) and doubts == ["stability"] and found.least_mu_hz > top_hz:
+        said.append(
+            "Every other line is likely to be met. "
+            f"μ is least at {format_quantity(found.least_mu_hz, 'Hz', 2)}"
+            ", where the strays are only guessed: measure it there before you add damping."
+        )
     if "gain" in doubts and grounding_h * best.problem.library.omega > 1.0:  # an ohm costs about a decibel
         said.append(
             f"The transistor's grounding has about {1e9 * grounding_h:.2f} nH more than was designed for, "
@@ -226,7 +234,9 @@ def _shortfall(best: Changed, grounding_h: float) -> list[str]:
     return said
 
 
-def _warnings(now: Changed, best: Changed, prototype: Any, changed: bool, top_hz: float) -> list[str]:
+def _warnings(
+    now: Changed, best: Changed, was_unconditional: bool, changed: bool, top_hz: float
+) -> list[str]:
     said = ["Measure again after the changes: the new parts have errors of their own."] * changed
     before, after = (each.trial.simulated[0].rest.figures.get("supply_current_a") for each in (now, best))
     if before is not None and after is not None and abs(after[0, 0] / before[0, 0] - 1) > 0.03:
@@ -237,9 +247,9 @@ def _warnings(now: Changed, best: Changed, prototype: Any, changed: bool, top_hz
         said.append(
             f"Above {format_quantity(top_hz, 'Hz', 2)}, stability rests on the model and not the file."
         )
-    if found and not found.unconditional and (prototype.get("stability") or {}).get("unconditional"):
+    if found and not found.unconditional and was_unconditional:
         said.append(
-            f"The design was stable with any load, and this board is not: μ is {found.least_mu:.2f} at "
-            f"{format_quantity(found.least_mu_hz, 'Hz', 3)}."
+            f"The design was stable with any load, and the board {'will not be' if changed else 'is not'}: "
+            f"μ is {found.least_mu:.2f} at {format_quantity(found.least_mu_hz, 'Hz', 3)}."
         )
     return said

@@ -21,6 +21,7 @@ from instrument.common.arrays import Complexes, Reals
 CHIPS = ("inductor", "capacitor", "resistor")
 # Heuristics. A stray is counted in these units, which are for 0402 chips and grow with the package.
 _PAD_F, _ACROSS_F, _TRACK_H, _VIA_H, _LOSS_Q = 0.15e-12, 8e-15, 0.2e-9, 0.1e-9, 120.0
+_ON_A_BOARD = 0.3  # of a pad or a track, what is left to find where the design already holds its copper
 _USUAL_STRAY, _LEAST_STRAY, _MOST_STRAY = 0.6, 0.06, 12.0
 # How far each kind of value varies, as the logarithm of a ratio: part by part, and for a whole series.
 _SPREADS = {"inductor": 0.04, "capacitor": 0.035, "resistor": 0.015, "line": 0.03, "lead": 0.05}
@@ -44,6 +45,7 @@ def with_strays(circuit: Circuit, library: PartLibrary) -> Circuit:
     """
     parts, added = [], list[Component]()
     size = float(np.sqrt(library.package.length_m / PACKAGES["0402"].length_m))
+    size *= _ON_A_BOARD if circuit.is_on_board else 1.0
     outputs = {part.nets[1] for part in circuit.transistors}
 
     def stray(kind: Kind, value: float, nets: tuple[str, ...], name: str, of: Component) -> None:
