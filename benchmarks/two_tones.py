@@ -1,6 +1,7 @@
 """A two-tone point beside ngspice and VACASK, each at the least effort that gives the same accuracy.
 
-Usage: python benchmarks/two_tones.py [ngspice] [vacask]. It needs Linux, ../shared and those programs.
+Usage: python benchmarks/two_tones.py [ngspice] [vacask] [families]. It needs Linux, ../shared and those
+programs. `families` holds harmonic balance to the Volterra series on other kinds of transistor.
 """
 
 import sys
@@ -10,14 +11,17 @@ from itertools import product
 import numpy as np
 import vacask
 from engine import HERTZ, LIBRARY, children_s, idle_s
+from families import MODELS, STAGES
 from threadpoolctl import threadpool_limits
 
 from designer.engine.solvers.periodic_state import Surroundings
 from designer.engine.solvers.two_tone import solve_two_tones
 from designer.engine.spice.library import read_part
 from designer.engine.stage import Stage
-from instrument.common.units import dbm
-from tests.support import judge, ngspice
+from designer.engine.terminations import at_fundamental
+from instrument.common.units import dbm, from_dbm, reflection
+from instrument.errors import SolveError
+from tests.support import families, judge, ngspice
 
 WITHIN_DB = 0.05  # in each tone and each product
 SPACINGS_HZ = (1e6, 1e7)
@@ -103,6 +107,31 @@ def balanced(case, stage):
     return swept_s, f"order {order}, reltol {reltol:g}, within {error_db:.3f} dB"
 
 
+def other_families():
+    """Each tone's output is given against the DC power. The bench starts at -20 dB."""
+    for family, (file, name, hertz, load_ohm, volts, amps, _) in STAGES.items():
+        case = families.case(MODELS / file, name, volts=np.mean(volts), amps=np.mean(amps))
+        point, loads = case.point, at_fundamental(hertz, 0j, complex(reflection(load_ohm)))
+        weak, row = case.stage.two_tones(point, hertz, hertz / 100, loads), []
+        for under_db in (-50, -20, -14):
+            drive_dbm = dbm(abs(point.supply_v[1] * point.current_a[1])) + under_db - weak.gain_db.mean()
+            wave, start = np.sqrt(from_dbm(drive_dbm)), time.process_time()
+            try:
+                state = solve_two_tones(
+                    Surroundings(point.network, point, loads),
+                    hertz * np.array([0.995, 1.005]),
+                    (0, wave, wave, 0),
+                )
+            except SolveError:
+                row.append(f"{under_db} dB unsolved")
+                continue
+            levels = dbm(state.output_w)
+            gap_db = np.abs(drive_dbm + (levels[1:3] - levels[::3]) / 2 - weak.iip3_dbm.ravel()).max()
+            spent = f"{1e3 * (time.process_time() - start):.0f} ms, order {state.order}{'+' * state.too_few_lines}"
+            row.append(f"{under_db} dB: {spent}, {gap_db:.2f} dB from the series")
+        print(family, *row, sep=" | ", flush=True)
+
+
 def main(peers):
     stage, card = Stage(read_part(LIBRARY, "BFP420")), judge.vendor_card(LIBRARY, "BFP420")
     print("BFP420, 1.8 GHz, 3 V, 20 mA. CPU time a point.")
@@ -127,4 +156,8 @@ def main(peers):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(sys.argv[1:] or ("ngspice", "vacask"))
+        parts = set(sys.argv[1:] or ("ngspice", "vacask", "families"))
+        if parts - {"families"}:
+            main(parts)
+        if "families" in parts:
+            other_families()

@@ -9,7 +9,7 @@ from designer.analysis.driven import waveforms
 from designer.analysis.figures import Figures
 from designer.analysis.rest import Rest
 from designer.circuit.small_signal import squared
-from designer.device.linearity import FIRST_SHARE, compression_point
+from designer.device.linearity import FIRST_SHARE, compression_point, is_artefact
 from designer.engine.solvers.driven import solve_driven
 from designer.engine.solvers.periodic_state import Surroundings
 from designer.engine.solvers.reduced_circuit import VOLTS_PER_ROOT_WATT
@@ -32,6 +32,10 @@ def conducts(rest: Rest) -> bool:
     return rest.context.has_card and bool(rest.figures["quiescent_current_a"][0].min() > OFF_A)
 
 
+def _resting_w(rest: Rest) -> float:
+    return float(np.abs(rest.pin_v[0, :, 1] * rest.pin_a[0, :, 1]).max())
+
+
 def intermodulation(rest: Rest, hertz: Reals) -> TwoTones:
     response = rest.network.responses(mixing_hz(hertz, rest.context.scenario.tone_spacing_hz), rest.values)
     return two_tones(rest.network.nonlinear, rest.all_controls, response)
@@ -45,8 +49,7 @@ def two_tone_sweep(rest: Rest, hertz: float) -> dict[str, list[float]]:
     weak, half_hz = intermodulation(rest, np.array([hertz])), rest.context.scenario.tone_spacing_hz / 2
     iip3_dbm, gain_db = weak.iip3_dbm.ravel(), weak.gain_db.ravel()
     # A product that cancels has an intercept far past what the stage can give.
-    supplied_w = np.abs(rest.pin_v[0, :, 1] * rest.pin_a[0, :, 1]).max()
-    top_dbm = min(iip3_dbm.min(), dbm(supplied_w) + 10 - gain_db.mean())
+    top_dbm = min(iip3_dbm.min(), dbm(_resting_w(rest)) + 10 - gain_db.mean())
     around, state, rows = Surroundings(rest.network, rest.point, matched), None, []
     with suppress(SolveError):
         for drive_dbm in (top_dbm - np.array(_UNDER_IIP3_DB)).tolist():
@@ -79,7 +82,11 @@ class Linearity:
             self._points, self.figures = warm._points, warm.figures
             return
         if not INTERCEPTS.isdisjoint(names):
-            self.figures |= intermodulation(rest, hertz).figures()
+            found = intermodulation(rest, hertz).figures()
+            # A line needs a number to be fitted to, and fails on such a one.
+            asked = not INTERCEPTS.isdisjoint(rest.context.linearity_lines)
+            if asked or not is_artefact(found["oip3_dbm"][0].min(), _resting_w(rest)):
+                self.figures |= found
         if not COMPRESSION_POINTS.isdisjoint(names):
             with suppress(SolveError):
                 self._compress(db(squared(s21)), warm)
@@ -87,8 +94,7 @@ class Linearity:
     def _compress(self, gain_db: Reals, warm: "Linearity | None") -> None:
         """Each search starts from the output that its nearest neighbour found."""
         rest, columns = self._rest, []
-        resting_w = np.abs(rest.pin_v[0, :, 1] * rest.pin_a[0, :, 1]).max()
-        start: tuple[float, SteadyState | None] = float(dbm(FIRST_SHARE * resting_w)), None
+        start: tuple[float, SteadyState | None] = float(dbm(FIRST_SHARE * _resting_w(rest))), None
         for hertz, own_db in zip(self._hertz.tolist(), gain_db.T, strict=True):
             if warm is not None and len(warm._points) == len(warm._hertz):
                 start = warm._points[np.abs(warm._hertz - hertz).argmin()]

@@ -14,7 +14,16 @@ from instrument.errors import SolveError
 from instrument.interface.linearity import OFF_A
 
 FIRST_SHARE = 0.03  # of the DC power at rest: an output that is still short of compression (heuristic)
+_FAR_UNDER_DC_DB = 35.0  # heuristic: no passive load takes an OIP3 so low
 _LONGEST_STEP_DB, _CLOSE_DB, _NUDGE_DB, _MOST_SOLVES = 4.0, 0.03, 0.05, 24
+
+
+def is_artefact(oip3_dbm: float, resting_w: float) -> bool:
+    """Some cards make a capacitor of a FET that rests on its threshold, and so rectifies even microvolts.
+
+    The limit for weak tones then says nothing of any tones that could be measured.
+    """
+    return oip3_dbm < float(dbm(resting_w)) - _FAR_UNDER_DC_DB
 
 
 def compression_point(compression: Callable[[float], tuple[float, float]], drive_dbm: float) -> float:
@@ -45,10 +54,11 @@ def linearity_figures(
     if abs(point.current_a[1]) < OFF_A:
         return {}
     source_db, load_db = (float(db(1 - abs(each[0]) ** 2)) for each in terminations(np.array([hertz])))
-    found = {}
+    found, resting_w = {}, abs(point.current_a[1] * point.supply_v[1])
     if "oip3_dbm" in keys or "iip3_dbm" in keys:
         tones = stage.two_tones(point, hertz, spacing_hz, terminations)
         found = {key: value.item() for key, value in tones.figures(-source_db, load_db).items()}
+        found = {} if is_artefact(found["oip3_dbm"], resting_w) else found
     last: SteadyState | None = None
 
     def gain_db(drive_dbm: float) -> float:
@@ -63,7 +73,7 @@ def linearity_figures(
     if "output_p1db_dbm" in keys or "input_p1db_dbm" in keys:
         with suppress(SolveError):
             linear_db = gain_db(-90.0)
-            start_dbm = float(dbm(FIRST_SHARE * abs(point.current_a[1] * point.supply_v[1]))) - linear_db
+            start_dbm = float(dbm(FIRST_SHARE * resting_w)) - linear_db
             drive_dbm = compression_point(compression, start_dbm)
             found |= {"input_p1db_dbm": drive_dbm, "output_p1db_dbm": drive_dbm + linear_db - 1}
     return found

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from designer.device.linearity import linearity_figures
 from designer.engine.solvers.periodic_state import Surroundings
 from designer.engine.solvers.two_tone import solve_two_tones
 from designer.engine.spice.library import Library
 from designer.engine.stage import Stage
 from designer.engine.terminations import matched
 from instrument.common.units import dbm, from_dbm
+from tests.support import families
 from tests.support.bench_devices import F0, bipolar
 
 CUBIC = ".subckt cubic d g s\nRg g s 50\nRd d s 50\nB1 d s I=0.1*v(g,s)-0.02*v(g,s)*v(g,s)*v(g,s)\n.ends\n"
@@ -53,6 +55,12 @@ def test_the_order_that_is_chosen_leaves_the_products_settled(drive_dbm):
     finer = solve_two_tones(around, TONES_HZ, waves, state, state.order + 4)
     assert not state.too_few_lines
     assert dbm(state.output_w) == pytest.approx(dbm(finer.output_w), abs=0.05)
+
+
+def test_a_card_that_rectifies_microvolts_gives_no_intercept(shared):
+    case = families.case(shared / "data/models/philips_nmos.lib", "2N7000", volts=11.0, amps=0.0275)
+    assert case.stage.two_tones(case.point, 14e6, 14e4, matched).figures()["oip3_dbm"] < -15
+    assert linearity_figures(case.stage, case.point, 14e6, 14e4, matched, {"oip3_dbm"}) == {}
 
 
 def test_a_faint_second_tone_is_a_sideband_of_the_first():
