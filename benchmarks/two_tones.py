@@ -127,7 +127,8 @@ def other_families():
                 continue
             levels = dbm(state.output_w)
             gap_db = np.abs(drive_dbm + (levels[1:3] - levels[::3]) / 2 - weak.iip3_dbm.ravel()).max()
-            spent = f"{1e3 * (time.process_time() - start):.0f} ms, order {state.order}{'+' * state.too_few_lines}"
+            order = f"{state.order}{'+' * state.too_few_lines}"
+            spent = f"{1e3 * (time.process_time() - start):.0f} ms, order {order}"
             row.append(f"{under_db} dB: {spent}, {gap_db:.2f} dB from the series")
         print(family, *row, sep=" | ", flush=True)
 
