@@ -179,6 +179,13 @@ class Circuit:
         return any(part.approaches for part in self.parts)
 
     @cached_property
+    def beside_common_pads(self) -> list[int]:
+        """Of `branches`, for each degenerated transistor the first from its common pin."""
+        under = [(n, ends) for n, (part, *ends) in enumerate(self.branches) if part.role is Role.DEGENERATION]
+        found = (next((n for n, ends in under if q.nets[2] in ends), None) for q in self.transistors)
+        return [n for n in found if n is not None]
+
+    @cached_property
     def is_cascode(self) -> bool:
         own = [self.transistors[n].nets for n in self.amplifying]
         return len(own) > 1 and own[0][1].partition(SPLIT)[0] == own[1][2].partition(SPLIT)[0]

@@ -9,10 +9,11 @@ import numpy as np
 from designer.analysis.estimated_drive import DrivenState
 from designer.analysis.harmonic_pull import pulled
 from designer.progress import Event, Progress
+from designer.synthesis.board_search import finishing_steps
+from designer.synthesis.board_topology import for_a_first_search
 from designer.synthesis.candidate import Candidate, as_proposed, finished
 from designer.synthesis.local_model import LocalModel, StabilityGrid
 from designer.synthesis.objective import Objective
-from designer.synthesis.on_board import Boards, amplifier_on_board
 from designer.synthesis.problem import EFFICIENCIES, DesignProblem
 from designer.synthesis.proposal import USUAL_PARTS, Proposal
 from designer.synthesis.propose import Proposer, best_of
@@ -37,13 +38,13 @@ _SHAPING_HOPE = 9.0  # points of efficiency that a round aims to add
 
 def amplifier_candidates(problem: DesignProblem, seed: int, progress: Progress) -> list[Candidate]:
     """Best first. Raises `SolveError` if no circuit at all could be simulated."""
-    boards = Boards(problem.board, progress, amplifier_on_board) if problem.board else None
     rounds = _Rounds(problem, seed, progress)
-    ranked = ranked_candidates(rounds, progress, boards.hold if boards else bool)
+    ranked = ranked_candidates(rounds, progress)
+    if not ranked and problem.board and problem.board.failures:
+        raise SolveError(f"no board could be made: {problem.board.failures[-1]}.")
     if not ranked:
         raise SolveError("no circuit around this device reached a steady state.")
-    ranked = ranked_candidates(rounds.shaping, progress, lambda _: False, ranked)
-    return boards.ranked(ranked) if boards else ranked
+    return ranked_candidates(rounds.shaping, progress, lambda _: False, ranked)
 
 
 class _Rounds:
@@ -66,6 +67,7 @@ class _Rounds:
         elif problem.targets and problem.large_signal and arrangement is not Arrangement.CASCODE:
             measured = DrivenState.measured(problem.targets, hertz, problem.scenario.device.common_lead_h)
             state = (measured, problem.table.at(problem.request, hertz)[0][0]) if measured else None
+        problem = problem if near else for_a_first_search(problem)
         model = LocalModel(problem, hertz, near.trial.aim.grid if near else self._grid, state)
         return Proposer(
             model, partial(self._objective, unconditional), self._random, min(longest, self._longest)
@@ -120,7 +122,7 @@ class _Rounds:
             aim = Aim(proposer.objective(proposal.design), model.hertz, model.grid or self._grid)
             return finished(proposal, aim, steps, self._seed)
 
-        return message, FINALISTS, (partial(finish, each) for each in proposer.pool)
+        return message, FINALISTS, finishing_steps(proposer, finish)
 
     def _arrangements(self) -> list[Arrangement]:
         """The simplest first. One stage is not tried for a gain that it cannot have."""

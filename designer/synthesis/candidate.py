@@ -14,6 +14,7 @@ from designer.analysis.stability import StabilityReport, at_rest, dense_grid, en
 from designer.analysis.stage import is_quiet
 from designer.analysis.targets import interpolated
 from designer.analysis.tolerance import MonteCarlo, Yield
+from designer.board.extraction import on_board
 from designer.circuit.admittances import Sweep
 from designer.circuit.graph import Circuit
 from designer.circuit.small_signal import SmallSignal
@@ -307,9 +308,9 @@ def finished(proposal: Proposal, aim: Aim, steps: int, seed: int) -> Candidate:
 def _finished(design: Design, drive_dbm: Reals, aim: Aim, steps: int, seed: int) -> Candidate:
     """Where the judging finds trouble between the frequencies fitted, it is trimmed again."""
     problem = aim.objective.problem
-    trial = Trial(aim, problem.topology.circuit(design), drive_dbm)
+    trial = Trial(aim, _as_built(problem, problem.topology.circuit(design)), drive_dbm)
     for last in (False, True):
-        trial = _stocked(_rated(trimmed(trial, steps)))
+        trial = _rebuilt(_stocked(_rebuilt(_rated(trimmed(trial, steps)))))
         candidate = judged(design, trial, seed)
         missed_hz = [
             each.frequency_hz or 0.0
@@ -337,6 +338,16 @@ def _stocked(trial: Trial) -> Trial:
     reached = float(trial.simulated[0].figures[FIGURES[name].key][0].min())
     found = on_stock(trial.aimed(replace(trial.aim, objective=replace(objective, goal=reached - _HELD_PCT))))
     return found.aimed(replace(found.aim, objective=objective))
+
+
+def _as_built(problem: DesignProblem, circuit: Circuit) -> Circuit:
+    return on_board(circuit.drawn, problem.board) if problem.board else circuit
+
+
+def _rebuilt(trial: Trial) -> Trial:
+    """A line's new length, or a larger resistor, moves a board's copper."""
+    circuit = _as_built(trial.problem, trial.circuit)
+    return trial if circuit == trial.circuit else Trial(trial.aim, circuit, trial.drive_dbm, trial)
 
 
 def _rated(trial: Trial) -> Trial:

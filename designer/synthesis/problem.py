@@ -12,6 +12,7 @@ from designer.device.transistor import MeasuredTransistor
 from designer.scenario.figures import INTERCEPTS, LINEARITY
 from designer.scenario.model import Scenario
 from designer.synthesis.bias_table import BiasTable
+from designer.synthesis.board_topology import for_a_board
 from designer.topologies import additions
 from designer.topologies.additions import Addition
 from designer.topologies.amplifier import AmplifierTopology
@@ -115,7 +116,7 @@ class DesignProblem(Context):
     @cached_property
     def topology(self) -> AmplifierTopology:
         ladders = self._ladders(0), self._ladders(1)
-        return AmplifierTopology(
+        plain = AmplifierTopology(
             self.library,
             self.powering,
             ladders,
@@ -123,6 +124,7 @@ class DesignProblem(Context):
             self._offered(ladders),
             self.board.grounding_h if self.board else 0.0,
         )
+        return for_a_board(plain, self.board)
 
     def _offered(self, ladders: tuple[LadderFactory, LadderFactory]) -> tuple[Addition, ...]:
         library, transistor = self.library, self.transistor
