@@ -177,7 +177,9 @@ class Finish:
         rings = [ring for each in _polygons(fence) for ring in (*each.interiors, each.exterior)]
         along = [shapely.line_interpolate_point(ring, np.arange(0, ring.length, pitch / 4)) for ring in rings]
         edge = shapely.get_coordinates(np.concatenate(along)) @ [1, 1j]
-        grid = (np.arange(left, right, 2 * pitch)[:, None] + 1j * np.arange(bottom, top, 2 * pitch)).ravel()
+        grid = (
+            np.arange(left, right, 1.25 * pitch)[:, None] + 1j * np.arange(bottom, top, 1.25 * pitch)
+        ).ravel()
         found = np.zeros(0, dtype=complex)
         for points in (edge, grid):
             for point in np.round(points[shapely.contains_xy(free, points.real, points.imag)], 2):

@@ -6,6 +6,7 @@ import pytest
 from designer.analysis.rest import Rest
 from designer.circuit.makers import model
 from designer.circuit.makers.catalog import catalog_of
+from designer.circuit.makers.files import impedances
 from designer.circuit.makers.numbers import identified, marked_value
 from designer.export.files import Export
 from designer.runs.inputs import copy_inputs
@@ -80,6 +81,40 @@ def test_a_fit_follows_its_file_and_what_cannot_be_used_is_named(folder):
 def test_a_number_gives_the_size_and_the_marked_value(name, kind, fitted, number, package, value):
     assert identified(name)[::2] == (number, package)
     assert marked_value(number, kind, fitted) == value
+
+
+@pytest.mark.parametrize("farads", [0.5e-12, 10e-12, 100e-12])
+@pytest.mark.parametrize("in_shunt", [False, True])
+def test_a_capacitor_within_its_own_line_is_read_as_it_was_mounted(farads, in_shunt, tmp_path):
+    """A large one in series is mostly line, and so looks much like a tiny one in shunt."""
+    hertz = np.linspace(4e8, 1.8e10, 200)
+    s = 2j * np.pi * hertz
+    ohms = 0.1 + 1 / (s * farads) + s * 0.1e-9
+    reflected = -25 / (ohms + 25) if in_shunt else ohms / (ohms + 100)
+    passed = 1 + reflected if in_shunt else 1 - reflected
+    matrix = np.array([[reflected, passed], [passed, reflected]]) * np.exp(-s * 4e-12)
+    write_touchstone(path := tmp_path / "part.s2p", hertz, matrix.transpose(2, 0, 1))
+    line_f = in_shunt * 4e-12 / 50
+    fit = model.fitted(*next(impedances(path))[1:])
+    assert (fit.kind, fit.row[model.MAIN]) == ("capacitor", pytest.approx(farads + line_f, rel=0.05, abs=0))
+
+
+def test_a_file_with_few_digits_gives_a_smooth_impedance(tmp_path):
+    """Magnitudes to three decimals, as one maker writes them."""
+    hertz = np.geomspace(2e7, 1e9, 60)
+    ohms = 0.05 + 2e-5 * np.sqrt(hertz) + 2j * np.pi * hertz * 1e-8
+    pairs = [(abs(s), np.angle(s, deg=True)) for s in in_series(ohms).reshape(-1, 4).T]
+    table = np.column_stack([hertz / 1e6, *(each for pair in pairs for each in pair)])
+    np.savetxt(path := tmp_path / "coil.s2p", table, "%.3f", header="MHz S MA R 50")
+    read = next(impedances(path))[2]
+    assert read.imag == pytest.approx(ohms.imag, rel=0.003) and read.real == pytest.approx(
+        ohms.real, rel=0.02
+    )
+
+
+def test_a_makers_number_must_agree_with_its_data():
+    with pytest.raises(ValueError, match=r"0\.2 pF"):
+        marked_value("600S101", "capacitor", 0.2e-12)
 
 
 def test_only_values_that_exist_are_offered_and_ngspice_runs_the_same_parts(folder, ngspice, tmp_path):

@@ -18,6 +18,9 @@ from instrument.rf.touchstone import read_touchstone
 _TOUCHSTONE = re.compile(r"\.(s\d+p|ts)", re.IGNORECASE)
 _SPICE = re.compile(r"\.(mod|lib|cir|sub|subckt|ckt|sp|spi|spc|spice)", re.IGNORECASE)
 _SPICE_HZ = np.geomspace(1e6, 2e10, 400)
+_BARE = 0.003  # how near S lies to that of one element with no line, rounding aside
+_LEAST_SINES = (0.007, 0.3)
+_LOWEST_POINTS, _CLEARLY_SHUNT = 5, 3.0
 
 
 def is_model_file(path: Path) -> bool:
@@ -50,16 +53,28 @@ def impedances(path: Path) -> Iterator[tuple[str, Reals, Complexes]]:
 
 
 def _from_s(s: Complexes) -> Complexes:
-    """In series, it is the chain matrix's B, which a short line on either side hardly changes."""
+    """Within a short line it is the chain matrix's B, or 1 / C in shunt, which the line hardly changes."""
     if s.shape[-1] == 1:
         return Z0 * (1 + s[:, 0, 0]) / (1 - s[:, 0, 0])
     if s.shape[-1] != 2:
         raise InputError(f"it has {s.shape[-1]} ports.")
     s11, s12, s21, s22 = twoport.entries(s)
-    low = slice(max(len(s) // 4, 1))
-    if np.median(np.abs(s21 + s11 - 1)[low]) <= np.median(np.abs(s21 - s11 - 1)[low]):
-        return Z0 * ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21)
-    return Z0 * 2 * s21 / ((1 - s11) * (1 - s22) - s12 * s21)
+    b, c = (((1 + sign * s11) * (1 + sign * s22) - s12 * s21) / (2 * s21) for sign in (1, -1))
+    in_series, in_shunt = np.abs(s21 + s11 - 1).max(), np.abs(s21 - s11 - 1).max()
+    if min(in_series, in_shunt) < _BARE:
+        return Z0 * _bare(s11, s21) if in_series <= in_shunt else Z0 / _bare(-s11, s21)
+    # Higher up, a large capacitor in series is hardly more than its own length of line.
+    return Z0 / c if np.nanmedian(np.abs(c / b)[:_LOWEST_POINTS]) > _CLEARLY_SHUNT else Z0 * b
+
+
+def _bare(reflected: Complexes, passed: Complexes) -> Complexes:
+    """One element, with no line. A file may hold only two digits of a magnitude, and has more of the angles.
+
+    The two waves add up to 1, so the law of sines gives their ratio wherever neither angle is tiny.
+    """
+    ratio, sines = reflected / passed, np.abs(np.sin(np.angle([passed, reflected])))
+    by_angles = (sines[0] > _LEAST_SINES[0]) & (sines[1] > _LEAST_SINES[1])
+    return 2 * np.where(by_angles, ratio / np.abs(ratio) * sines[0] / sines[1], ratio)
 
 
 def _from_elements(part: Part) -> Complexes:

@@ -3,11 +3,13 @@
     capacitor   C + R + L + Σ (R ∥ L) + Σ (R ∥ C)
     inductor    (L + R + Σ (R ∥ L)) ∥ (Cwinding + Rwinding)
 
-The sections have fixed corner frequencies, so all but the winding follows from least squares with no
+The sections have fixed corner frequencies, so all but the winding follows from a linear fit with no
 negative element. That keeps the model passive where a measured file is not.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,10 @@ _LEAST_OHM = {"capacitor": 0.02, "inductor": 0.005}
 _HIGHEST_Q = 3000.0  # no measurement resolves more
 _MOST_POINTS, _FIXTURE_HZ = 80, 8e9
 _SECTION_PRICE = 6.0
-_REWEIGHTINGS, _AIM, _MOST_WEIGHT = 8, 0.75, 4.0  # errors above this share of those allowed gain weight
+_CAPACITOR_STRICTNESS = 1.5
+_AIM = 0.9  # of an allowed error, which leaves room for the points between those fitted
+# Against 1 for an error beyond its limit (heuristic).
+_NEAR_PRICE, _BEYOND_PRICE, _LEAST_USE, _SECTION_COST = 0.05, 0.02, 1.0, 0.05
 _LEAST_SECTION_OHM = 1e-3  # SPICE solves less badly, and it changes nothing
 # Where each number stands in a model's row.
 MAIN, OHMS, LEAD_H, WINDING_F, WINDING_S = range(5)
@@ -87,7 +92,7 @@ def fitted(hertz: Reals, ohms: Complexes) -> Fit:
 
 def _fitted(hertz: Reals, ohms: Complexes, highest: float) -> Fit:
     from scipy.ndimage import median_filter
-    from scipy.optimize import least_squares, nnls
+    from scipy.optimize import least_squares
 
     reactive = np.flatnonzero(np.abs(ohms.imag) > 2 * np.abs(ohms.real))
     if not reactive.size:
@@ -101,11 +106,14 @@ def _fitted(hertz: Reals, ohms: Complexes, highest: float) -> Fit:
     if kept.size < 5:
         raise ValueError("it has too few points near and below its self-resonance")
     spread = np.searchsorted(hertz, np.geomspace(hertz[0], hertz[kept[-1]] * (1 - 1e-9), _MOST_POINTS))
-    kept = np.unique(spread)
+    kept = np.union1d(spread, np.flatnonzero(hertz <= _TRUSTED * resonance)[-1:])
     first = ohms[reactive[0]].imag * (hertz[kept] / hertz[reactive[0]]) ** (1 if kind == "inductor" else -1)
     s, z, trusted = 2j * np.pi * hertz[kept], ohms[kept], hertz[kept] <= min(_TRUSTED * resonance, highest)
     z = z if kind == "inductor" else loss[kept] + 1j * z.imag  # a capacitor's is mostly the analyzer's noise
-    weight, size = np.where(trusted, 1.0, _BEYOND_WEIGHT), np.maximum(np.abs(z), np.abs(first) / 2)
+    weight, size = (
+        np.where(trusted, 1.0, _BEYOND_WEIGHT),
+        np.maximum(np.abs(np.where(trusted, z.imag, z)), np.abs(first) / 2),
+    )
     real, imaginary = weight / (_LOSS_ERROR * loss[kept]), weight / (_REACTANCE_ERROR * size)
     columns = [s if kind == "inductor" else 1 / s, 1 + 0 * s, s * (kind == "capacitor"), 0 * s, 0 * s]
     columns += [s / (s + corner) for corner in _CORNERS]
@@ -113,23 +121,26 @@ def _fitted(hertz: Reals, ohms: Complexes, highest: float) -> Fit:
     columns += [(kind == "capacitor" and corner > abs(s[0]) / 2) / (1 + s / corner) for corner in _CORNERS]
     basis = np.array(columns).T
 
-    def solved(farads: float, seconds: float) -> Reals:
+    def equations(farads: float, seconds: float) -> tuple[Reals, Reals]:
+        """Resistances, then reactances, in units of their allowed errors, for a given winding."""
         inner = 1 / (1 / z - s * farads / (1 + s * seconds))
-        lever = np.abs(z / inner) ** 2
-        matrix = np.vstack([basis.real * (real * lever)[:, None], basis.imag * (imaginary * lever)[:, None]])
-        wanted = np.concatenate(
-            [(inner.real - _LEAST_OHM[kind]) * real * lever, inner.imag * imaginary * lever]
+        lever = (z / inner) ** 2
+        slopes, wanted = basis * lever[:, None], (inner - _LEAST_OHM[kind]) * lever
+        return (
+            np.vstack([slopes.real * real[:, None], slopes.imag * imaginary[:, None]]),
+            np.concatenate([wanted.real * real, wanted.imag * imaginary]),
         )
-        # Sections with high corners could stand in for a whole coil, so their inductance has a price.
-        price = np.zeros(basis.shape[1])
-        price[_SKIN] = (kind == "inductor") * _SECTION_PRICE * abs(s[0] / first[0]) / _CORNERS
-        matrix, wanted = np.vstack([matrix, price]), np.append(wanted, 0.0)
-        norms = np.linalg.norm(matrix, axis=0)
-        row = np.zeros(len(norms))
-        row[norms > 0] = (
-            nnls(matrix[:, norms > 0] / norms[norms > 0], wanted, maxiter=500)[0] / norms[norms > 0]
-        )
-        row[[OHMS, WINDING_F, WINDING_S]] = row[OHMS] + _LEAST_OHM[kind], farads, seconds
+
+    # Sections with high corners could stand in for a whole coil, so their inductance has a price.
+    price = np.zeros(basis.shape[1])
+    price[_SKIN] = (kind == "inductor") * _SECTION_PRICE * abs(s[0] / first[0]) / _CORNERS
+
+    def solved(winding: Reals, solver: Callable[[Reals, Reals, Reals], Reals] = _least_squares) -> Reals:
+        matrix, wanted = equations(*winding)
+        norms, row = np.linalg.norm(matrix, axis=0), np.zeros(basis.shape[1])
+        used = norms > 0
+        row[used] = solver(matrix[:, used] / norms[used], wanted, price[used] / norms[used]) / norms[used]
+        row[[OHMS, WINDING_F, WINDING_S]] = row[OHMS] + _LEAST_OHM[kind], *winding
         if not row[MAIN] > 0:
             raise ValueError(f"no {kind} fits it")
         row[MAIN] = row[MAIN] if kind == "inductor" else 1 / row[MAIN]
@@ -139,35 +150,58 @@ def _fitted(hertz: Reals, ohms: Complexes, highest: float) -> Fit:
         return 1 / admittance(kind, row[None], s)[0] - z
 
     omega = 2 * np.pi * min(resonance, 3 * hertz[-1])
-    scales = np.array([abs(s[0]) / (omega**2 * abs(first[0])), 0.01 / omega])
+    scales, winding = np.array([abs(s[0]) / (omega**2 * abs(first[0])), 0.01 / omega]), np.zeros(2)
+    # A coil is used where its Q is high, so that is where it must be closest.
+    quality = np.abs(z.imag) / loss[kept]
+    if kind == "capacitor":  # its loss is the analyzer's noise, which must not bend its reactance
+        imaginary *= _CAPACITOR_STRICTNESS
+    use = (
+        np.minimum(quality / quality[trusted].max(initial=1), 1.0) if kind == "inductor" else 1 + 0 * quality
+    )
 
-    def best_winding() -> Reals:
-        def residuals(logs: Reals) -> Reals:
-            off = errors(solved(*scales * np.exp(logs)))
-            return np.concatenate([off.real * real, off.imag * imaginary])
+    def residuals(logs: Reals) -> Reals:
+        off = errors(solved(scales * np.exp(logs)))
+        return np.concatenate([off.real * real, off.imag * imaginary])
 
-        if kind == "capacitor":
-            return np.zeros(2)
-        return scales * np.exp(least_squares(residuals, [0.0, 0.0], bounds=(-4, 4), max_nfev=15, xtol=1e-3).x)
-
-    winding = best_winding()
-    # Lawson's reweighting brings the worst errors down. Far beyond the resonance, a fixture's own are let go.
-    allowed = real.copy(), imaginary.copy()
-    rows = []
-    for _ in range(_REWEIGHTINGS):
-        rows.append(solved(*winding))
-        off = errors(rows[-1])
-        for weights, own, errors_ in zip((real, imaginary), allowed, (off.real, off.imag), strict=True):
-            share = np.abs(errors_) * own
-            raised = np.minimum(weights * np.clip(share / _AIM, 0.8, 1.5), _MOST_WEIGHT * own)
-            weights[:] = np.where(trusted, raised, own / (1 + share**2))
-
-    def badness(row: Reals) -> float:
-        off = errors(row)
-        return float(np.sum(((off.real * allowed[0]) ** 4 + (off.imag * allowed[1]) ** 4)[trusted]))
-
-    row = min([*rows, solved(*best_winding())], key=badness)
+    if kind == "inductor":
+        winding = scales * np.exp(
+            least_squares(residuals, [0.0, 0.0], bounds=(-4, 4), max_nfev=15, xtol=1e-3).x
+        )
+    row = solved(winding, partial(_within_limits, use=use, trusted=trusted))
     for sections in (_SKIN, _DIELECTRIC):
         row[sections] *= row[sections] > _LEAST_SECTION_OHM
     shares = (np.abs(errors(row).imag) / size)[trusted if trusted.any() else slice(None)]
     return Fit(kind, row, float(np.quantile(shares, 0.9)))
+
+
+def _least_squares(matrix: Reals, wanted: Reals, price: Reals) -> Reals:
+    from scipy.optimize import nnls
+
+    return np.asarray(nnls(np.vstack([matrix, price]), np.append(wanted, 0.0), maxiter=500)[0])
+
+
+def _within_limits(matrix: Reals, wanted: Reals, price: Reals, use: Reals, trusted: np.ndarray) -> Reals:
+    """A linear programme: first the least excess over the allowed errors, then the least errors."""
+    from scipy.optimize import linprog
+
+    resistance, reactance = np.split(np.column_stack([matrix, -wanted]), 2)
+    # A resistance that is too low raises Q by more than one too high lowers it.
+    q = (
+        resistance
+        - _REACTANCE_ERROR / _LOSS_ERROR * reactance * np.sign(wanted[len(use) :, None]) * trusted[:, None]
+    )
+    rows, count = np.vstack([q, reactance]), 2 * len(use)
+    over = np.concatenate([np.full(len(use), _AIM / (1 - _LOSS_ERROR)), np.full(len(use), _AIM)])
+    under = np.concatenate([np.full(len(use), _AIM / (1 + _LOSS_ERROR)), np.full(len(use), _AIM)])
+    held = np.tile(trusted, 2)
+    near = np.where(held, _NEAR_PRICE * np.concatenate([use / 4, use]), _BEYOND_PRICE)
+    far = np.where(held, _LEAST_USE + np.tile(use, 2), _BEYOND_PRICE)
+    # Each error is split into four positive shares: within its limit or beyond it, and over or under.
+    eye = np.eye(count)
+    found = linprog(
+        np.concatenate([_SECTION_COST * price, near, near, far, far]),
+        A_eq=np.hstack([rows[:, :-1], -eye, eye, -eye, eye]),
+        b_eq=-rows[:, -1],
+        bounds=[(0, most) for most in (*[None] * len(price), *over, *under, *[None] * (2 * count))],
+    )
+    return np.maximum(found.x[: len(price)], 0.0) if found.success else _least_squares(matrix, wanted, price)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from instrument.common.quantities import format_quantity
+
 _SIZES = "0201|0402|0603|0805|1210"
 _MURATA = {"03": "0201", "15": "0402", "18": "0603", "21": "0805", "2B": "0805", "32": "1210"}
 _ATC = {"L": "0402", "S": "0603", "F": "0805"}
@@ -29,13 +31,19 @@ def size_in(name: str) -> str:
 
 
 def marked_value(number: str, kind: str, fitted: float) -> float:
-    """The value in the number that lies nearest the fitted one; or else that, to two digits."""
+    """The value in the number that lies nearest the fitted one; or else that, to two digits.
+
+    Raises `ValueError` for a known maker's number with another value, since that part would be ordered.
+    """
     unit = 1e-9 if kind == "inductor" else 1e-12
     near = [
         value * unit
         for value in _codes(number.upper(), kind)
         if value and abs(value * unit - fitted) < _NEAR * fitted + _NEAR_F * (kind == "capacitor")
     ]
+    if not near and identified(number)[1]:
+        measured = format_quantity(fitted, "H" if kind == "inductor" else "F", 2)
+        raise ValueError(f"its data are those of {measured}, which its number is not")
     best = min(near, key=lambda value: abs(np.log(value / fitted)), default=float(f"{fitted:.2g}"))
     return float(f"{best:.4g}")
 

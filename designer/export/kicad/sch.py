@@ -11,6 +11,7 @@ from designer.board.artwork import Mounted
 from designer.board.footprints import HEADER
 from designer.board.layout import Board
 from designer.board.sexpr import quoted, written
+from designer.circuit.graph import TUNE
 from designer.engine.netlist import GROUND
 from designer.export.kicad.names import LIBRARY, identity, uuid_of
 from designer.export.schematic.drawing import Captions, drawn, rail_name
@@ -20,6 +21,7 @@ from designer.export.schematic.symbols import SYMBOLS
 _STEP, _FONT = 2.54, 1.27
 _PAPERS = {"A4": (297, 210), "A3": (420, 297), "A2": (594, 420), "A1": (841, 594)}
 _BORDER = 8 + 20j  # in steps, with the title block
+_FAINT = ["font", ["size", 0.5, 0.5], ["thickness", 0.05], ["color", 150, 150, 150, 1]]
 _STROKE = ["stroke", ["width", 0], ["type", "default"]]
 
 
@@ -62,6 +64,8 @@ class _Writer:
                 Wire(0, 1, net),
                 Wire(-1j, 1, GROUND),
             ]
+            if volts := next(each.volts for each in board.circuit.supplies if each.net == net):
+                block.items += [Text(3 + 0.2j, f"{volts:.4g} V", "dc")] * (net != TUNE)
             _, _, right, top = self.sheet.box
             self.sheet.add(block, complex(ceil(right) + 5, ceil(top) - 7))
         left, bottom, right, top = self.sheet.box
@@ -70,7 +74,10 @@ class _Writer:
             name for name, (w, h) in _PAPERS.items() if _STEP * size.real < w and _STEP * size.imag < h
         )
         self.paper = next(fitting, "A0")
-        self.shift = complex(ceil(_BORDER.real - left), -ceil(8 + top))
+        spare = complex(*_PAPERS.get(self.paper, (0, 0))) / _STEP - size
+        self.shift = complex(
+            ceil(_BORDER.real - left + max(spare.real, 0) / 2), -ceil(8 + top + max(spare.imag, 0) / 2)
+        )
 
     def _xy(self, point: complex) -> tuple[float, float]:
         return _scaled((point + self.shift).conjugate())
@@ -128,7 +135,7 @@ class _Writer:
                         "label",
                         quoted(net),
                         ["at", *self._xy(placed.point(pin)), 0],
-                        _effects(0.5, False, ["justify", "left", "top"]),
+                        ["effects", _FAINT, ["justify", "left", "top"]],
                     ]
         yield from (self._symbol(number, placed) for number, placed in enumerate(symbols, 1))
         yield ["sheet_instances", ["path", '"/"', ["page", '"1"']]]
