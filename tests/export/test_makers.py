@@ -113,7 +113,7 @@ def test_a_file_with_few_digits_gives_a_smooth_impedance(tmp_path):
 
 
 def test_a_makers_number_must_agree_with_its_data():
-    with pytest.raises(ValueError, match=r"0\.2 pF"):
+    with pytest.raises(ValueError, match="200 fF"):
         marked_value("600S101", "capacitor", 0.2e-12)
 
 
