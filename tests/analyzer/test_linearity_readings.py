@@ -83,6 +83,22 @@ def test_products_that_do_not_fall_with_a_slope_of_three_give_no_intercept(monke
     assert INTERCEPT_KEYS.isdisjoint(reading.figures) and "for each decibel, not 3" in reading.detail
 
 
+def test_a_fifth_order_that_outlasts_the_floor_is_taken_out(monkeypatch):
+    bench, rig = bench_and_rig(errors=False)
+    plain = rig.read(SETTING, INTERCEPT_KEYS).figures["oip3_dbm"]
+    honest, first = bench.read_level, []
+
+    def with_more_fifth_order(hertz, *others):
+        level, tone = honest(hertz, *others), honest(F0 + 5e5, *others)
+        first.append(tone)
+        if abs(hertz - F0) < 1e6:
+            return level
+        return level + 2.4 * 10 ** ((tone - first[0]) / 10) if tone > first[0] - 9 else None
+
+    monkeypatch.setattr(bench, "read_level", with_more_fifth_order)
+    assert rig.read(SETTING, INTERCEPT_KEYS).figures["oip3_dbm"] == pytest.approx(plain, abs=0.1)
+
+
 def test_the_way_to_p1db_stops_short_of_a_limit(monkeypatch):
     _, rig = bench_and_rig(limits=Limits(peak_output_voltage=4.5))
     monkeypatch.setattr(rig._guard, "back_off", lambda: pytest.fail("a limit was broken"))

@@ -15,7 +15,7 @@ from instrument.analyzer.receivers.receiver_setup import move_tuners
 from instrument.analyzer.state import State
 from instrument.common.arrays import Reals
 from instrument.common.quantities import format_quantity
-from instrument.common.units import db
+from instrument.common.units import db, from_db
 from instrument.errors import MeasurementError, Refused
 from instrument.interface.bench import Connection, Side, Signal, Standard
 from instrument.interface.readings import Setting
@@ -29,6 +29,7 @@ _MOST_IMBALANCE_DB, _MOST_TONE_MISS_DB = 2.0, 3.0
 _OVER_THE_FLOOR_DB = 3.0  # beyond the analyser's own margin for a tone
 _STEP_DB, _MOST_STEPS = 6.0, 4
 _SLOPE_TOLERANCE = 0.1  # it leaves 0.1 dB of the fifth order in the intercept
+_MOST_FIFTH_ORDER_SLOPE, _LEAST_FALL = 0.4, 2.0  # more is taken out, if it fell so much in the step before
 _ATTENUATOR_STEP_DB, _MOST_ATTENUATOR_STEPS = 10.0, 2
 _SAME_PRODUCT_DB = 1.5  # the analyser's share is then 0.08 dB of the intercept, after the step
 _SOURCES_CLEAR_DB = 12.5  # of their intercept over the device's: they then move it by 0.25 dB at most
@@ -59,6 +60,10 @@ class _Lines:
 class _Sources:
     intercept_dbm: float  # at least, in terms of their setting
     imbalance_db: float  # the upper tone over the lower
+
+
+def _slope(stronger: _Lines, weaker: _Lines) -> float:
+    return 1 + (weaker.ratio_db - stronger.ratio_db) / _STEP_DB
 
 
 class TwoTones:
@@ -121,19 +126,29 @@ class TwoTones:
         lines, more_db = self._without_analysers_products(hertz, peak_dbm)
         if abs(miss_db := lines.tones_dbm.mean() - drive_dbm - out_db) > _MOST_TONE_MISS_DB:
             raise Unreadable(f"the analyser shows the tones {miss_db:+.1f} dB from what the gain gives")
-        slope = None
+        top_dbm, top, slopes = drive_dbm, lines, []
         for _ in range(_MOST_STEPS):
-            self._send(state, drive_dbm := drive_dbm - _STEP_DB)
-            stronger, lines = lines, self._read(hertz, peak_dbm, more_db)
-            if not lines.clear:
+            self._send(state, drive_dbm - _STEP_DB)
+            if not (weaker := self._read(hertz, peak_dbm, more_db)).clear:
                 break
-            slope = 1 + (lines.ratio_db - stronger.ratio_db) / _STEP_DB
-            if abs(slope - 3) <= _SLOPE_TOLERANCE:
+            slopes.append(_slope(lines, weaker))
+            drive_dbm, lines = drive_dbm - _STEP_DB, weaker
+            if abs(slopes[-1] - 3) <= _SLOPE_TOLERANCE:
                 return self._figures(state, sources, lines, drive_dbm, gain_db)
-        if slope is None:
+        if not slopes:
             raise Unreadable("the products are too near the analyser's floor to show their slope")
+        excess = slopes[-1] - 3
+        if abs(excess) <= _MOST_FIFTH_ORDER_SLOPE and len(slopes) == 1:
+            with suppress(Refused):
+                self._send(state, top_dbm + _STEP_DB)
+                slopes.insert(0, _slope(self._read(hertz, peak_dbm + _STEP_DB, more_db), top))
+        # The fifth order's share falls with the power, where a spur's or a floor's would grow.
+        if abs(excess) <= _MOST_FIFTH_ORDER_SLOPE and slopes[1:] and (slopes[-2] - 3) / excess > _LEAST_FALL:
+            left_db = excess * _STEP_DB / 2 / (from_db(_STEP_DB) - 1)
+            found = self._figures(state, sources, lines, drive_dbm, gain_db)
+            return {key: value + left_db for key, value in found.items()}
         raise Unreadable(
-            f"the products rise {slope:.2f} dB for each decibel, not 3, as far down as they show"
+            f"the products rise {slopes[-1]:.2f} dB for each decibel, not 3, as far down as they show"
         )
 
     def _without_analysers_products(self, hertz: float, peak_dbm: float) -> tuple[_Lines, float]:
