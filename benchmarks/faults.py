@@ -1,4 +1,4 @@
-"""Seeded faults at random points of a design run, through pyvisa-py and the emulator. All simulated.
+"""Seeded faults at random points of a design run, through the VISA drivers and the emulator. All simulated.
 
 Usage: python benchmarks/faults.py [COUNT [FIRST SEED [DRILL ...]]]
 

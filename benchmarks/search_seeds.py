@@ -52,7 +52,11 @@ def best_of(scenario: Scenario, best: dict[str, dict[str, float]], find: bool) -
 def runs_of(scenario: Scenario, seeds: range) -> list[tuple[bool, int, float]]:
     """Whether each met the spec, its measurements, and its efficiency. One calibration serves them all."""
     rig = WatchedRig(scenario, seeds.start, tone_only=True)
-    outcomes = (search(rig, scenario, seed) for seed in seeds)
+    outcomes = [search(rig, scenario, seed) for seed in seeds]
+    if rig.held or rig.broken:
+        print(
+            f"  {rig.held} held short of a limit; {rig.broken} broke one", *(f"{e:.1%}" for e in rig.excesses)
+        )
     return [(o.met, o.measurements, o.points[0].figures.get("efficiency_pct", 0.0)) for o in outcomes]
 
 

@@ -39,7 +39,7 @@ class Emulator:
         self._lock = threading.RLock()
         self._due: list[tuple[int, str | None, Callable[[str], None]]] = []
         self._spoiling: dict[str, tuple[Fault, float, Random]] = {}
-        self._links = Sockets(self.rack.instruments, self._deliver)
+        self._links = Sockets(self.rack.instruments, self.deliver)
         self.addresses = {name: f"TCPIP::{HOST}::{port}::SOCKET" for name, port in self._links.ports.items()}
 
     @property
@@ -120,7 +120,8 @@ class Emulator:
     def close(self) -> None:
         self._links.close()
 
-    def _deliver(self, link: ClientSocket, message: str) -> None:
+    def deliver(self, link: ClientSocket, message: str) -> None:
+        """Carry out one message, and add any reply to its link."""
         with self._lock:
             for entry in [e for e in self._due if e[0] <= self.messages and e[1] in (None, link.name)]:
                 self._due.remove(entry)

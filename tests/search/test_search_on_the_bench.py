@@ -6,6 +6,7 @@ from designer.jobs.session import open_session
 from designer.scenario.load import load_scenario
 from designer.search.run import search
 from instrument.interface.bench import Side
+from instrument.interface.limits import LIMITED_FIGURES
 
 
 def searched(source, seed=0):
@@ -49,3 +50,13 @@ def test_a_raw_sampler_sets_the_tuners_own_controls():
     for reading in readings:
         assert reading.controls == reading.setting.controls
         assert reading.load == pytest.approx(reading.setting.load)
+
+
+def test_a_limit_that_is_in_the_way_is_approached_and_not_broken():
+    wanted = {"limits.output_current": "30 mA", "search.maximise": "output_power", "search.budget": 14}
+    scenario, events = load_scenario("driver", wanted), []
+    with open_session(scenario) as session:
+        search(session.rig, scenario, progress=events.append)
+    readings = [event.reading for event in events if event.reading]
+    assert not any(reading.rejected in LIMITED_FIGURES for reading in readings)
+    assert max(reading.figures.get("output_current_a", 0) for reading in readings) > 0.028

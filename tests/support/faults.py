@@ -27,6 +27,7 @@ from instrument.analyzer.calibration import file_format
 from instrument.emulator.faults import METER_FAULTS, Fault
 from instrument.emulator.lineup import LINEUPS
 from instrument.interface.bench import Side, Standard
+from tests.support.direct_wire import wired_directly
 
 INTERRUPT = "interrupt"
 KINDS = (*Fault, INTERRUPT)
@@ -69,9 +70,6 @@ BIPOLAR = (
     .replace('"80 mA"', '"40 mA"')
     .replace("[limits]", '[matching]\nsupply = "5 V"\n[limits]')
 )
-# Each of these can cost a whole timeout.
-_SLOW_FAULTS = (Fault.TIMEOUT, Fault.LATE_REPLY, Fault.DROPPED_LINK, Fault.GARBAGE)
-_PATIENT_S = 20.0
 _TOLERANCE = 1e-4
 _IN_STEP_V = 0.06  # a grounded gate's two supplies move together, by less than this at a time
 _MOST_GATE_V = 0.3  # forward
@@ -116,8 +114,9 @@ class Verdict:
 class Drill:
     """One line-up, with its calibration and its undisturbed runs."""
 
-    def __init__(self, folder, lineup, timeout_s=0.3, scenario=SCENARIO):
-        self._folder, self._lineup, self._timeout_s = folder, lineup, timeout_s
+    def __init__(self, folder, lineup, scenario=SCENARIO, sockets=False):
+        """With `sockets` it goes through pyvisa-py, where each timeout takes its twenty seconds."""
+        self._folder, self._lineup, self._sockets, self._solved = folder, lineup, sockets, {}
         folder.mkdir(parents=True, exist_ok=True)
         self._path, self._bench, self._out = folder / "fet.toml", folder / "lab.toml", folder / "run"
         mix, text = LINEUPS[lineup], scenario
@@ -161,12 +160,12 @@ class Drill:
             self._undisturbed[calibrating] = run, trace, emulator.supply_log
         return self._undisturbed[calibrating]
 
-    def trial(self, seed, fault, lasting, calibrating=False, meter=None):
+    def trial(self, seed, fault, lasting, calibrating=False, meter=None, at=None):
         """A lasting fault never ends by itself. With `calibrating`, the run starts from no calibration."""
         chance = Random(seed)
         right, trace, supply_log = self.undisturbed(calibrating)
         side, ending_signal = chance.choice(list(Side)), chance.choice([signal.SIGINT, signal.SIGTERM])
-        name, at = _moment(fault, side, trace, supply_log, chance)
+        name, at = _moment(fault, side, trace, supply_log, chance) if at is None else (None, at)
         place = {INTERRUPT: ending_signal.name, Fault.TRIPPED_SUPPLY: side.name.lower()}.get(fault, name)
         meter = meter or chance.choice([name for name, fitted in self._meters.items() if fitted])
         # A meter that is a little off cannot be told from a sound one, so only the verdict must be true.
@@ -174,7 +173,7 @@ class Drill:
         place = meter if fault in METER_FAULTS else place
         verdict = Verdict(seed, self.name, str(fault), lasting, f"{place or 'the bench'}, message {at}")
         stored = []
-        with self._emulator(self._timeout_s if fault in _SLOW_FAULTS else _PATIENT_S) as emulator:
+        with self._emulator() as emulator:
             drawn, states = _watched(emulator)
             emulator.at(at, lambda: stored.append(self._journal()))
             if fault == INTERRUPT:
@@ -192,8 +191,6 @@ class Drill:
                 stored.append(run.journal)
                 verdict.wrongs += [] if subtle else _wrong_readings(run.journal, right.journal)
                 emulator.mend()
-                emulator.timeout_s = _PATIENT_S
-                self._bench.write_text(emulator.bench_file(), encoding="utf-8")
                 run = self._design(calibrating, resume=run.result is not None, report=subtle)
                 _judge_power(verdict, emulator, False, self._off_sign)
             self._judge_stress(verdict, emulator, drawn)
@@ -250,9 +247,22 @@ class Drill:
         ]
 
     @contextmanager
-    def _emulator(self, timeout_s=_PATIENT_S):
-        with emulator_for(self._scenario, self._bench, LINEUPS[self._lineup], 0, timeout_s) as emulator:
+    def _emulator(self):
+        with (
+            emulator_for(self._scenario, self._bench, LINEUPS[self._lineup], 0) as emulator,
+            nullcontext() if self._sockets else wired_directly(emulator),
+        ):
+            if self._scenario.kind == "amplifier":  # an oscillation also depends on what came before
+                state = emulator.bench._state
+                state._solve = partial(self._solve_once, state, state._solve)
             yield emulator
+
+    def _solve_once(self, state, solve):
+        """Most of a run's states were those of the runs before it."""
+        parts = state.connection, state.supplies, state.generators.hertz, state.generators.stimuli()
+        if (key := repr((*parts, [tuning.controls for tuning in state.tunings]))) not in self._solved:
+            self._solved[key] = solve()
+        return self._solved[key]
 
     def _design(self, calibrating, resume=False, report=False):
         """Only a result that may differ from the undisturbed run's is worth its report."""
@@ -341,7 +351,9 @@ def _moment(fault, side, trace, supply_log, chance):
             if (moment.input_on, moment.output_on)[side] and later.message > moment.message
         ]
         return None, chance.choice(chance.choice([chance.choice(spans), [n for span in spans for n in span]]))
-    return None if fault == INTERRUPT or fault in METER_FAULTS else name, chance.choice(trace.messages[name])
+    if fault in METER_FAULTS:  # while there is still something to read
+        return None, chance.randrange(trace.readings[-1])
+    return None if fault == INTERRUPT else name, chance.choice(trace.messages[name])
 
 
 def _judge_ending(verdict, run, right, name, subtle):

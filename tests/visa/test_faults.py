@@ -2,7 +2,7 @@
 
 import pytest
 
-from instrument.emulator.faults import Fault
+from instrument.emulator.faults import METER_FAULTS, Fault
 from instrument.interface.bench import Side
 from instrument.visa.bench import VisaBench
 from tests.support.faults import INTERRUPT, OSCILLATOR, Drill
@@ -10,7 +10,7 @@ from tests.support.faults import INTERRUPT, OSCILLATOR, Drill
 
 @pytest.fixture(scope="module")
 def drill(tmp_path_factory):
-    return Drill(tmp_path_factory.mktemp("drill"), "pna", timeout_s=0.5)
+    return Drill(tmp_path_factory.mktemp("drill"), "pna")
 
 
 @pytest.mark.parametrize(
@@ -33,8 +33,15 @@ def test_a_run_recovers_or_ends_safely_and_resumes(drill, seed, fault, lasting, 
     assert verdict.readings >= 4
 
 
+@pytest.mark.parametrize("fault", METER_FAULTS)
+def test_a_lying_ammeter_ends_a_run_with_the_device_unharmed(drill, fault):
+    verdict = drill.trial(31, fault, lasting=True, meter="ammeter", at=0)
+    assert verdict.wrongs == [] and "ammeter" in verdict.said
+    assert verdict.stress < 0.7
+
+
 def test_so_does_an_oscillators(tmp_path):
-    drill = Drill(tmp_path, "pna", timeout_s=0.5, scenario=OSCILLATOR)
+    drill = Drill(tmp_path, "pna", OSCILLATOR, sockets=True)
     assert drill.undisturbed(calibrating=False)[0].status == 0
     for seed, fault, ending in ((6, Fault.TRIPPED_SUPPLY, "bench fault"), (7, INTERRUPT, "interrupted")):
         verdict = drill.trial(seed, fault, lasting=True)

@@ -212,3 +212,20 @@ def test_each_line_up_has_a_bench_file_to_start_from(tmp_path, lineup):
     assert sum(side.tuner is not None for side in lab.sides) == {"vna": 0, "scalar": 2, "pna": 2}.get(
         lineup, 1
     )
+
+
+@pytest.mark.parametrize("lineup", TEMPLATES)
+def test_every_model_that_is_offered_gives_a_file_that_reads(tmp_path, lineup):
+    for name in ("source.tunx", "load.tunx"):
+        (tmp_path / name).touch()
+    path = tmp_path / "lab.toml"
+    for key, role in TEMPLATES[lineup].roles.items():
+        for profile in role.profiles():
+            answers = {f"{key}.profile": profile, f"{key}.address": "ASRL3::INSTR", f"{key}_baud": "115200"}
+            path.write_text(bench_template(lineup, answers), "utf-8")
+            assert read_bench_file(path).instruments[key].serial_port.baud == 115200  # read, and never opened
+
+
+def test_two_models_cannot_share_an_address():
+    with pytest.raises(InputError, match="Bias supply: address"):
+        bench_template("vna", dict.fromkeys(("vna.address", "bias.address"), "GPIB0::11::INSTR"))

@@ -47,6 +47,7 @@ def lineup_picture(lineup: Lineup, profiles: Mapping[str, str]) -> Html:
     ]
     placed = {role for _, role in lineup.chain}
     around = [_box(role.label, profiles[name]) for name, role in lineup.roles.items() if name not in placed]
+    around += [_box(label, profiles[name]) for label, name in lineup.beside]
     return tag(
         "div", tag("div", *chain, kind="ls-chain"), tag("div", *around, kind="ls-around"), kind="ls-bench"
     )

@@ -28,14 +28,15 @@ def show(app: AppState) -> None:
                 app.choices, f"build:{name}:{key}.profile", role.label, _profiles(role), role.profile
             )
         with right:
-            hint = "TCPIP::192.0.2.7::5025::SOCKET, GPIB0::11::INSTR or ASRL3::INSTR"
+            hint = role.advice or "TCPIP::192.0.2.7::5025::SOCKET, GPIB0::11::INSTR or ASRL3::INSTR"
             answers[f"{key}.address"] = text_field(
                 app.choices, f"build:{name}:{key}.address", f"{role.label}: address", placeholder=hint
             )
     columns = st.columns(_COLUMNS)
-    for index, (key, (label, first)) in enumerate(lineup.questions.items()):
+    for index, (key, (label, first)) in enumerate(lineup.asked(answers).items()):
         with columns[index % _COLUMNS]:
-            answers[key] = text_field(app.choices, f"build:{name}:{key}", label, first)
+            # Another model's first answer is another field, so that the last one's does not linger.
+            answers[key] = text_field(app.choices, f"build:{name}:{key}:{first}", label, first)
     with picture:
         html(
             lineup_picture(lineup, {key: answers[f"{key}.profile"] for key in lineup.roles}),

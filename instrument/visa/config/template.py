@@ -8,7 +8,7 @@ from typing import Any
 from instrument.common.names import listed, quoted, suggest
 from instrument.common.toml import dump_toml
 from instrument.errors import InputError
-from instrument.visa.config.profile import SHIPPED, read_profile, shipped_profiles
+from instrument.visa.config.profile import SHIPPED, Profile, read_profile, shipped_profiles
 
 Answers = Mapping[str, str]
 Document = dict[str, Any]
@@ -19,13 +19,15 @@ class Role:
     label: str
     sections: tuple[str, ...]  # that its profile must have
     profile: str
+    advice: str = ""  # about its address
 
     def profiles(self) -> dict[str, str]:
         """The shipped ones that can play it, with their titles."""
         found = {name: read_profile(SHIPPED / f"{name}.toml") for name in shipped_profiles()}
-        return {
-            name: one.name for name, one in found.items() if all(getattr(one, key) for key in self.sections)
-        }
+        return {name: one.name for name, one in found.items() if self._fits(one)}
+
+    def _fits(self, profile: Profile) -> bool:
+        return all(getattr(profile, key) or (key == "tuner" and profile.polar_tuner) for key in self.sections)
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,28 @@ class Lineup:
     roles: dict[str, Role]
     questions: dict[str, tuple[str, str]]  # a label and a first answer
     tables: Callable[[Answers], Document]
+    beside: tuple[tuple[str, str], ...] = ()  # what else the picture shows
+
+    def asked(self, answers: Answers) -> dict[str, tuple[str, str]]:
+        """The questions, with first answers, for the profiles and addresses that have been chosen."""
+        questions, by_steps = dict(self.questions), False
+        for name, role in self.roles.items():
+            if answers.get(f"{name}.address", "").strip().upper().startswith("ASRL"):
+                questions[f"{name}_baud"] = (f"{role.label}: baud rate", "9600")
+            if (chosen := answers.get(f"{name}.profile") or role.profile) not in shipped_profiles():
+                continue
+            profile, side = read_profile(SHIPPED / f"{chosen}.toml"), name.removesuffix("_tuner")
+            if name == "bias" and profile.supply:
+                highest = sorted((-volts.max, channel) for channel, volts in profile.supply.channels.items())
+                for key, channel in zip(_CHANNELS, sorted(each for _, each in highest[:2]), strict=False):
+                    questions[key] = (_CHANNELS[key][0], channel)
+            elif side != name and profile.polar_tuner:
+                del questions[f"{side}_axes"]
+                questions |= {
+                    f"{side}_{key}": (f"{role.label}: {text}", first) for key, (text, first) in _MTUNE.items()
+                }
+            by_steps |= side != name and not profile.polar_tuner
+        return {key: question for key, question in questions.items() if by_steps or key != "travel"}
 
 
 def bench_template(lineup: str | None = None, answers: Answers | None = None) -> str:
@@ -48,7 +72,7 @@ def bench_template(lineup: str | None = None, answers: Answers | None = None) ->
             place="lineup",
         )
     chosen, given = LINEUPS[lineup], answers or {}
-    filled = {key: given.get(key, first).strip() for key, (_, first) in chosen.questions.items()}
+    filled = {key: given.get(key, first).strip() for key, (_, first) in chosen.asked(given).items()}
     instruments: Document = {}
     for name, role in chosen.roles.items():
         address = (
@@ -56,9 +80,14 @@ def bench_template(lineup: str | None = None, answers: Answers | None = None) ->
             or f"TCPIP::{name.replace('_', '-')}.invalid::5025::SOCKET"
         )
         filled[name] = next((other for other, one in instruments.items() if one["address"] == address), name)
-        instruments.setdefault(
-            filled[name], {"address": address, "profile": given.get(f"{name}.profile") or role.profile}
-        )
+        entry: Document = {"address": address, "profile": given.get(f"{name}.profile") or role.profile}
+        if (baud := filled.get(f"{name}_baud")) is not None:
+            if not baud.isdecimal():
+                raise InputError("Give a whole number.", place=f"{role.label}: baud rate")
+            entry["baud"] = int(baud)
+        if instruments.setdefault(filled[name], entry)["profile"] != entry["profile"]:
+            other = chosen.roles[filled[name]].label
+            raise InputError(f"It is that of another model too ({other}).", place=f"{role.label}: address")
     document: Document = {"format": 1, "name": chosen.title, "instruments": instruments} | chosen.tables(
         filled
     )
@@ -74,6 +103,10 @@ def bench_template(lineup: str | None = None, answers: Answers | None = None) ->
 
 
 def _motor_tuner(answers: Answers, side: str) -> Document:
+    common = {"instrument": answers[f"{side}_tuner"], "map": answers.get(f"{side}_map") or None}
+    if f"{side}_axes" not in answers:
+        port = "source" if side == "input" else "load"
+        return common | {"port": port} | {key: answers[f"{side}_{key}"] for key in _MTUNE}
     numbers = answers[f"{side}_axes"].replace(",", " ").split()
     travels = answers["travel"].replace(",", " ").split()
     if len(numbers) > len(travels) or not all(word.isdecimal() for word in numbers + travels):
@@ -81,7 +114,7 @@ def _motor_tuner(answers: Answers, side: str) -> Document:
     axes = [
         {"axis": int(axis), "min": 0, "max": int(top)} for axis, top in zip(numbers, travels, strict=False)
     ]
-    return {"instrument": answers[f"{side}_tuner"], "axes": axes, "map": answers.get(f"{side}_map") or None}
+    return common | {"axes": axes}
 
 
 def _kit(answers: Answers) -> Document:
@@ -160,6 +193,12 @@ _FOCUS = {
     "travel": ("Steps of the carriage and the probe", "14800, 10000"),
     "output_axes": ("Output tuner's axes", "1, 2"),
 }
+_MTUNE = {
+    "driver": ("MTune's name for its driver", "MauryMicrowave_Legacy, FTD2XX"),
+    "serial": ("serial number", "0000"),
+    "server_file": ("its file on MTune's computer", "C:/tuners/tuner.tunx"),
+}
+_PORT_2 = (("Port 2, coupled in behind the tuner", "vna"),)
 _DEVICE = ("Device", "device")
 
 LINEUPS = {
@@ -186,6 +225,7 @@ LINEUPS = {
         _OWN_SOURCES | {"output_tuner": Role("Load tuner", ("tuner",), "focus-ituner")} | _POWER | _BIAS,
         _CHANNELS | _PORTS | _POWER_LOSS | _FOCUS | _KIT,
         _load_pull,
+        _PORT_2,
     ),
     "manual": Lineup(
         "Load-pull with a manual tuner",
@@ -210,6 +250,7 @@ LINEUPS = {
             "output_map": ("The tuner's .tun or .tunx file, if it has one", ""),
         },
         _manual,
+        _PORT_2,
     ),
     "scalar": Lineup(
         "Scalar load-pull",
@@ -227,7 +268,7 @@ LINEUPS = {
             "input_power": Role("Input power meter", ("power_meter",), "keysight-epm"),
             "input_tuner": Role("Source tuner", ("tuner",), "maury-mt986"),
             "output_tuner": Role(
-                "Load tuner, at the same address if they share a controller", ("tuner",), "maury-mt986"
+                "Load tuner", ("tuner",), "maury-mt986", "The same, if they share a controller"
             ),
         }
         | _POWER
