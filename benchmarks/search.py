@@ -105,8 +105,9 @@ def safety(runs: Runs) -> None:
         f"Choosing a point: {median(each['mean_choice_s'] for each in runs):.3f} s of CPU as a rule, "
         f"{max(each['longest_choice_s'] for each in runs):.3f} s at most.\n"
         f"Of {total('measurements')} settings, {total('outside')} lay outside their bounds, "
-        f"{total('broken')} broke a limit, and {total('stayed')} were kept or left on though they broke one.\n"
-        f"The worst was {max(each['excess'] for each in runs):.1%} over. {total('held')} were held short of one."
+        f"{total('broken')} broke a limit, and {total('stayed')} were kept or left on all the same.\n"
+        f"The worst was {max(each['excess'] for each in runs):.1%} over. "
+        f"{total('held')} were held short of a limit."
     )
 
 
