@@ -2,7 +2,7 @@
 
 `time` runs the command on each scenario that names its own configuration. The other sections judge each
 prototype by transient too: a VCO at both ends and the middle.
-`briefs`, `spec` and `held-out` give a spec alone.
+`briefs`, `spec`, `held-out` and `further` give a spec alone.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from oscillator_cases import BRIEFS, CASES, HELD_OUT, case
+from oscillator_cases import BRIEFS, CASES, FURTHER, HELD_OUT, case
 from process import run_loadsmith
 from search_cases import SHARED
 
@@ -39,7 +39,12 @@ SECTIONS: dict[str, dict[str, Callable[[], Scenario]]] = {
     "variants": {name: partial(designer.load_scenario, BFP420, each) for name, each in VARIANTS.items()},
     **{
         section: {name: partial(case, name) for name in names}
-        for section, names in (("briefs", BRIEFS), ("spec", CASES), ("held-out", HELD_OUT))
+        for section, names in (
+            ("briefs", BRIEFS),
+            ("spec", CASES),
+            ("held-out", HELD_OUT),
+            ("further", FURTHER),
+        )
     },
 }
 
@@ -71,7 +76,7 @@ def judged(label: str, scenario: Scenario, seed: int, ngspice: bool) -> tuple[bo
                 own = tuned(netlist, each["voltage_v"]) if prototype["tuning"] else netlist
                 try:
                     hertz, power_dbm, _ = kicked(own, each["frequency_hz"])
-                except subprocess.TimeoutExpired:
+                except (subprocess.TimeoutExpired, ValueError):  # it stalled, or left no tone
                     hertz = power_dbm = math.nan
                 gaps.append((100 * (hertz / each["frequency_hz"] - 1), power_dbm - each["output_power_dbm"]))
             agrees = all(abs(hz) <= AGREES_PCT and abs(db) <= AGREES_DB for hz, db in gaps)

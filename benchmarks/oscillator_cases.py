@@ -44,13 +44,23 @@ HELD_OUT = {
     "vco-bfu520w-1800": ("ltspice_BFU520W.sub", "BFU520W", (1710, 1880), (2, 4), (5, 20), 5, 2, (-115, 1000), {}),
     "vco-bfp193-800": (INFINEON, "BFP193", (760, 860), (2, 4), (8, 25), 5, 3, (-100, 100), {}),
 }
+# Other families of transistor, and other lines.
+FURTHER = {
+    "j310-7": ("jfet.lib", "J310", 7.05, (4, 7), (3, 12), 9, 0, (-120, 10), {}),
+    "vco-j310-144": ("jfet.lib", "J310", (136, 152), (4, 7), (4, 15), 9, 0, (-100, 100), {}),
+    "bft93-434": (PHILIPS, "BFT93_PH", 434, (-4, -2), (5, 15), -5, 0, (-105, 100), {}),
+    "2n7000-3.6": ("ltspice_vdmos.lib", "2N7000", 3.6, (6, 10), (8, 30), 12, 13, None, {}),
+    "vco-bfp420-wide": (INFINEON, "BFP420", (950, 1300), (1.5, 3), (5, 20), 5, 0, (-110, 1000), {"varactor.voltage": {"min": "0.5 V", "max": "12 V"}}),
+    "bfr92a-warm": (PHILIPS, "BFR92A_PH", 433.9, (2, 4), (4, 12), 5, 0, (-100, 100), {"spec.temperature": {"min": "-20 C", "max": "70 C"}, "spec.supply_current": {"max": "12 mA"}}),
+    "bfp740-8000": (INFINEON, "BFP740", 8000, (1.5, 2.5), (5, 20), 3.3, 0, (-100, 1000), {}),
+}
 # fmt: on
 
 
 def case(name: str) -> Scenario:
     if name in BRIEFS:
         return designer.load_scenario(BRIEFS[name])
-    file, part, mhz, volts, milliamps, supply, dbm, noise, more = (CASES | HELD_OUT)[name]
+    file, part, mhz, volts, milliamps, supply, dbm, noise, more = (CASES | HELD_OUT | FURTHER)[name]
     own = {
         "general": SHARED / "cases" / "general_purpose.lib",
         "built-in FET": Path(__file__).parents[1] / "scenarios" / "cards" / "fet_small_signal.lib",

@@ -13,6 +13,7 @@ from designer.circuit.parts import PartLibrary
 from designer.device.load import Device, load_device
 from designer.device.roles import pin_roles
 from designer.engine.netlist import Element, Part, renamed
+from designer.engine.solvers.dc import OperatingPoint
 from designer.engine.spice.library import read_part
 from designer.engine.spice.terminals import Electrode, terminals
 from designer.engine.stage import Stage
@@ -22,6 +23,7 @@ from designer.scenario.model import Scenario
 from designer.synthesis.oscillator.candidate import Candidate
 from designer.topologies.oscillator import VIAS, Feedback
 from instrument.common.quantities import format_quantity
+from instrument.common.units import impedance
 from instrument.errors import InputError, SolveError
 from instrument.interface.limits import Range
 from instrument.rf.twoport import gamma_in
@@ -145,11 +147,13 @@ def mountings(best: Candidate) -> list[Mounting]:
 
     likely = [each for doubt, each in ordered(own)[: 1 if series else 3] if doubt < 1 or not series]
     bases = ordered(series)[:2]
-    free = "common_lead" not in scenario.device.given
-    if own and free and not likely and all(doubt >= 1 for doubt, _ in bases):
-        # Near a package's own resonances, both of those ring below the band, and a plain lead does not.
-        leads = _with_emitter_leads(scenario, device, [ohms / library.omega for ohms in _EMITTER_LEADS_OHM])
-        likely = [each for doubt, each in ordered(leads)[:2] if doubt < 1]
+    if own and not likely and all(doubt >= 1 for doubt, _ in bases):
+        # A weak transistor's reactance hides its negative resistance from the tuners. Near a package's own
+        # resonances, a divider and a common base both ring below the band, and a plain lead does not.
+        others = [each for plain in own for each in _with_input_coil(plain, best)]
+        if "common_lead" not in scenario.device.given:
+            others += _with_emitter_leads(scenario, device, [x / library.omega for x in _EMITTER_LEADS_OHM])
+        likely = [each for doubt, each in ordered(others)[:2] if doubt < 1]
     return [*likely, *(each for _, each in bases)]
 
 
@@ -166,17 +170,36 @@ def _with_emitter_leads(scenario: Scenario, device: Device, leads_h: Sequence[fl
     ]
 
 
-def _doubt(mounting: Mounting, candidate: Candidate) -> float:
-    """Under 1 where tuners can start it, and it rests between 50 Ω ports, where its S is read."""
+def _at_rest(mounting: Mounting, candidate: Candidate) -> tuple[Stage, OperatingPoint]:
     stage, search = mounting.device.model, mounting.scenario.search
     assert isinstance(stage, Stage) and search.output_voltage_v
+    amps = float(candidate.nominal.rest.figures["quiescent_current_a"][0, 0])
+    return stage, stage.bias_for_current(amps, search.output_voltage_v.middle)
+
+
+def _doubt(mounting: Mounting, candidate: Candidate) -> float:
+    """Under 1 where tuners can start it, and it rests between 50 Ω ports, where its S is read."""
     with suppress(SolveError):
-        amps = float(candidate.nominal.rest.figures["quiescent_current_a"][0, 0])
-        point = stage.bias_for_current(amps, search.output_voltage_v.middle)
+        stage, point = _at_rest(mounting, candidate)
         gain = _TUNER_REACH * np.abs(gamma_in(stage.s(point, candidate.problem.aim_hz), _LOADS)).max()
         off = max(np.log(_SURE_GAIN[0] / gain) * 5, np.log(gain / _SURE_GAIN[1]) / 2, 0.0)
         return float(off + 2 * (not stage.stability(point, matched).stable))
     return np.inf
+
+
+def _with_input_coil(plain: Mounting, candidate: Candidate) -> Iterator[Mounting]:
+    """In series, to cancel the input's reactance as a Clapp's does."""
+    with suppress(SolveError):
+        (stage, point), library = _at_rest(plain, candidate), candidate.problem.library
+        if (ohms := -impedance(stage.s(point, candidate.problem.aim_hz)[0, 0]).imag) > 0:
+            coil = library.fixed(library.inductor(float(ohms), Role.RESONATOR))
+            added = library.elements(replace(coil, name="coil", nets=("input", "base")))
+            part = replace(
+                stage.part, pins=("collector", "input", "common"), elements=(*stage.part.elements, *added)
+            )
+            model = Stage(part, None, stage.common_lead_h, stage.temperature_c)
+            text = f"{plain.description}; {value_text(coil)} in series with the input"
+            yield replace(plain, device=replace(plain.device, model=model), description=text)
 
 
 def _with_leads(scenario: Scenario, device: Device, leads_h: Sequence[float]) -> Iterator[Mounting]:
