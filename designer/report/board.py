@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from designer.report.markup import Html, attachment, drawing, join, notes, quiet, table, tag, tiles
-from designer.report.page import Panel
+from designer.report.markup import Html, drawing, join, notes, quiet, table, tag, tiles
+from designer.report.page import Offer, Panel
 from designer.report.text import Row, capitalised, hertz_text
 from instrument.common.quantities import format_quantity
 
@@ -19,16 +19,14 @@ def board_panels(prototype: Row, folder: Path | None) -> list[Panel]:
         return (folder / name).read_bytes() if folder and (folder / name).is_file() else b""
 
     substrate, archive = board["substrate"], file("board_zip")
-    facts = [
+    facts: list[tuple[str, ...]] = [
         ("Size", f"{board['width_mm']:.1f} × {board['height_mm']:.1f} mm"),
-        ("Dielectric", f"{substrate['height_mm']:g} mm, permittivity {substrate['permittivity']:g}"),
-        ("Copper", f"Two layers of {substrate['copper_um']:g} µm"),
-        ("Vias", f"{board['vias']}, drilled {board['via_drill_mm']:g} mm"),
+        ("Dielectric", f"{substrate['height_mm']:g} mm", f"permittivity {substrate['permittivity']:g}"),
+        ("Copper", f"{substrate['copper_um']:g} µm", "on two layers"),
+        ("Vias", f"{board['vias']}", f"drilled {board['via_drill_mm']:g} mm"),
     ]
     offer = (
-        attachment("board.zip", archive, "board.zip: the KiCad project and all for ordering")
-        if archive
-        else ""
+        Offer("board.zip", archive, "board.zip: the KiCad project and all for ordering") if archive else None
     )
     pads = table(["Pad", "Electrode"], list(board["pads"].items()))
     pictures = [
@@ -37,7 +35,7 @@ def board_panels(prototype: Row, folder: Path | None) -> list[Panel]:
     ]
     return [
         Panel("The board", pictures[0], "From above. Blue tracks are on the back."),
-        Panel("To order", join(tiles(facts), notes(board["notes"]), offer)),
+        Panel("To order", join(tiles(facts), notes(board["notes"])), offer=offer),
         Panel(
             "The transistor's pinout",
             pictures[1] or pads,

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
-from designer.report.markup import Html, join, tag, titled
+from designer.report.markup import Html, attachment, join, tag, titled
 from designer.report.plots.chart import CONFIG, Figure
 from instrument.common.storage import write_atomically
 
@@ -36,6 +37,14 @@ document.querySelectorAll(".figure").forEach((place, index) => {
 """
 
 
+class Offer(NamedTuple):
+    """A file to save. A page holds it in a link; the app, which strips such links, gives it a button."""
+
+    name: str
+    content: bytes
+    words: str
+
+
 @dataclass(frozen=True)
 class Panel:
     """Panels stand two abreast, unless wide."""
@@ -44,6 +53,7 @@ class Panel:
     content: Figure | Html
     note: str = ""
     wide: bool = False
+    offer: Offer | None = None
 
 
 Sections = Mapping[str, Sequence[Panel]]
@@ -88,4 +98,5 @@ def _contents(sections: Sections) -> Html:
 
 def _article(panel: Panel) -> Html:
     content = panel.content if isinstance(panel.content, Html) else tag("div", kind="figure")
-    return tag("article", titled(panel.title, content, panel.note), kind="wide" if panel.wide else "")
+    link = attachment(*panel.offer) if panel.offer else Html()
+    return tag("article", titled(panel.title, content, panel.note), link, kind="wide" if panel.wide else "")

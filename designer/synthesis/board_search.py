@@ -70,9 +70,9 @@ class BoardProposer(Proposer):
                 [self.fitted(holding_bias(self._first.model.problem, proposal.design), proposal.drive_dbm)]
             )
         if self.pool and (promised := self._first.margin(proposals[0])) > _OUT_OF_REACH:
-            self._mend(min(_SAFE, promised - _SAFE))
+            self.mend(min(_SAFE, promised - _SAFE))
 
-    def _mend(self, wanted: float) -> None:
+    def mend(self, wanted: float) -> None:
         """Adds a part, or changes the ladders, until the margin is back."""
         self._watch()
         added = reladdered = False  # in vain, or already

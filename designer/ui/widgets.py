@@ -59,6 +59,8 @@ def panel(one: Panel, key: str) -> None:
             title(one.title)
             figure(one.content, f"{key}:{one.title}")
             html(quiet(one.note))
+        if one.offer:
+            download(one.offer.words, one.offer.content, one.offer.name, key=f"{key}:offer", type="primary")
 
 
 def panels(shown: Sequence[Panel], key: str) -> None:

@@ -20,12 +20,21 @@ from designer.circuit.graph import Role
 from designer.circuit.parts import PACKAGES
 from designer.device.load import load_device
 from designer.report.board import board_panels
+from designer.report.markup import Html
+from designer.report.page import page as report_page
 from designer.scenario import board as board_table
 from designer.scenario.load import load_scenario
 from designer.synthesis.amplifier_result import build_amplifier
+from designer.synthesis.board_search import BoardProposer
+from designer.synthesis.local_model import LocalModel, StabilityGrid
+from designer.synthesis.objective import Objective
+from designer.synthesis.problem import DesignProblem
+from designer.synthesis.propose import Proposer
+from designer.topologies.amplifier import Design
+from designer.topologies.bias import Scheme
 from designer.ui.scenario_editor import ScenarioEditor
 from designer.ui.uploads import with_parts
-from instrument.errors import InputError
+from instrument.errors import InputError, SolveError
 from tests.export import reading
 from tests.support import connectors
 from tests.support.topologies import CASES, PINOUTS, board_export, export_of, problem_and_circuit
@@ -173,8 +182,37 @@ def test_a_design_is_trimmed_on_its_board_and_says_how_to_bring_it_up(ngspice, t
     soldered = sorted(each.name for each in mounted if each.name[0] not in "HT")
     assert sorted(name for line in lines for name in line["Designator"].split(",")) == soldered
     assert sum(int(line["Quantity"]) for line in lines) == len(soldered)
-    page = "".join(panel.content for panel in board_panels(result, tmp_path))
+    panels = board_panels(result, tmp_path)
+    assert [each.offer.content for each in panels if each.offer] == [(tmp_path / "board.zip").read_bytes()]
+    page = report_page("board", Html(), {"Board": panels}).partition("<script")[0]
     assert page.count("<img") == 2 and 'download="board.zip"' in page and "Coupling" in page
+
+
+def test_a_match_that_the_copper_spoils_is_mended_on_the_board():
+    """With no matching parts at all, refitting alone cannot help, so the ladders must change."""
+    overrides = WITH_A_BOARD | EASY | {"spec.output_return_loss.min": "15 dB", "spec.stability": None}
+    scenario = load_scenario("lna", overrides)
+    with np.errstate(all="ignore"):
+        problem = DesignProblem(scenario, load_device(scenario), None)
+        model = LocalModel(problem, problem.fitted_hz, StabilityGrid.first(problem))
+        first = Proposer(model, lambda _: Objective(problem, False), np.random.default_rng(0), 2)
+        design = Design({"input": "KB", "output": "KB"}, (problem.request,), Scheme.TWO_SUPPLIES)
+        mender = BoardProposer(first)
+        mender.keep([before := mender.fitted(design, problem.first_drive_dbm)])
+        assert mender.margin(before) < 0
+        mender.mend(0.04)
+        assert mender.margin(mender.pool[0]) >= 0.04 and mender.pool[0].design.shape != design.shape
+
+
+def test_a_board_that_cannot_be_laid_out_says_why(monkeypatch):
+    def refused(*_):
+        raise SolveError("no room")
+
+    monkeypatch.setattr("designer.board.layout._layout", refused)
+    monkeypatch.setattr("designer.synthesis.amplifier._GROWTH_STEPS", 0)
+    scenario = load_scenario("lna", WITH_A_BOARD | EASY)
+    with pytest.raises(SolveError, match="no board could be made: no room"):
+        build_amplifier(scenario, load_device(scenario), None)
 
 
 @pytest.mark.parametrize(
