@@ -109,39 +109,47 @@ class Placed(judge.Card):
         return ""
 
 
+def swept(stage, point, hertz, settings):
+    """The CPU time of each point after the first, at the best of two sweeps, and the last state."""
+    best_s, first = np.inf, stage.drive(point, hertz, *settings[0])
+    for _ in range(2):
+        start, warm = time.process_time(), first
+        for setting in settings[1:]:
+            warm = stage.drive(point, hertz, *setting, warm=warm)
+        best_s = min(best_s, (time.process_time() - start) / (len(settings) - 1))
+    return best_s, warm
+
+
 def speed():
     print("CPU time for a warm point, each within 0.02 dB. Tees are as in engine.py, scaled.")
+    print("Ours is for steps of 0.25 dB in drive, and then for steps of 3 % in the load.")
     for family, (file, name, hertz, load_ohm, volts, amps, drives) in STAGES.items():
         celsius = 25.0 if family == "VBIC" else 27.0  # ngspice 39 has VBIC right only at its TNOM
         stage = families.case(MODELS / file, name, celsius, volts=3).stage
         options = f"\n.options chgtol={0.2 / hertz:g} abstol=1e-9"  # without them its transients stall
         card = Placed(families.vendor_text(MODELS / file, name) + options, name, (), celsius)
-        point, levels = (
-            stage.bias_for_current(np.mean(amps), np.mean(volts)),
-            np.mean(drives) + np.arange(9) / 4,
-        )
+        point = stage.bias_for_current(np.mean(amps), np.mean(volts))
+        levels, loads_ohm = np.mean(drives) + np.arange(-1, 9) / 4, load_ohm * 1.03 ** np.arange(-9, 1)
         for label, tee in (("small", judge.SMALL_TEE), ("usual", USUAL_TEE)):
             tee = tuple(value * 1.8e9 / hertz for value in tee)
-            around = judge.tee_reflections(0.0, load_ohm, tee)
+            arounds = [judge.tee_reflections(0.0, ohms, tee) for ohms in loads_ohm]
             waves = [judge.tee_wave(hertz, 0.0, level, tee) for level in levels]
             try:
-                ours_s, warm = [], stage.drive(point, hertz, around, 0.97 * waves[0])
-                for wave in waves:
-                    start = time.process_time()
-                    warm = stage.drive(point, hertz, around, wave, warm=warm)
-                    ours_s.append(time.process_time() - start)
+                drive_s, state = swept(stage, point, hertz, [(arounds[-1], wave) for wave in waves])
+                load_s, _ = swept(stage, point, hertz, [(around, waves[-1]) for around in arounds])
             except SolveError:
                 print(f"  {family:18} {label} tees: unsolved")
                 continue
-            ours_s, level_dbm = np.mean(ours_s), dbm(warm.output_power_w)
             try:
                 theirs_s, cycles = transient(
-                    card, point, 0.0, tee, levels[-1], level_dbm, hertz, load_ohm, 640
+                    card, point, 0.0, tee, levels[-1], dbm(state.output_power_w), hertz, load_ohm, 640
                 )
-                theirs = f"{1e3 * theirs_s:.0f} ms, {cycles:.0f} cycles: {theirs_s / ours_s:.0f} times"
+                ratios = f"{theirs_s / drive_s:.0f} and {theirs_s / load_s:.0f} times"
+                theirs = f"{1e3 * theirs_s:.1f} ms, {cycles:.0f} cycles: {ratios}"
             except NGSPICE_FAILS as error:
                 theirs = " ".join(str(error).split())[-60:]
-            print(f"  {family:18} {label} tees: {1e3 * ours_s:5.1f} ms; ngspice {theirs}", flush=True)
+            ours = f"{1e3 * drive_s:6.2f} and {1e3 * load_s:6.2f} ms"
+            print(f"  {family:18} {label} tees: {ours}; ngspice {theirs}", flush=True)
 
 
 def convergence():

@@ -272,33 +272,6 @@ def written(x: Value, name_of: Callable[[Any], str], share: Callable[[str], str]
     return text(x)
 
 
-class Program:
-    """Trees as a list of NumPy calls. Variable n is row n of the array that it is run on."""
-
-    def __init__(self, results: Sequence[Value], inputs: int) -> None:
-        nodes = [node for node in ordered(results) if node.operation != "variable"]
-        numbers = dict.fromkeys(x for node in nodes for x in node.arguments if is_number(x))
-        place = {x: n for n, x in enumerate([*map(variable, range(inputs)), *numbers])}
-        self._constants = [np.array(x) for x in numbers]
-        self._steps: list[tuple[Callable[..., Any], int, int, int]] = []
-        for node in nodes:
-            if node.operation == "shared":
-                place[node] = place[node.arguments[0]]
-                continue
-            first, second, third = [*(place[x] for x in node.arguments), -1, -1][:3]
-            place[node] = inputs + len(numbers) + len(self._steps)
-            self._steps.append((_OPERATIONS[node.operation].compute, first, second, third))
-        self._results = [(-1, x) if is_number(x) else (place[x], 0.0) for x in results]
-
-    def __call__(self, v: Reals) -> list[Reals]:
-        held = [*v, *self._constants]
-        keep = held.append
-        with np.errstate(all="ignore"):  # both sides of an `if` are computed
-            for compute, first, second, third in self._steps:
-                if second < 0:
-                    keep(compute(held[first]))
-                elif third < 0:
-                    keep(compute(held[first], held[second]))
-                else:
-                    keep(compute(held[first], held[second], held[third]))
-        return [held[n] if n >= 0 else np.full(v.shape[1], number) for n, number in self._results]
+def computation(operation: str) -> Callable[..., Any]:
+    """NumPy's function for it."""
+    return _OPERATIONS[operation].compute

@@ -120,7 +120,10 @@ class Stage:
         warm: SteadyState | None = None,
         harmonics: int | None = None,
     ) -> SteadyState:
-        """The periodic state under drive. The order rises as far as needed, unless `harmonics` fixes it."""
+        """The periodic state under drive. The order rises as far as needed, unless `harmonics` fixes it.
+
+        From a `warm` start it is exact to a millionth. With `harmonics` it is exact enough to be subtracted.
+        """
         around = Surroundings(self._network, point, terminations)
         return solve_driven(around, float(frequency_hz), (g1, g2), warm, harmonics)
 

@@ -19,6 +19,7 @@ from tests.support import families
 
 FILE = Path(__file__).with_name("families.lib")
 AS_WRITTEN = ["jfet", "p_jfet", "p_vdmos", "mos1", "p_mos3", "cascode", "hot_gan"]
+AS_WRITTEN += ["hot_vdmos", "tailed_jfet", "clamped"]
 # ngspice reads these in its own way, or has a fault that the export avoids.
 ONLY_EXPORTED = ["pspice_jfet", "vdmos", "steep_vdmos", "pspice_mos", "dual_gate", "controlled", "vbic"]
 VENDORS = [
@@ -223,3 +224,23 @@ def test_simulate_takes_a_dual_gate_fet():
     }
     (point,) = designer.simulate(from_document(tables, FILE.parent)).points
     assert point["gain_db"] == pytest.approx(point["small_signal_gain_db"], abs=0.01)
+
+
+def s_of(written, lines):
+    stage = Stage(read_part(written(f"{lines}\n.model chip njf beta=5m cgs=2p cgd=1p")))
+    return stage.s(stage.bias(-0.5, 8), [1e8, 2e9])
+
+
+def test_ltspices_parasitics_are_the_elements_that_they_stand_for(written):
+    short = "J1 a b e chip\nL1 c a 5n Rser=2 Rpar=300 Cpar=0.2p\nC1 b e 3p Rser=1 Lser=1n Rpar=2k"
+    long = "J1 a b e chip\nL1 c x 5n\nR1 x a 2\nR2 c a 300\nC2 c a 0.2p\n"
+    long += "C1 b y 3p\nR3 y z 1\nL2 z e 1n\nR4 b e 2k"
+    assert s_of(written, short) == pytest.approx(s_of(written, long), rel=1e-9)
+
+
+@pytest.mark.parametrize("element", ["R1 {} a 20", "L1 {} a 9n"])
+def test_a_formula_reads_any_elements_current(written, element):
+    feedback = "J1 a b e chip\nB1 b e I=0.1*I({})\n"
+    direct = feedback.format(element[:2]) + element.format("c")
+    metered = feedback.format("V1") + "V1 c m 0\n" + element.format("m")
+    assert s_of(written, direct) == pytest.approx(s_of(written, metered), rel=1e-6)

@@ -5,8 +5,9 @@ import random
 import numpy as np
 import pytest
 
-from designer.engine.expression import Program, slopes, substitute, variable
+from designer.engine.expression import slopes, substitute, variable
 from designer.engine.netlist import Source
+from designer.engine.program import Program
 from designer.engine.spice.formulas import Context, evaluate
 from designer.engine.spice.library import read_part
 from designer.engine.spice.statements import Dialect

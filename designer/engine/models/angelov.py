@@ -9,7 +9,6 @@ import numpy as np
 from designer.engine import expression
 from designer.engine.expression import (
     CELSIUS,
-    Program,
     Value,
     clip,
     magnitude,
@@ -25,6 +24,7 @@ from designer.engine.expression import (
 from designer.engine.models.base import BOLTZMANN, CHARGE, Branch, Conditions, Control
 from designer.engine.models.equations import EquationDevice
 from designer.engine.netlist import GROUND, Capacitor, Element, Inductor, Model, Resistor, Semiconductor
+from designer.engine.program import Program
 from instrument.common.units import ZERO_CELSIUS
 
 DEFAULTS = {

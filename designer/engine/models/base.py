@@ -22,6 +22,7 @@ from designer.engine.netlist import (
     Semiconductor,
     Transconductance,
 )
+from designer.engine.program import Program
 from instrument.common.arrays import Reals
 from instrument.common.units import ZERO_CELSIUS
 
@@ -88,6 +89,7 @@ class Device(ABC):
     may_float: ClassVar[bool] = False  # when it is off, nothing may hold the voltage of a node beside it
     flags: ClassVar[tuple[str, ...]] = ()  # the parameters that stand without a value
     instance_keys: ClassVar[tuple[str, ...]] = ()  # those that an element line may give
+    program: Program | None = None  # its outputs and then their slopes, where formulas give them
 
     def __init__(self, element: Semiconductor, conditions: Conditions) -> None:
         self.name = element.name

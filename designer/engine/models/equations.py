@@ -8,7 +8,6 @@ from typing import Any
 
 from designer.engine.expression import (
     CELSIUS,
-    Program,
     Value,
     at_temperature,
     linear_terms,
@@ -29,6 +28,7 @@ from designer.engine.netlist import (
     Source,
     Transconductance,
 )
+from designer.engine.program import Program
 from instrument.common.arrays import Reals
 from instrument.common.units import ZERO_CELSIUS
 
@@ -50,7 +50,7 @@ class EquationDevice(Device):
         self.size = element.area * element.multiplier
         self._asked: list[Control] = []
         self._terms: list[tuple[Output, Value]] = []
-        self._densities: list[tuple[Value, Value]] = []
+        self._densities: list[Sequence[Value]] = []
         self.describe(element)
 
     @abstractmethod
@@ -89,6 +89,12 @@ class EquationDevice(Device):
             self.noise_branches.append(branch)
             self._densities.append((white, flicker))
 
+    def heat_to(self, celsius: Value) -> None:
+        """All that has been added so far is at this temperature, in place of the circuit's."""
+        hot = {"temper": celsius}
+        self._terms = [(output, *substitute([value], hot)) for output, value in self._terms]
+        self._densities = [tuple(substitute(pair, hot)) for pair in self._densities]
+
     def add_capacitor(self, label: str, branch: Branch, farads: float) -> None:
         if farads and branch[0] != branch[1]:
             self.elements.append(Capacitor(self.node(label), branch, farads))
@@ -110,7 +116,7 @@ class EquationDevice(Device):
             for place, (output, _) in enumerate(kept)
         ]
         read = [table[n][place] for place, output in enumerate(self.outputs) for n in output.controls]
-        self._program = Program([*values, *read], len(used))
+        self.program = Program([*values, *read], len(used), len(values))
 
     def _nonlinear(self, term: tuple[Output, Value], value: Value) -> Iterator[tuple[Output, Value]]:
         output = term[0]
@@ -124,7 +130,8 @@ class EquationDevice(Device):
             yield output, value
 
     def evaluate(self, v: Reals) -> tuple[Sequence[Any], Sequence[Any]]:
-        found = self._program(v)
+        assert self.program is not None
+        found = list(self.program(v))
         return found[: len(self.outputs)], found[len(self.outputs) :]
 
     @cached_property

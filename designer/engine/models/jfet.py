@@ -13,7 +13,7 @@ DEFAULTS = {
     **{"vto": -2.0, "beta": 1e-4, "lambda": 0.0, "rd": 0.0, "rs": 0.0, "alpha": 0.0, "vk": 0.0},
     **{"is": 1e-14, "n": 1.0, "isr": 0.0, "nr": 2.0, "cgs": 0.0, "cgd": 0.0, "pb": 1.0, "m": 0.5, "fc": 0.5},
     **{"vtotc": 0.0, "tcv": 0.0, "betatce": 0.0, "bex": 0.0, "xti": 0.0, "eg": 1.11},
-    **{"kf": 0.0, "af": 1.0, "tnom": 27.0},
+    **{"b": 1.0, "kf": 0.0, "af": 1.0, "tnom": 27.0},
 }
 _NOT_IN_NGSPICE = ("m", "n", "isr", "nr", "alpha", "vk")
 _CHANNEL = ("vto", "beta", "lambda", "vtotc", "tcv", "betatce", "bex", "kf", "af", "tnom")
@@ -47,7 +47,12 @@ class Jfet(EquationDevice):
         )
         # The square law in triode and saturation, in either direction, is a difference of two squares.
         near, far, vds = maximum(vgs - pinch_off, 0.0), maximum(vgd - pinch_off, 0.0), vgs - vgd
-        channel = beta * (near * near - far * far) * (1 + p["lambda"] * magnitude(vds))
+        # B adds a cube, for a doping tail (Parker and Skellern's form, as in SPICE 3).
+        if p["b"] != 1 and p["pb"] <= p["vto"]:
+            raise ValueError("with B, VTO must be below PB")
+        cube = (1 - p["b"]) / (p["pb"] - p["vto"]) if p["b"] != 1 else 0.0
+        near, far = (each * each * (p["b"] + cube * each) for each in (near, far))
+        channel = beta * (near - far) * (1 + p["lambda"] * magnitude(vds))
         self.add(self.branch(d, s), channel, gain=True)
         self.ionised: Value = 0.0
         if p["alpha"]:
@@ -74,6 +79,7 @@ class Jfet(EquationDevice):
         d, g, s = jfet.chip
         channel = element.with_card(
             {name: card[name] for name in _CHANNEL if card.get(name)}
+            | {name: jfet.p[name] for name in ("b", "pb") if "b" in card}
             | {"is": 1e-28, "vto": jfet.p["vto"], "tnom": jfet.p["tnom"]}
         )
         found = [*jfet.resistors, replace(channel, nodes=jfet.chip)]

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from designer.engine.expression import (
-    Program,
     Value,
     at_temperature,
     linear_terms,
@@ -30,6 +29,7 @@ from designer.engine.netlist import (
     Transconductance,
     current_node,
 )
+from designer.engine.program import Program
 
 _LOOP_OHM = 1e-9  # in series with a voltage source, so that a loop of them is solvable
 _FOLDS = np.arange(-20.0, 120.0)  # of an exponential, among which its knee is sought

@@ -4,8 +4,19 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from designer.engine.expression import CELSIUS, Value, atan, log, magnitude, minimum, power, softplus, where
-from designer.engine.models.base import BOLTZMANN, Control
+from designer.engine.expression import (
+    CELSIUS,
+    Value,
+    atan,
+    clip,
+    log,
+    magnitude,
+    minimum,
+    power,
+    softplus,
+    where,
+)
+from designer.engine.models.base import BOLTZMANN, Branch, Conditions, Control
 from designer.engine.models.diode import add_junction, ngspice_changes_capacitance, warn_of_capacitance
 from designer.engine.models.equations import KELVIN, EquationDevice
 from designer.engine.netlist import GROUND, Element, Model, Resistor, Semiconductor
@@ -15,6 +26,7 @@ _BODY = {
     **{"is": 1e-14, "n": 1.0, "cjo": 0.0, "vj": 0.8, "m": 0.5, "fc": 0.5, "tt": 0.0},
     **{"bv": 0.0, "ibv": 1e-10, "nbv": 1.0, "eg": 1.11, "xti": 3.0, "tnom": 27.0},
 }
+THERMAL = {"rthjc": 1.0, "cthj": 1e-5, "rthca": 1e3}
 DEFAULTS = {
     **{"vto": 0.0, "kp": 1.0, "lambda": 0.0, "theta": 0.0, "mtriode": 1.0, "ksubthres": 0.1, "subshift": 0.0},
     **{
@@ -30,9 +42,10 @@ DEFAULTS = {
     },
     **{"tcvth": 0.0, "vtotc": 0.0, "mu": -1.5, "texp0": 0.0, "tksubthres1": 0.0, "tksubthres2": 0.0},
     **{f"tr{which}{order}": 0.0 for which in "dsgb" for order in "12"},
-    **{"kf": 0.0, "af": 1.0, "pchan": 0.0, "nchan": 0.0, "subthres": 0.0, **_BODY},
+    **{"kf": 0.0, "af": 1.0, "pchan": 0.0, "nchan": 0.0, "subthres": 0.0, **_BODY, **THERMAL},
 }
 
+_SPAN_C = -200.0, 1000.0  # keeps the formulas finite on the way to a solution
 _ALIASES = {"bex": "mu", "vth0": "vto", "cj0": "cjo", "pb": "vj", "mj": "m"}
 
 
@@ -52,6 +65,10 @@ class Vdmos(EquationDevice):
     @classmethod
     def interpret(cls, card: dict[str, float], warn: Callable[[str], None]) -> None:
         warn_of_capacitance(_BODY | card, warn)
+        if card.get("tcvth"):
+            warn(
+                "has TCVTH, by which heat lowers its threshold. On this text, ngspice 39 raises it."
+            )
         if (amps := card.pop("subthres", 0.0)) > 0 and "ksubthres" not in card and card.get("kp", 1.0) > 0:
             # The square law's own slope at that current: I = KP/2·x² grows e-fold for each x/2.
             card["ksubthres"] = math.sqrt(2 * amps / card.get("kp", 1.0))
@@ -68,8 +85,8 @@ class Vdmos(EquationDevice):
             warn("gives both SUBTHRES and KSUBTHRES. Only KSUBTHRES is used.")
 
     def describe(self, element: Semiconductor) -> None:
-        p, size, (drain, gate, source, *bulk) = self.p, self.size, element.nodes
-        if bulk and bulk[0] not in (source, GROUND):
+        p, size, (drain, gate, source, *more) = self.p, self.size, element.nodes
+        if more and more[0] not in (source, GROUND):
             raise ValueError("a VDMOS has its bulk on its source, so a fourth node must be the source")
         rise, ratio = CELSIUS - p["tnom"], KELVIN / (p["tnom"] + ZERO_CELSIUS)
 
@@ -82,7 +99,7 @@ class Vdmos(EquationDevice):
         d, g, s, b = behind(drain, "d"), behind(gate, "g"), behind(source, "s"), behind(source, "b")
         if p["rds"]:
             self.elements.append(Resistor(self.node("rds"), (drain, source), p["rds"] / size, noisy=False))
-        add_junction(self, self.branch(b, drain), {name: p[name] for name in _BODY}, size, size)
+        body_v, body_a, _ = add_junction(self, self.branch(b, drain), {k: p[k] for k in _BODY}, size, size)
         self.leak((d, s))
         self.add_capacitor("cgs", (g, s), p["cgs"] * size)
 
@@ -103,6 +120,28 @@ class Vdmos(EquationDevice):
         self.add_noise(
             (d, s), 8 / 3 * BOLTZMANN * KELVIN * magnitude(self.transconductance(channel, vgs)), flicker
         )
+        if more[1:]:
+            self._heat(more[1], (drain, d), channel * vds + body_a * body_v)
+        elif "rthjc" in element.model.parameters:
+            self.warnings.append(
+                f"{self.name.upper()} does not heat itself: its line needs two more nodes, and THERMAL after "
+                f"the model. Or set device.temperature to the junction's: {p['rthjc']:g} K a watt more."
+            )
+
+    def _heat(self, junction: str, drain: Branch, watts: Value) -> None:
+        """The node's voltage is the junction's temperature in °C. The drain's resistance follows it too."""
+        p, rise = self.p, CELSIUS - self.p["tnom"]
+        if p["rd"]:
+            growth = power(KELVIN / (p["tnom"] + ZERO_CELSIUS), p["texp0"])
+            ohms = p["rd"] / self.size * (growth if p["texp0"] else 1 + rise * (p["trd1"] + p["trd2"] * rise))
+            volts = self.voltage(drain)
+            self.add(drain, volts / ohms - volts / self.now(ohms))
+            watts += volts * volts / ohms
+        self.add((GROUND, junction), watts, gain=True)
+        ambient = self.conditions.temperature_c
+        self.heat_to(
+            clip(self.voltage(Control((junction, GROUND), start_v=ambient, stride_v=20.0)), *_SPAN_C)
+        )
 
     def _gate_drain_charge(self, v: Value) -> Value:
         """The integral of C = y + s·tanh(a·v) above zero, and of y + s·atan(a·v) below."""
@@ -113,7 +152,9 @@ class Vdmos(EquationDevice):
 
     @classmethod
     def for_ngspice(cls, element: Semiconductor) -> list[Element]:
-        """Its defaults have changed between versions, so the card states them."""
+        """Its defaults have changed between versions, so the card states them. One that heats is formulas."""
+        if element.nodes[4:]:
+            return cls(element, Conditions(27.0, 1e-12, 1.0)).as_sources()
         stated = {
             name: DEFAULTS[name]
             for name in ("vto", "kp", "ksubthres", "cgs", "cgdmin", "cgdmax", "cjo", "vj")
@@ -121,6 +162,7 @@ class Vdmos(EquationDevice):
         card = {
             name: x for name, x in (stated | dict(element.model.parameters)).items() if x or name in stated
         }
+        card = {name: x for name, x in card.items() if name not in THERMAL}
         if "bv" in card:
             card["bv"] = abs(card["bv"])
         drain, gate, source = element.nodes[:3]

@@ -3,13 +3,35 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
-from designer.engine.models.base import Device
+from designer.engine.models.base import RATE_UNIT_S, Device
 from instrument.common.arrays import Complexes, Reals
 
 _STEEP_SAMPLES, _STEEP_OVERSAMPLING = 384, 32
+
+
+class _Alike:
+    """Devices whose formulas differ only in their constants. A NumPy call serves them all at once."""
+
+    def __init__(self, devices: Sequence[tuple[Device, slice]]) -> None:
+        self._device, self._span = devices[0]
+        self._rows = np.array([np.arange(span.start, span.stop) for _, span in devices], dtype=int).T
+        programs = [device.program for device, _ in devices if device.program]
+        self._constants = np.hstack([each.constants for each in programs]) if programs[1:] else None
+
+    def __call__(self, v: Reals, values_only: bool) -> Reals:
+        """By result and then by device."""
+        program, samples = self._device.program, v.shape[1]
+        if program is None:
+            values, slopes = self._device.evaluate(v[self._span])
+            return np.array(values if values_only else [*values, *slopes])
+        if self._constants is None:
+            return program(v[self._span], values_only)
+        inputs = v.take(self._rows, axis=0).reshape(len(self._rows), self._rows.shape[1] * samples)
+        return program(inputs, values_only, self._constants).reshape(-1, samples)
 
 
 class Nonlinear:
@@ -55,26 +77,72 @@ class Nonlinear:
 
     def evaluate(self, v: Reals) -> tuple[Reals, Reals]:
         """The outputs and their slopes."""
-        values: list[Reals] = []
-        slopes: list[Reals] = []
-        for device, span in self._devices:
-            own_values, own_slopes = device.evaluate(v[span])
-            values += own_values
-            slopes += own_slopes
-        return np.array(values), np.array([slopes[i] for i in self._order])
+        groups, _, order = self._grouped
+        found = np.concatenate([group(v, False) for group in groups]).take(order, axis=0)
+        return found[: len(self.outputs)], found[len(self.outputs) :]
 
-    def approach(self, v: Reals, previous: Reals) -> tuple[Reals, Reals, Reals, bool]:
+    def values(self, v: Reals) -> Reals:
+        """The outputs alone, which for formulas is a fraction of the work."""
+        groups, order, _ = self._grouped
+        return np.concatenate([group(v, True) for group in groups]).take(order, axis=0)
+
+    @cached_property
+    def _grouped(self) -> tuple[list[_Alike], np.ndarray, np.ndarray]:
+        """The groups, and where each output lies among their rows: without the slopes, and with them."""
+        members: dict[Any, list[int]] = {}
+        for n, (device, _) in enumerate(self._devices):
+            members.setdefault(device.program.shape if device.program else n, []).append(n)
+        outputs = [len(device.outputs) for device, _ in self._devices]
+        slopes = [sum(len(each.controls) for each in device.outputs) for device, _ in self._devices]
+        first_output, first_slope = [0, *accumulate(outputs)], [0, *accumulate(slopes)]
+        ranks = len(self.outputs) + np.argsort(self._order)
+        values, both = [], []
+        for own in members.values():
+            places = [first_output[n] + row for row in range(outputs[own[0]]) for n in own]
+            values += places
+            both += [*places, *(ranks[first_slope[n] + row] for row in range(slopes[own[0]]) for n in own)]
+        groups = [_Alike([self._devices[n] for n in own]) for own in members.values()]
+        return groups, np.argsort(values), np.argsort(both)
+
+    @cached_property
+    def rates(self) -> tuple[np.ndarray, np.ndarray, Reals]:
+        """The controls that are rates of sums of their device's voltages, the others, and those sums.
+
+        Times jω, the matrix gives the first from the second, so Newton's method need not solve for them.
+        """
+        sums = {}
+        for device, span in self._devices:
+            if not any(control.rate for control in device.controls):
+                continue
+            nodes = dict.fromkeys(node for control in device.controls for node in control.branch)
+            across = np.array(
+                [[(n == c.branch[0]) - (n == c.branch[1]) for n in nodes] for c in device.controls]
+            )
+            voltages = across * np.array([[not control.rate] for control in device.controls])
+            for n in (n for n, control in enumerate(device.controls) if control.rate):
+                weights = np.linalg.lstsq(voltages.T, across[n])[0].round(12)
+                if np.allclose(weights @ voltages, across[n]):
+                    sums[span.start + n] = np.pad(weights, (span.start, len(self.controls) - span.stop))
+        others = np.array([n for n in range(len(self.controls)) if n not in sums], dtype=int)
+        matrix = np.array([*sums.values()]).reshape(len(sums), len(self.controls))[:, others]
+        return np.array([*sums], dtype=int), others, RATE_UNIT_S * matrix
+
+    def approach(self, v: Reals, previous: Reals, rough: bool = False) -> tuple[Reals, Reals, Reals, bool]:
         """The outputs at `v` along the tangent at a safe point on the way there from `previous`.
 
-        Gives the outputs, the slopes, that point, and whether it falls short of `v`.
+        Gives the outputs, the slopes, that point, and whether it falls short of `v`. A `rough` tangent takes
+        Meyer's capacitances as they are there, as SPICE does: from afar their own slopes only mislead.
         """
-        safe = self._limit(v, previous)
+        safe = self.limit(v, previous)
         values, slopes = self.evaluate(safe)
+        if rough:
+            slopes[self.steep] = 0
         if safe is v:
             return values, slopes, v, False
         return values + self.change(slopes, v - safe), slopes, safe, True
 
-    def _limit(self, v: Reals, previous: Reals) -> Reals:
+    def limit(self, v: Reals, previous: Reals) -> Reals:
+        """`v` itself, unless it is too far from `previous` to be safe."""
         if self._has_strides:
             stride = self._stride + self._stride_share * np.abs(previous)
             if (np.abs(v - previous) > stride).any():
@@ -105,12 +173,17 @@ class Nonlinear:
 
     @cached_property
     def shunts(self) -> Reals:
-        """The matrix of 1 S across each control that has a current of its own, as a junction does."""
+        """The matrix of 1 S across each junction that has a current, and each of Meyer's capacitances."""
         dense = np.zeros((len(self.outputs), len(self.controls)))
         for row, column in zip(self.slope_output, self.slope_control, strict=True):
             output = self.outputs[row]
             if output.branch == self.controls[column].branch and not (output.charge or output.no_dc):
                 dense[row, column] = not dense[:, column].any()
+        rates, others, sums = self.rates
+        for rate, weights in zip(rates, sums, strict=True):
+            for row in self.slope_output[self.slopes_of[rate]]:
+                if self.outputs[row].no_dc:
+                    dense[row, others] = weights / RATE_UNIT_S
         return dense
 
     def purely_delayed(self, matrix: Reals, frequencies_hz: Reals) -> Complexes:

@@ -1,6 +1,6 @@
 """A periodic solution inside the device, and how it answers small disturbances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -75,6 +75,8 @@ class PeriodicState:
     controls: Complexes
     # What the first control's fundamental would be in a linear device. None in an oscillator.
     linear_drive: complex | None = None
+    sampled: Basis | None = None  # where it was solved on fewer samples than usual
+    start: Any = field(default=None, repr=False)  # what its solver keeps for a state near it
 
     @property
     def order(self) -> int:
@@ -82,7 +84,9 @@ class PeriodicState:
 
     @property
     def basis(self) -> Basis:
-        return basis(self.order, self.surroundings.network.nonlinear.least_samples(self.order))
+        return self.sampled or basis(
+            self.order, self.surroundings.network.nonlinear.least_samples(self.order)
+        )
 
     @property
     def waveform(self) -> Reals:

@@ -7,6 +7,7 @@ from instrument.common.arrays import Complexes
 
 ORDERS = (4, 6, 8, 12, 16, 24, 32, 48)
 _TAIL = 8e-3  # of the fundamental. Heuristic: it leaves about 0.001 dB in the output, and rarely 0.01 dB.
+_SETTLED, _UNSETTLED, _LEAST_SETTLED_ORDER, _ROOM = 1e-3, 2e-2, 16, 1.3  # heuristics; 0.009 and 0.17 dB
 
 
 def _tail(sizes: list[float], order: int) -> float:
@@ -23,6 +24,21 @@ def _sizes(nonlinear: Nonlinear, controls: Complexes) -> list[float]:
 def is_resolved(nonlinear: Nonlinear, controls: Complexes, slack: float = 1.0) -> bool:
     order = controls.shape[1] - 1
     return order > 1 and _tail(_sizes(nonlinear, controls), order) < slack * _TAIL
+
+
+def slack_at_ports(nonlinear: Nonlinear, controls: Complexes, waves: Complexes, lower: Complexes) -> float:
+    """The `slack` that lets these controls pass, if the ports' waves are those of the order below. Else 1.
+
+    A node that is buried behind a large resistance can keep a long tail that nothing outside feels. A
+    junction that snaps off has the opposite fault, so the slack is 0 if the last order still moves the ports.
+    """
+    order = controls.shape[1] - 1
+    moved = np.abs(waves[1:4] - lower[1:4]).max(axis=0)
+    if order == ORDERS[-1] and moved[1] > _UNSETTLED * abs(waves[1, 1]):
+        return 0.0
+    if order < _LEAST_SETTLED_ORDER or (moved > _SETTLED * np.abs(waves[1])).any():
+        return 1.0
+    return max(_ROOM * _tail(_sizes(nonlinear, controls), order) / _TAIL, 1.0)
 
 
 def higher_order(order: int) -> int:

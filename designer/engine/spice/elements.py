@@ -8,7 +8,8 @@ from dataclasses import replace
 from designer.engine import netlist
 from designer.engine.expression import CELSIUS, Value, at_temperature, is_number, slopes
 from designer.engine.models.catalog import MODELS, model_class
-from designer.engine.netlist import Element, Model
+from designer.engine.models.vdmos import THERMAL
+from designer.engine.netlist import GROUND, Element, Model
 from designer.engine.spice.numbers import looks_numeric
 from designer.engine.spice.scope import Instance, split_assignments
 from designer.engine.spice.sources import SourceLine, read_source, resistor_current
@@ -178,12 +179,34 @@ def _resistor(line: _ElementLine) -> list[Element]:
 
 def _capacitor(line: _ElementLine) -> list[Element]:
     (a, b), farads, drift = line.nodes(2), line.formula("c"), line.drift()
+    end, parasitics = _parasitics(line, a, b, ("rser", "lser"))
     rise = CELSIUS - (line.instance.scope.option("tnom") or 27.0)
     farads *= 1 + rise * (drift.get("tc1", 0.0) + drift.get("tc2", 0.0) * rise)
     if is_number(farads):
-        return [netlist.Capacitor(line.name, (a, b), farads * line.copies)]
+        return [netlist.Capacitor(line.name, (a, end), farads * line.copies), *parasitics]
     source = SourceLine(line.statement, line.instance)
-    return source.elements("charge", farads * source.volts, line.copies / line.instance.multiplier)
+    source.branch = a, end
+    return (
+        source.elements("charge", farads * source.volts, line.copies / line.instance.multiplier) + parasitics
+    )
+
+
+def _parasitics(line: _ElementLine, a: str, b: str, in_series: tuple[str, ...]) -> tuple[str, list[Element]]:
+    """LTspice's: those in series, and RPAR and CPAR across it all. Gives where the element itself ends."""
+    found, end = list[Element](), b
+    for key in (*in_series, "rpar", "cpar"):
+        if not (value := line.key(key)):
+            continue
+        name, nodes = f"{line.name}.{key}", (a, b)
+        if key in in_series:
+            nodes, end = (name, end), name
+        if key == "cpar":
+            found.append(netlist.Capacitor(name, nodes, value * line.copies))
+        else:
+            found.append(
+                (netlist.Inductor if key == "lser" else netlist.Resistor)(name, nodes, value / line.copies)
+            )
+    return end, found
 
 
 def _by_formula(line: SourceLine, letter: str) -> list[Element]:
@@ -203,11 +226,8 @@ def _by_formula(line: SourceLine, letter: str) -> list[Element]:
 def _inductor(line: _ElementLine) -> list[Element]:
     a, b = line.nodes(2)
     henries = line.value("l") / line.copies
-    if ohms := line.key("rser"):
-        inner = f"{line.name}.rser"
-        loss = netlist.Resistor(inner, (inner, b), ohms / line.copies)
-        return [netlist.Inductor(line.name, (a, inner), henries), loss]
-    return [netlist.Inductor(line.name, (a, b), henries)]
+    end, parasitics = _parasitics(line, a, b, ("rser",))
+    return [netlist.Inductor(line.name, (a, end), henries), *parasitics]
 
 
 def _coupling(line: _ElementLine) -> list[Element]:
@@ -233,7 +253,9 @@ def _line(line: _ElementLine) -> list[Element]:
 def _semiconductor(line: _ElementLine) -> list[Element]:
     letter = line.statement.keyword[0]
     least = 2 if letter == "d" else 3
-    line.words = [word for word in line.words if word.lower() != "off"]
+    heats = letter == "m" and [word.lower() for word in line.words[5:]][-1:] == ["thermal"]
+    line.words = line.words[: -1 if heats else None]
+    line.words[least + 1 :] = [word for word in line.words[least + 1 :] if word.lower() != "off"]
     named = [n for n, word in enumerate(line.words) if n and line.is_model(word)]
     wordy = [n for n, word in enumerate(line.words) if n >= least and not re.fullmatch(r"[\d.,]+|\{.*", word)]
     if not named and not wordy:
@@ -242,6 +264,10 @@ def _semiconductor(line: _ElementLine) -> list[Element]:
     kinds = tuple(kind for model in MODELS if letter in model.letters for kind in model.kinds)
     model = _model_of_kind(line, line.words[position], kinds)
     count = sum(word.count(",") + 1 for word in line.words[:position])
+    if model.kind == "vdmos" and (heats or count == 5):
+        return _thermal_vdmos(line, model, count, heats)
+    if heats:
+        raise InputError("only a VDMOS takes the word THERMAL.")
     most = len(model_class(model).terminals)
     if not least <= count <= most:
         raise InputError(f"it has {count} nodes, and needs {least}{f' to {most}' * (most > least)}.")
@@ -260,6 +286,24 @@ def _semiconductor(line: _ElementLine) -> list[Element]:
     has_area = letter != "m"
     area = line.positive("area", line.number(line.words.pop(0)) if line.words else 1.0) if has_area else 1.0
     return [netlist.Semiconductor(line.name, nodes, model, area, line.copies)]
+
+
+def _thermal_vdmos(line: _ElementLine, model: Model, count: int, heats: bool) -> list[Element]:
+    """ngspice's form, whose last two nodes hold the junction's and the case's temperatures."""
+    if count != 5:
+        raise InputError(f"it has {count} nodes, and with THERMAL needs 5: the last are junction and case.")
+    drain, gate, source, junction, case = line.nodes(5)
+    line.words.pop(0)
+    card, air, chip = THERMAL | dict(model.parameters), f"{line.name} air", (drain, gate, source, source)
+    if min(card["rthjc"], card["rthca"]) <= 0 or GROUND in (junction, case):
+        raise InputError("RTHJC and RTHCA must be above zero, and neither thermal node may be 0.")
+    return [
+        netlist.Semiconductor(line.name, (*chip, *[junction] * heats), model, 1.0, line.copies),
+        netlist.Resistor(f"{line.name} rthjc", (junction, case), card["rthjc"] / line.copies, noisy=False),
+        netlist.Capacitor(f"{line.name} cthj", (junction, GROUND), card["cthj"] * line.copies),
+        netlist.Resistor(f"{line.name} rthca", (case, air), card["rthca"] / line.copies, noisy=False),
+        netlist.Source(air, (air, GROUND), "voltage", CELSIUS),
+    ]
 
 
 def _model_of_kind(line: _ElementLine, name: str, kinds: tuple[str, ...]) -> Model:

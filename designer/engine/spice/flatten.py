@@ -1,6 +1,7 @@
 """Expands a subcircuit, and those that it calls, into one flat part."""
 
 from dataclasses import replace
+from typing import Any
 
 from designer.engine.models.catalog import model_class
 from designer.engine.netlist import (
@@ -8,6 +9,7 @@ from designer.engine.netlist import (
     Coupling,
     Element,
     Inductor,
+    Line,
     Model,
     Part,
     Semiconductor,
@@ -138,12 +140,36 @@ class _Builder:
                     )
             if coupling.inductors[0] == coupling.inductors[1]:
                 raise statement.error(f"{coupling.name.upper()} couples an inductor with itself.")
+        self._meter_currents()
         self._check_probes(pins)
         if scope.option("temp") is not None or any(s.keyword == ".temp" for s in self.top.block.body):
             self.warn("The file sets a temperature, which is not used. The scenario sets the temperature.")
         gmin = scope.option("gmin")
         elements = tuple(self.elements.values())
         return Part(one_line(name), pins, elements, 1e-12 if gmin is None else gmin, tuple(self._warnings))
+
+    def _meter_currents(self) -> None:
+        """LTspice reads the current of any element with two ends. It gets a source of 0 V in series."""
+        read = {node for source, _ in self._sources for node in source.nodes[2:]}
+        renamed = {}
+        for name, element in list(self.elements.items()):
+            if current_node(name) not in read or isinstance(element, Coupling | Line):
+                continue
+            if (isinstance(element, Source) and element.quantity == "voltage") or (
+                isinstance(element, Semiconductor) and element.nodes[2:]
+            ):
+                continue
+            meter, first = f"{name} meter", element.nodes[0]
+            nodes: Any = tuple(meter if node == first else node for node in element.nodes)
+            self.elements[name] = replace(element, nodes=nodes)
+            self.elements[meter] = Source(meter, (first, meter), "voltage", 0.0)
+            renamed[current_node(name)] = current_node(meter)
+        for name, element in self.elements.items() if renamed else ():
+            if isinstance(element, Source):
+                self.elements[name] = replace(element, nodes=tuple(renamed.get(n, n) for n in element.nodes))
+        self._sources = [
+            (replace(s, nodes=tuple(n for n in s.nodes if n not in renamed)), at) for s, at in self._sources
+        ]
 
     def _check_probes(self, pins: tuple[str, ...]) -> None:
         wired = {GROUND, *pins, *(current_node(s.name) for s, _ in self._sources if s.quantity == "voltage")}
@@ -152,7 +178,11 @@ class _Builder:
         for source, statement in self._sources:
             for node in (node for node in source.nodes[2:] if node not in wired):
                 name, is_current, _ = node.partition(current_node(""))
-                what = "is no voltage source" if is_current else "is a node that nothing connects to"
+                what = (
+                    "is no source or element with two ends"
+                    if is_current
+                    else "is a node that nothing connects to"
+                )
                 raise statement.error(f"{source.name.upper()} reads {quoted(name)}, which {what}.")
         if sum(getattr(source.formula, "size", 1) for source, _ in self._sources) > MAX_TERMS:
             raise InputError(f"the part's sources have more terms than the limit of {MAX_TERMS}.")

@@ -32,6 +32,7 @@ _PLAUSIBLE = {
     **dict.fromkeys(("vje", "vjc", "vjs", "vj", "pb"), (0, 10)),
     **dict.fromkeys(("lg", "ld", "ls"), (0, 1e-7)),
 }
+_CLAMP_A = 1e-3  # the IS of a diode that serves as an ideal switch
 
 
 def review(part: Part) -> tuple[str, ...]:
@@ -81,6 +82,8 @@ def _odd_values(part: Part) -> Iterator[str]:
 def _odd_parameters(model: Model) -> Iterator[str]:
     for name, value in model.parameters.items():
         if model.kind == "d" and name in ("n", "vj"):  # vendors bend a diode to fit any capacitance
+            continue
+        if (model.kind, name) == ("d", "is") and value <= _CLAMP_A:
             continue
         least, most = _PLAUSIBLE.get(name, (value, value))
         if value and not least <= value <= most:

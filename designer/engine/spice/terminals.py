@@ -96,7 +96,8 @@ def pin_nearest(part: Part, node: str) -> str | None:
 
 def heat_pins(part: Part) -> dict[str, HeatPin]:
     """The pins that lead to no terminal, but to a node into which a transistor's heat flows."""
-    heated = {e.nodes[4]: True for e in part.elements if isinstance(e, Semiconductor) and e.nodes[4:]}
+    chips = [e for e in part.elements if isinstance(e, Semiconductor) and e.nodes[4:]]
+    heated = {chip.nodes[4]: chip.model.kind != "vdmos" for chip in chips}
     for e in part.elements:
         if isinstance(e, Source) and e.quantity == "current" and GROUND in e.branch and e.probes:
             heated.update(dict.fromkeys(e.branch, False))
