@@ -92,7 +92,7 @@ class EquationDevice(Device):
     def heat_to(self, celsius: Value) -> None:
         """All that has been added so far is at this temperature, in place of the circuit's."""
         hot = {"temper": celsius}
-        self._terms = [(output, *substitute([value], hot)) for output, value in self._terms]
+        self._terms = [(output, substitute([value], hot)[0]) for output, value in self._terms]
         self._densities = [tuple(substitute(pair, hot)) for pair in self._densities]
 
     def add_capacitor(self, label: str, branch: Branch, farads: float) -> None:

@@ -66,9 +66,7 @@ class Vdmos(EquationDevice):
     def interpret(cls, card: dict[str, float], warn: Callable[[str], None]) -> None:
         warn_of_capacitance(_BODY | card, warn)
         if card.get("tcvth"):
-            warn(
-                "has TCVTH, by which heat lowers its threshold. On this text, ngspice 39 raises it."
-            )
+            warn("has TCVTH, by which heat lowers its threshold. On this text, ngspice 39 raises it.")
         if (amps := card.pop("subthres", 0.0)) > 0 and "ksubthres" not in card and card.get("kp", 1.0) > 0:
             # The square law's own slope at that current: I = KP/2·x² grows e-fold for each x/2.
             card["ksubthres"] = math.sqrt(2 * amps / card.get("kp", 1.0))
