@@ -125,9 +125,8 @@ class _Problem:
         safe = v = self._waveform(x)
         size, before = 0.0, np.inf
         for _ in range(_MOST_STEPS):
-            values, slopes, safe, limited = nonlinear.approach(v, safe)
-            if rough := len(nonlinear.steep) > 0 and size > _ROUGH_V:
-                slopes[nonlinear.steep] = 0  # as for one tone
+            rough = len(nonlinear.steep) > 0 and size > _ROUGH_V
+            values, slopes, safe, limited = nonlinear.approach(v, safe, rough)
             residual = source + apply(self._z, self._spectrum(values)) - x.T
             step, left = self._step(slopes, residual, _CLOSE * self._product_v(x))
             moved = self._waveform(step)
