@@ -124,7 +124,7 @@ class Finish:
         inside, best = around([self.board.outline], -0.6), []
         for upright in (False, True)[: 1 + turns]:
             half = centre_and_size(Label(text, 0, upright, height).box)[1] / 2
-            reach = np.arange(-_FURTHEST_LABEL, _FURTHEST_LABEL + 0.1, 0.2)
+            reach = np.arange(-_FURTHEST_LABEL, _FURTHEST_LABEL + 0.1, 0.2 if turns else 0.4)
             reach = reach[np.abs(reach) < (5 + half.real if turns else np.inf)]
             x, y = (each.ravel() for each in np.meshgrid(reach, reach))
             gap = np.hypot(
@@ -135,12 +135,18 @@ class Finish:
             x, y = x + centre.real, y + centre.imag
             boxes = np.stack([x - half.real, y - half.imag, x + half.real, y + half.imag], axis=1)
             free = (boxes[:, :2] > inside[:2]).all(axis=1) & (boxes[:, 2:] < inside[2:]).all(axis=1)
-            meeting = (boxes[:, None, :2] < taken[:, 2:]) & (taken[:, :2] < boxes[:, None, 2:])
-            free &= ~np.any(np.all(meeting, axis=2), axis=1)
+            for left, bottom, right, top in taken.tolist():
+                free &= (
+                    (boxes[:, 0] >= right)
+                    | (boxes[:, 1] >= top)
+                    | (boxes[:, 2] <= left)
+                    | (boxes[:, 3] <= bottom)
+                )
+            x, y, cost = x[free], y[free], cost[free]
             own, others = (_distances(x, y, each) for each in (np.array([beside]), rivals))
             cost += _MISREADING * np.maximum(own[:, 0] + 0.2 - others.min(axis=1, initial=np.inf), 0)
             if free.any():
-                n = np.where(free, cost, np.inf).argmin()
+                n = cost.argmin()
                 best.append((cost[n], Label(text, complex(round(x[n], 2), round(y[n], 2)), upright, height)))
         return min(best, key=lambda each: each[0])[1] if best else None
 

@@ -46,16 +46,18 @@ class LineCircuit:
         omega = 2 * np.pi * np.asarray(hertz)
         (r, henries), (g, farads), s = self.skin, self.dielectric, 1j * omega
         z, y = r * s * henries / (r + s * henries), g * s * farads / (g + s * farads) if g else 0 * s
-        chain = twoport.matrix(1 + 0 * s, 0, 0, 1)
+        a, b, c, d = 1 + 0 * s, 0 * s, 0 * s, 1 + 0 * s  # entry by entry, which is quicker than matrices
         for node, share in enumerate(self._shares()):
-            chain = chain @ twoport.matrix(1 + z * y * share**2, z * share, y * share, 1)
+            b, d = b + a * z * share, d + c * z * share
+            a, c = a + b * y * share, c + d * y * share
             if node < self.cells:
                 angle = omega * self.cell_delay_s
                 if node == self.cells // 2 and self.all_pass_rad_s:
                     angle = angle + _all_pass_phase(omega / self.all_pass_rad_s)
                 cos, sin = np.cos(angle), 1j * np.sin(angle)
-                chain = chain @ twoport.matrix(cos, sin * self.ohms, sin / self.ohms, cos)
-        return chain
+                a, b = a * cos + b * sin / self.ohms, a * sin * self.ohms + b * cos
+                c, d = c * cos + d * sin / self.ohms, c * sin * self.ohms + d * cos
+        return twoport.matrix(a, b, c, d)
 
     def elements(self, name: str, start: str, end: str) -> list[Element]:
         (r, henries), (g, farads) = self.skin, self.dielectric
