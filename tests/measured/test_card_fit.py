@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import designer
+from designer.analysis.context import Context
 from designer.cli.main import main
 from designer.device.load import load_device
 from designer.jobs.bench_fit import corrected_by_bench
@@ -114,6 +115,18 @@ def test_the_adequate_s_corrects_what_power_and_current_cannot_show(measured, tm
     assert device.fit["used"] and "In the working state" in [
         each.title for each in card_fit_panels(device.fit)
     ]
+
+
+def test_a_design_on_a_fitted_card_aims_beyond_its_spec(measured, tmp_path):
+    scenario, device = scenario_with({"CJC": 1.4}, tmp_path), corrected({"CJC": 1.4}, tmp_path, measured)
+    plain, kept = (
+        {bound.name: bound.limit for bound in Context(scenario, each, None).bounds}
+        for each in (load_device(scenario), device)
+    )
+    assert (
+        0.1 <= kept["gain"] - plain["gain"] < 0.2 and 0.1 < plain["noise_figure"] - kept["noise_figure"] < 0.2
+    )
+    assert kept["dissipation"] == plain["dissipation"]
 
 
 def test_a_true_card_is_left_alone(measured, tmp_path):

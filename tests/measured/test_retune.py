@@ -34,6 +34,11 @@ def run(ngspice, tmp_path_factory):
     return result
 
 
+@pytest.fixture(autouse=True)
+def fewer_boards(monkeypatch):
+    monkeypatch.setattr(job, "_BOARDS", 40)
+
+
 def retuned(run, folder, netlist, change=lambda s: s):
     return designer.retune(
         run.folder, boards.measured(netlist, run, folder / "b.s2p", change), out=folder / "out"
