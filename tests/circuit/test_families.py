@@ -244,3 +244,8 @@ def test_a_formula_reads_any_elements_current(written, element):
     direct = feedback.format(element[:2]) + element.format("c")
     metered = feedback.format("V1") + "V1 c m 0\n" + element.format("m")
     assert s_of(written, direct) == pytest.approx(s_of(written, metered), rel=1e-6)
+
+
+def test_resistors_that_are_formulas_do_not_pass_for_an_oscillation():
+    case = families.case(FILE, "hot_leads")
+    assert case.stage.stability(case.point, case.terminations).stable and case.drive(0.01).stable

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from designer.engine.models.sources import Sources
 from designer.engine.solvers.stability import StabilityTest
 from instrument.common.arrays import Complexes, Reals
 from instrument.errors import SolveError
@@ -25,7 +26,13 @@ def growing_disturbances(orbit: "PeriodicState") -> int:
     around, carrier_hz = orbit.surroundings, orbit.frequency_hz
     nonlinear = around.network.nonlinear
     averaged = nonlinear.matrix(orbit.slope_spectra[2 * orbit.order].real)
-    gainless = averaged * ~nonlinear.gain[:, None]
+    # A resistor that is a formula of its temperature counts as gain. Without its own conductance, the nodes
+    # behind it would get poles that are slower than any sample.
+    own = np.array(
+        [[o.branch == c.branch and not c.rate for c in nonlinear.controls] for o in nonlinear.outputs]
+    )
+    formulas = np.array([isinstance(d, Sources) for d in around.network.devices for _ in d.outputs])
+    gainless = averaged * (~nonlinear.gain[:, None] | (own & formulas[:, None] & (averaged > 0)))
     count = len(nonlinear.controls)
 
     def logarithms(offsets_hz: Reals, sidebands: int = 2 * orbit.order + 1) -> Complexes:
@@ -61,7 +68,9 @@ def growing_disturbances(orbit: "PeriodicState") -> int:
             # Without its topmost sideband the last sample is symmetric, and so real.
             turned += _wrapped(logarithms(np.array([low]), 2 * orbit.order)[0] - value).imag
             beyond = sum(hertz > (orbit.order + 0.5) * carrier_hz for hertz, _ in mean.onsets)
-            return round(-turned / np.pi) + 2 * beyond
+            if (growing := round(-turned / np.pi) + 2 * beyond) < 0 and orbit.linear_drive is not None:
+                break  # the circuit without gain was not passive
+            return growing
         high, following = pending[-1]
         step = _wrapped(following - value)
         if abs(step) > _LARGEST_STEP and high > low * (1 + 1e-7):
