@@ -22,6 +22,9 @@ _CHIPS: tuple[Kind, ...] = ("resistor", "inductor", "capacitor")
 _LOWEST_LINE_HZ = 1e3  # below it a line is a wire
 _THROUGH_SIEMENS = -10j
 _LEAST_LEAD_H = 5e-12
+# With a ground lead that is shorter than modelled, as modelled, and longer: a small package's pads over a
+# thick board, none, and a larger one's over a thin board.
+_COMMON_PAD_F = (0.07e-12, 0.0, 0.2e-12)
 
 
 class Sweep:
@@ -36,6 +39,7 @@ class Sweep:
         unlined: Any = False,
     ) -> None:
         """`lead_offset_h` is added to each ground lead, and may differ from one frequency to the next.
+        Where it is not zero, a common pin's pads load its degeneration too, unless a board holds them.
 
         At the frequencies marked `unlined`, the networks' lines neither lose nor reflect anything.
         """
@@ -111,6 +115,8 @@ class Sweep:
             for entry in entries:
                 found[place], place = entry, place + 1
         if not circuit.is_on_board:
+            for n in circuit.beside_common_pads if np.any(self._lead_offset_h) else ():
+                found[n] += self.s * np.choose(np.sign(self._lead_offset_h).astype(int) + 1, _COMMON_PAD_F)
             return found
         if self._copper is None or self._copper.circuit is not circuit:
             self._copper = Approaches(circuit, self.s, self.library.copper_corner)
