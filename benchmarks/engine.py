@@ -29,6 +29,7 @@ from tests.support import judge
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 LIBRARY = SHARED / "data/models/infineon_rf_v2.1.lib"
 HERTZ, WITHIN_DB = 1.8e9, 0.02
+REPEATS = 8  # each simulator's time is its best of these
 DRIVES_DBM = np.linspace(-10, 0, 41)
 USUAL_TEE = 100e-12, 100e-9
 CIRCUITS = {
@@ -57,7 +58,7 @@ def speed() -> None:
             [dbm(stage.drive(point, HERTZ, around, g, harmonics=32).output_power_w) for g in waves]
         )
         ours_s, state = np.inf, stage.drive(point, HERTZ, around, waves[0] * 0.95)
-        for _ in range(5):
+        for _ in range(REPEATS):
             start, warm = time.process_time(), state
             states = [warm := stage.drive(point, HERTZ, around, g, warm=warm) for g in waves]
             ours_s = min(ours_s, (time.process_time() - start) / len(waves))
@@ -101,8 +102,10 @@ def transient(card, point, feed_ohm, tee, drive_dbm, exact_dbm, hertz=HERTZ, loa
         if abs(run(cycles)[0] - exact_dbm) > WITHIN_DB:
             settled = None
         elif settled:
-            start_s = min(idle_s(card, point) for _ in range(3))
-            return min(run(settled)[1] for _ in range(2)) - start_s, settled
+            start_s, whole_s = np.min(
+                [(idle_s(card, point), run(settled)[1]) for _ in range(REPEATS)], axis=0
+            )
+            return whole_s - start_s, settled
         else:
             settled = cycles
     raise RuntimeError("ngspice does not settle on the engine's answer")

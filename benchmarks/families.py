@@ -12,7 +12,7 @@ from functools import cache
 from unittest.mock import patch
 
 import numpy as np
-from engine import SHARED, USUAL_TEE, transient
+from engine import REPEATS, SHARED, USUAL_TEE, transient
 from threadpoolctl import threadpool_limits
 
 from designer.engine.spice.library import Library
@@ -110,9 +110,9 @@ class Placed(judge.Card):
 
 
 def swept(stage, point, hertz, settings):
-    """The CPU time of each point after the first, at the best of two sweeps, and the last state."""
+    """The CPU time of each point after the first, in the best of several sweeps, and the last state."""
     best_s, first = np.inf, stage.drive(point, hertz, *settings[0])
-    for _ in range(2):
+    for _ in range(REPEATS):
         start, warm = time.process_time(), first
         for setting in settings[1:]:
             warm = stage.drive(point, hertz, *setting, warm=warm)

@@ -34,7 +34,7 @@ _MOST_RAMP_SOLVES, _LINEAR_V, _LONGEST_FIRST_STRIDE, _SHORTEST_STRIDE = 60, 0.02
 # Heuristics of relaxing. The last conductance leaves an error of under a microampere.
 _FIRST_SIEMENS, _MOST_SIEMENS, _NEGLIGIBLE_SIEMENS, _MOST_RELAXING_STEPS = 1e-2, 20.0, 1e-7, 250
 _SMOOTH, _MOST_SMOOTH_ORDER = 2e-3, 8  # heuristic: what Meyer's currents may have at the top of the samples
-_MOST_KEPT_UNKNOWNS = 400  # a state keeps no larger Jacobian
+_MOST_KEPT_UNKNOWNS = 600  # a state keeps no larger Jacobian: this one takes 3 MB
 
 
 class _Network:
