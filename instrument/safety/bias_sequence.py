@@ -6,7 +6,6 @@ own current limit stands just above the current that is wanted, and protects the
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,13 +14,12 @@ from instrument.errors import BenchFault, LimitExceeded, Refused
 from instrument.interface.bench import BiasSupplies, Side, SupplyReading
 from instrument.interface.limits import BiasPlan, Limits
 from instrument.interface.readings import Bias, BiasRequest
-from instrument.safety.shutdown import move_both
+from instrument.safety.shutdown import move_both_watched
 
 Pair = tuple[SupplyReading, SupplyReading]
 
 UNLIMITED_A = 50.0  # stands in for a missing limit, which only a simulated bench allows
 _RAMP_STEP_V = 0.5
-_UNWATCHED_V = 0.25  # by which both supplies rise together between two looks at the input's
 _CURRENT_TOLERANCE = 0.003
 _COARSE_TOLERANCE = 0.05  # a supply's last millivolt moves a bipolar's current by 4 %
 _MOST_SERVO_STEPS = 250
@@ -245,11 +243,7 @@ class Supplies:
         self._bench.switch_supply(Side.INPUT, True)
         if symmetric:
             self._bench.switch_supply(Side.OUTPUT, True)
-            stages = np.linspace(0.0, off, math.ceil(abs(off) / _UNWATCHED_V) + 1).tolist()
-            for start_v, end_v in pairwise(stages):
-                move_both(self._bench, start_v, end_v)
-                if not self._read(Side.INPUT).on:  # tripped: the drain must not go on rising alone
-                    break
+            move_both_watched(self._bench, 0.0, off, self._read)
             self._volts = [off, off]
         feed = self._read(Side.INPUT)
         if not feed.on or feed.limited or abs(feed.volts - off) > 0.1:

@@ -5,15 +5,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from instrument.errors import LoadsmithError, ShutdownUnconfirmed
-from instrument.interface.bench import Bench, BiasSupplies, Meter, Side, Sources
+from instrument.interface.bench import Bench, BiasSupplies, Meter, Side, Sources, SupplyReading
 from instrument.interface.limits import BiasPlan
 
+Reader = Callable[[Side], SupplyReading]
 _ATTEMPTS = 3
 _ABREAST_V = 0.05
+_UNWATCHED_V = 0.25  # by which both supplies move together between two looks at the input's
 _DISCHARGED_V = 0.5
 _DISCHARGE_WAIT_S = 0.3
 
@@ -77,11 +80,20 @@ def live_supplies(bench: Bench) -> list[str]:
     return live
 
 
-def move_both(bench: BiasSupplies, start_v: float, end_v: float) -> None:
+def _move_both(bench: BiasSupplies, start_v: float, end_v: float) -> None:
     """Both supplies in step, so that an open channel between them carries next to nothing."""
     for volts in np.linspace(start_v, end_v, math.ceil(abs(end_v - start_v) / _ABREAST_V) + 1)[1:]:
         for side in Side:
             bench.set_supply(side, float(volts))
+
+
+def move_both_watched(bench: BiasSupplies, start_v: float, end_v: float, read: Reader | None = None) -> None:
+    """It stops where the input's supply trips, since the drain must not go on alone."""
+    stages = np.linspace(start_v, end_v, math.ceil(abs(end_v - start_v) / _UNWATCHED_V) + 1).tolist()
+    for from_v, to_v in pairwise(stages):
+        _move_both(bench, from_v, to_v)
+        if not (read or bench.read_supply)(Side.INPUT).on:
+            return
 
 
 def _lower_both(bench: BiasSupplies, plan: BiasPlan) -> None:
@@ -91,7 +103,7 @@ def _lower_both(bench: BiasSupplies, plan: BiasPlan) -> None:
     volts = math.copysign(min(abs(output.volts), abs(plan.off_voltage)), plan.off_voltage) * output.on
     for side in Side:
         bench.set_supply(side, volts)
-    move_both(bench, volts, 0.0)
+    move_both_watched(bench, volts, 0.0)
 
 
 def _source_off(bench: Sources, side: Side) -> bool:

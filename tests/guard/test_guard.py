@@ -237,3 +237,19 @@ def test_a_current_that_jumps_past_its_target_is_given_up_early():
     with pytest.raises(Refused, match="oscillates"):
         guard.apply_bias(BiasRequest(3.0, 0.005))
     assert guard.readings < 200
+
+
+def test_a_grounded_gates_drain_goes_down_at_once_if_the_source_trips_in_the_shutdown():
+    bench = DcBench(lambda source_v, drain_v: (0.0, 0.0))
+    guard = Guard(bench, LIMITS, BiasPlan(3.0, -1, False, input_carries_output_current=True))
+    guard.connect(Connection(Standard.DEVICE))
+    guard.apply_bias(BiasRequest(4.0, None, 2.9))
+    set_supply, since = bench.set_supply, len(bench.log)
+
+    def tripping(side, volts):
+        bench.on[Side.INPUT] &= not (side is Side.INPUT and volts < 2.8)
+        set_supply(side, volts)
+
+    bench.set_supply = tripping
+    guard.shutdown()
+    assert 0 < sum(volts[0] == 0 and volts[1] > 0 for _, volts, _ in bench.log[since:]) <= 10

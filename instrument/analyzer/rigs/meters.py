@@ -31,6 +31,7 @@ _ANALYSER_SHORTFALL_DB = 0.5
 _CLEAR_INPUT_W, _CLEAR_WAVE = 1e-7, 0.05
 _MOVES_THE_CURRENT = 0.05  # an output of this share of the DC power
 _MOST_LEVEL_STEPS, _MOST_LEVEL_STEP_DB, _LEVEL_TOLERANCE_DB = 14, 6.0, 0.03
+_SAME_CURRENT = 0.9  # a setting that is read again draws this share at least, or the ammeter is doubted
 _MOST_LOOP_GAIN = 0.98
 _OVER_THE_FLOOR_DB = 3.0  # of the source's levels, where a ramp starts at the lowest
 _NEAR_THE_MAP = 0.15  # of the frequency: a tuner's loss holds this far off, though its reflection does not
@@ -60,6 +61,7 @@ class Meters:
         self._controller, self._guard = controller, controller.guard
         self._feed, self._phase_noise_offset_hz = feed, phase_noise_offset_hz
         self._last_setting: Setting | None = None
+        self._amps: dict[Setting, float] = {}  # the output's, when each setting was last read
 
     def ramped(self, state: State, wanted: Collection[str]) -> Reading:
         """The amplifier's reading at its drive, or at the most that stays inside the limits."""
@@ -418,7 +420,9 @@ class Meters:
             "input_current_a": abs(feed.amps),
             "dissipation_w": dc_w - feed.amps**2 * plan.input_feed_ohm + input_w - output_w,
         }
-        if doubted := self._guard.ammeter_repeats and output_w > _MOVES_THE_CURRENT * dc_w:
+        doubted = self._guard.ammeter_repeats and output_w > _MOVES_THE_CURRENT * dc_w
+        before_a, self._amps[state.setting] = self._amps.get(state.setting, 0.0), abs(output.amps)
+        if doubted or abs(output.amps) < _SAME_CURRENT * before_a:
             self._guard.prove_ammeter_range()
         return doubted
 

@@ -21,7 +21,8 @@ from instrument.analyzer.tuners.map import (
     to_position,
 )
 from instrument.common.arrays import Complexes, Reals
-from instrument.errors import InputError
+from instrument.common.units import db
+from instrument.errors import InputError, MeasurementError
 from instrument.interface.bench import Controls, Meter, Side, Signal, TunerInfo
 from instrument.safety.guard import Guard
 
@@ -31,6 +32,7 @@ _SWEEP_POINTS, _SLIDE_SCREW_POINTS = (17, 33, 65, 129), (13, 25, 49, 97)
 _SMOOTH_ENOUGH = 0.012
 _POINTS_FOR_EACH_CORNER = 6
 _MOST_CONTROLS = 5
+_STRONG_SHARE, _MOST_METER_SCATTER_DB = 0.1, 1.0  # of the best setting's power, where the meter is judged
 _CLEAR_W = 1e-7  # well above a power sensor's own noise
 _METER_EVERY = 4  # wave receivers need the slow power meter only for its gain
 # All heuristic. A probe acts as one over its gap to the line, and this share of its travel is the last gap.
@@ -137,7 +139,16 @@ class TunerScan:
         turns = turn_at_rest(self.setup, ports, raws, (Side.INPUT,))
         (h1, h2), (injected, _) = solve_thru(ports, raws, self.setup.bridges, turns)
         expected = np.abs(injected / (1 - h1 * h2) * tuner.model.at(self.positions)[1]) ** 2
-        return float(sum(self.watts.values()) / expected[list(self.watts)].sum())
+        read, expected = np.array(list(self.watts.values())), expected[list(self.watts)]
+        strong = expected > _STRONG_SHARE * expected.max()
+        if (
+            scatter_db := float(np.std(db(np.maximum(read, 1e-15) / expected)[strong]))
+        ) > _MOST_METER_SCATTER_DB:
+            raise MeasurementError(
+                f"On the thru, the power meter strays by {scatter_db:.1f} dB from what the output tuner "
+                "passes to it. It is deaf, stuck or compressed."
+            )
+        return float(read.sum() / expected.sum())
 
 
 class Scanner:
