@@ -224,7 +224,7 @@ class Drill:
     def _false_claims(self, run, states):
         """A figure that is better than the truth counts, since a spec might have been set just there."""
         if run.status != 0:
-            return [] if run.status == 1 else [f"it did not resume: {run.said[-300:]}"]
+            return [] if run.status == 1 else [f"it did not resume: {_last_words(run)}"]
         point = run.result["points"][0]
         if self._scenario.kind == "oscillator":
             true = min(states, key=lambda one: abs(one.get("frequency_hz", 0) - point["frequency_hz"]))
@@ -356,10 +356,13 @@ def _moment(fault, side, trace, supply_log, chance):
     return None if fault == INTERRUPT else name, chance.choice(trace.messages[name])
 
 
-def _judge_ending(verdict, run, right, name, subtle):
+def _last_words(run):
     lines = run.said.replace("that is done. ", "\n").splitlines()  # a terminal would echo the Enter
-    last_words = [line for line in lines if line.startswith(("loadsmith: ", _BANNER, "Cause: "))]
-    verdict.said = " ".join(last_words)
+    return " ".join(line for line in lines if line.startswith(("loadsmith: ", _BANNER, "Cause: ")))
+
+
+def _judge_ending(verdict, run, right, name, subtle):
+    verdict.said = _last_words(run)
     stored = run.result and run.result["status"]
     if verdict.fault == INTERRUPT:
         verdict.ending, proper = "interrupted", run.status == 130 and stored in (None, "stopped")

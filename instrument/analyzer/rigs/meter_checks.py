@@ -47,7 +47,8 @@ def drive(state: State, read_w: float, set_w: float, noise: float, meter: str) -
     slack = _POWER_DB + _map_error_db(state, Side.INPUT) + 2 * float(db(1 + 5 * noise))
     message = (
         f"The {meter} reads a drive of {{read}} where the source is set for {{expected}}. One of them is "
-        "deaf, stuck or compressed, or the input tuner is not where its map puts it."
+        "deaf, stuck or compressed, or the input tuner is not where its map puts it. If all are sound now, "
+        "one failed during the calibration: calibrate again, and start a new run."
     )
     _require(read_w, set_w, slack, slack, message)
 
