@@ -24,10 +24,11 @@ from designer.search.run import search
 from designer.synthesis.on_board import Boards
 from designer.synthesis.oscillator import explain
 from designer.synthesis.oscillator.candidate import Candidate, oscillator_on_board
-from designer.synthesis.oscillator.mounting import Mounting, as_written, feedbacks, mountings
+from designer.synthesis.oscillator.mounting import feedbacks, mountings
 from designer.synthesis.oscillator.problem import OscillatorProblem
 from designer.synthesis.oscillator.result import OscillatorPrototype
 from designer.synthesis.oscillator.rounds import Rounds
+from designer.synthesis.oscillator.stages import Mounting, as_written
 from designer.synthesis.prototype import Prototype, Unbuilt
 from designer.topologies.oscillator import Feedback
 from designer.topologies.supply import bench_feed, within_supply

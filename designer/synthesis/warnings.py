@@ -92,8 +92,9 @@ def _stability(candidate: Candidate) -> list[str]:
         ]
     if found.least_mu >= 1 > found.least_mu_vias_off:
         return [
-            f"With the vias 0.1 nH off, μ falls to {found.least_mu_vias_off:.2f}. Ground the common pin as "
-            "it is modelled."
+            "With the vias 0.1 nH off, and pads on any degeneration, μ falls to "
+            f"{found.least_mu_vias_off:.2f}. "
+            "Ground the common pin as it is modelled, or give [board], which holds the real copper."
         ]
     return []
 

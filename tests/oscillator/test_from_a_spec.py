@@ -151,3 +151,21 @@ def test_a_buffer_meets_a_tight_pulling_line(ngspice, tmp_path):
     assert prototype.met, list(explain.shortfall(prototype.chosen))
     prototype.write(tmp_path)
     assert_ngspice_agrees((tmp_path / "prototype.cir").read_text(), prototype.to_dict()["points"][0])
+
+
+def test_a_weak_jfet_runs_between_the_tuners_behind_a_coil_and_its_gate_stays_off(tmp_path):
+    (tmp_path / "j.lib").write_text(".model WEAK NJF(VTO=-3 BETA=3m LAMBDA=6m CGS=6p CGD=5p IS=1e-13)\n")
+    keys = {
+        "device.file": "j.lib",
+        "spec.frequency": {"min": "7.03 MHz", "max": "7.07 MHz"},
+        "spec.output_power.min": "0 dBm",
+        "search.output_voltage": {"min": "4 V", "max": "7 V"},
+        "search.quiescent_current": {"min": "3 mA", "max": "12 mA"},
+        "limits.output_current": "30 mA",
+        "matching.supply": "9 V",
+    }
+    scenario = from_document({"name": "VFO", "kind": "oscillator"}, tmp_path, overrides=keys)
+    result = designer.design(scenario, out=tmp_path / "run")
+    assert result.met
+    assert result["mounted"]["description"].endswith("in series with the input")
+    assert result.prototype.points[0].input_current_a < 2e-5

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import skrf
 
+from designer.analysis.stability import VIA_ERROR_H, wide_answers
+from designer.circuit.graph import Role
 from designer.engine.solvers.periodic_state import PeriodicState
 from instrument.errors import SolveError
 from instrument.interface.readings import BiasRequest
@@ -17,6 +19,7 @@ from tests.support.amplifiers import (
     plain_design,
     problem_for,
 )
+from tests.support.built_boards import with_value
 
 
 def undamped(lead_nh, overrides=TWO_SUPPLIES):
@@ -102,3 +105,16 @@ def test_unasked_it_is_unconditionally_stable_as_ngspice_sees_it_with_the_vias_o
         assert peer.stability.min() > 1 and np.abs(np.linalg.det(s)).max() < 1
         assert np.abs(s[hertz > found["to_hz"], 1, 0]).max() < 1
     assert connectors.ringing(netlist, 2.45e9, 60) < 1e-2
+
+
+def test_pads_on_a_degenerated_emitter_count_with_the_vias_off(ngspice, tmp_path):
+    problem = problem_for("lna", TWO_SUPPLIES, spec=())
+    choice, track = (0, "degeneration L", "track"), {"0 degeneration L track 0 0": (3.5e-3, 0.4e-3)}
+    prototype = as_it_is(problem, plain_design(problem, choices=frozenset({choice}), values=track))
+    circuit, netlist = prototype.chosen.circuit, netlist_of(prototype, tmp_path)
+    (under,) = (part for part in circuit.passives if part.role is Role.DEGENERATION)
+    longer = with_value(netlist, "Lcommon", lambda henries: henries + VIA_ERROR_H)
+    padded = longer.replace(".ends prototype\n", f"Cpad {' '.join(under.nets)} 0.2p\n.ends prototype\n")
+    (hertz, bare), (_, theirs) = (connectors.s_parameters(each, 2e9, 2e10, 20) for each in (longer, padded))
+    ours = wide_answers(prototype.rest, hertz)["netlist", VIA_ERROR_H].s[0]
+    assert np.abs(ours - theirs).max() < 0.02 < 0.2 < np.abs(bare - theirs).max()
