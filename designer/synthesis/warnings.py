@@ -30,7 +30,7 @@ _LOW_YIELD_PCT = 80.0
 
 def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[str]:
     problem, scheme = candidate.problem, candidate.design.scheme
-    said = [*card_misfit(problem), *problem.notes, *_stability(candidate)]
+    said = [*card_misfit(problem), *problem.notes, *_stability(candidate), *_within_doubt(candidate)]
     mismatch, asked = candidate.mismatch, problem.scenario.line("load_vswr")
     if mismatch and mismatch.failure and not asked:
         risky = mismatch.oscillation is not None or mismatch.survived_vswr < _USUAL_VSWR
@@ -76,6 +76,20 @@ def warnings(candidate: Candidate, corners: Sequence[dict[str, Any]]) -> list[st
     if problem.library.options.technology == "microstrip" and not uses_lines(problem.library):
         said.append("At this frequency lines would not fit on a board, so coils and capacitors are used.")
     return said + _held_pins(candidate) + _ratings(candidate)
+
+
+def _within_doubt(candidate: Candidate) -> list[str]:
+    """Lines that are met by less than a fitted card may be off."""
+    thin = [
+        each.line.figure.label.lower()
+        for each in candidate.worst
+        if each.met
+        and (limit := each.line.max if each.line.min is None else each.line.min) is not None
+        and each.margin < candidate.problem.card_doubt(each.line.name, limit)
+    ]
+    if not thin:
+        return []
+    return [f"The margin in {listed(thin)} is less than the fitted card may be off, so it may not hold."]
 
 
 def _stability(candidate: Candidate) -> list[str]:
