@@ -248,7 +248,8 @@ def _what_would_help(candidate: Candidate, failing: set[str]) -> list[str]:
                 start.design, choices=start.design.choices & set(changed.topology.choices(start.design))
             )
             found = DesignFit(model, objective, design, start.drive_dbm).solved(_ROUNDS)
-            return DesignFit(model, objective, found.design, found.drive_dbm).margin()
+            # The model's K is exact, so it need not make up for the model's optimism as a figure must.
+            return DesignFit(model, objective, found.design, found.drive_dbm).margin(_SURE_MARGIN)
         except SolveError:
             return -np.inf
 

@@ -240,12 +240,12 @@ class DesignFit:
             if (short & near).any()
         }
 
-    def margin(self) -> float:
-        """At the start: the least on any line, in weighed decibels, with ten times K - 1 as one where it
-        counts.
+    def margin(self, k_credit: float = 0.0) -> float:
+        """At the start: the least on any line, in weighed decibels, with `k_credit` and ten times K - 1
+        as one where it counts.
         """
         estimate, figures, _, _ = self._estimate(self.start[None])
         margins = [float(each[0]) for each in least_margins(self.problem.bounds, figures).values()]
         if self.objective.unconditional and self.problem.span_hz is not None:
-            margins.append(10 * float(estimate.linear.rollett_k[0, self.model.wide].min() - 1))
+            margins.append(k_credit + 10 * float(estimate.linear.rollett_k[0, self.model.wide].min() - 1))
         return min(margins, default=np.inf)
