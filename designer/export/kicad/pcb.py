@@ -9,12 +9,13 @@ from typing import Any
 from designer.board.artwork import CLEARANCE, Mounted, Strip, Track, Via
 from designer.board.copper import VIA_DRILL, VIA_PAD
 from designer.board.finish import BACK_GAP, NARROWEST_POUR, SPOKE, Finish, Label, one_outline
-from designer.board.footprints import EDGE_GAP, Box, Pad, around
+from designer.board.footprints import EDGE_GAP, Box, Pad, around, box_at, meet
 from designer.board.sexpr import children, parse, quoted, written
 from designer.export.kicad.names import LIBRARY, identity, net_name, uuid_of
 
 _CORNER = 30 + 30j  # of the board, on KiCad's page
 _OVERLAP = 0.01  # copper that only abuts is not joined, for KiCad
+_DOT_ROOM = 0.16
 _LAYERS = (
     '(layers (0 "F.Cu" signal) (31 "B.Cu" signal) (34 "B.Paste" user) (35 "F.Paste" user)'
     ' (36 "B.SilkS" user "B.Silkscreen") (37 "F.SilkS" user "F.Silkscreen") (38 "B.Mask" user)'
@@ -218,13 +219,22 @@ class _Writer:
             head += self._marks(mounted)
         return [*head, *(self._pad(mounted, pad, angle) for pad in footprint.pads)]
 
-    @staticmethod
-    def _marks(mounted: Mounted) -> list[list[Any]]:
+    def _dot(self, mounted: Mounted) -> complex:
+        """Beside pad 1 and off every other part's pads, where it would not be printed."""
+        usual, size = mounted.footprint.first_pad_mark, mounted.footprint.pads[0].size
+        pads = [each.pad_box(pad) for each in self.board.art.of(Mounted) for pad in each.footprint.pads]
+        outward = -1 if mounted.footprint.pads[0].at.real <= 0 else 1
+        beyond = mounted.footprint.pads[0].at + outward * (size.real / 2 + 0.3)
+        places = (usual, *(usual + outward * step for step in (0.25, 0.5, 0.75)), beyond)
+        boxes = ((at, box_at(mounted.at + mounted.turn * at, 0, _DOT_ROOM)) for at in places)
+        return next((at for at, box in boxes if not any(meet(box, pad) for pad in pads)), usual)
+
+    def _marks(self, mounted: Mounted) -> list[list[Any]]:
         """A dot by pad 1 of a semiconductor, and the case of one with wire leads."""
         footprint = mounted.footprint
         if mounted.part is None or mounted.part.kind not in ("transistor", "varactor") or not footprint.body:
             return []
-        dot = footprint.first_pad_mark
+        dot = self._dot(mounted)
         stroke = ["stroke", ["width", 0.12], ["type", "solid"]]
         marks = [
             [
