@@ -157,7 +157,7 @@ def mu(s: Any) -> Any:
     It is the distance from Γ = 0 to the nearest unstable load. For sources, pass `flip(s)`.
     """
     s11, s12, s21, s22 = entries(s)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):  # a lossless, isolated input gives 0/0
         return (1 - np.abs(s11) ** 2) / (np.abs(s22 - determinant(s) * np.conj(s11)) + np.abs(s12 * s21))
 
 
