@@ -34,7 +34,7 @@ _PART_WORTH, _YIELD_WORTH, _WISH_WORTH = 0.04, 0.005, 2.0
 _MEASURABLE_WORTH = 0.15
 _PASS_OR_FAIL = ("stability", "load_vswr")  # once met, they have no margin to tell
 _GOAL_WORTH = 0.5  # for each decibel
-_SHAPEABLE_PCT, _HELD_PCT = 30.0, 2.5
+_SHAPEABLE_PCT, _THIN_PCT, _HELD_PCT = 30.0, 1.5, 2.5
 _BLEEDS = (0.7, 1.5, 3.0, 6.0)
 _BUILDS_AT_ONCE = 100
 _POINT_KEYS = (*(figure.key for figure in FIGURES.values()), *LIMITED_FIGURES.values())
@@ -201,10 +201,7 @@ class Candidate:
     @property
     def lacks_efficiency(self) -> bool:
         """Whether better harmonic terminations would be worth a search."""
-        short = any(
-            each.line.name in EFFICIENCIES and each.margin < _FULL_MARGIN * each.line.scale
-            for each in self.worst
-        )
+        short = any(each.line.name in EFFICIENCIES and each.margin < _THIN_PCT for each in self.worst)
         return self.harmonics_matter and (short or self.problem.scenario.search.maximise in EFFICIENCIES)
 
     @cached_property

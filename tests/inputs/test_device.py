@@ -32,9 +32,9 @@ def scenario(tmp_path):
     [
         (BIPOLAR.format("npn"), 3, "npn", BiasPlan(0, 1, True)),
         (BIPOLAR.format("pnp"), -3, "pnp", BiasPlan(0, -1, True)),
-        (FET.format("nmf", -1), 3, "depletion-fet", BiasPlan(-1.3, 1, False)),
-        (FET.format("pmf", -1), -3, "depletion-fet", BiasPlan(1.3, -1, False)),
-        (FET.format("nmf", 0.2), 3, "enhancement-fet", BiasPlan(0, 1, False)),
+        (FET.format("nmf", -1), 3, "depletion-fet", BiasPlan(-1.3, 1, False, conducts_within_v=1.8)),
+        (FET.format("pmf", -1), -3, "depletion-fet", BiasPlan(1.3, -1, False, conducts_within_v=1.8)),
+        (FET.format("nmf", 0.2), 3, "enhancement-fet", BiasPlan(0, 1, False, conducts_within_v=6.5)),
     ],
 )
 def test_the_card_tells_how_to_hold_the_device_off(scenario, card, volts, kind, plan):
@@ -100,7 +100,7 @@ def test_a_real_bench_needs_no_file_but_must_know_the_bias_order(tmp_path):
         tables = {"spec": {"frequency": "1 GHz"}, "device": device, "search": {"output_voltage": "28 V"}}
         return load_device(from_document(tables, tmp_path), real_bench=True).bias_plan
 
-    assert plan(type="depletion-fet", pinch_off="-5 V") == BiasPlan(-5, 1, False)
+    assert plan(type="depletion-fet", pinch_off="-5 V") == BiasPlan(-5, 1, False, conducts_within_v=5.5)
     for device, key in [({}, "device.type"), ({"type": "depletion-fet"}, "device.pinch_off")]:
         with pytest.raises(InputError, match=key):
             plan(**device)

@@ -113,7 +113,7 @@ def _start(app: AppState, kind: str, label: str) -> None:
     if kind == "trade-off":
         options["figures"] = [name for index in range(3) if (name := app.choices[f"trade:{index}"])]
     elif _reads_more(app, kind):
-        options["figures"] = app.choices["explore:also"].split()
+        options["figures"] = app.choices.get("explore:also", "").split()
     options["points"] = app.whole_number(f"points:{kind}", "Points")
     app.start(_job(app, kind, label, app.editor.ready(), kind, options))
     app.choices.pop(f"chosen:{kind}", None)
