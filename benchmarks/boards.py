@@ -25,6 +25,7 @@ CASES = {
     "twostage-gps-bfp640": SOT_343,
     "gnss-bfp740f": SOT_343,
     "pa866-bfg591": ("SOT-223", "emitter,base,emitter,collector"),
+    "catv75-bfg591": ("SOT-223", "emitter,base,emitter,collector"),
     "cascode915-bfr92": SOT_23,
     "gps-bfp640": SOT_343,
     "gps-bfp640+parts": SOT_343,

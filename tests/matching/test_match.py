@@ -68,6 +68,8 @@ def test_a_low_impedance_is_judged_by_its_mismatch_and_not_by_the_50_ohm_chart(t
 
 def test_the_schematic_names_every_part_and_a_title_stays_text(tmp_path):
     overrides = {"name": "x\n.control\nshell echo\n.endc <b>", "search.drive": "-4 dBm"}
+    overrides |= dict.fromkeys(("spec.output_power", "spec.noise_figure", "spec.efficiency"))
+    overrides |= {"spec.gain.min": "12 dB"}  # an easy spec is soon met
     result = match(table(tmp_path), scenario="driver", overrides=overrides, out=tmp_path / "out")
     labels = {text.strip() for text in ET.parse(result.folder / "schematic.svg").getroot().itertext()}
     assert {part["name"] for part in result.parts} <= labels

@@ -6,6 +6,7 @@ from html import unescape
 
 import numpy as np
 import pytest
+import skrf
 from plotly import graph_objects
 
 from designer.jobs.explore.files import rows
@@ -63,7 +64,9 @@ def test_targets_are_drawn_in_the_runs_impedance_with_their_circles(result):
     assert trace(figure, "Load") == pytest.approx([load], abs=1e-4)
     presented = complex(*built["load_reflection"])
     assert trace(figure, "Load network") == pytest.approx([presented], abs=1e-4)
-    assert abs(presented - load) < 0.15
+    network = skrf.Network(result.folder / "output_network.s2p")[f"{point['frequency_hz']:.0f}hz"]
+    assert network.f == [point["frequency_hz"]]
+    assert presented == pytest.approx(reflection(impedance(network.s[0, 1, 1]), 25), abs=1e-3)
     ring = [one for one in figure["data"] if one["name"] == "95 %"][1]
     radii = np.abs(np.array(ring["x"][:-1]) + 1j * np.array(ring["y"][:-1]) - load)
     assert radii == pytest.approx(point["uncertainty"]["load_reflection"], abs=3e-5)
