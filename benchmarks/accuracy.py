@@ -21,7 +21,7 @@ from designer.device.load import load_device
 from designer.scenario.load import load_scenario
 from instrument.analyzer.apply_setting import DEVICE
 from instrument.analyzer.calibration.air_lines import LINES
-from instrument.analyzer.sparameters.extraction import magnitude_and_phase_errors
+from instrument.analyzer.sparameters.extraction import Singular, magnitude_and_phase_errors
 from instrument.interface.bench import Connection, Side, Signal
 from instrument.interface.readings import BiasRequest, Setting
 from instrument.simulated.bench import SimulatedBench
@@ -133,7 +133,11 @@ def trials(benches: int, receivers: str, fixture: str) -> dict[tuple[str, str], 
         for group, connection, setting in states(lab, np.random.default_rng(seed)):
             for averaging, options in efforts.items():
                 before = lab.guard.readings
-                measured, truth = lab.measure(setting, connection=connection, **options)
+                try:
+                    measured, truth = lab.measure(setting, connection=connection, **options)
+                except Singular:
+                    print(f"Refused as undetermined: bench {seed}, {group}, {averaging}")
+                    continue
                 if measured.reading.rejected:
                     continue  # a move's slip took it over the edge of oscillation
                 magnitude, phase = magnitude_and_phase_errors(measured.s, truth.s)
